@@ -1,0 +1,181 @@
+/* The one translation unit that holds libev. Below the include, a loop's fields are libev's macros. */
+#define _DARWIN_UNLIMITED_SELECT 1
+
+#include "internals.h"
+
+#include "shims.h"
+
+#include <ev.c> /* NOLINT(bugprone-suspicious-include): this is how libev is embedded */
+
+#undef poll
+
+/* ev.c takes its field macros back at its end; this brings them in again. */
+#include <ev_wrap.h>
+
+double evx_clock(void) { return get_clock(); }
+
+double evx_now(struct ev_loop* loop) { return mn_now; }
+
+void evx_timer_schedule(struct ev_loop* loop, ev_timer* timer, double at) {
+  timer->at = at;
+  if (ev_is_active(timer)) {
+    ANHE_at_cache(timers[ev_active(timer)]);
+    adjustheap(timers, timercnt, ev_active(timer));
+    return;
+  }
+  /* ev_timer_start adds the loop's time; subtracting that first would round. */
+  const double now = mn_now;
+  mn_now = 0;
+  ev_timer_start(loop, timer);
+  mn_now = now;
+}
+
+void evx_each_timer(struct ev_loop* loop, void (*visit)(void*, ev_timer*), void* context) {
+  for (int i = 0; i < timercnt; ++i) visit(context, (ev_timer*)ANHE_w(timers[HEAP0 + i]));
+}
+
+double evx_next_deadline(struct ev_loop* loop) {
+  double deadline = timercnt ? ANHE_at(timers[HEAP0]) : INFINITY;
+  if (periodiccnt) {
+    /* The cap is how a jump of the wall clock gets noticed where nothing announces it. */
+    const double delay = fmin(ANHE_at(periodics[HEAP0]) - ev_rt_now, MAX_BLOCKTIME);
+    deadline = fmin(deadline, mn_now + delay);
+  }
+  return deadline;
+}
+
+static bool grow(void** array, int* capacity, int wanted, size_t element_size) {
+  if (*capacity >= wanted) return true;
+  void* grown = realloc(*array, (size_t)wanted * element_size);
+  if (!grown) return false;
+  *array = grown;
+  *capacity = wanted;
+  return true;
+}
+
+bool evx_reserve(struct ev_loop* loop, int watchers) {
+  const int wanted = watchers + HEAP0 + 1;
+  for (int level = 0; level < NUMPRI; ++level) {
+    if (!grow((void**)&pendings[level], &pendingmax[level], wanted, sizeof(ANPENDING))) return false;
+  }
+  return grow((void**)&timers, &timermax, wanted, sizeof(ANHE)) &&
+         grow((void**)&rfeeds, &rfeedmax, wanted, sizeof(void*));
+}
+
+void evx_drain(struct ev_loop* loop, evx_event_sink sink, void* context) {
+  for (int level = 0; level < NUMPRI; ++level) {
+    for (int i = 0; i < pendingcnt[level]; ++i) {
+      const ANPENDING entry = pendings[level][i];
+      if (entry.w == (W)&pending_w) continue;
+      entry.w->pending = 0;
+      sink(context, entry.w, entry.events);
+    }
+    pendingcnt[level] = 0;
+  }
+}
+
+bool evx_withdraw_event(struct ev_loop* loop, ev_watcher* watcher) {
+  if (!watcher->pending) return false;
+  const int level = ABSPRI(watcher);
+  ANPENDING* queue = pendings[level];
+  for (int i = watcher->pending; i < pendingcnt[level]; ++i) {
+    queue[i - 1] = queue[i];
+    if (queue[i].w != (W)&pending_w) queue[i].w->pending = i;
+  }
+  --pendingcnt[level];
+  watcher->pending = 0;
+  return true;
+}
+
+ev_io* evx_own_watcher(struct ev_loop* loop, int index) {
+  switch (index) {
+    case 0:
+      return &pipe_w;
+#ifdef __linux__
+    case 1:
+      return &fs_w;
+    case 2:
+      return &timerfd_w;
+#endif
+    default:
+      return NULL;
+  }
+}
+
+void evx_open_wakeup(struct ev_loop* loop) { evpipe_init(loop); }
+
+bool evx_expect_wakeup(struct ev_loop* loop) {
+  pipe_write_wanted = 1;
+  ECB_MEMORY_FENCE;
+  return pipe_write_skipped;
+}
+
+void evx_hook_backend(struct ev_loop* loop, const evx_backend* hooks, evx_backend* real) {
+  if (backend_poll == hooks->poll) return;
+  real->modify = backend_modify;
+  real->poll = backend_poll;
+  backend_modify = hooks->modify;
+  backend_poll = hooks->poll;
+  /* Or libev would stretch a short wait to a millisecond before the hook sees it. */
+  backend_mintime = 1e-9;
+}
+
+int evx_backend_fd(struct ev_loop* loop) { return backend_fd; }
+
+void evx_apply_changes(struct ev_loop* loop) { fd_reify(loop); }
+
+bool evx_needs_poll(struct ev_loop* loop) {
+  int work = fdchangecnt | postfork | idleall;
+#ifdef __linux__
+  work |= epoll_epermcnt | linuxaio_submitcnt | (int)iouring_to_submit;
+#endif
+#if EV_USE_KQUEUE
+  work |= kqueue_changecnt;
+#endif
+  return work != 0;
+}
+
+bool evx_needs_renewal(struct ev_loop* loop) { return postfork != 0; }
+
+void evx_renew(struct ev_loop* loop) {
+  loop_fork(loop);
+  /* An earlier attempt may have failed between closing this and opening it again. */
+  evpipe_init(loop);
+}
+
+void evx_iouring_disable_timeout(struct ev_loop* loop) {
+#ifdef __linux__
+  /* libev sets its timerfd only for a deadline earlier than this one. */
+  iouring_tfd_to = -1;
+#endif
+}
+
+void evx_iouring_fetch_overflow(struct ev_loop* loop) {
+#ifdef __linux__
+  /* The kernel hands over its backlog only when asked for events, which libev does only to sleep. */
+  const unsigned cq_overflow_flag = 1U << 1;
+  while (EV_SQ_VAR(flags) & cq_overflow_flag) {
+    evsys_io_uring_enter(iouring_fd, 0, 0, IORING_ENTER_GETEVENTS, 0, 0);
+    if (!iouring_handle_cq(loop)) break;
+  }
+#endif
+}
+
+int evx_fd_limit(struct ev_loop* loop) { return anfdmax; }
+
+int evx_fd_interest(struct ev_loop* loop, int fd) {
+  int events = 0;
+  for (WL watcher = anfds[fd].head; watcher; watcher = watcher->next) events |= ((ev_io*)watcher)->events;
+  return events;
+}
+
+bool evx_fd_recheck(struct ev_loop* loop, int fd) {
+  if (fd < 0 || fd >= anfdmax || !anfds[fd].head) return false;
+  fd_change(loop, fd, EV__IOFDSET | EV_ANFD_REIFY);
+  return true;
+}
+
+void evx_fd_kill(struct ev_loop* loop, int fd) {
+  anfds[fd].events = 0;
+  fd_kill(loop, fd);
+}

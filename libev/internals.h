@@ -1,0 +1,84 @@
+/* libev's API, and the few views of its private state that node-ev needs (evx_*). */
+#ifndef NODE_EV_LIBEV_INTERNALS_H
+#define NODE_EV_LIBEV_INTERNALS_H
+
+#include <signal.h>
+#include <stdbool.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "config.h"
+
+#ifdef __cplusplus
+/* Where libev would abort, our handlers throw through it; ev.h must not promise otherwise. */
+#pragma GCC diagnostic push
+#ifdef __clang__
+#pragma clang diagnostic ignored "-Wkeyword-macro"
+#endif
+#define noexcept
+#include <ev.h>
+#undef noexcept
+#pragma GCC diagnostic pop
+extern "C" {
+#else
+#include <ev.h>
+#endif
+
+/* Time. All of it is on the monotonic clock. */
+double evx_clock(void);
+double evx_now(struct ev_loop* loop);
+/* Starts the timer, or moves it, to expire at `at`. */
+void evx_timer_schedule(struct ev_loop* loop, ev_timer* timer, double at);
+void evx_each_timer(struct ev_loop* loop, void (*visit)(void* context, ev_timer* timer), void* context);
+/* When the next timer or periodic is due; infinity if none is. */
+double evx_next_deadline(struct ev_loop* loop);
+/* Grows the arrays that scale with the number of watchers. False if memory is short. */
+bool evx_reserve(struct ev_loop* loop, int watchers);
+
+/* Pending events. */
+typedef void (*evx_event_sink)(void* context, ev_watcher* watcher, int revents);
+/* Empties the pending queues into `sink`, oldest first. The sink may not call libev. */
+void evx_drain(struct ev_loop* loop, evx_event_sink sink, void* context);
+/* Unlike ev_clear_pending this leaves no placeholder, which would hold off idle watchers. */
+bool evx_withdraw_event(struct ev_loop* loop, ev_watcher* watcher);
+/* The loop's own descriptor watchers, by index; null past the last. */
+ev_io* evx_own_watcher(struct ev_loop* loop, int index);
+
+/* Wake-ups from other threads. */
+void evx_open_wakeup(struct ev_loop* loop);
+/* Makes ev_async_send signal the descriptor. True if a send has already skipped that. */
+bool evx_expect_wakeup(struct ev_loop* loop);
+
+/* The backend. */
+typedef struct {
+  void (*modify)(struct ev_loop* loop, int fd, int old_events, int new_events);
+  void (*poll)(struct ev_loop* loop, double timeout);
+} evx_backend;
+/* Installs `hooks` unless they are in place, and then stores what they replace in `real`. */
+void evx_hook_backend(struct ev_loop* loop, const evx_backend* hooks, evx_backend* real);
+int evx_backend_fd(struct ev_loop* loop);
+/* Tells the backend of changed descriptors. */
+void evx_apply_changes(struct ev_loop* loop);
+/* True if the backend has work that its descriptor will not announce. */
+bool evx_needs_poll(struct ev_loop* loop);
+/* After a fork, or an event for a descriptor that epoll will not let go of. */
+bool evx_needs_renewal(struct ev_loop* loop);
+void evx_renew(struct ev_loop* loop);
+/* io_uring only: leaves timeouts to the caller, and fetches completions that overflowed the ring. */
+void evx_iouring_disable_timeout(struct ev_loop* loop);
+void evx_iouring_fetch_overflow(struct ev_loop* loop);
+
+/* Descriptors. */
+int evx_fd_limit(struct ev_loop* loop);
+/* The events that watchers of `fd` ask for. */
+int evx_fd_interest(struct ev_loop* loop, int fd);
+/* Has a watched `fd` registered afresh, as it may now be another file or none. False if unwatched. */
+bool evx_fd_recheck(struct ev_loop* loop, int fd);
+/* Stops every watcher of `fd` with an error event. */
+void evx_fd_kill(struct ev_loop* loop, int fd);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
