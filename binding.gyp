@@ -1,0 +1,67 @@
+{
+  'includes': ['native/common.gypi'],
+  'targets': [
+    {
+      'target_name': 'node_ev',
+      'dependencies': ['libev/libev.gyp:libev'],
+      'sources': [
+        'native/addon.cc',
+        'native/environment.cc',
+        'native/errors.cc',
+        'native/loop/commands.cc',
+        'native/loop/exports.cc',
+        'native/loop/loop.cc',
+        'native/loop/mirror.cc',
+        'native/loop/node_link.cc',
+        'native/loop/waiter.cc',
+        'native/net/descriptors.cc',
+        'native/net/sockets.cc',
+        'native/process/fork.cc',
+        'native/process/signal_table.cc',
+        'native/process/system.cc',
+        'native/watchers/async.cc',
+        'native/watchers/child.cc',
+        'native/watchers/periodic.cc',
+        'native/watchers/phase.cc',
+        'native/watchers/signal.cc',
+        'native/watchers/stat.cc',
+      ],
+      'include_dirs': [
+        '.',
+        '<(SHARED_INTERMEDIATE_DIR)',
+        "<!(node -p \"require('node-addon-api').include_dir\")",
+      ],
+      'defines': [
+        'NAPI_VERSION=8',
+        'NAPI_CPP_EXCEPTIONS',
+        'NODE_ADDON_API_DISABLE_DEPRECATED',
+        # A worker that is being terminated can no longer throw.
+        'NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS',
+      ],
+      'cflags_cc!': ['-fno-exceptions', '-fno-rtti', '-std=gnu++20'],
+      'cflags_cc': ['-std=gnu++17', '-fexceptions', '-fvisibility-inlines-hidden'],
+      'xcode_settings': {
+        'CLANG_CXX_LANGUAGE_STANDARD': 'gnu++17',
+        'GCC_ENABLE_CPP_EXCEPTIONS': 'YES',
+        'GCC_ENABLE_CPP_RTTI': 'YES',
+      },
+      'conditions': [
+        ['OS=="linux"', {
+          'ldflags': [
+            '-Wl,--version-script=<(module_root_dir)/native/exports.map',
+            # Node unloads an addon with the last worker that used it; the process-wide tables must stay.
+            '-Wl,-z,nodelete',
+          ],
+        }],
+      ],
+      'actions': [
+        {
+          'action_name': 'layout',
+          'inputs': ['scripts/layout-header.js', 'src/binding/layout.ts'],
+          'outputs': ['<(SHARED_INTERMEDIATE_DIR)/layout.h'],
+          'action': ['node', '<@(_inputs)', '<@(_outputs)'],
+        },
+      ],
+    },
+  ],
+}

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <napi.h>
+
+#include <cerrno>
+
+namespace nev {
+
+// A failed system call. JavaScript gets an Error with `code`, `errno` and `syscall`.
+struct SystemError {
+  const char* syscall;
+  int number;
+};
+
+// libev could not allocate, and may have left the loop half-changed.
+struct LibevOutOfMemory {};
+
+// The TypeScript layer broke the binding's contract. Users meet it only by tampering.
+struct Misuse {
+  const char* what;
+};
+
+template <typename Result>
+Result checked(Result result, const char* syscall) {
+  if (result < 0) throw SystemError{syscall, errno};
+  return result;
+}
+
+// Repeats a call that a signal interrupted.
+template <typename Call>
+auto uninterrupted(Call call) {
+  auto result = call();
+  while (result < 0 && errno == EINTR) result = call();
+  return result;
+}
+
+// Makes libev throw where it would abort.
+void installLibevErrorHandlers();
+
+// Call from a catch block: leaves the exception in flight pending in JavaScript.
+void throwToJs(napi_env env) noexcept;
+
+}  // namespace nev

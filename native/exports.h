@@ -1,0 +1,159 @@
+#pragma once
+
+// Exposes plain C++ functions to JavaScript, converting arguments and results by their types.
+
+#include <napi.h>
+
+#include <array>
+#include <cstdint>
+#include <tuple>
+#include <type_traits>
+
+#include "native/environment.h"
+#include "native/errors.h"
+#include "native/loop/loop.h"
+
+namespace nev {
+
+// The contents of a Uint8Array, valid during the call.
+struct Bytes {
+  char* data;
+  size_t size;
+};
+
+// Reads arguments left to right. `Environment&` consumes none; `Loop&` consumes a handle.
+class Arguments {
+ public:
+  Arguments(napi_env env, Environment& environment, const napi_value* values)
+      : env_(env), environment_(environment), next_(values) {}
+
+  template <typename T>
+  T take() {
+    if constexpr (std::is_same_v<T, Environment&>) {
+      return environment_;
+    } else if constexpr (std::is_same_v<T, Loop&>) {
+      loop_ = &environment_.loop(take<uint32_t>());
+      loop_->catchUp();
+      return *loop_;
+    } else if constexpr (std::is_same_v<T, int>) {
+      return read<int>(napi_get_value_int32);
+    } else if constexpr (std::is_same_v<T, uint32_t>) {
+      return read<uint32_t>(napi_get_value_uint32);
+    } else if constexpr (std::is_same_v<T, double>) {
+      return read<double>(napi_get_value_double);
+    } else if constexpr (std::is_same_v<T, bool>) {
+      return read<bool>(napi_get_value_bool);
+    } else if constexpr (std::is_same_v<T, Bytes>) {
+      void* data = nullptr;
+      size_t size = 0;
+      expect(napi_get_buffer_info(env_, *next_++, &data, &size));
+      return Bytes{static_cast<char*>(data), size};
+    } else {
+      return T(env_, *next_++);
+    }
+  }
+
+  // The loop that the call is about, if any.
+  Loop* loop() const { return loop_; }
+
+ private:
+  static void expect(napi_status status) {
+    if (status != napi_ok) throw Misuse{"argument of the wrong type"};
+  }
+
+  template <typename T, typename Getter>
+  T read(Getter getter) {
+    T value{};
+    expect(getter(env_, *next_++, &value));
+    return value;
+  }
+
+  napi_env env_;
+  Environment& environment_;
+  const napi_value* next_;
+  Loop* loop_ = nullptr;
+};
+
+class Exports {
+ public:
+  Exports(Napi::Object target, Environment& environment) : target_(target), environment_(environment) {}
+
+  template <auto Function>
+  void add(const char* name) {
+    const napi_callback callback = [](napi_env env, napi_callback_info info) {
+      return call<Function>(env, info, Function);
+    };
+    define(name, callback);
+  }
+
+  void set(const char* name, int value) { target_.Set(name, value); }
+
+ private:
+  void define(const char* name, napi_callback callback) {
+    napi_value function = nullptr;
+    if (napi_create_function(target_.Env(), name, NAPI_AUTO_LENGTH, callback, &environment_, &function) != napi_ok) {
+      throw Napi::Error::New(target_.Env());
+    }
+    target_.Set(name, function);
+  }
+
+  template <typename Result>
+  static napi_value toJs(napi_env env, Result result) {
+    napi_value value = nullptr;
+    if constexpr (std::is_same_v<Result, bool>) {
+      napi_get_boolean(env, result, &value);
+    } else if constexpr (std::is_same_v<Result, int>) {
+      napi_create_int32(env, result, &value);
+    } else if constexpr (std::is_arithmetic_v<Result>) {
+      napi_create_double(env, result, &value);
+    } else {
+      value = result;
+    }
+    return value;
+  }
+
+  template <auto Function, typename Result, typename... Parameters>
+  static napi_value call(napi_env env, napi_callback_info info, Result (* /*signature*/)(Parameters...)) {
+    std::array<napi_value, sizeof...(Parameters)> values{};
+    size_t count = values.size();
+    void* environment = nullptr;
+    napi_get_cb_info(env, info, &count, values.data(), nullptr, &environment);
+    Arguments arguments(env, *static_cast<Environment*>(environment), values.data());
+    try {
+      // Braces fix the order of evaluation.
+      std::tuple<Parameters...> parameters{arguments.take<Parameters>()...};
+      napi_value result = nullptr;
+      if constexpr (std::is_void_v<Result>) {
+        std::apply(Function, parameters);
+      } else {
+        result = toJs(env, std::apply(Function, parameters));
+      }
+      if (arguments.loop() != nullptr) arguments.loop()->publish();
+      return result;
+    } catch (const LibevOutOfMemory&) {
+      if (arguments.loop() != nullptr) arguments.loop()->markBroken();
+      throwToJs(env);
+    } catch (...) {
+      throwToJs(env);
+    }
+    return nullptr;
+  }
+
+  Napi::Object target_;
+  Environment& environment_;
+};
+
+// Each is defined beside the functions that it exports.
+void exportLoop(Exports& exports);
+void exportSystem(Exports& exports);
+void exportFork(Exports& exports);
+void exportDescriptors(Exports& exports);
+void exportSockets(Exports& exports);
+void exportAsync(Exports& exports);
+void exportChild(Exports& exports);
+void exportPeriodic(Exports& exports);
+void exportPhase(Exports& exports);
+void exportSignal(Exports& exports);
+void exportStat(Exports& exports);
+
+}  // namespace nev

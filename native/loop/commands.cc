@@ -1,0 +1,54 @@
+// Applies the io and timer operations that JavaScript queued in shared memory.
+#include <algorithm>
+
+#include "native/loop/loop.h"
+
+namespace nev {
+
+void slabTimerCallback(struct ev_loop* /*loop*/, ev_timer* /*timer*/, int /*revents*/) {
+  // A body of its own keeps the linker from folding it into other empty callbacks.
+  throw Misuse{"a slab timer was invoked"};
+}
+
+void Loop::applyCommands() {
+  const int count = std::min(std::exchange(shared_[layout::COMMAND_COUNT], 0), layout::COMMAND_CAPACITY);
+  const Command* commands = shared_.commands();
+  for (int i = 0; i < count; ++i) apply(commands[i]);
+}
+
+inline void Loop::apply(const Command& command) {
+  checkId(command.id);
+  Slot& slot = slab_[command.id];
+  const int priority = (command.code >> layout::OPCODE_BITS) + EV_MINPRI;
+  switch (command.code & ((1 << layout::OPCODE_BITS) - 1)) {
+    case layout::OP_IO_START:
+      // Always a fresh ev_io_set: the number may have been closed and reused since the last start.
+      ev_io_init(&slot.io, neverInvoked<ev_io>, static_cast<int>(command.first), static_cast<int>(command.second));
+      slot.io.id = command.id;
+      slot.io.priority = priority;
+      ev_io_start(ev(), &slot.io);
+      break;
+    case layout::OP_IO_STOP:
+      ev_io_stop(ev(), &slot.io);
+      break;
+    case layout::OP_TIMER_START:
+      ev_init(&slot.timer, slabTimerCallback);
+      slot.timer.id = command.id;
+      slot.timer.priority = priority;
+      [[fallthrough]];
+    case layout::OP_TIMER_MOVE:
+      slot.timer.repeat = command.second;
+      evx_timer_schedule(ev(), &slot.timer, command.first);
+      break;
+    case layout::OP_TIMER_REPEAT:
+      slot.timer.repeat = command.second;
+      break;
+    case layout::OP_TIMER_STOP:
+      ev_timer_stop(ev(), &slot.timer);
+      break;
+    default:
+      throw Misuse{"unknown command"};
+  }
+}
+
+}  // namespace nev

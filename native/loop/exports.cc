@@ -1,0 +1,77 @@
+// The loop's functions as JavaScript sees them. src/binding/addon.ts has their types.
+#include "native/exports.h"
+
+namespace nev {
+namespace {
+
+// Descriptors are what a dropped loop wastes, so the collector is told that it is heavy.
+constexpr int64_t kLoopWeight = int64_t{256} * 1024;
+
+void weigh(Environment& environment, int64_t change) {
+  int64_t total = 0;
+  napi_adjust_external_memory(environment.js(), change, &total);
+}
+
+void configure(Environment& environment, Napi::Function turn, bool isWorker) { environment.configure(turn, isWorker); }
+
+uint32_t openLoop(Environment& environment, uint32_t flags, Napi::ArrayBuffer header, Napi::ArrayBuffer records) {
+  auto loop = std::make_unique<Loop>(environment, flags, header);
+  loop->grow(records);
+  loop->publish();
+  const uint32_t handle = environment.addLoop(std::move(loop));
+  weigh(environment, kLoopWeight);
+  return handle;
+}
+
+void closeLoop(Environment& environment, uint32_t handle) {
+  environment.removeLoop(handle);
+  weigh(environment, -kLoopWeight);
+}
+
+void grow(Loop& loop, Napi::ArrayBuffer records) { loop.grow(records); }
+// Taking a Loop is what applies the queued commands.
+void flush(Loop& /*loop*/) {}
+void iterate(Loop& loop, bool mayBlock) { loop.iterate(mayBlock); }
+double park(Loop& loop) { return loop.park(); }
+void invokeOwnWatcher(Loop& loop, uint32_t id, int revents) { loop.invokeOwnWatcher(id, revents); }
+void stopWatcher(Loop& loop, uint32_t id) { loop.stop(id); }
+void feedFdEvent(Loop& loop, int fd, int revents) { ev_feed_fd_event(loop.ev(), fd, revents); }
+uint32_t backend(Loop& loop) { return ev_backend(loop.ev()); }
+void verify(Loop& loop) { ev_verify(loop.ev()); }
+void updateNow(Loop& loop) { ev_now_update(loop.ev()); }
+void resume(Loop& loop) { loop.resume(); }
+void setCollectIntervals(Loop& loop, double io, double timeout) { loop.waiter().setCollectIntervals(io, timeout); }
+void markForked(Loop& loop) { loop.markForked(); }
+
+// These leave the commands queued, and work on a broken loop.
+void attach(Environment& environment, uint32_t handle) { environment.loop(handle).attach(handle); }
+void detach(Environment& environment, uint32_t handle) { environment.loop(handle).detach(); }
+void wake(Environment& environment, uint32_t handle) { environment.loop(handle).wake(); }
+void detectFork(Environment& environment, uint32_t handle) { environment.loop(handle).detectFork(); }
+
+}  // namespace
+
+void exportLoop(Exports& exports) {
+  exports.add<configure>("configure");
+  exports.add<openLoop>("openLoop");
+  exports.add<closeLoop>("closeLoop");
+  exports.add<grow>("grow");
+  exports.add<flush>("flush");
+  exports.add<iterate>("iterate");
+  exports.add<park>("park");
+  exports.add<invokeOwnWatcher>("invokeOwnWatcher");
+  exports.add<stopWatcher>("stopWatcher");
+  exports.add<feedFdEvent>("feedFdEvent");
+  exports.add<backend>("backend");
+  exports.add<verify>("verify");
+  exports.add<updateNow>("updateNow");
+  exports.add<resume>("resume");
+  exports.add<setCollectIntervals>("setCollectIntervals");
+  exports.add<markForked>("markForked");
+  exports.add<attach>("attach");
+  exports.add<detach>("detach");
+  exports.add<wake>("wake");
+  exports.add<detectFork>("detectFork");
+}
+
+}  // namespace nev

@@ -1,0 +1,164 @@
+#include "native/loop/loop.h"
+
+namespace nev {
+
+Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header)
+    : environment_(environment),
+      shared_(header),
+      ev_(openEvLoop(flags)),
+      waiter_(environment, ev(), (flags & EVFLAG_NOTIMERFD) == 0, [this] {
+        ++shared_[layout::WAIT_GENERATION];
+        if (link_) link_->unwatch();
+      }) {
+  // Now rather than on demand, when it could fail or take the number of a descriptor still watched.
+  evx_open_wakeup(ev());
+  // JavaScript counts the keepalive watchers. This keeps libev's own count from reaching zero.
+  ev_ref(ev());
+  for (int index = 0; ev_io* own = evx_own_watcher(ev(), index); ++index) own->id = index + 1;
+}
+
+Loop::~Loop() {
+  detach();
+  watchers_.clear();
+}
+
+void Loop::grow(Napi::ArrayBuffer records) {
+  const auto capacity = static_cast<uint32_t>(records.ByteLength() / sizeof(Record));
+  if (capacity <= capacity_) throw Misuse{"records must grow"};
+  // libev cannot recover from a failed allocation, so the large ones are made here, ahead of need.
+  if (!evx_reserve(ev(), static_cast<int>(capacity))) throw std::bad_alloc();
+  slab_.grow(capacity);
+  shared_.useRecords(records);
+  capacity_ = capacity;
+}
+
+void Loop::checkId(uint32_t id) const {
+  if (id < layout::FIRST_WATCHER_ID || id >= capacity_) throw Misuse{"no such watcher id"};
+}
+
+void Loop::catchUp() {
+  if (isBroken_) throw SystemError{"malloc", ENOMEM};
+  if (shared_[layout::COMMAND_COUNT] != 0) applyCommands();
+  if (sharesKernelState_) renew();
+  // Left behind by a call that failed.
+  if (ev_pending_count(ev()) != 0) collect();
+}
+
+void Loop::publish() {
+  collect();
+  shared_.time(layout::WALL_NOW) = ev_now(ev());
+  shared_.time(layout::MONOTONIC_NOW) = evx_now(ev());
+  shared_[layout::ITERATION] = static_cast<int32_t>(ev_iteration(ev()));
+}
+
+void Loop::collect() {
+  const auto sink = [](void* self, ev_watcher* watcher, int revents) {
+    static_cast<Loop*>(self)->accept(watcher, revents);
+  };
+  evx_drain(ev(), sink, this);
+  while (!anonymous_.empty()) {
+    const Event event = anonymous_.back();
+    anonymous_.pop_back();
+    ev_invoke(ev(), event.watcher, event.revents);
+    evx_drain(ev(), sink, this);
+  }
+  for (const uint32_t id : urgent_) shared_.enqueue(id, EV_CUSTOM);
+  urgent_.clear();
+  for (const uint32_t id : finished_) stop(id);
+  finished_.clear();
+}
+
+inline void Loop::accept(ev_watcher* watcher, int revents) {
+  wasBusy_ |= revents != EV_CHECK;
+  const uint32_t id = watcher->id;
+  if (id == 0) {
+    // Such as a stat watcher's timer: it only feeds other watchers, and might not outlive the queue.
+    anonymous_.push_back({watcher, revents});
+    return;
+  }
+  if (id < layout::FIRST_WATCHER_ID) {
+    Record& record = shared_.record(id);
+    record.flags = (record.flags & layout::PENDING) | (watcher->priority - EV_MINPRI);
+  } else if (watcher->active == 0) {
+    shared_.deactivate(id);
+    if (!isSlabTimer(watcher)) finished_.push_back(id);
+  } else if (isSlabTimer(watcher)) {
+    shared_.record(id).deadline = reinterpret_cast<ev_timer*>(watcher)->at;
+  }
+  shared_.enqueue(id, revents);
+}
+
+bool Loop::hasEvents() const { return shared_[layout::PENDING_COUNT] != 0 || !urgent_.empty(); }
+
+void Loop::iterate(bool mayBlock) {
+  if (evx_needs_renewal(ev())) renew();
+  if (mayBlock && link_) link_->standBy();
+  waiter_.runOnce(mayBlock, [this] { return hasEvents(); });
+}
+
+double Loop::park() {
+  if (evx_needs_renewal(ev())) renew();
+  const double delay = waiter_.park();
+  shared_[layout::WAIT_FD] = waiter_.descriptor();
+  return hasEvents() ? 0 : delay;
+}
+
+void Loop::renew() {
+  waiter_.renew();
+  sharesKernelState_ = false;
+}
+
+void Loop::invokeOwnWatcher(uint32_t id, int revents) {
+  ev_io* own = evx_own_watcher(ev(), static_cast<int>(id) - 1);
+  if (own != nullptr && ev_is_active(own)) ev_invoke(ev(), own, revents);
+}
+
+void Loop::resume() {
+  ev_resume(ev());
+  const auto publishDeadline = [](void* self, ev_timer* timer) {
+    if (timer->id != 0) static_cast<Loop*>(self)->shared_.record(timer->id).deadline = timer->at;
+  };
+  evx_each_timer(ev(), publishDeadline, this);
+}
+
+void Loop::label(ev_watcher* watcher, uint32_t id) const {
+  watcher->id = id;
+  watcher->priority = (shared_.record(id).flags & layout::LEVEL_MASK) + EV_MINPRI;
+}
+
+void Loop::attach(uint32_t handle) {
+  if (link_ || environment_.isForkedChild()) return;
+  link_ = NodeLink::open(environment_, *this, handle);
+  wake();
+}
+
+void Loop::detach() {
+  link_.reset();
+  shared_[layout::LINK] = layout::LINK_QUIET;
+}
+
+void Loop::wake() {
+  if (link_) link_->wake();
+}
+
+bool Loop::recheck(int fd) { return !isBroken_ && evx_fd_recheck(ev(), fd); }
+
+void Loop::markForked() {
+  ev_loop_fork(ev());
+  shared_[layout::FORKED] = 1;
+}
+
+void Loop::enterForkedChild() {
+  // Closing the link would take its descriptors out of the epoll set that the parent still uses.
+  static_cast<void>(link_.release());
+  shared_[layout::LINK] = layout::LINK_QUIET;
+  pid_ = getpid();
+  sharesKernelState_ = true;
+  markForked();
+}
+
+void Loop::detectFork() {
+  if (getpid() != pid_) enterForkedChild();
+}
+
+}  // namespace nev

@@ -1,0 +1,123 @@
+#pragma once
+
+#include <napi.h>
+
+#include <cstdint>
+#include <memory>
+#include <unordered_map>
+#include <vector>
+
+#include "libev/internals.h"
+#include "native/environment.h"
+#include "native/loop/ev_loop_ptr.h"
+#include "native/loop/node_link.h"
+#include "native/loop/shared_memory.h"
+#include "native/loop/slab.h"
+#include "native/loop/waiter.h"
+#include "native/pinned.h"
+#include "native/watchers/watcher.h"
+
+namespace nev {
+
+// One libev loop. It takes commands from shared memory and leaves events there; it never calls
+// JavaScript, so no callback can run, throw or destroy the loop while libev is on the stack.
+class Loop : Pinned {
+ public:
+  Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header);
+  ~Loop();
+
+  struct ev_loop* ev() const {
+    return ev_.get();
+  }
+  const SharedMemory& shared() const { return shared_; }
+  Waiter& waiter() { return waiter_; }
+
+  // Every call from JavaScript is bracketed by these two.
+  void catchUp();
+  void publish();
+
+  // Makes room for the ids that `records` has a record for. Changes nothing if it fails.
+  void grow(Napi::ArrayBuffer records);
+
+  // One iteration of libev. Its events stay in libev until `publish`.
+  void iterate(bool mayBlock);
+  // Readies the loop to be waited for from outside. See Waiter::park.
+  double park();
+  // Whether there were events, beyond those of check watchers, since this was last asked.
+  bool takeBusy() { return std::exchange(wasBusy_, false); }
+  void invokeOwnWatcher(uint32_t id, int revents);
+  void resume();
+
+  // Watchers other than io and timer. The constructor of `Kind` starts it, the destructor stops it.
+  template <typename Kind, typename... Arguments>
+  void start(uint32_t id, Arguments... arguments) {
+    checkId(id);
+    watchers_.erase(id);
+    watchers_.emplace(id, std::make_unique<Kind>(*this, id, arguments...));
+  }
+  void stop(uint32_t id) { watchers_.erase(id); }
+  template <typename Kind>
+  Kind& watcher(uint32_t id) const {
+    const auto found = watchers_.find(id);
+    Kind* watcher = found == watchers_.end() ? nullptr : dynamic_cast<Kind*>(found->second.get());
+    if (watcher == nullptr) throw Misuse{"no such watcher"};
+    return *watcher;
+  }
+  // Gives a libev watcher the id and priority of its JavaScript twin.
+  void label(ev_watcher* watcher, uint32_t id) const;
+  // Queues an event for `id` ahead of all others of this iteration.
+  void enqueueFirst(uint32_t id) { urgent_.push_back(id); }
+  void checkId(uint32_t id) const;
+
+  void attach(uint32_t handle);
+  void detach();
+  void wake();
+  // The descriptor was closed through us, and its number may soon be another file's. False if unwatched.
+  bool recheck(int fd);
+
+  void markForked();
+  void enterForkedChild();
+  void detectFork();
+
+  // After libev failed to allocate, its state is beyond use; only destroying the loop is safe.
+  void markBroken() { isBroken_ = true; }
+  bool isBroken() const { return isBroken_; }
+
+ private:
+  struct Event {
+    ev_watcher* watcher;
+    int revents;
+  };
+
+  bool hasEvents() const;
+  void applyCommands();
+  void apply(const Command& command);
+  void collect();
+  void accept(ev_watcher* watcher, int revents);
+  void renew();
+
+  Environment& environment_;
+  SharedMemory shared_;
+  Slab slab_;
+  uint32_t capacity_ = 0;
+  EvLoopPtr ev_;
+  Waiter waiter_;
+  std::unordered_map<uint32_t, std::unique_ptr<Watcher>> watchers_;
+  std::vector<Event> anonymous_;
+  std::vector<uint32_t> urgent_;
+  std::vector<uint32_t> finished_;
+  NodeLink::Owner link_;
+  pid_t pid_ = getpid();
+  bool sharesKernelState_ = false;
+  bool wasBusy_ = false;
+  bool isBroken_ = false;
+};
+
+// The callback of the timers in the slab. It is never called, but tells them from other watchers.
+void slabTimerCallback(struct ev_loop* loop, ev_timer* timer, int revents);
+
+inline bool isSlabTimer(const ev_watcher* watcher) {
+  return reinterpret_cast<const ev_timer*>(watcher)->cb == slabTimerCallback;
+}
+
+}  // namespace nev

@@ -1,0 +1,57 @@
+#include "native/loop/mirror.h"
+
+#include <algorithm>
+
+#include "native/descriptor.h"
+
+namespace nev {
+namespace {
+
+#ifdef __linux__
+constexpr unsigned kBackend = EVBACKEND_EPOLL;
+#else
+constexpr unsigned kBackend = EVBACKEND_KQUEUE;
+#endif
+
+}  // namespace
+
+Mirror::Mirror(struct ev_loop* original) : original_(original), loop_(openEvLoop(kBackend)) {
+  for (int fd = 0; fd < evx_fd_limit(original); ++fd) watch(fd, evx_fd_interest(original, fd));
+}
+
+void Mirror::watch(int fd, int events) {
+  if (static_cast<size_t>(fd) >= watchers_.size()) {
+    if (events == 0) return;
+    watchers_.resize(fd + 1);
+  }
+  refused_.erase(std::remove(refused_.begin(), refused_.end(), fd), refused_.end());
+  ev_io* watcher = &watchers_[fd];
+  ev_io_stop(loop_.get(), watcher);
+  if (events == 0) return;
+  ev_io_init(watcher, neverInvoked<ev_io>, fd, events);
+  ev_io_start(loop_.get(), watcher);
+}
+
+bool Mirror::park() {
+  ev_run(loop_.get(), EVRUN_NOWAIT);
+  ready_.clear();
+  const auto noteReady = [](void* ready, ev_watcher* watcher, int /*revents*/) {
+    static_cast<std::vector<int>*>(ready)->push_back(reinterpret_cast<ev_io*>(watcher)->fd);
+  };
+  evx_drain(loop_.get(), noteReady, &ready_);
+
+  for (const int fd : ready_) {
+    const int interest = evx_fd_interest(original_, fd);
+    if (ev_is_active(&watchers_[fd])) {
+      // A one-shot backend is not told when a watcher stops right after its event.
+      if (watchers_[fd].events != interest) watch(fd, interest);
+    } else if (isOpen(fd)) {
+      refused_.push_back(fd);
+    } else {
+      evx_fd_recheck(original_, fd);
+    }
+  }
+  return !ready_.empty() || isStale();
+}
+
+}  // namespace nev

@@ -1,0 +1,182 @@
+#include "native/loop/node_link.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "native/errors.h"
+#include "native/loop/loop.h"
+
+#ifdef __linux__
+#include <sys/epoll.h>
+#endif
+
+namespace nev {
+namespace {
+
+// A busy loop keeps the thread this long, in seconds, before Node gets an iteration of its own.
+constexpr double kTurnBudget = 200e-6;
+// After this many iterations of a blocking run, Node stops watching the loop's descriptor,
+// which otherwise makes the kernel pass on every event.
+constexpr int kIterationsBeforeStandBy = 16;
+constexpr double kLongestTimerMs = 1e9;
+
+template <typename Handle>
+uv_handle_t* base(Handle* handle) {
+  return reinterpret_cast<uv_handle_t*>(handle);
+}
+
+// libuv aborts if the kernel refuses a descriptor, as it does with epoll sets nested too deeply.
+bool nodeCanWatch([[maybe_unused]] uv_loop_t* nodeLoop, [[maybe_unused]] int fd) {
+#ifdef __linux__
+  epoll_event event{};
+  event.events = EPOLLIN;
+  if (epoll_ctl(uv_backend_fd(nodeLoop), EPOLL_CTL_ADD, fd, &event) < 0) return false;
+  epoll_ctl(uv_backend_fd(nodeLoop), EPOLL_CTL_DEL, fd, &event);
+#endif
+  return true;
+}
+
+}  // namespace
+
+NodeLink::Owner NodeLink::open(Environment& environment, Loop& loop, uint32_t handle) {
+  return Owner(new NodeLink(environment, loop, handle));
+}
+
+NodeLink::NodeLink(Environment& environment, Loop& loop, uint32_t handle)
+    : environment_(environment), loop_(&loop), handle_(handle) {
+  const int status = uv_async_init(environment.nodeLoop(), &anchor_, nullptr);
+  if (status < 0) throw SystemError{"uv_async_init", -status};
+  uv_idle_init(environment.nodeLoop(), &soon_);
+  uv_timer_init(environment.nodeLoop(), &later_);
+  for (uv_handle_t* each : {base(&anchor_), base(&soon_), base(&later_)}) {
+    each->data = this;
+    uv_unref(each);
+    ++openHandles_;
+  }
+  environment.linkOpened();
+}
+
+NodeLink::~NodeLink() { environment_.linkClosed(); }
+
+template <typename Handle>
+void NodeLink::onReady(Handle* handle) {
+  static_cast<NodeLink*>(handle->data)->turn();
+}
+
+void NodeLink::wake() {
+  const bool isHolding = loop_->shared().holdsProcess();
+  hold(isHolding);
+  loop_->shared()[layout::LINK] = isHolding ? layout::LINK_WOKEN_HOLDING : layout::LINK_WOKEN_LOOSE;
+  uv_idle_start(&soon_, onReady<uv_idle_t>);
+}
+
+void NodeLink::hold(bool isHolding) {
+  if (isHolding) {
+    uv_ref(base(&anchor_));
+  } else {
+    uv_unref(base(&anchor_));
+  }
+}
+
+// JavaScript may detach or destroy the loop in any callback, so `loop_` is checked after each entry.
+void NodeLink::turn() {
+  if (environment_.isTerminating()) return;
+  blockingIterations_ = 0;
+  loop_->shared()[layout::LINK] = layout::LINK_QUIET;
+  const bool isSettled = runIterations();
+  if (loop_ == nullptr) return;
+  if (loop_->isBroken()) return loop_->detach();
+  // After an exception, the next entry runs the remaining events, promises and ticks.
+  if (!isSettled) return wake();
+  try {
+    park();
+  } catch (const SystemError&) {
+    // Out of descriptors, most likely. The loop itself still works, so poll until that passes.
+    restFor(kBlindPollInterval);
+  } catch (...) {
+    loop_->markBroken();
+    loop_->detach();
+    environment_.reportUncaught();
+  }
+}
+
+bool NodeLink::runIterations() {
+  const double end = evx_clock() + kTurnBudget;
+  do {
+    if (!environment_.enterJs(handle_, layout::TURN_ITERATE) || loop_ == nullptr) return false;
+    // An entry of its own, so that prepare watchers see what the promises did.
+    if (loop_->shared()[layout::WANTS_PREPARE] != 0) {
+      if (!environment_.enterJs(handle_, layout::TURN_PREPARE) || loop_ == nullptr) return false;
+    }
+  } while (loop_->takeBusy() && loop_->shared().holdsProcess() && evx_now(loop_->ev()) < end);
+  return true;
+}
+
+void NodeLink::park() {
+  if (loop_->shared()[layout::SUSPENDED] != 0) {
+    unwatch();
+    return restFor(INFINITY);
+  }
+  loop_->catchUp();
+  const double delay = loop_->park();
+  loop_->publish();
+  if (delay <= 0) return wake();
+  restFor(watch(loop_->waiter().descriptor()) ? delay : std::min(delay, kBlindPollInterval));
+}
+
+void NodeLink::restFor(double delay) {
+  hold(loop_->shared().holdsProcess());
+  loop_->shared()[layout::LINK] = layout::LINK_PARKED;
+  uv_idle_stop(&soon_);
+  if (std::isinf(delay)) {
+    uv_timer_stop(&later_);
+  } else {
+    uv_update_time(environment_.nodeLoop());
+    const auto milliseconds = static_cast<uint64_t>(std::min(std::ceil(delay * 1e3), kLongestTimerMs));
+    uv_timer_start(&later_, onReady<uv_timer_t>, milliseconds, 0);
+  }
+}
+
+bool NodeLink::watch(int fd) {
+  if (poll_ != nullptr) return true;
+  auto poll = std::make_unique<uv_poll_t>();
+  if (!nodeCanWatch(environment_.nodeLoop(), fd) || uv_poll_init(environment_.nodeLoop(), poll.get(), fd) < 0) {
+    return false;
+  }
+  poll_ = poll.release();
+  poll_->data = this;
+  uv_unref(base(poll_));
+  ++openHandles_;
+  uv_poll_start(poll_, UV_READABLE, [](uv_poll_t* handle, int status, int /*events*/) {
+    // libuv has stopped the handle; parking makes a new one.
+    if (status < 0) static_cast<NodeLink*>(handle->data)->unwatch();
+    onReady(handle);
+  });
+  return true;
+}
+
+void NodeLink::standBy() {
+  if (poll_ != nullptr && ++blockingIterations_ > kIterationsBeforeStandBy) unwatch();
+}
+
+void NodeLink::unwatch() {
+  if (poll_ == nullptr) return;
+  uv_close(base(std::exchange(poll_, nullptr)), [](uv_handle_t* handle) {
+    const std::unique_ptr<uv_poll_t> poll(reinterpret_cast<uv_poll_t*>(handle));
+    static_cast<NodeLink*>(poll->data)->handleClosed();
+  });
+}
+
+void NodeLink::close() {
+  loop_ = nullptr;
+  unwatch();
+  for (uv_handle_t* each : {base(&anchor_), base(&soon_), base(&later_)}) {
+    uv_close(each, [](uv_handle_t* handle) { static_cast<NodeLink*>(handle->data)->handleClosed(); });
+  }
+}
+
+void NodeLink::handleClosed() {
+  if (--openHandles_ == 0) delete this;
+}
+
+}  // namespace nev

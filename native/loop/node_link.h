@@ -1,0 +1,61 @@
+#pragma once
+
+#include <uv.h>
+
+#include <cstdint>
+#include <memory>
+
+#include "native/environment.h"
+#include "native/pinned.h"
+
+namespace nev {
+
+class Loop;
+
+// Lets Node's loop drive one of ours. Between turns the loop is parked and costs nothing.
+class NodeLink : Pinned {
+ public:
+  // libuv may use the handles until their close callbacks have run, so the link deletes itself.
+  struct Closer {
+    void operator()(NodeLink* link) const { link->close(); }
+  };
+  using Owner = std::unique_ptr<NodeLink, Closer>;
+
+  static Owner open(Environment& environment, Loop& loop, uint32_t handle);
+
+  // The loop changed while parked: schedules a turn, and holds or frees the process.
+  void wake();
+  // Called for each iteration of a blocking run.
+  void standBy();
+  // Must come before the watched descriptor is closed.
+  void unwatch();
+
+ private:
+  NodeLink(Environment& environment, Loop& loop, uint32_t handle);
+  ~NodeLink();
+
+  template <typename Handle>
+  static void onReady(Handle* handle);
+  void turn();
+  bool runIterations();
+  void park();
+  void restFor(double delay);
+  bool watch(int fd);
+  void hold(bool isHolding);
+  void close();
+  void handleClosed();
+
+  Environment& environment_;
+  // Null once closed.
+  Loop* loop_;
+  uint32_t handle_;
+  // Never signalled. It is always active, so referencing it alone decides whether the process stays.
+  uv_async_t anchor_{};
+  uv_idle_t soon_{};
+  uv_timer_t later_{};
+  uv_poll_t* poll_ = nullptr;
+  int openHandles_ = 0;
+  int blockingIterations_ = 0;
+};
+
+}  // namespace nev

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <napi.h>
+
+#include <cstddef>
+#include <cstdint>
+
+#include "layout.h"
+#include "native/errors.h"
+
+namespace nev {
+
+struct Command {
+  int32_t code;
+  uint32_t id;
+  double first;
+  double second;
+};
+static_assert(sizeof(Command) == layout::COMMAND_BYTES);
+
+struct Record {
+  int32_t flags;
+  int32_t revents;
+  uint32_t next;
+  uint32_t previous;
+  double deadline;
+};
+static_assert(sizeof(Record) == layout::RECORD_BYTES);
+static_assert(offsetof(Record, flags) == layout::RECORD_FLAGS * sizeof(int32_t));
+static_assert(offsetof(Record, revents) == layout::RECORD_REVENTS * sizeof(int32_t));
+static_assert(offsetof(Record, next) == layout::RECORD_NEXT * sizeof(int32_t));
+static_assert(offsetof(Record, previous) == layout::RECORD_PREVIOUS * sizeof(int32_t));
+static_assert(offsetof(Record, deadline) == layout::RECORD_DEADLINE * sizeof(double));
+
+// The addon's view of a loop's two buffers, which JavaScript allocates. See src/binding/layout.ts.
+class SharedMemory {
+ public:
+  explicit SharedMemory(Napi::ArrayBuffer header)
+      : headerBuffer_(Napi::Persistent(header)), header_(static_cast<char*>(header.Data())) {
+    if (header.ByteLength() != layout::HEADER_BYTES + layout::COMMAND_CAPACITY * sizeof(Command)) {
+      throw Misuse{"header of the wrong size"};
+    }
+  }
+
+  int32_t& operator[](int index) const { return reinterpret_cast<int32_t*>(header_)[index]; }
+  double& time(int index) const { return reinterpret_cast<double*>(header_)[index]; }
+  const Command* commands() const { return reinterpret_cast<const Command*>(header_ + layout::HEADER_BYTES); }
+
+  void useRecords(Napi::ArrayBuffer records) {
+    recordBuffer_ = Napi::Persistent(records);
+    records_ = static_cast<Record*>(records.Data());
+  }
+  Record& record(uint32_t id) const { return records_[id]; }
+
+  // The twin of SlotTable.enqueue in JavaScript, which also takes the events out.
+  void enqueue(uint32_t id, int revents) const {
+    Record& entry = records_[id];
+    if ((entry.flags & layout::PENDING) != 0) {
+      entry.revents |= revents;
+      return;
+    }
+    int32_t& head = (*this)[layout::PENDING_HEADS + (entry.flags & layout::LEVEL_MASK)];
+    entry.flags |= layout::PENDING;
+    entry.revents = revents;
+    entry.next = head;
+    records_[head].previous = id;
+    head = static_cast<int32_t>(id);
+    ++(*this)[layout::PENDING_COUNT];
+  }
+
+  // For a watcher that libev stopped by itself.
+  void deactivate(uint32_t id) const {
+    Record& entry = records_[id];
+    constexpr int kAlive = layout::ACTIVE | layout::KEEPALIVE;
+    if ((entry.flags & kAlive) == kAlive) --(*this)[layout::ALIVE_COUNT];
+    entry.flags &= ~layout::ACTIVE;
+  }
+
+  bool holdsProcess() const { return (*this)[layout::ALIVE_COUNT] > 0 || (*this)[layout::PENDING_COUNT] > 0; }
+
+ private:
+  Napi::Reference<Napi::ArrayBuffer> headerBuffer_;
+  Napi::Reference<Napi::ArrayBuffer> recordBuffer_;
+  char* header_;
+  Record* records_ = nullptr;
+};
+
+}  // namespace nev

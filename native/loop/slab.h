@@ -1,0 +1,50 @@
+#pragma once
+
+#include <cstdint>
+#include <cstdlib>
+#include <memory>
+#include <new>
+#include <vector>
+
+#include "libev/internals.h"
+#include "native/errors.h"
+
+namespace nev {
+
+// Room for an io or timer watcher, the two kinds that programs have by the hundred thousand.
+union Slot {
+  ev_watcher watcher;
+  ev_io io;
+  ev_timer timer;
+};
+
+// Slots by watcher id, zeroed at first. libev points at them, so they never move.
+class Slab {
+ public:
+  void grow(uint32_t capacity) {
+    if (capacity <= size()) return;
+    const uint32_t pages = (capacity - size() + kPageSlots - 1) / kPageSlots;
+    pages_.reserve(pages_.size() + pages);
+    // One calloc, so that the system commits a large block only as it is used.
+    Block block(static_cast<Slot*>(std::calloc(size_t{pages} * kPageSlots, sizeof(Slot))));
+    if (!block) throw std::bad_alloc();
+    blocks_.push_back(std::move(block));
+    for (size_t page = 0; page < pages; ++page) pages_.push_back(blocks_.back().get() + page * kPageSlots);
+  }
+
+  Slot& operator[](uint32_t id) const { return pages_[id / kPageSlots][id % kPageSlots]; }
+
+ private:
+  struct Free {
+    void operator()(Slot* block) const { std::free(block); }
+  };
+  using Block = std::unique_ptr<Slot, Free>;
+  static constexpr uint32_t kPageSlots = 256;
+
+  uint32_t size() const { return pages_.size() * kPageSlots; }
+
+  std::vector<Block> blocks_;
+  std::vector<Slot*> pages_;
+};
+
+}  // namespace nev

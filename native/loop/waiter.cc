@@ -1,0 +1,170 @@
+#include "native/loop/waiter.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "native/errors.h"
+#include "native/loop/ev_loop_ptr.h"
+
+#ifdef __linux__
+#include <sys/timerfd.h>
+#endif
+
+namespace nev {
+namespace {
+
+constexpr double kNever = INFINITY;
+// Keeps a far deadline within every timer's range; the wait is simply renewed.
+constexpr double kLongestAlarm = 1e6;
+
+Waiter& waiterOf(struct ev_loop* loop) { return *static_cast<Waiter*>(ev_userdata(loop)); }
+
+}  // namespace
+
+Waiter::Waiter(Environment& environment, struct ev_loop* loop, bool wantsAlarm,
+               std::function<void()> beforeDescriptorCloses)
+    : environment_(environment),
+      loop_(loop),
+      beforeDescriptorCloses_(std::move(beforeDescriptorCloses)),
+      wantsAlarm_(wantsAlarm || ev_backend(loop) == EVBACKEND_IOURING) {
+  ev_set_userdata(loop, this);
+  hookBackend();
+  openAlarm();
+}
+
+void Waiter::hookBackend() {
+  static constexpr evx_backend kHooks{onModify, onPoll};
+  evx_hook_backend(loop_, &kHooks, &backend_);
+}
+
+void Waiter::onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents) {
+  Waiter& self = waiterOf(loop);
+  // epoll reports a closed descriptor by itself. The others assert, or wait for ever.
+  const bool isClosed = newEvents != 0 && ev_backend(loop) != EVBACKEND_EPOLL && !isOpen(fd);
+  if (isClosed) newEvents = 0;
+  self.backend_.modify(loop, fd, oldEvents, newEvents);
+  if (self.mirror_) self.mirror_->watch(fd, newEvents);
+  if (isClosed) evx_fd_kill(loop, fd);
+}
+
+void Waiter::runOnce(bool mayBlock, std::function<bool()> hasEvents) {
+  hasEvents_ = std::move(hasEvents);
+  // A debug build leaves a marker here if the last poll threw.
+  ev_break(loop_, EVBREAK_CANCEL);
+  ev_run(loop_, mayBlock ? EVRUN_ONCE : EVRUN_NOWAIT);
+}
+
+void Waiter::onPoll(struct ev_loop* loop, double timeout) {
+  Waiter& self = waiterOf(loop);
+  if (timeout > 0) {
+    self.wait(timeout);
+  } else {
+    self.pollBackend(0);
+  }
+}
+
+bool Waiter::hasWork() const { return ev_pending_count(loop_) != 0 || evx_needs_renewal(loop_) || hasEvents_(); }
+
+// Unlike a bare backend, this does not return for a signal, an early alarm or a stale descriptor.
+void Waiter::wait(double timeout) {
+  if (hasWork()) return pollBackend(0);
+  double now = ioCollectInterval_ > 0 ? evx_clock() : evx_now(loop_);
+  const double deadline = now + timeout;
+  for (;;) {
+    const double sleep = std::min(deadline - now, environment_.longestSleep());
+    if (alarm_) setAlarm(now + sleep, now);
+    // With an alarm set, the backend's own timeout is only a second, later timer.
+    pollBackend(alarm_ ? sleep + 1 : sleep);
+    if (hasWork()) return;
+    now = evx_clock();
+    if (now > deadline || environment_.isTerminating()) return;
+    evx_apply_changes(loop_);
+    if (hasWork()) return;
+  }
+}
+
+void Waiter::pollBackend(double timeout) {
+  const bool isIoUring = ev_backend(loop_) == EVBACKEND_IOURING;
+  if (isIoUring) evx_iouring_disable_timeout(loop_);
+  backend_.poll(loop_, timeout);
+  if (isIoUring) evx_iouring_fetch_overflow(loop_);
+  // linuxaio switches to epoll when the system's limit is reached.
+  hookBackend();
+  if (evx_withdraw_event(loop_, reinterpret_cast<ev_watcher*>(&alarmWatcher_))) alarmHasRung_ = true;
+}
+
+double Waiter::park() {
+  evx_apply_changes(loop_);
+  const bool mirrorHasWork = parkMirror();
+  if (evx_expect_wakeup(loop_) || mirrorHasWork || evx_needs_poll(loop_) || ev_pending_count(loop_) != 0) return 0;
+
+  const double now = evx_clock();
+  double delay = std::max(evx_next_deadline(loop_) - now, timeoutCollectInterval_);
+  if (delay <= 0) return 0;
+  if (alarm_) {
+    setAlarm(now + delay, now);
+    delay = kNever;
+  }
+  return mirror_ && mirror_->isBlind() ? std::min(delay, kBlindPollInterval) : delay;
+}
+
+bool Waiter::parkMirror() {
+  if ((ev_backend(loop_) & (EVBACKEND_EPOLL | EVBACKEND_KQUEUE)) != 0 && !mirror_) return false;
+  if (mirror_ && mirror_->isStale()) dropMirror();
+  if (!mirror_) mirror_ = std::make_unique<Mirror>(loop_);
+  return mirror_->park();
+}
+
+void Waiter::dropMirror() {
+  beforeDescriptorCloses_();
+  mirror_.reset();
+}
+
+void Waiter::renew() {
+  dropMirror();
+  ev_io_stop(loop_, &alarmWatcher_);
+  alarm_ = Descriptor();
+  openAlarm();
+  evx_renew(loop_);
+}
+
+void Waiter::setCollectIntervals(double io, double timeout) {
+  ioCollectInterval_ = io;
+  timeoutCollectInterval_ = timeout;
+  ev_set_io_collect_interval(loop_, io);
+  ev_set_timeout_collect_interval(loop_, timeout);
+}
+
+void Waiter::openAlarm() {
+#ifdef __linux__
+  if (!wantsAlarm_) return;
+  alarm_ = Descriptor(checked(timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC), "timerfd_create"));
+  alarmTime_ = kNever;
+  alarmHasRung_ = false;
+  ev_io_init(&alarmWatcher_, neverInvoked<ev_io>, alarm_.get(), EV_READ);
+  ev_set_priority(&alarmWatcher_, EV_MINPRI);
+  ev_io_start(loop_, &alarmWatcher_);
+#endif
+}
+
+// An alarm that is set too early is left alone: a server pushes its next timeout back on every
+// request, and one needless wake-up is cheaper than a system call for each.
+void Waiter::setAlarm(double deadline, double now) {
+#ifdef __linux__
+  if (!alarmHasRung_ && alarmTime_ <= deadline) return;
+  itimerspec setting{};
+  if (deadline != kNever) {
+    const double delay = std::clamp(deadline - now, 0.0, kLongestAlarm);
+    // Rounded up, and never zero, which would disarm it.
+    const auto nanoseconds = static_cast<int64_t>(delay * 1e9) + 1;
+    setting.it_value.tv_sec = static_cast<time_t>(nanoseconds / 1'000'000'000);
+    setting.it_value.tv_nsec = static_cast<long>(nanoseconds % 1'000'000'000);
+  }
+  // This also clears the readiness that the last ring left.
+  checked(timerfd_settime(alarm_.get(), 0, &setting, nullptr), "timerfd_settime");
+  alarmTime_ = deadline;
+  alarmHasRung_ = false;
+#endif
+}
+
+}  // namespace nev

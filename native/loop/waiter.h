@@ -1,0 +1,67 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "libev/internals.h"
+#include "native/descriptor.h"
+#include "native/environment.h"
+#include "native/loop/mirror.h"
+#include "native/pinned.h"
+
+namespace nev {
+
+// How a loop waits: inside libev with sub-millisecond deadlines, or parked behind one descriptor
+// that Node or another loop watches. It sits between libev and its backend.
+class Waiter : Pinned {
+ public:
+  // `beforeDescriptorCloses` lets go of `descriptor()` while it is still open.
+  Waiter(Environment& environment, struct ev_loop* loop, bool wantsAlarm, std::function<void()> beforeDescriptorCloses);
+
+  // `hasEvents` is asked before each sleep, for events that libev does not know of.
+  void runOnce(bool mayBlock, std::function<bool()> hasEvents);
+
+  // Call before waiting for `descriptor()`. Returns how long that wait may last, in seconds:
+  // infinity if the descriptor announces everything, zero if the loop has work now.
+  double park();
+  int descriptor() const { return mirror_ ? mirror_->descriptor() : evx_backend_fd(loop_); }
+
+  // Replaces the loop's kernel objects.
+  void renew();
+
+  void setCollectIntervals(double io, double timeout);
+
+ private:
+  static void onPoll(struct ev_loop* loop, double timeout);
+  static void onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents);
+
+  void hookBackend();
+  void wait(double timeout);
+  void pollBackend(double timeout);
+  bool hasWork() const;
+  bool parkMirror();
+  void dropMirror();
+  void openAlarm();
+  void setAlarm(double deadline, double now);
+
+  Environment& environment_;
+  struct ev_loop* loop_;
+  std::function<void()> beforeDescriptorCloses_;
+  std::function<bool()> hasEvents_;
+  evx_backend backend_{};
+  std::unique_ptr<Mirror> mirror_;
+  double ioCollectInterval_ = 0;
+  double timeoutCollectInterval_ = 0;
+
+  // A timerfd that the loop watches, since backends round their timeouts up to a millisecond.
+  bool wantsAlarm_;
+  Descriptor alarm_;
+  ev_io alarmWatcher_{};
+  double alarmTime_ = 0;
+  bool alarmHasRung_ = false;
+};
+
+// How often a parked loop is polled if the system cannot announce its events.
+constexpr double kBlindPollInterval = 0.01;
+
+}  // namespace nev

@@ -1,0 +1,16 @@
+#pragma once
+
+#include <sys/socket.h>
+
+namespace nev {
+
+// New descriptors are non-blocking and close-on-exec: by these flags, or on macOS by a second call.
+#ifdef __APPLE__
+constexpr int kNewSocketFlags = 0;
+#else
+constexpr int kNewSocketFlags = SOCK_NONBLOCK | SOCK_CLOEXEC;
+#endif
+
+void configureNewDescriptor(int fd);
+
+}  // namespace nev

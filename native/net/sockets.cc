@@ -1,0 +1,151 @@
+// Stream sockets. An address is a host's digits with a port, or a path with a negative port.
+#include <arpa/inet.h>
+#include <netinet/in.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <uv.h>
+
+#include <array>
+#include <cstddef>
+#include <cstring>
+#include <string>
+
+#include "native/descriptor.h"
+#include "native/exports.h"
+#include "native/net/descriptors.h"
+
+namespace nev {
+namespace {
+
+constexpr size_t kPathOffset = offsetof(sockaddr_un, sun_path);
+
+struct Address {
+  union {
+    sockaddr_storage storage{};
+    sockaddr any;
+    sockaddr_in v4;
+    sockaddr_in6 v6;
+    sockaddr_un local;
+  };
+  socklen_t size = sizeof(storage);
+};
+
+Address parseAddress(Bytes name, int port, const char* syscall) {
+  Address address;
+  const std::string text(name.data, name.size);
+  if (port < 0) {
+    if (text.size() >= sizeof(address.local.sun_path)) throw SystemError{syscall, ENAMETOOLONG};
+    address.local.sun_family = AF_UNIX;
+    std::memcpy(address.local.sun_path, text.data(), text.size());
+    address.size = kPathOffset + text.size();
+  } else if (uv_ip4_addr(text.c_str(), port, &address.v4) == 0) {
+    address.size = sizeof(address.v4);
+  } else if (uv_ip6_addr(text.c_str(), port, &address.v6) == 0) {
+    address.size = sizeof(address.v6);
+  } else {
+    throw SystemError{syscall, EINVAL};
+  }
+  return address;
+}
+
+Napi::Object describe(Napi::Env env, const Address& address) {
+  Napi::Object result = Napi::Object::New(env);
+  if (address.any.sa_family == AF_UNIX) {
+    const char* path = address.local.sun_path;
+    const size_t room = address.size > kPathOffset ? address.size - kPathOffset : 0;
+    // A name in Linux's abstract namespace starts with a zero byte.
+    const bool isAbstract = room > 1 && path[0] == '\0' && path[1] != '\0';
+    result.Set("path", std::string(path, isAbstract ? room : strnlen(path, room)));
+    return result;
+  }
+  const bool isV4 = address.any.sa_family == AF_INET;
+  if (!isV4 && address.any.sa_family != AF_INET6) throw SystemError{"getsockname", EAFNOSUPPORT};
+  std::array<char, INET6_ADDRSTRLEN> host{};
+  inet_ntop(address.any.sa_family, isV4 ? static_cast<const void*>(&address.v4.sin_addr) : &address.v6.sin6_addr,
+            host.data(), host.size());
+  result.Set("host", host.data());
+  result.Set("port", ntohs(isV4 ? address.v4.sin_port : address.v6.sin6_port));
+  result.Set("family", isV4 ? "IPv4" : "IPv6");
+  return result;
+}
+
+Descriptor openSocket(const Address& address) {
+  Descriptor fd(checked(socket(address.any.sa_family, SOCK_STREAM | kNewSocketFlags, 0), "socket"));
+  configureNewDescriptor(fd.get());
+  return fd;
+}
+
+void setOption(int fd, int level, int option, int value) {
+  checked(setsockopt(fd, level, option, &value, sizeof(value)), "setsockopt");
+}
+
+int listenOn(Bytes name, int port, int backlog) {
+  const Address address = parseAddress(name, port, "bind");
+  Descriptor fd = openSocket(address);
+  if (address.any.sa_family != AF_UNIX) setOption(fd.get(), SOL_SOCKET, SO_REUSEADDR, 1);
+  if (address.any.sa_family == AF_INET6) setOption(fd.get(), IPPROTO_IPV6, IPV6_V6ONLY, 0);
+  checked(bind(fd.get(), &address.any, address.size), "bind");
+  checked(listen(fd.get(), backlog), "listen");
+  return fd.release();
+}
+
+int acceptFrom(int listener) {
+  for (;;) {
+#ifdef __APPLE__
+    Descriptor fd(accept(listener, nullptr, nullptr));
+#else
+    Descriptor fd(accept4(listener, nullptr, nullptr, kNewSocketFlags));
+#endif
+    if (fd) {
+      configureNewDescriptor(fd.get());
+      return fd.release();
+    }
+    if (errno == EAGAIN || errno == EWOULDBLOCK) return -1;
+    // A peer that gave up while it waited is no failure of the listener.
+    if (errno != EINTR && errno != ECONNABORTED && errno != EPROTO) throw SystemError{"accept", errno};
+  }
+}
+
+int connectTo(Bytes name, int port) {
+  const Address address = parseAddress(name, port, "connect");
+  Descriptor fd = openSocket(address);
+  if (connect(fd.get(), &address.any, address.size) < 0 && errno != EINPROGRESS && errno != EINTR) {
+    throw SystemError{"connect", errno};
+  }
+  return fd.release();
+}
+
+void finishConnect(int fd) {
+  int error = 0;
+  socklen_t size = sizeof(error);
+  checked(getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &size), "getsockopt");
+  if (error != 0) throw SystemError{"connect", error};
+}
+
+void shutDown(int fd, int how) { checked(shutdown(fd, how), "shutdown"); }
+
+Napi::Object localAddress(Environment& environment, int fd) {
+  Address address;
+  checked(getsockname(fd, &address.any, &address.size), "getsockname");
+  return describe(environment.js(), address);
+}
+
+Napi::Object remoteAddress(Environment& environment, int fd) {
+  Address address;
+  checked(getpeername(fd, &address.any, &address.size), "getpeername");
+  return describe(environment.js(), address);
+}
+
+}  // namespace
+
+void exportSockets(Exports& exports) {
+  exports.add<listenOn>("listen");
+  exports.add<acceptFrom>("accept");
+  exports.add<connectTo>("connect");
+  exports.add<finishConnect>("finishConnect");
+  exports.add<shutDown>("shutdown");
+  exports.add<localAddress>("localAddress");
+  exports.add<remoteAddress>("remoteAddress");
+}
+
+}  // namespace nev

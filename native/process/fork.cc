@@ -1,0 +1,4 @@
+#include "native/exports.h"
+namespace nev {
+void exportFork(Exports&) {}
+}  // namespace nev

@@ -1,0 +1,178 @@
+#include "native/process/signal_table.h"
+
+#include <sched.h>
+
+#include <array>
+#include <csignal>
+#include <mutex>
+
+#include "native/errors.h"
+#include "native/process/fork_safe_mutex.h"
+#include "native/process/libuv_signal_pins.h"
+
+namespace nev {
+namespace {
+
+using Handler = void (*)(int);
+
+struct Entry {
+  // A list that the handler walks without a lock.
+  std::atomic<SignalSubscription*> first{nullptr};
+  // What was there before the first subscription, until it has been put back.
+  struct sigaction earlier {};
+  bool isEarlierOwed = false;
+};
+
+struct SignalTable {
+  std::array<Entry, NSIG> entries;
+  std::atomic<int> runningHandlers{0};
+  // Null in the child of a fork.
+  std::atomic<Handler> libuvHandler{nullptr};
+  LibuvSignalPins* pins = nullptr;
+  bool isForkedChild = false;
+};
+
+// Has no destructor to run, so it still works while the process exits.
+SignalTable table;
+
+void onSignal(int signal) {
+  const int savedErrno = errno;
+  SignalSubscription::broadcast(signal);
+  if (const Handler libuvHandler = table.libuvHandler) libuvHandler(signal);
+  errno = savedErrno;
+}
+
+struct sigaction currentAction(int signal) {
+  struct sigaction action {};
+  checked(sigaction(signal, nullptr, &action), "sigaction");
+  return action;
+}
+
+void install(int signal, Handler handler) {
+  struct sigaction action {};
+  action.sa_handler = handler;
+  action.sa_flags = SA_RESTART;
+  sigfillset(&action.sa_mask);
+  sigaction(signal, &action, nullptr);
+}
+
+// What Node sets at start-up, for when `process.on` has already replaced it.
+struct sigaction nodeDefault(int signal) {
+  struct sigaction action {};
+  action.sa_handler = signal == SIGPIPE || signal == SIGXFSZ ? SIG_IGN : SIG_DFL;
+  return action;
+}
+
+// Node's handlers act on the parent's loop and terminal, so the child keeps only what is ignored.
+struct sigaction forkedChildDefault(int signal, const Entry& entry) {
+  struct sigaction action = entry.earlier;
+  if (entry.first == nullptr) sigaction(signal, nullptr, &action);
+  const bool isFaultHandler = signal == SIGSEGV || signal == SIGBUS;
+  return action.sa_handler == SIG_IGN || isFaultHandler ? action : nodeDefault(signal);
+}
+
+void dropUnusedPins() {
+  if (table.pins != nullptr && table.pins->isEmpty()) delete std::exchange(table.pins, nullptr);
+}
+
+void restoreIfDefault(int signal) {
+  Entry& entry = table.entries[signal];
+  struct sigaction current {};
+  if (!entry.isEarlierOwed || sigaction(signal, nullptr, &current) < 0 || current.sa_handler != SIG_DFL) return;
+  sigaction(signal, &entry.earlier, nullptr);
+  entry.isEarlierOwed = false;
+}
+
+void takeOver(int signal) {
+  Entry& entry = table.entries[signal];
+  const struct sigaction found = currentAction(signal);
+  if (!table.isForkedChild) {
+    if (table.pins == nullptr) table.pins = new LibuvSignalPins;
+    try {
+      table.pins->add(signal);
+    } catch (...) {
+      dropUnusedPins();
+      throw;
+    }
+    if (table.libuvHandler == nullptr) table.libuvHandler = currentAction(signal).sa_handler;
+  }
+  const bool nodeWasFirst = !table.isForkedChild && found.sa_handler == table.libuvHandler;
+  if (!nodeWasFirst) {
+    entry.earlier = found;
+  } else if (!entry.isEarlierOwed) {
+    entry.earlier = nodeDefault(signal);
+  }
+  entry.isEarlierOwed = true;
+  install(signal, onSignal);
+}
+
+void handBack(int signal) {
+  if (table.isForkedChild) {
+    sigaction(signal, &table.entries[signal].earlier, nullptr);
+    return;
+  }
+  install(signal, table.libuvHandler);
+  // libuv now sets the default, unless it has listeners of its own.
+  table.pins->remove(signal);
+  restoreIfDefault(signal);
+  dropUnusedPins();
+}
+
+}  // namespace
+
+SignalSubscription::SignalSubscription(int signal, struct ev_loop* loop, ev_async* async)
+    : signal_(signal), loop_(loop), async_(async) {
+  if (signal <= 0 || signal >= NSIG) throw SystemError{"sigaction", EINVAL};
+  const std::unique_lock lock(forkSafeMutex<SignalTable>());
+  Entry& entry = table.entries[signal];
+  if (entry.first == nullptr) takeOver(signal);
+  next_ = entry.first.load();
+  entry.first = this;
+}
+
+SignalSubscription::~SignalSubscription() {
+  const std::unique_lock lock(forkSafeMutex<SignalTable>());
+  Entry& entry = table.entries[signal_];
+  std::atomic<SignalSubscription*>* link = &entry.first;
+  while (*link != this) link = &link->load()->next_;
+  *link = next_.load();
+  if (entry.first == nullptr) handBack(signal_);
+  // A handler on another thread may be looking at this subscription.
+  while (table.runningHandlers != 0) sched_yield();
+}
+
+void SignalSubscription::broadcast(int signal) {
+  if (signal <= 0 || signal >= NSIG) return;
+  ++table.runningHandlers;
+  for (SignalSubscription* each = table.entries[signal].first; each != nullptr; each = each->next_) {
+    ev_async_send(each->loop_, each->async_);
+  }
+  --table.runningHandlers;
+}
+
+void restoreSignalAfterNode(int signal) {
+  if (signal <= 0 || signal >= NSIG) return;
+  const std::unique_lock lock(forkSafeMutex<SignalTable>());
+  if (table.entries[signal].first == nullptr) restoreIfDefault(signal);
+}
+
+void SignalSubscription::resetInForkedChild() {
+  table.isForkedChild = true;
+  table.runningHandlers = 0;
+  table.libuvHandler = nullptr;
+  for (int signal = 1; signal < NSIG; ++signal) {
+    Entry& entry = table.entries[signal];
+    for (std::atomic<SignalSubscription*>* link = &entry.first; *link != nullptr;) {
+      SignalSubscription* each = *link;
+      if (pthread_equal(each->thread_, pthread_self()) != 0) {
+        link = &each->next_;
+      } else {
+        *link = each->next_.load();
+      }
+    }
+    entry.earlier = forkedChildDefault(signal, entry);
+    if (entry.first == nullptr) sigaction(signal, &entry.earlier, nullptr);
+  }
+}
+
+}  // namespace nev

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <pthread.h>
+
+#include <atomic>
+
+#include "libev/internals.h"
+#include "native/pinned.h"
+
+namespace nev {
+
+// While it exists, each delivery of `signal` to the process is sent to `async`, on whichever thread.
+// `process.on` keeps working beside it, and the last subscription restores the earlier disposition.
+class SignalSubscription : Pinned {
+ public:
+  SignalSubscription(int signal, struct ev_loop* loop, ev_async* async);
+  ~SignalSubscription();
+
+  // Notifies every subscription of `signal`. Safe in a signal handler.
+  static void broadcast(int signal);
+
+  // In the child of a fork, libuv's handler would write to the parent's pipes, and the loops of
+  // other threads are gone. This leaves only the subscriptions of the forking thread.
+  static void resetInForkedChild();
+
+ private:
+  int signal_;
+  struct ev_loop* loop_;
+  ev_async* async_;
+  pthread_t thread_ = pthread_self();
+  std::atomic<SignalSubscription*> next_{nullptr};
+};
+
+// libuv sets a signal to its default when the last `process.on` listener goes. If that listener
+// outlived our subscriptions, this puts back what they found.
+void restoreSignalAfterNode(int signal);
+
+}  // namespace nev

@@ -1,0 +1,69 @@
+#include <atomic>
+#include <mutex>
+#include <unordered_map>
+
+#include "native/exports.h"
+#include "native/process/fork_safe_mutex.h"
+#include "native/watchers/started.h"
+
+namespace nev {
+namespace {
+
+// Other threads name a watcher by a number that is never reused. A sender holds the lock while it
+// sends, so the watcher and its loop cannot go away under it.
+using AsyncTable = std::unordered_map<double, StartedAsync*>;
+
+AsyncTable& table() {
+  // Never destroyed: workers may still use it while the process exits.
+  static auto* const instance = new AsyncTable;
+  return *instance;
+}
+
+class AsyncWatcher final : public Watcher {
+ public:
+  AsyncWatcher(Loop& loop, uint32_t id, double handle) : handle_(handle), started_(loop, id) {
+    const std::unique_lock lock(forkSafeMutex<AsyncTable>());
+    table()[handle] = &started_;
+  }
+
+  ~AsyncWatcher() override {
+    const std::unique_lock lock(forkSafeMutex<AsyncTable>());
+    table().erase(handle_);
+  }
+
+ private:
+  double handle_;
+  StartedAsync started_;
+};
+
+double newAsyncHandle() {
+  static std::atomic<uint64_t> last{0};
+  return static_cast<double>(++last);
+}
+
+void startAsync(Loop& loop, uint32_t id, double handle) { loop.start<AsyncWatcher>(id, handle); }
+
+bool sendAsync(double handle) {
+  const std::shared_lock lock(forkSafeMutex<AsyncTable>());
+  const auto found = table().find(handle);
+  if (found == table().end()) return false;
+  ev_async_send(found->second->loop().ev(), found->second->get());
+  return true;
+}
+
+bool isAsyncPending(double handle) {
+  const std::shared_lock lock(forkSafeMutex<AsyncTable>());
+  const auto found = table().find(handle);
+  return found != table().end() && ev_async_pending(found->second->get()) != 0;
+}
+
+}  // namespace
+
+void exportAsync(Exports& exports) {
+  exports.add<newAsyncHandle>("newAsyncHandle");
+  exports.add<startAsync>("startAsync");
+  exports.add<sendAsync>("sendAsync");
+  exports.add<isAsyncPending>("isAsyncPending");
+}
+
+}  // namespace nev

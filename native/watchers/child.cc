@@ -1,0 +1,109 @@
+// Looks at processes without reaping them: libuv must still find the children that Node started.
+#include <sys/wait.h>
+
+#include <cstdint>
+
+#include "native/descriptor.h"
+#include "native/exports.h"
+#include "native/watchers/started.h"
+
+#ifdef __linux__
+#include <sys/ioctl.h>
+#include <sys/syscall.h>
+#endif
+
+namespace nev {
+namespace {
+
+// The parts of a wait status that have no portable macro to build them.
+constexpr int kCoreDumped = 0x80;
+constexpr int kStopped = 0x7f;
+#ifdef __linux__
+constexpr int kContinued = 0xffff;
+#else
+constexpr int kContinued = SIGCONT << 8 | kStopped;
+#endif
+
+int waitStatus(const siginfo_t& info) {
+  switch (info.si_code) {
+    case CLD_EXITED:
+      return (info.si_status & 0xff) << 8;
+    case CLD_KILLED:
+      return info.si_status;
+    case CLD_DUMPED:
+      return info.si_status | kCoreDumped;
+    case CLD_CONTINUED:
+      return kContinued;
+    default:
+      return info.si_status << 8 | kStopped;
+  }
+}
+
+// The wait status of the child's latest change, or one of the CHILD_ values.
+int peekChild(int pid) {
+  siginfo_t info{};
+  const int options = WEXITED | WSTOPPED | WCONTINUED | WNOHANG | WNOWAIT;
+  if (uninterrupted([&] { return waitid(P_PID, pid, &info, options); }) < 0) return layout::CHILD_NOT_OURS;
+  return info.si_pid == 0 ? layout::CHILD_UNCHANGED : waitStatus(info);
+}
+
+void reapChild(int pid) {
+  if (pid > 0) waitpid(pid, nullptr, WNOHANG);
+}
+
+#ifdef __linux__
+// The start of the kernel's struct pidfd_info (Linux 6.15), which older headers lack.
+struct PidfdInfo {
+  uint64_t mask;
+  std::array<uint32_t, 13> identity;
+  int32_t exitStatus;
+};
+constexpr uint64_t kPidfdInfoExit = 1U << 3;
+constexpr auto kPidfdGetInfo = _IOWR(0xFF, 11, PidfdInfo);
+// The same on every architecture that Node runs on.
+constexpr long kPidfdOpen = 434;
+#endif
+
+// Fires once the process has ended, whoever its parent is.
+class ExitSource final : public Watcher {
+ public:
+  ExitSource(Loop& loop, uint32_t id, int pid)
+      : pidfd_(open(pid)), started_(loop, id, [&](ev_io* io) { ev_io_set(io, pidfd_.get(), EV_READ); }) {}
+
+  // Recent kernels keep the status for holders of a pidfd, even after the process was reaped.
+  int exitStatus() const {
+#ifdef __linux__
+    PidfdInfo info{};
+    info.mask = kPidfdInfoExit;
+    if (ioctl(pidfd_.get(), kPidfdGetInfo, &info) == 0 && (info.mask & kPidfdInfoExit) != 0) return info.exitStatus;
+#endif
+    return layout::CHILD_NOT_OURS;
+  }
+
+ private:
+  static int open([[maybe_unused]] int pid) {
+#ifdef __linux__
+    return checked(static_cast<int>(syscall(kPidfdOpen, pid, 0)), "pidfd_open");
+#else
+    throw SystemError{"pidfd_open", ENOSYS};
+#endif
+  }
+
+  Descriptor pidfd_;
+  Started<ev_io, ev_io_start, ev_io_stop> started_;
+};
+
+void startExitSource(Loop& loop, uint32_t id, int pid) { loop.start<ExitSource>(id, pid); }
+
+int reapedStatus(Loop& loop, uint32_t id) { return loop.watcher<ExitSource>(id).exitStatus(); }
+
+}  // namespace
+
+void exportChild(Exports& exports) {
+  exports.add<peekChild>("peekChild");
+  exports.add<reapChild>("reapChild");
+  exports.add<startExitSource>("startExitSource");
+  exports.add<reapedStatus>("reapedStatus");
+}
+
+}  // namespace nev

@@ -1,0 +1,65 @@
+#include <optional>
+
+#include "native/exports.h"
+#include "native/watchers/started.h"
+
+namespace nev {
+namespace {
+
+// The time that libev's manual suggests for a periodic that should not fire.
+constexpr double kFarFuture = 1e30;
+
+class PeriodicWatcher final : public Watcher {
+ public:
+  // With a `rescheduler`, `at` is the first time, and that watcher gets an event when libev wants another.
+  PeriodicWatcher(Loop& loop, uint32_t id, double at, double interval, uint32_t rescheduler)
+      : started_(loop, id, [&](Periodic* periodic) {
+          ev_periodic_set(periodic, at, interval, rescheduler != 0 ? reschedule : nullptr);
+          periodic->loop = &loop;
+          periodic->rescheduler = rescheduler;
+          periodic->next = at;
+        }) {}
+
+  void moveTo(double time) {
+    started_.get()->next = time;
+    ev_periodic_again(started_.loop().ev(), started_.get());
+  }
+
+  double nextTime() const { return started_.get()->at; }
+
+ private:
+  struct Periodic : ev_periodic {
+    Loop* loop;
+    uint32_t rescheduler;
+    std::optional<double> next;
+  };
+
+  // libev calls this in the middle of its own work, where JavaScript cannot safely run.
+  static double reschedule(ev_periodic* watcher, double /*now*/) {
+    auto* periodic = static_cast<Periodic*>(watcher);
+    if (const auto next = std::exchange(periodic->next, std::nullopt)) return *next;
+    periodic->loop->enqueueFirst(periodic->rescheduler);
+    return kFarFuture;
+  }
+
+  Started<ev_periodic, ev_periodic_start, ev_periodic_stop, Periodic> started_;
+};
+
+void startPeriodic(Loop& loop, uint32_t id, double at, double interval, uint32_t rescheduler) {
+  if (rescheduler != 0) loop.checkId(rescheduler);
+  loop.start<PeriodicWatcher>(id, at, interval, rescheduler);
+}
+
+void movePeriodic(Loop& loop, uint32_t id, double time) { loop.watcher<PeriodicWatcher>(id).moveTo(time); }
+
+double periodicTime(Loop& loop, uint32_t id) { return loop.watcher<PeriodicWatcher>(id).nextTime(); }
+
+}  // namespace
+
+void exportPeriodic(Exports& exports) {
+  exports.add<startPeriodic>("startPeriodic");
+  exports.add<movePeriodic>("movePeriodic");
+  exports.add<periodicTime>("periodicTime");
+}
+
+}  // namespace nev

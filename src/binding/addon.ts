@@ -1,0 +1,98 @@
+// Loads the addon. Its functions trust their arguments; the layers above check them.
+import { join } from 'node:path';
+import { codedError } from '../errors.js';
+
+/** Names a native loop within this thread. */
+export type Handle = number;
+
+export type NativeAddress = { host: string; port: number; family: 'IPv4' | 'IPv6' } | { path: string };
+
+interface Addon {
+  readonly LIBEV_MAJOR: number;
+  readonly LIBEV_MINOR: number;
+  readonly SIGRTMIN?: number;
+  readonly SIGRTMAX?: number;
+
+  configure(turn: (loop: Handle, reason: number) => void, isWorker: boolean): void;
+  wallTime(): number;
+  sleep(seconds: number): void;
+  supportedBackends(): number;
+  recommendedBackends(): number;
+  embeddableBackends(): number;
+
+  openLoop(flags: number, header: ArrayBuffer, records: ArrayBuffer): Handle;
+  closeLoop(loop: Handle): void;
+  grow(loop: Handle, records: ArrayBuffer): void;
+  flush(loop: Handle): void;
+  iterate(loop: Handle, mayBlock: boolean): void;
+  /** Returns how long WAIT_FD may be waited for, in seconds. */
+  park(loop: Handle): number;
+  invokeOwnWatcher(loop: Handle, id: number, revents: number): void;
+  feedFdEvent(loop: Handle, fd: number, revents: number): void;
+  backend(loop: Handle): number;
+  verify(loop: Handle): void;
+  readClock(loop: Handle): void;
+  updateNow(loop: Handle): void;
+  resume(loop: Handle): void;
+  setCollectIntervals(loop: Handle, io: number, timeout: number): void;
+  markForked(loop: Handle): void;
+  detectFork(loop: Handle): void;
+  attach(loop: Handle): void;
+  detach(loop: Handle): void;
+  wake(loop: Handle): void;
+
+  startIdle(loop: Handle, id: number): void;
+  startCheck(loop: Handle, id: number): void;
+  startPeriodic(loop: Handle, id: number, at: number, interval: number, rescheduler: number): void;
+  startSignal(loop: Handle, id: number, signum: number): void;
+  startExitSource(loop: Handle, id: number, pid: number): void;
+  startStat(loop: Handle, id: number, path: Uint8Array, interval: number): void;
+  startAsync(loop: Handle, id: number, asyncHandle: number): void;
+  stopWatcher(loop: Handle, id: number): void;
+  movePeriodic(loop: Handle, id: number, at: number): void;
+  periodicTime(loop: Handle, id: number): number;
+  reapedStatus(loop: Handle, id: number): number;
+
+  newAsyncHandle(): number;
+  sendAsync(asyncHandle: number): boolean;
+  isAsyncPending(asyncHandle: number): boolean;
+  feedSignal(signum: number): void;
+  restoreSignalAfterNode(signum: number): void;
+  peekChild(pid: number): number;
+  reapChild(pid: number): void;
+  fork(): number;
+  exitNow(code: number): never;
+
+  pipe(): [number, number];
+  socketpair(): [number, number];
+  /** Returns whether a loop was still watching the descriptor. */
+  close(fd: number): boolean;
+  checkOpen(fd: number): void;
+  setNonblocking(fd: number, on: boolean): void;
+  read(fd: number, buffer: ArrayBufferView, offset: number, length: number): number;
+  write(fd: number, buffer: ArrayBufferView, offset: number, length: number): number;
+  /** `name` is an IP address, or a path if `port` is negative. */
+  listen(name: Uint8Array, port: number, backlog: number): number;
+  connect(name: Uint8Array, port: number): number;
+  finishConnect(fd: number): void;
+  accept(fd: number): number;
+  shutdown(fd: number, how: number): void;
+  localAddress(fd: number): NativeAddress;
+  remoteAddress(fd: number): NativeAddress;
+}
+
+function load(): Addon {
+  try {
+    // This file is bundled into dist/, one level below the package.
+    return require('node-gyp-build')(join(__dirname, '..'));
+  } catch (cause) {
+    const platform = `${process.platform}-${process.arch}`;
+    const message =
+      process.platform === 'win32'
+        ? `node-ev does not support ${platform}: it needs Linux, macOS or a BSD.`
+        : `node-ev has no working binary for ${platform}; "npm rebuild node-ev" builds one with a C++17 compiler.`;
+    throw Object.assign(codedError('ERR_EV_PLATFORM', message), { cause });
+  }
+}
+
+export const addon: Addon = load();

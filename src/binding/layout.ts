@@ -1,0 +1,79 @@
+// The memory that JavaScript and the addon share. The build turns each `export const` line into C++,
+// so a value is an integer expression that means the same in both languages.
+
+// A loop's header, as indexes of 32-bit integers.
+export const COMMAND_COUNT = 0;
+/** How many active watchers are keepalive. */
+export const ALIVE_COUNT = 1;
+export const PENDING_COUNT = 2;
+/** The newest pending watcher of each priority level, lowest level first. */
+export const PENDING_HEADS = 3;
+export const ITERATION = 8;
+/** Set by a fork; cleared when the fork watchers are queued. */
+export const FORKED = 9;
+/** Whether Node must give JavaScript a turn just before it waits. */
+export const WANTS_PREPARE = 10;
+/** One of the LINK_ values. */
+export const LINK = 11;
+/** The descriptor that an embedding loop watches, and a number that changes when it is replaced. */
+export const WAIT_FD = 12;
+export const WAIT_GENERATION = 13;
+export const SUSPENDED = 14;
+
+// The rest of the header, as indexes of doubles.
+export const WALL_NOW = 8;
+export const MONOTONIC_NOW = 9;
+/** The monotonic clock, as `readClock` last read it. */
+export const CLOCK_READING = 10;
+export const HEADER_BYTES = 88;
+
+/** Node need not hear of changes: the loop is detached, or is about to be parked anyway. */
+export const LINK_QUIET = 0;
+export const LINK_PARKED = 1;
+/** A turn is scheduled, and the loop does, or does not, hold the process open. */
+export const LINK_WOKEN_HOLDING = 2;
+export const LINK_WOKEN_LOOSE = 3;
+
+/** Why Node calls into JavaScript. */
+export const TURN_ITERATE = 0;
+export const TURN_PREPARE = 1;
+
+// Commands follow the header. Each is an opcode and an id, then two doubles.
+export const COMMAND_BYTES = 24;
+export const COMMAND_CAPACITY = 512;
+/** The priority level of a start command is stored above its opcode. */
+export const OPCODE_BITS = 8;
+/** Arguments: descriptor, events. */
+export const OP_IO_START = 1;
+export const OP_IO_STOP = 2;
+/** Arguments: deadline, repeat. */
+export const OP_TIMER_START = 3;
+export const OP_TIMER_MOVE = 4;
+/** Arguments: none, repeat. */
+export const OP_TIMER_REPEAT = 5;
+export const OP_TIMER_STOP = 6;
+
+// One record per watcher id: four 32-bit integers, then a timer's deadline as a double.
+export const RECORD_BYTES = 24;
+export const RECORD_FLAGS = 0;
+export const RECORD_REVENTS = 1;
+/** The next older pending watcher, or the next free id. */
+export const RECORD_NEXT = 2;
+/** The next newer pending watcher. Stale in the newest. */
+export const RECORD_PREVIOUS = 3;
+export const RECORD_DEADLINE = 2;
+
+/** The low bits of the flags are the priority level, 0 to 4. */
+export const LEVEL_MASK = 7;
+export const LEVELS = 5;
+export const KEEPALIVE = 8;
+export const ACTIVE = 16;
+export const PENDING = 32;
+
+/** Id 0 is none. Those below this one stand for libev's own watchers. */
+export const FIRST_WATCHER_ID = 4;
+
+// What looking at a child gives in place of a wait status.
+export const CHILD_UNCHANGED = -1;
+/** It is another's child, or has been reaped. */
+export const CHILD_NOT_OURS = -2;

@@ -1,0 +1,25 @@
+/**
+ * Loops and watchers. All times are in seconds.
+ *
+ * @module node-ev
+ */
+export * from './constants.js';
+export { backendName, embeddableBackends, recommendedBackends, supportedBackends } from './loop/backends.js';
+export { defaultLoop, type ErrorHandler, Loop } from './loop/loop.js';
+export type { WaitOptions } from './loop/once.js';
+export * from './shortcuts.js';
+export { libevVersion, sleep, time } from './system.js';
+export { type AsyncHandle, AsyncWatcher, sendAsync } from './watchers/async.js';
+export { CheckWatcher } from './watchers/check.js';
+export { ChildWatcher } from './watchers/child.js';
+export { CleanupWatcher } from './watchers/cleanup.js';
+export { EmbedWatcher } from './watchers/embed.js';
+export { ForkWatcher } from './watchers/fork.js';
+export { IdleWatcher } from './watchers/idle.js';
+export { type DescriptorLike, IoWatcher } from './watchers/io.js';
+export { PeriodicWatcher, type Reschedule } from './watchers/periodic.js';
+export { PrepareWatcher } from './watchers/prepare.js';
+export { feedSignal, type Signal, SignalWatcher } from './watchers/signal.js';
+export { StatWatcher } from './watchers/stat.js';
+export { TimerWatcher } from './watchers/timer.js';
+export { type Callback, Watcher, type WatcherOptions } from './watchers/watcher.js';

@@ -1,0 +1,272 @@
+import { addon, type Handle } from '../binding/addon.js';
+import { Channel } from '../binding/channel.js';
+import { SlotTable } from '../binding/slots.js';
+import { BREAK_CANCEL, BREAK_ONE, CLEANUP, FLAG_FORKCHECK, FORK, PREPARE, RUN_NOWAIT } from '../constants.js';
+import { limitReached, loopDestroyed, wrongState } from '../errors.js';
+import type { Watcher } from '../watchers/watcher.js';
+import { attachToNode, detachFromNode } from './attachment.js';
+import { resolveFlags } from './backends.js';
+import type { ErrorHandler, Loop } from './loop.js';
+import { PhaseList } from './phase-list.js';
+
+/** How deeply `run`, `invokePending` and sweeps may nest, over all loops of a thread. */
+export const MAX_NESTING = 256;
+
+/** One loop running inside another. */
+export interface Embedding {
+  readonly outer: Core;
+  readonly inner: Core;
+  /** The outer loop is about to wait. */
+  park(): void;
+  innerChanged(): void;
+  innerDestroyed(): void;
+}
+
+let nesting = 0;
+/** The loop whose callback is running. */
+let dispatching: Core | null = null;
+
+const dropped = new FinalizationRegistry<Handle>((handle) => addon.closeLoop(handle));
+
+/**
+ * The working part of a `Loop`. It turns libev one iteration at a time and runs the callbacks in
+ * between, so an exception, a nested run or a destroy never has native frames to get past.
+ */
+export class Core {
+  readonly loop: Loop;
+  readonly channel = new Channel();
+  readonly slots = new SlotTable<Watcher>(this.channel);
+  readonly prepares = new PhaseList(PREPARE);
+  readonly forks = new PhaseList(FORK);
+  readonly cleanups = new PhaseList(CLEANUP);
+  /** The loops inside this one, and those that it is inside. */
+  readonly inners: Embedding[] = [];
+  readonly outers: Embedding[] = [];
+  onError: ErrorHandler | null = null;
+  keepsAsyncContext = false;
+  depth = 0;
+  breakHow = BREAK_CANCEL;
+  isOpen = false;
+  isDestroyed = false;
+  isAttached: boolean;
+  private flags: number;
+  private isDestroying = false;
+  /** The prepare watchers ran before Node's wait, so the iteration that follows it skips them. */
+  private isPrepared = false;
+
+  constructor(loop: Loop, flags: number, isAttached: boolean) {
+    this.loop = loop;
+    this.flags = flags;
+    this.isAttached = isAttached;
+  }
+
+  /** Every use begins with this. It is what makes the default loop lazily. */
+  ensureOpen(): this {
+    if (!this.isOpen) this.open();
+    return this;
+  }
+
+  private open(): void {
+    if (this.isDestroyed) throw loopDestroyed();
+    const flags = resolveFlags(this.flags);
+    this.channel.open(flags, this.slots.buffer);
+    try {
+      if (this.isAttached) attachToNode(this);
+    } catch (error) {
+      this.channel.close();
+      throw error;
+    }
+    this.flags = flags;
+    this.isOpen = true;
+    dropped.register(this, this.channel.handle, this);
+  }
+
+  setAttached(isAttached: boolean): void {
+    if (isAttached) attachToNode(this);
+    else detachFromNode(this);
+    this.isAttached = isAttached;
+    this.isPrepared = false;
+  }
+
+  /** Call after any change, so that whoever waits on the loop's behalf looks again. */
+  changed(): void {
+    this.channel.notifyNode();
+    const { outers } = this;
+    for (let i = 0; i < outers.length; i++) outers[i].innerChanged();
+  }
+
+  /** Whether the loop's own time is the present: in its callbacks, and while it stands still. */
+  private get isTimeCurrent(): boolean {
+    return dispatching === this || this.channel.isSuspended || !this.isOpen;
+  }
+
+  /** The monotonic time that a timer counts from. */
+  timeBase(): number {
+    return this.isTimeCurrent ? this.channel.monotonicNow : this.channel.readClock();
+  }
+
+  /** Makes `now()` fit to schedule from. */
+  refreshStaleTime(): void {
+    if (!this.isTimeCurrent) addon.updateNow(this.channel.handle);
+  }
+
+  run(mode: number): boolean {
+    if (this.channel.isSuspended) throw suspended();
+    enterNesting();
+    this.depth++;
+    this.breakHow = BREAK_CANCEL;
+    try {
+      this.dispatch();
+      do {
+        if (this.isOpen) this.prepare();
+        if (this.breakHow !== BREAK_CANCEL || !this.isOpen) break;
+        if (this.channel.isSuspended) throw suspended();
+        this.poll((mode & RUN_NOWAIT) === 0 && this.slots.aliveCount > 0);
+      } while (mode === 0 && this.breakHow === BREAK_CANCEL && this.slots.aliveCount > 0);
+    } finally {
+      if (this.breakHow === BREAK_ONE) this.breakHow = BREAK_CANCEL;
+      this.isPrepared = false;
+      this.depth--;
+      nesting--;
+      this.changed();
+    }
+    return this.slots.aliveCount > 0;
+  }
+
+  /** Node's wait takes the place of libev's, so an iteration comes in two halves. */
+  takeTurn(isPrepare: boolean): void {
+    this.depth++;
+    try {
+      if (this.canTurn) this.dispatch();
+      if (this.canTurn && !this.isPrepared) this.isPrepared = this.prepare();
+      if (!this.canTurn) return;
+      if (isPrepare) {
+        this.parkInners();
+      } else {
+        this.isPrepared = false;
+        this.poll(false);
+      }
+    } finally {
+      this.depth--;
+    }
+  }
+
+  private get canTurn(): boolean {
+    return this.isAttached && !this.channel.isSuspended;
+  }
+
+  /** Returns whether any prepare watcher ran. */
+  private prepare(): boolean {
+    if ((this.flags & FLAG_FORKCHECK) !== 0) this.detectFork();
+    if (this.channel.takeForked() && this.forks.queue()) this.dispatch();
+    if (!this.prepares.queue()) return false;
+    this.dispatch();
+    return true;
+  }
+
+  private poll(mayBlock: boolean): void {
+    this.parkInners();
+    addon.iterate(this.channel.handle, mayBlock);
+    this.dispatch();
+  }
+
+  parkInners(): void {
+    const { inners } = this;
+    for (let i = 0; i < inners.length; i++) inners[i].park();
+  }
+
+  private detectFork(): void {
+    addon.detectFork(this.channel.handle);
+    for (const { inner } of this.inners) inner.detectFork();
+  }
+
+  markForked(): void {
+    addon.markForked(this.channel.handle);
+    for (const { inner } of this.inners) inner.markForked();
+    this.changed();
+  }
+
+  invokePending(): void {
+    enterNesting();
+    try {
+      this.dispatch();
+    } finally {
+      nesting--;
+      this.changed();
+    }
+  }
+
+  /** Runs callbacks until none is pending. An exception leaves the rest pending. */
+  private dispatch(): void {
+    const { slots } = this;
+    if (slots.pendingCount === 0) return;
+    const outer = dispatching;
+    dispatching = this;
+    try {
+      for (let id = slots.nextPending(); id !== 0; id = slots.nextPending()) {
+        const revents = slots.dequeue(id);
+        const watcher = slots.owners[id];
+        if (watcher === null) {
+          addon.invokeOwnWatcher(this.channel.handle, id, revents);
+          continue;
+        }
+        if (slots.isUnused(id)) watcher._release();
+        try {
+          watcher._invoke(revents);
+        } catch (error) {
+          const { onError } = this;
+          if (onError === null) throw error;
+          onError(error, watcher._public());
+        }
+      }
+    } finally {
+      dispatching = outer;
+    }
+  }
+
+  /** Every cleanup watcher runs, even if one throws; the first error is thrown at the end. */
+  destroy(): void {
+    if (this.isDestroying) return;
+    this.isDestroying = true;
+    const errors: unknown[] = [];
+    this.dropPending();
+    this.cleanups.queue();
+    while (this.slots.pendingCount > 0) {
+      try {
+        this.dispatch();
+      } catch (error) {
+        errors.push(error);
+      }
+    }
+    this.close();
+    if (errors.length > 0) throw errors[0];
+  }
+
+  private dropPending(): void {
+    const { slots } = this;
+    for (let id = slots.nextPending(); id !== 0; id = slots.nextPending()) {
+      slots.dequeue(id);
+      if (slots.isUnused(id)) slots.owners[id]?._release();
+    }
+  }
+
+  private close(): void {
+    if (this.isAttached) this.setAttached(false);
+    dropped.unregister(this);
+    this.channel.close();
+    this.isOpen = false;
+    this.isDestroyed = true;
+    for (const embedding of [...this.outers]) embedding.innerDestroyed();
+    for (const watcher of this.slots.owners) watcher?._stop();
+    this.slots.clear();
+  }
+}
+
+function enterNesting(): void {
+  if (nesting >= MAX_NESTING) throw limitReached(`Loops nest at most ${MAX_NESTING} deep`);
+  nesting++;
+}
+
+function suspended(): Error {
+  return wrongState('The loop is suspended; call resume() first');
+}

@@ -1,0 +1,391 @@
+import type { ChildProcess } from 'node:child_process';
+import type { PathLike } from 'node:fs';
+import { type InspectOptions, inspect } from 'node:util';
+import { addon } from '../binding/addon.js';
+import { BREAK_ALL, BREAK_ONE, FLAG_AUTO, RUN_NOWAIT, RUN_ONCE } from '../constants.js';
+import { outOfRange, wrongState } from '../errors.js';
+import {
+  checkBoolean,
+  checkDuration,
+  checkFunction,
+  checkFunctionOrNull,
+  checkInteger,
+  checkRevents,
+  checkThis,
+} from '../validate.js';
+import { AsyncWatcher } from '../watchers/async.js';
+import { CheckWatcher } from '../watchers/check.js';
+import { ChildWatcher } from '../watchers/child.js';
+import { CleanupWatcher } from '../watchers/cleanup.js';
+import { EmbedWatcher } from '../watchers/embed.js';
+import { ForkWatcher } from '../watchers/fork.js';
+import { IdleWatcher } from '../watchers/idle.js';
+import { checkDescriptor, type DescriptorLike, IoWatcher } from '../watchers/io.js';
+import { PeriodicWatcher, type Reschedule } from '../watchers/periodic.js';
+import { PrepareWatcher } from '../watchers/prepare.js';
+import { type Signal, SignalWatcher } from '../watchers/signal.js';
+import { feedSignalWatchers } from '../watchers/signal-hub.js';
+import { checkSignal } from '../watchers/signal-names.js';
+import { StatWatcher } from '../watchers/stat.js';
+import { TimerWatcher } from '../watchers/timer.js';
+import type { Callback, Watcher, WatcherOptions } from '../watchers/watcher.js';
+import { backendName, checkFlags } from './backends.js';
+import { Core } from './core.js';
+import { startOnce, type WaitOptions, waitFor } from './once.js';
+
+/** Gets what a callback threw, and the watcher whose callback it was. */
+export type ErrorHandler = (error: unknown, watcher: Watcher) => void;
+
+/** A wait this long cannot be interrupted, not even by the end of a worker. */
+const MAX_COLLECT_INTERVAL = 60;
+
+/** In place of flags, makes the default loop: attached, and opened on first use. */
+const DEFAULT = Symbol('default loop');
+
+function use(loop: Loop): Core {
+  return checkThis(loop, Loop)._core.ensureOpen();
+}
+
+function checkCollectInterval(name: string, value: unknown): number {
+  const seconds = checkDuration(name, value);
+  if (seconds > MAX_COLLECT_INTERVAL) throw outOfRange(name, `at most ${MAX_COLLECT_INTERVAL} seconds`, value);
+  return seconds;
+}
+
+/**
+ * An event loop. Either block in `run()`, or `attach()` it and let Node's loop drive it.
+ * After `destroy()`, using it throws `ERR_EV_DESTROYED`.
+ */
+export class Loop {
+  /** @internal */
+  declare readonly _core: Core;
+  private _ioCollectInterval = 0;
+  private _timeoutCollectInterval = 0;
+
+  /** @param flags `BACKEND_` and `FLAG_` constants. Of several backends, the best available is taken. */
+  constructor(flags: number = FLAG_AUTO) {
+    const isDefault = (flags as unknown) === DEFAULT;
+    this._core = isDefault ? new Core(this, FLAG_AUTO, true) : new Core(this, checkFlags(flags), false).ensureOpen();
+  }
+
+  /**
+   * Runs the loop here and now, until no keepalive watcher is left or `break` is called. Node's own
+   * timers, I/O and promises wait meanwhile. May be nested.
+   *
+   * @param mode 0, or `RUN_NOWAIT` or `RUN_ONCE` for a single iteration.
+   * @returns Whether keepalive watchers remain.
+   */
+  run(mode: number = 0): boolean {
+    return use(this).run(checkInteger('mode', mode, 0, RUN_NOWAIT | RUN_ONCE));
+  }
+
+  /** Ends the innermost `run`, or with `BREAK_ALL` every one, after this iteration's pending callbacks. */
+  break(how: number = BREAK_ONE): void {
+    use(this).breakHow = checkInteger('how', how, 0, BREAK_ALL);
+  }
+
+  /** Lets Node's loop drive this one. Its keepalive watchers then hold the process open. */
+  attach(): this {
+    if (!use(this).isAttached) this._core.setAttached(true);
+    return this;
+  }
+
+  /** Undoes `attach`: the loop turns only in `run`. */
+  detach(): this {
+    if (use(this).isAttached) this._core.setAttached(false);
+    return this;
+  }
+
+  get attached(): boolean {
+    return checkThis(this, Loop)._core.isAttached;
+  }
+
+  /** When the loop last woke, in seconds since the epoch. */
+  now(): number {
+    return use(this).channel.wallNow;
+  }
+
+  /** Sets `now()` to the real time, as after a long callback. Does nothing while the loop is suspended. */
+  nowUpdate(): void {
+    const core = use(this);
+    if (core.channel.isSuspended) return;
+    addon.updateNow(core.channel.handle);
+    core.changed();
+  }
+
+  /** Freezes the loop and its timers until `resume`. */
+  suspend(): void {
+    const { channel } = use(this);
+    if (channel.isSuspended) throw wrongState('The loop is already suspended');
+    this.nowUpdate();
+    channel.isSuspended = true;
+  }
+
+  /** Undoes `suspend`. Timers go on as if no time had passed. */
+  resume(): void {
+    const core = use(this);
+    if (!core.channel.isSuspended) throw wrongState('The loop is not suspended');
+    addon.resume(core.channel.handle);
+    core.channel.isSuspended = false;
+    core.changed();
+  }
+
+  /** The `BACKEND_` constant in use. */
+  get backend(): number {
+    return addon.backend(use(this).channel.handle);
+  }
+
+  /** How many times the loop has polled, modulo 2³². */
+  get iteration(): number {
+    return use(this).channel.iteration;
+  }
+
+  /** How many `run` calls are under way. A turn that Node gives an attached loop counts as one. */
+  get depth(): number {
+    return use(this).depth;
+  }
+
+  /** How many watchers are pending. */
+  get pendingCount(): number {
+    return use(this).slots.pendingCount;
+  }
+
+  /** Runs the callbacks of all pending watchers. */
+  invokePending(): void {
+    use(this).invokePending();
+  }
+
+  /** Has libev check its data structures. Only a debug build has these checks. */
+  verify(): void {
+    addon.verify(use(this).channel.handle);
+  }
+
+  /** Has the next iteration fire the fork watchers and replace the loop's kernel objects. */
+  loopFork(): void {
+    use(this).markForked();
+  }
+
+  /** Makes the watchers of `fd` pending as if `revents` had occurred. */
+  feedFdEvent(fd: DescriptorLike, revents: number): void {
+    const core = use(this);
+    addon.feedFdEvent(core.channel.handle, checkDescriptor(fd), checkRevents(revents));
+    core.changed();
+  }
+
+  /** Makes this loop's watchers of `signal` pending as if it had come. */
+  feedSignalEvent(signal: Signal): void {
+    feedSignalWatchers(use(this), checkSignal(signal));
+  }
+
+  /** The least time between two polls of a blocking `run`, to handle more events in each. Up to 60 seconds. */
+  get ioCollectInterval(): number {
+    return checkThis(this, Loop)._ioCollectInterval;
+  }
+
+  set ioCollectInterval(seconds: number) {
+    use(this);
+    this._setCollectIntervals(checkCollectInterval('ioCollectInterval', seconds), this._timeoutCollectInterval);
+  }
+
+  /** The least time to wait for a timer, to fire more of them at once. Up to 60 seconds. */
+  get timeoutCollectInterval(): number {
+    return checkThis(this, Loop)._timeoutCollectInterval;
+  }
+
+  set timeoutCollectInterval(seconds: number) {
+    use(this);
+    this._setCollectIntervals(this._ioCollectInterval, checkCollectInterval('timeoutCollectInterval', seconds));
+  }
+
+  private _setCollectIntervals(io: number, timeout: number): void {
+    addon.setCollectIntervals(this._core.channel.handle, io, timeout);
+    this._ioCollectInterval = io;
+    this._timeoutCollectInterval = timeout;
+    this._core.changed();
+  }
+
+  /** Calls `callback` once: when `fd` has one of `events`, or with `TIMER` after `timeout` seconds. */
+  once(fd: DescriptorLike | null, events: number, timeout: number | null, callback: (revents: number) => void): void {
+    startOnce(use(this), fd, events, timeout, checkFunction('callback', callback));
+  }
+
+  /** `once` as a promise of the events. It rejects if `signal` aborts or the loop is destroyed. */
+  async wait(options: WaitOptions): Promise<number> {
+    return waitFor(use(this), options);
+  }
+
+  /**
+   * Gets the errors that callbacks throw, after which the loop carries on. Without it an error leaves
+   * `run()`, or in an attached loop is an uncaught exception; the other pending events stay pending.
+   */
+  get onError(): ErrorHandler | null {
+    return checkThis(this, Loop)._core.onError;
+  }
+
+  set onError(handler: ErrorHandler | null | undefined) {
+    checkThis(this, Loop)._core.onError = checkFunctionOrNull('onError', handler ?? null);
+  }
+
+  /**
+   * Whether watchers made from now on carry their `AsyncLocalStorage` context into their callbacks,
+   * as `setTimeout` does. Off by default, since it makes watchers slower and larger.
+   */
+  get asyncContext(): boolean {
+    return checkThis(this, Loop)._core.keepsAsyncContext;
+  }
+
+  set asyncContext(isKept: boolean) {
+    checkThis(this, Loop)._core.keepsAsyncContext = checkBoolean('asyncContext', isKept);
+  }
+
+  /** The active watchers, for debugging. */
+  watchers(): Watcher[] {
+    return use(this).slots.owners.filter((each): each is Watcher => each?._isActive() === true && !each._extras?.owner);
+  }
+
+  /** Fires the cleanup watchers, stops all watchers and frees the descriptors. Safe in a callback, and twice. */
+  destroy(): void {
+    if (checkThis(this, Loop) === defaultLoop) throw wrongState('The default loop cannot be destroyed');
+    this._core.destroy();
+  }
+
+  get destroyed(): boolean {
+    return checkThis(this, Loop)._core.isDestroyed;
+  }
+
+  /** Destroys the loop. */
+  [Symbol.dispose](): void {
+    checkThis(this, Loop).destroy();
+  }
+
+  /** @internal */
+  [inspect.custom](depth: number, options: InspectOptions): string {
+    if (depth < 0 || this._core === undefined) return '[Loop]';
+    const { attached, destroyed } = this;
+    // Looking at the default loop does not make it.
+    if (!this._core.isOpen) return `Loop ${inspect(destroyed ? { destroyed } : { attached, watchers: 0 }, options)}`;
+    const { iteration, pendingCount } = this;
+    const fields = { backend: backendName(this.backend), attached, watchers: this.watchers().length };
+    return `Loop ${inspect({ ...fields, pendingCount, iteration }, options)}`;
+  }
+
+  /** Watches a descriptor for `READ`, `WRITE` or both. */
+  io<Data = unknown>(
+    fd: DescriptorLike,
+    events: number,
+    callback: Callback<IoWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ): IoWatcher<Data> {
+    return new IoWatcher(use(this), fd, events, callback, options);
+  }
+
+  /** Fires after `after` seconds, then every `repeat` seconds unless that is 0. */
+  timer<Data = unknown>(
+    after: number,
+    repeat: number,
+    callback: Callback<TimerWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ): TimerWatcher<Data> {
+    return new TimerWatcher(use(this), after, repeat, callback, options);
+  }
+
+  /** Fires by the wall clock: once at `at`, at every `at + n * interval`, or when `reschedule` says. */
+  periodic<Data = unknown>(
+    at: number | Date,
+    interval: number,
+    reschedule: Reschedule<PeriodicWatcher<Data>> | null,
+    callback: Callback<PeriodicWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ): PeriodicWatcher<Data> {
+    return new PeriodicWatcher(use(this), at, interval, reschedule, callback, options);
+  }
+
+  /** Watches for a signal, given by name or number. */
+  signal<Data = unknown>(
+    signal: Signal,
+    callback: Callback<SignalWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ): SignalWatcher<Data> {
+    return new SignalWatcher(use(this), signal, callback, options);
+  }
+
+  /** Watches for the end of a process, or with pid 0 of any child. `trace` adds stops and continues. */
+  child<Data = unknown>(
+    pid: number | ChildProcess,
+    trace: boolean,
+    callback: Callback<ChildWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ): ChildWatcher<Data> {
+    return new ChildWatcher(use(this), pid, trace, callback, options);
+  }
+
+  /** Watches the attributes of a path, polling every `interval` seconds where it has to. */
+  stat<Data = unknown>(
+    path: PathLike,
+    interval: number,
+    callback: Callback<StatWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ): StatWatcher<Data> {
+    return new StatWatcher(use(this), path, interval, callback, options);
+  }
+
+  /** Fires whenever the loop has nothing else to do. */
+  idle<Data = unknown>(
+    callback: Callback<IdleWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ): IdleWatcher<Data> {
+    return new IdleWatcher(use(this), callback, options);
+  }
+
+  /** Fires right before each wait. */
+  prepare<Data = unknown>(
+    callback: Callback<PrepareWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ): PrepareWatcher<Data> {
+    return new PrepareWatcher(use(this), callback, options);
+  }
+
+  /** Fires right after each wait. */
+  check<Data = unknown>(
+    callback: Callback<CheckWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ): CheckWatcher<Data> {
+    return new CheckWatcher(use(this), callback, options);
+  }
+
+  /** Fires in the child, in the first iteration after a fork. */
+  fork<Data = unknown>(
+    callback: Callback<ForkWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ): ForkWatcher<Data> {
+    return new ForkWatcher(use(this), callback, options);
+  }
+
+  /** Fires when the loop is destroyed. */
+  cleanup<Data = unknown>(
+    callback: Callback<CleanupWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ): CleanupWatcher<Data> {
+    return new CleanupWatcher(use(this), callback, options);
+  }
+
+  /** Runs another loop inside this one. Without a callback it sweeps that loop by itself. */
+  embed<Data = unknown>(
+    otherLoop: Loop,
+    callback: Callback<EmbedWatcher<Data>> | null = null,
+    options?: WatcherOptions<Data>,
+  ): EmbedWatcher<Data> {
+    return new EmbedWatcher(use(this), otherLoop, callback, options);
+  }
+
+  /** Fires when any thread sends to it. */
+  async<Data = unknown>(
+    callback: Callback<AsyncWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ): AsyncWatcher<Data> {
+    return new AsyncWatcher(use(this), callback, options);
+  }
+}
+
+/** This thread's own loop. It starts attached, and takes no system resources until it is first used. */
+export const defaultLoop: Loop = new Loop(DEFAULT as never);

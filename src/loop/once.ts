@@ -1,0 +1,70 @@
+import { READ } from '../constants.js';
+import { aborted, loopDestroyed, wrongType } from '../errors.js';
+import { checkAbortSignal, checkDelay, checkObject } from '../validate.js';
+import { CleanupWatcher } from '../watchers/cleanup.js';
+import { hide } from '../watchers/extras.js';
+import { type DescriptorLike, IoWatcher } from '../watchers/io.js';
+import { TimerWatcher } from '../watchers/timer.js';
+import type { Watcher } from '../watchers/watcher.js';
+import type { Core } from './core.js';
+
+/** What `wait` waits for. At least one of `fd` and `timeout` is needed. */
+export interface WaitOptions {
+  fd?: DescriptorLike | null;
+  /** Default: `READ`. */
+  events?: number;
+  /** Seconds. */
+  timeout?: number | null;
+  signal?: AbortSignal;
+}
+
+const STOPPED = { start: false } as const;
+
+/** @internal Returns the started watchers. As in libev, a negative timeout is none. */
+export function startOnce(
+  core: Core,
+  fd: DescriptorLike | null | undefined,
+  events: number,
+  timeout: number | null | undefined,
+  callback: (revents: number) => void,
+): Watcher[] {
+  const watchers: Watcher[] = [];
+  const finish = (_watcher: Watcher, revents: number): void => {
+    let all = revents;
+    for (const watcher of watchers) {
+      all |= watcher._clearPending();
+      watcher._stop();
+    }
+    callback(all);
+  };
+  if (fd !== null && fd !== undefined) watchers.push(new IoWatcher(core, fd, events, finish, STOPPED));
+  if (timeout !== null && timeout !== undefined && checkDelay('timeout', timeout) >= 0) {
+    watchers.push(new TimerWatcher(core, timeout, 0, finish, STOPPED));
+  }
+  if (watchers.length === 0) throw wrongType('timeout', 'zero or more seconds when there is no "fd"', timeout);
+  for (const watcher of watchers) watcher._start();
+  return watchers;
+}
+
+/** @internal */
+export function waitFor(core: Core, options: WaitOptions): Promise<number> {
+  return new Promise((resolve, reject) => {
+    const { fd, events = READ, timeout, signal } = checkObject('options', options);
+    if (signal !== undefined && checkAbortSignal('options.signal', signal).aborted) throw aborted(signal);
+    const watchers = startOnce(core, fd, events, timeout, (revents) => {
+      release();
+      resolve(revents);
+    });
+    const fail = (error: Error): void => {
+      release();
+      reject(error);
+    };
+    const onAbort = (): void => fail(aborted(signal as AbortSignal));
+    const release = (): void => {
+      for (const watcher of watchers) watcher._stop();
+      signal?.removeEventListener('abort', onAbort);
+    };
+    watchers.push(hide(new CleanupWatcher(core, () => fail(loopDestroyed())), watchers[0]));
+    signal?.addEventListener('abort', onAbort);
+  });
+}

@@ -1,0 +1,50 @@
+import { addon } from '../binding/addon.js';
+import { wrongType } from '../errors.js';
+import { wakeAttachedLoops } from '../loop/attachment.js';
+import { checkBoolean, checkFd, checkInteger, MAX_INT32 } from '../validate.js';
+
+/** Opens a pipe: `[readEnd, writeEnd]`. */
+export function pipe(): [number, number] {
+  return addon.pipe();
+}
+
+/** Opens two connected Unix stream sockets. */
+export function socketpair(): [number, number] {
+  return addon.socketpair();
+}
+
+/** Closes a descriptor. A watcher of this thread that is left on it gets an `ERROR` event. */
+export function close(fd: number): void {
+  if (addon.close(checkFd(fd))) wakeAttachedLoops();
+}
+
+/** Sets or clears `O_NONBLOCK`, which every copy of the descriptor shares, in other processes too. */
+export function setNonblocking(fd: number, on: boolean = true): void {
+  addon.setNonblocking(checkFd(fd), checkBoolean('on', on));
+}
+
+function checkLength(buffer: ArrayBufferView, offset: number, length: number | undefined): number {
+  if (!ArrayBuffer.isView(buffer)) throw wrongType('buffer', 'a Buffer, a typed array or a DataView', buffer);
+  const size = Math.min(buffer.byteLength, 0xffffffff);
+  const room = size - checkInteger('offset', offset, 0, size);
+  // The system moves no more than this in one call.
+  return Math.min(length === undefined ? room : checkInteger('length', length, 0, room), MAX_INT32);
+}
+
+/**
+ * Reads up to `length` bytes into `buffer` at `offset`.
+ *
+ * @returns How many were read: 0 at the end of the input, -1 if the call would block.
+ */
+export function read(fd: number, buffer: ArrayBufferView, offset: number = 0, length?: number): number {
+  return addon.read(checkFd(fd), buffer, offset, checkLength(buffer, offset, length));
+}
+
+/**
+ * Writes up to `length` bytes of `buffer` from `offset`.
+ *
+ * @returns How many were written, which may be fewer, or -1 if the call would block.
+ */
+export function write(fd: number, buffer: ArrayBufferView, offset: number = 0, length?: number): number {
+  return addon.write(checkFd(fd), buffer, offset, checkLength(buffer, offset, length));
+}

@@ -1,0 +1,72 @@
+// Each check returns the value in the form that the caller needs, or throws naming the argument.
+import { outOfRange, wrongThis, wrongType } from './errors.js';
+
+export const MAX_INT32 = 0x7fffffff;
+
+export function checkInteger(name: string, value: unknown, min: number, max: number): number {
+  if (typeof value !== 'number') throw wrongType(name, 'a number', value);
+  if (!Number.isInteger(value) || value < min || value > max) {
+    throw outOfRange(name, `an integer from ${min} to ${max}`, value);
+  }
+  return value;
+}
+
+/** Seconds from now; a negative delay has already passed. */
+export function checkDelay(name: string, value: unknown): number {
+  if (typeof value !== 'number') throw wrongType(name, 'a number of seconds', value);
+  if (!Number.isFinite(value)) throw outOfRange(name, 'a finite number of seconds', value);
+  return value;
+}
+
+export function checkDuration(name: string, value: unknown): number {
+  const seconds = checkDelay(name, value);
+  if (seconds < 0) throw outOfRange(name, 'zero or more seconds', value);
+  return seconds;
+}
+
+export function checkBoolean(name: string, value: unknown): boolean {
+  if (typeof value !== 'boolean') throw wrongType(name, 'a boolean', value);
+  return value;
+}
+
+export function checkFunction<F>(name: string, value: F): F {
+  if (typeof value !== 'function') throw wrongType(name, 'a function', value);
+  return value;
+}
+
+export function checkFunctionOrNull<F>(name: string, value: F | null): F | null {
+  if (typeof value !== 'function' && value !== null) throw wrongType(name, 'a function or null', value);
+  return value;
+}
+
+export function checkObject<T>(name: string, value: T): T {
+  if (typeof value !== 'object' || value === null) throw wrongType(name, 'an object', value);
+  return value;
+}
+
+export function checkAbortSignal(name: string, value: unknown): AbortSignal {
+  const signal = value as Partial<AbortSignal> | null;
+  if (
+    typeof signal?.aborted !== 'boolean' ||
+    typeof signal.addEventListener !== 'function' ||
+    typeof signal.removeEventListener !== 'function'
+  ) {
+    throw wrongType(name, 'an AbortSignal', value);
+  }
+  return signal as AbortSignal;
+}
+
+export function checkFd(value: unknown): number {
+  return checkInteger('fd', value, 0, MAX_INT32);
+}
+
+/** Any 32 bits, written with or without a sign. */
+export function checkRevents(value: unknown): number {
+  return checkInteger('revents', value, -MAX_INT32 - 1, 0xffffffff) | 0;
+}
+
+/** For a method or accessor that was taken off its object. */
+export function checkThis<T>(self: T, Class: abstract new (...args: never[]) => object): T {
+  if (!(self instanceof Class) || (self as { _core?: unknown })._core === undefined) throw wrongThis(Class.name);
+  return self;
+}

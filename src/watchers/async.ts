@@ -1,0 +1,52 @@
+import { addon } from '../binding/addon.js';
+import type { Core } from '../loop/core.js';
+import { checkInteger, checkThis } from '../validate.js';
+import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+
+/** Names an async watcher in every thread of this process. It survives `postMessage` and `workerData`. */
+export type AsyncHandle = number & { readonly __brand: 'AsyncHandle' };
+
+/** Fires after `send()`, or `sendAsync` from any thread. Sends that come before it has fired merge. */
+export class AsyncWatcher<Data = unknown> extends Watcher<Data> {
+  private readonly _handle = addon.newAsyncHandle() as AsyncHandle;
+
+  /** @internal */
+  constructor(core: Core, callback: Callback<AsyncWatcher<Data>> | null, options?: WatcherOptions<Data>) {
+    super(core, callback);
+    this._begin(options);
+  }
+
+  /** What `sendAsync` takes. It stays the same when the watcher is stopped and started. */
+  get handle(): AsyncHandle {
+    return checkThis(this, AsyncWatcher)._handle;
+  }
+
+  /** Whether there was a send that the loop has not noticed yet. */
+  get asyncPending(): boolean {
+    return addon.isAsyncPending(checkThis(this, AsyncWatcher)._handle);
+  }
+
+  /** Wakes the loop and fires the watcher. Returns false, and does nothing, if it is stopped. */
+  send(): boolean {
+    checkThis(this, AsyncWatcher)._core.ensureOpen();
+    return addon.sendAsync(this._handle);
+  }
+
+  /** @internal */
+  _arm(id: number): void {
+    addon.startAsync(this._core.channel.handle, id, this._handle);
+  }
+
+  /** @internal */
+  _disarm(id: number): void {
+    this._core.channel.stopWatcher(id);
+  }
+}
+
+/**
+ * Fires an async watcher from any thread, even one whose loop is inside a blocking `run()`.
+ * Returns false if the watcher is stopped, or its loop or thread is gone.
+ */
+export function sendAsync(handle: AsyncHandle): boolean {
+  return addon.sendAsync(checkInteger('handle', handle, 1, Number.MAX_SAFE_INTEGER));
+}

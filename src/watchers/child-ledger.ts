@@ -1,0 +1,167 @@
+// What this thread knows of its children. libuv reaps those of `child_process` at a moment of its
+// own choosing, so a status is read from the zombie if it is still there, and else from the
+// ChildProcess. Only the children of `forkProcess` are reaped here.
+import type { ChildProcess } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { addon } from '../binding/addon.js';
+import { peekChild } from '../binding/children.js';
+import { errorCode } from '../errors.js';
+import { isExit, statusOf } from './wait-status.js';
+
+/** How many ended children are remembered, for watchers that start late and have only a pid. */
+const REMEMBERED_EXITS = 4096;
+
+export interface Child {
+  readonly pid: number;
+  readonly process: ChildProcess | null;
+  readonly isForked: boolean;
+  hasEnded: boolean;
+  /** The wait status of its latest change; null if there was none, or it is unknown. */
+  status: number | null;
+}
+
+/** A link in the list of all changes. Each reader holds its place; what no one holds is collected. */
+export interface Change {
+  readonly pid: number;
+  readonly status: number | null;
+  readonly isEnd: boolean;
+  next: Change | null;
+}
+
+const running = new Map<number, Child>();
+const ended = new Map<number, Child>();
+/** Node announces a ChildProcess before it has a pid. */
+const announced: ChildProcess[] = [];
+let latestChange: Change = { pid: 0, status: null, isEnd: false, next: null };
+let isTracking = false;
+
+export function isChildProcess(value: unknown): value is ChildProcess {
+  // Required here, as loading it takes longer than loading all of this package.
+  return value instanceof require('node:child_process').ChildProcess;
+}
+
+function newChild(pid: number, process: ChildProcess | null, isForked = false): Child {
+  return { pid, process, isForked, hasEnded: false, status: null };
+}
+
+function track(child: Child): Child {
+  ended.delete(child.pid);
+  running.set(child.pid, child);
+  return child;
+}
+
+function adopt(process: ChildProcess): void {
+  if (process.pid === undefined || statusOf(process) !== null || running.get(process.pid)?.process === process) return;
+  const child = track(newChild(process.pid, process));
+  process.prependOnceListener('exit', () => observe(child));
+}
+
+function adoptAnnounced(): void {
+  for (const process of announced.splice(0)) adopt(process);
+}
+
+function startTracking(): void {
+  isTracking = true;
+  const channels: typeof import('node:diagnostics_channel') = require('node:diagnostics_channel');
+  channels.subscribe('child_process', (message) => {
+    if (announced.push((message as { process: ChildProcess }).process) === 1) process.nextTick(adoptAnnounced);
+  });
+  // The only way to the ChildProcess objects that exist already.
+  const handles = (process as { _getActiveHandles?(): unknown[] })._getActiveHandles?.() ?? [];
+  for (const handle of handles) if (isChildProcess(handle)) adopt(handle);
+}
+
+function catchUp(): void {
+  if (!isTracking) startTracking();
+  adoptAnnounced();
+}
+
+function exists(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return errorCode(error) === 'EPERM';
+  }
+}
+
+export function findChild(target: number | ChildProcess): Child {
+  catchUp();
+  if (typeof target !== 'number') {
+    adopt(target);
+    const child = running.get(target.pid as number);
+    return child?.process === target ? child : newChild(target.pid as number, target);
+  }
+  const past = ended.get(target);
+  if (past !== undefined && !hasPidBeenReused(past)) return past;
+  return running.get(target) ?? newChild(target, null);
+}
+
+/** A zombie that libuv has yet to reap still has its pid. */
+function hasPidBeenReused(child: Child): boolean {
+  return exists(child.pid) && (child.isForked || peekChild(child.pid) !== child.status);
+}
+
+export function trackForked(pid: number): void {
+  track(newChild(pid, null, true));
+}
+
+/** For the child of a fork: the parent's children are not its own. */
+export function forgetChildren(): void {
+  running.clear();
+  ended.clear();
+  announced.length = 0;
+}
+
+export function record(child: Child, status: number | null): void {
+  child.status = status;
+  child.hasEnded = status === null || isExit(status);
+  if (running.get(child.pid) !== child) return;
+  latestChange.next = { pid: child.pid, status, isEnd: child.hasEnded, next: null };
+  latestChange = latestChange.next;
+  if (!child.hasEnded) return;
+  running.delete(child.pid);
+  // Without the ChildProcess, which may hold buffers.
+  ended.set(child.pid, { ...child, process: null });
+  if (ended.size > REMEMBERED_EXITS) ended.delete(ended.keys().next().value as number);
+}
+
+/** Brings `child` up to date. */
+export function observe(child: Child): void {
+  if (child.hasEnded) return;
+  const status = (child.process && statusOf(child.process)) ?? peekChild(child.pid);
+  if (status === 'not ours') {
+    if (!exists(child.pid)) record(child, null);
+  } else if (status !== 'unchanged' && status !== child.status) {
+    if (child.isForked && isExit(status)) addon.reapChild(child.pid);
+    record(child, status);
+  }
+}
+
+/** Linux lists a thread's children, which finds those that were unreferenced or came from other addons. */
+function listedChildren(): number[] {
+  try {
+    return readFileSync('/proc/thread-self/children', 'latin1').split(' ').filter(Boolean).map(Number);
+  } catch {
+    return [];
+  }
+}
+
+/** Brings every child of this thread up to date. */
+export function observeAll(): void {
+  catchUp();
+  for (const pid of listedChildren()) {
+    const past = ended.get(pid);
+    if (!running.has(pid) && (past === undefined || hasPidBeenReused(past))) track(newChild(pid, null));
+  }
+  for (const child of running.values()) observe(child);
+}
+
+export function reapForked(): void {
+  for (const child of running.values()) if (child.isForked) observe(child);
+}
+
+/** The place from which to read the changes that are yet to come. */
+export function endOfChanges(): Change {
+  catchUp();
+  return latestChange;
+}

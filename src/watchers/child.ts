@@ -1,0 +1,184 @@
+import type { ChildProcess } from 'node:child_process';
+import { addon } from '../binding/addon.js';
+import { peekChild, reapedStatus } from '../binding/children.js';
+import { CHILD, NONE } from '../constants.js';
+import { errorCode, outOfRange, wrongType } from '../errors.js';
+import type { Core } from '../loop/core.js';
+import { checkInteger, checkThis, MAX_INT32 } from '../validate.js';
+import { type Child, endOfChanges, findChild, isChildProcess, observe, observeAll, record } from './child-ledger.js';
+import { HELPER_OPTIONS, hide, startHelper } from './extras.js';
+import { SignalWatcher } from './signal.js';
+import { Source } from './source.js';
+import { TimerWatcher } from './timer.js';
+import { exitCodeOf, signalCodeOf } from './wait-status.js';
+import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+
+/** Without a pidfd, nothing announces the end of a process that is not our child. */
+const FOREIGN_POLL_SECONDS = 0.1;
+
+function checkTarget(pid: unknown): number | ChildProcess {
+  if (typeof pid === 'number') return checkInteger('pid', pid, 0, MAX_INT32);
+  if (!isChildProcess(pid)) throw wrongType('pid', 'a number or a ChildProcess', pid);
+  if (pid.pid === undefined) throw outOfRange('pid', 'a ChildProcess that was spawned', pid);
+  return pid;
+}
+
+function checkTrace(trace: unknown): boolean {
+  if (typeof trace !== 'boolean' && trace !== 0 && trace !== 1) throw wrongType('trace', 'a boolean', trace);
+  return Boolean(trace);
+}
+
+/**
+ * Fires when a process ends, and with `trace` when it stops or continues. `child_process` still gets
+ * every exit. The watcher of one process stops when that has ended; one for pid 0 goes on.
+ */
+export class ChildWatcher<Data = unknown> extends Watcher<Data> {
+  private _target: number | ChildProcess = 0;
+  private _trace = false;
+  private _rpid = 0;
+  private _rstatus: number | null = null;
+  private _helpers: Watcher[] = [];
+
+  /** @internal */
+  constructor(
+    core: Core,
+    pid: number | ChildProcess,
+    trace: boolean,
+    callback: Callback<ChildWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ) {
+    super(core, callback);
+    this.set(pid, trace);
+    this._begin(options);
+  }
+
+  /** The process that is watched, or 0 for every child of this thread. */
+  get pid(): number {
+    const target = checkThis(this, ChildWatcher)._target;
+    return typeof target === 'number' ? target : (target.pid as number);
+  }
+
+  /** The process that the last event was about. */
+  get rpid(): number {
+    return checkThis(this, ChildWatcher)._rpid;
+  }
+
+  /** The last event's status as wait(2) gives it, or null if that is unknown. */
+  get rstatus(): number | null {
+    return checkThis(this, ChildWatcher)._rstatus;
+  }
+
+  /** The exit code, if the last event was an exit. */
+  get exitCode(): number | null {
+    const status = checkThis(this, ChildWatcher)._rstatus;
+    return status === null ? null : exitCodeOf(status);
+  }
+
+  /** The name of the signal, if the last event was death by one. */
+  get signalCode(): string | null {
+    const status = checkThis(this, ChildWatcher)._rstatus;
+    return status === null ? null : signalCodeOf(status);
+  }
+
+  /** Changes the process and `trace`, restarting an active watcher. */
+  set(pid: number | ChildProcess, trace: boolean): this {
+    checkThis(this, ChildWatcher);
+    const target = checkTarget(pid);
+    const traces = checkTrace(trace);
+    const wasActive = this._stopToChange();
+    this._target = target;
+    this._trace = traces;
+    if (wasActive) this._start();
+    return this;
+  }
+
+  private _report(pid: number, status: number | null): void {
+    this._rpid = pid;
+    this._rstatus = status;
+    this._feed(CHILD);
+  }
+
+  private _addHelper<W extends Watcher>(helper: W): W {
+    this._helpers.push(hide(helper, this));
+    startHelper(helper);
+    return helper;
+  }
+
+  private _onSigchld(callback: Callback<Watcher>): Watcher {
+    return this._addHelper(new SignalWatcher(this._core, 'SIGCHLD', callback, HELPER_OPTIONS));
+  }
+
+  private _watchAll(): void {
+    let place = endOfChanges();
+    const sigchld = this._onSigchld((helper, revents) => {
+      if (revents !== NONE) observeAll();
+      while (place.next !== null) {
+        place = place.next;
+        if (!this._trace && !place.isEnd) continue;
+        // One change for each callback. The helper is queued first, so it runs again right after.
+        helper._feed(NONE);
+        this._report(place.pid, place.status);
+        return;
+      }
+    });
+    sigchld._feed(CHILD);
+  }
+
+  private _watchOne(child: Child): void {
+    const isOurs = peekChild(child.pid) !== 'not ours';
+    let reported: number | null = null;
+    const look = (): void => {
+      observe(child);
+      if (!child.hasEnded && (!this._trace || child.status === reported)) return;
+      reported = child.status;
+      this._report(child.pid, child.status);
+      if (child.hasEnded) this._expire();
+    };
+    const onExit = (source: Source): void => {
+      observe(child);
+      if (!child.hasEnded) record(child, null);
+      // Reaped by another thread's libuv, or by this one's for a ChildProcess that we never saw.
+      if (isOurs && source._isActive()) child.status ??= reapedStatus(this._core.channel.handle, source._id);
+      look();
+    };
+    const hasExitSource = !child.hasEnded && this._tryExitSource(child.pid, onExit);
+    if (isOurs && (this._trace || !hasExitSource)) this._onSigchld(look);
+    if (!isOurs && !hasExitSource) {
+      this._addHelper(new TimerWatcher(this._core, FOREIGN_POLL_SECONDS, FOREIGN_POLL_SECONDS, look, HELPER_OPTIONS));
+    }
+    // It may have changed already, and then no signal is to come.
+    if (this._trace || !hasExitSource) this._addHelper(new Source(this._core, this, null, look))._feed(NONE);
+  }
+
+  private _tryExitSource(pid: number, onExit: Callback<Source>): boolean {
+    try {
+      this._addHelper(new Source(this._core, this, (loop, id) => addon.startExitSource(loop, id, pid), onExit));
+      return true;
+    } catch (error) {
+      // The process is gone, or this system has no pidfd or forbids it.
+      if (['ESRCH', 'ENOSYS', 'EPERM'].includes(errorCode(error) as string)) return false;
+      throw error;
+    }
+  }
+
+  /** @internal */
+  _arm(): void {
+    try {
+      if (this._target === 0) this._watchAll();
+      else this._watchOne(findChild(this._target));
+    } catch (error) {
+      this._disarm();
+      throw error;
+    }
+  }
+
+  /** @internal */
+  _disarm(): void {
+    for (const helper of this._helpers.splice(0)) helper._stop();
+  }
+
+  /** @internal */
+  override _describe(): object {
+    return { pid: this.pid, trace: this._trace };
+  }
+}

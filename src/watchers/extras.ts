@@ -1,0 +1,99 @@
+import { AsyncResource } from 'node:async_hooks';
+import { EventStream } from './event-stream.js';
+import type { Callback, Watcher } from './watcher.js';
+
+/** What few watchers need, kept apart so that the others pay one null check for it. */
+export class Extras {
+  /** Set on a helper that works for another watcher, and is hidden from the program. */
+  owner: Watcher | null = null;
+  private readonly watcher: Watcher;
+  private readonly signal: AbortSignal | undefined;
+  private readonly context: AsyncResource | null;
+  private streams: EventStream[] = [];
+  private isPaused = false;
+
+  constructor(watcher: Watcher, signal: AbortSignal | undefined) {
+    this.watcher = watcher;
+    this.signal = signal;
+    this.context = watcher._core.keepsAsyncContext ? new AsyncResource('EVWATCHER') : null;
+  }
+
+  get isAborted(): boolean {
+    return this.signal?.aborted === true;
+  }
+
+  /** This object is the signal's listener. */
+  handleEvent(): void {
+    this.watcher._stop();
+  }
+
+  started(): void {
+    this.isPaused = false;
+    this.signal?.addEventListener('abort', this);
+  }
+
+  released(): void {
+    this.signal?.removeEventListener('abort', this);
+    // Later, as the last event may be on its way, and a restart also passes through here.
+    if (this.streams.length > 0) queueMicrotask(() => this.endStreamsIfStopped());
+  }
+
+  deliver(revents: number): void {
+    const { watcher, streams } = this;
+    const callback = watcher._callback as Callback<Watcher> | null;
+    for (let i = 0; i < streams.length; i++) streams[i].push(revents);
+    if (callback === null) this.pauseIfUnread();
+    else if (this.context === null) callback(watcher, revents);
+    else this.context.runInAsyncScope(callback, undefined, watcher, revents);
+  }
+
+  iterate(): AsyncIterableIterator<number> {
+    const stream = new EventStream(
+      () => this.resume(),
+      () => this.watcher._stop(),
+    );
+    this.streams.push(stream);
+    this.resume();
+    this.endStreamsIfStopped();
+    return stream;
+  }
+
+  private endStreamsIfStopped(): void {
+    if (this.watcher._id !== 0) return;
+    for (const stream of this.streams) stream.end(this.isAborted ? this.signal : undefined);
+    this.streams = [];
+  }
+
+  /** A readable descriptor would otherwise spin the loop for as long as a consumer takes. */
+  private pauseIfUnread(): void {
+    const { watcher, streams } = this;
+    if (this.isPaused || !watcher._isLevelTriggered() || !watcher._isActive()) return;
+    if (streams.length === 0 || !streams.every((stream) => stream.hasUnread)) return;
+    this.isPaused = true;
+    watcher._disarm(watcher._id);
+  }
+
+  resume(): void {
+    const { watcher } = this;
+    if (!this.isPaused) return;
+    this.isPaused = false;
+    if (!watcher._isActive()) return;
+    watcher._arm(watcher._id);
+    watcher._core.changed();
+  }
+}
+
+/** Makes `helper`, created with `HELPER_OPTIONS`, work for `owner`: unlisted, and its errors the owner's. */
+export function hide<W extends Watcher>(helper: W, owner: Watcher): W {
+  helper._extras ??= new Extras(helper, undefined);
+  helper._extras.owner = owner;
+  return helper;
+}
+
+export const HELPER_OPTIONS = { start: false, keepalive: false } as const;
+
+/** Starts a helper at its owner's priority. */
+export function startHelper(helper: Watcher): void {
+  helper.priority = helper._public().priority;
+  helper.start();
+}

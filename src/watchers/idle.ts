@@ -1,0 +1,27 @@
+import { addon } from '../binding/addon.js';
+import type { Core } from '../loop/core.js';
+import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+
+/** Fires in every iteration that has no other event of its priority or a higher one. The loop does not sleep meanwhile. */
+export class IdleWatcher<Data = unknown> extends Watcher<Data> {
+  /** @internal */
+  constructor(core: Core, callback: Callback<IdleWatcher<Data>> | null, options?: WatcherOptions<Data>) {
+    super(core, callback);
+    this._begin(options);
+  }
+
+  /** @internal */
+  _arm(id: number): void {
+    addon.startIdle(this._core.channel.handle, id);
+  }
+
+  /** @internal */
+  _disarm(id: number): void {
+    this._core.channel.stopWatcher(id);
+  }
+
+  /** @internal */
+  override _isLevelTriggered(): boolean {
+    return true;
+  }
+}

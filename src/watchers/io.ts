@@ -1,0 +1,99 @@
+import { addon } from '../binding/addon.js';
+import { traits } from '../binding/slots.js';
+import { READ, WRITE } from '../constants.js';
+import type { Core } from '../loop/core.js';
+import { checkFd, checkInteger, checkThis } from '../validate.js';
+import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+
+/** A descriptor, or an object that has one, such as a `FileHandle` or `process.stdin`. */
+export type DescriptorLike = number | { readonly fd: number };
+
+/** @internal */
+export function checkDescriptor(value: unknown): number {
+  const hasFd = typeof value === 'object' && value !== null && 'fd' in value;
+  return checkFd(hasFd ? value.fd : value);
+}
+
+function checkOpenDescriptor(value: unknown): number {
+  const fd = checkDescriptor(value);
+  addon.checkOpen(fd);
+  return fd;
+}
+
+/** @internal */
+export function checkEvents(events: unknown): number {
+  return checkInteger('events', events, 0, READ | WRITE);
+}
+
+/** Fires while a descriptor can be read or written. If it is found closed, the watcher stops with `ERROR`. */
+export class IoWatcher<Data = unknown> extends Watcher<Data> {
+  declare private _fd: number;
+  declare private _events: number;
+
+  /** @internal */
+  constructor(
+    core: Core,
+    fd: DescriptorLike,
+    events: number,
+    callback: Callback<IoWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ) {
+    super(core, callback);
+    this._events = checkEvents(events);
+    this._fd = checkOpenDescriptor(fd);
+    this._begin(options);
+  }
+
+  /** Setting it restarts an active watcher. */
+  get fd(): number {
+    return checkThis(this, IoWatcher)._fd;
+  }
+
+  set fd(fd: DescriptorLike) {
+    checkThis(this, IoWatcher).set(fd, this._events);
+  }
+
+  /** `READ`, `WRITE`, both or neither. Setting it restarts an active watcher. */
+  get events(): number {
+    return checkThis(this, IoWatcher)._events;
+  }
+
+  set events(events: number) {
+    checkThis(this, IoWatcher)._change(this._fd, checkEvents(events));
+  }
+
+  /** Changes the descriptor and the events, restarting an active watcher. */
+  set(fd: DescriptorLike, events: number): this {
+    checkThis(this, IoWatcher)._core.ensureOpen();
+    const mask = checkEvents(events);
+    this._change(checkOpenDescriptor(fd), mask);
+    return this;
+  }
+
+  private _change(fd: number, events: number): void {
+    const wasActive = this._stopToChange();
+    this._fd = fd;
+    this._events = events;
+    if (wasActive) this._start();
+  }
+
+  /** @internal */
+  _arm(id: number): void {
+    this._core.channel.startIo(id, traits.level(this._traits), this._fd, this._events);
+  }
+
+  /** @internal */
+  _disarm(id: number): void {
+    this._core.channel.stopIo(id);
+  }
+
+  /** @internal */
+  override _isLevelTriggered(): boolean {
+    return true;
+  }
+
+  /** @internal */
+  override _describe(): object {
+    return { fd: this._fd, events: ['NONE', 'READ', 'WRITE', 'READ|WRITE'][this._events] };
+  }
+}

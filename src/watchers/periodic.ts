@@ -1,0 +1,140 @@
+import { types } from 'node:util';
+import { addon } from '../binding/addon.js';
+import { MAXPRI } from '../constants.js';
+import { outOfRange, wrongType } from '../errors.js';
+import type { Core } from '../loop/core.js';
+import { checkDuration, checkFunctionOrNull, checkThis } from '../validate.js';
+import { Source } from './source.js';
+import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+
+/** Returns the next time to fire, in seconds since the epoch, no earlier than `now`. */
+export type Reschedule<W> = (watcher: W, now: number) => number | Date;
+
+/** The range of a `Date`. Beyond it, libev's arithmetic on intervals loses its precision and can spin. */
+const MAX_SECONDS = 8.64e12;
+
+function toSeconds(name: string, time: unknown): number {
+  if (types.isDate(time)) return Date.prototype.getTime.call(time) / 1000;
+  if (typeof time !== 'number') throw wrongType(name, 'seconds since the epoch or a Date', time);
+  return time;
+}
+
+function checkInRange(name: string, seconds: number): number {
+  if (!(Math.abs(seconds) <= MAX_SECONDS)) throw outOfRange(name, `within ±${MAX_SECONDS} seconds`, seconds);
+  return seconds;
+}
+
+/**
+ * Fires by the wall clock, and follows it when it is set: once at `at`, at every `at + n * interval`,
+ * or whenever `reschedule` says.
+ */
+export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
+  private _offset = 0;
+  private _interval = 0;
+  private _reschedule: Reschedule<never> | null = null;
+  /** Gets an event when libev wants the next time. */
+  private _rescheduler: Source | null = null;
+  private _firstTime = 0;
+  private _isRescheduling = false;
+
+  /** @internal */
+  constructor(
+    core: Core,
+    at: number | Date,
+    interval: number,
+    reschedule: Reschedule<PeriodicWatcher<Data>> | null,
+    callback: Callback<PeriodicWatcher<Data>> | null,
+    options?: WatcherOptions<Data>,
+  ) {
+    super(core, callback);
+    this.set(at, interval, reschedule);
+    this._begin(options);
+  }
+
+  /** When it fires next, in seconds since the epoch. For a stopped watcher, the `at` that it was given. */
+  get at(): number {
+    if (checkThis(this, PeriodicWatcher)._rescheduler?._clearPending()) this._moveOn();
+    return this._isActive() ? addon.periodicTime(this._core.channel.handle, this._id) : this._offset;
+  }
+
+  /** Changes the schedule, restarting an active watcher. */
+  set(at: number | Date, interval: number, reschedule: Reschedule<this> | null = null): this {
+    checkThis(this, PeriodicWatcher);
+    const offset = checkInRange('at', toSeconds('at', at));
+    checkInRange('interval', checkDuration('interval', interval));
+    checkFunctionOrNull('reschedule', reschedule);
+    const wasActive = this._stopToChange();
+    this._offset = offset;
+    this._interval = interval;
+    this._reschedule = reschedule;
+    if (wasActive) this._start();
+    return this;
+  }
+
+  /** Stops and starts the watcher, which computes its next time afresh. */
+  again(): this {
+    checkThis(this, PeriodicWatcher)._core.ensureOpen();
+    this._stop();
+    this._start();
+    return this;
+  }
+
+  /** @internal The user's function runs first, while nothing is half done. */
+  override _start(): void {
+    this._core.ensureOpen().refreshStaleTime();
+    // A start from inside `reschedule` would call it again without end.
+    if (this._isRescheduling) return;
+    const reschedule = this._reschedule;
+    this._firstTime = reschedule === null ? this._offset : this._askForTime(reschedule);
+    if (reschedule === this._reschedule) super._start();
+  }
+
+  private _askForTime(reschedule: Reschedule<never>): number {
+    const name = 'the result of reschedule';
+    const now = this._core.channel.wallNow;
+    this._isRescheduling = true;
+    try {
+      const time = toSeconds(name, (reschedule as Reschedule<this>)(this, now));
+      if (!(time >= now)) throw outOfRange(name, `no earlier than now (${now})`, time);
+      return time;
+    } finally {
+      this._isRescheduling = false;
+    }
+  }
+
+  private _moveOn(): void {
+    try {
+      const time = this._askForTime(this._reschedule as Reschedule<never>);
+      if (this._isActive()) addon.movePeriodic(this._core.channel.handle, this._id, time);
+      this._core.changed();
+    } catch (error) {
+      // The firing that made libev ask is still delivered.
+      this._expire();
+      throw error;
+    }
+  }
+
+  /** @internal */
+  _arm(id: number): void {
+    if (this._reschedule !== null) {
+      this._rescheduler = new Source(this._core, this, null, () => this._moveOn());
+      this._rescheduler.priority = MAXPRI;
+      this._rescheduler.start();
+    }
+    const rescheduler = this._rescheduler?._id ?? 0;
+    addon.startPeriodic(this._core.channel.handle, id, this._firstTime, this._interval, rescheduler);
+  }
+
+  /** @internal */
+  _disarm(id: number): void {
+    this._core.channel.stopWatcher(id);
+    this._rescheduler?._stop();
+    this._rescheduler = null;
+  }
+
+  /** @internal */
+  override _describe(): object {
+    if (this._reschedule !== null) return { reschedule: this._reschedule };
+    return { at: this.at, interval: this._interval };
+  }
+}

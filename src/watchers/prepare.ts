@@ -1,0 +1,23 @@
+import type { Core } from '../loop/core.js';
+import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+
+/** Fires right before each wait. */
+export class PrepareWatcher<Data = unknown> extends Watcher<Data> {
+  /** @internal */
+  constructor(core: Core, callback: Callback<PrepareWatcher<Data>> | null, options?: WatcherOptions<Data>) {
+    super(core, callback);
+    this._begin(options);
+  }
+
+  /** @internal */
+  _arm(): void {
+    this._core.prepares.add(this);
+    this._core.channel.addPrepareWork(1);
+  }
+
+  /** @internal */
+  _disarm(): void {
+    this._core.prepares.remove(this);
+    this._core.channel.addPrepareWork(-1);
+  }
+}

@@ -1,0 +1,73 @@
+// Each loop subscribes once to a signal, and passes it on to its watchers in one batch.
+import { addon } from '../binding/addon.js';
+import { MAXPRI, SIGNAL } from '../constants.js';
+import type { Core } from '../loop/core.js';
+import { signalNumber } from './signal-names.js';
+import { Source } from './source.js';
+import type { Watcher } from './watcher.js';
+
+interface Subscription {
+  source: Source;
+  watchers: Set<Watcher>;
+}
+
+const hubs = new WeakMap<Core, Map<number, Subscription>>();
+
+export function feedSignalWatchers(core: Core, signum: number): void {
+  // Newest first, so that the oldest is invoked first.
+  for (const watcher of [...(hubs.get(core)?.get(signum)?.watchers ?? [])].reverse()) watcher._feed(SIGNAL);
+}
+
+export function subscribe(watcher: Watcher, signum: number): void {
+  const core = watcher._core;
+  const hub = hubs.get(core) ?? new Map<number, Subscription>();
+  hubs.set(core, hub);
+  const subscription = hub.get(signum) ?? { source: startSource(core, signum), watchers: new Set() };
+  hub.set(signum, subscription);
+  subscription.watchers.add(watcher);
+}
+
+export function unsubscribe(watcher: Watcher, signum: number): void {
+  const hub = hubs.get(watcher._core);
+  const subscription = hub?.get(signum);
+  if (!subscription?.watchers.delete(watcher) || subscription.watchers.size > 0) return;
+  hub?.delete(signum);
+  subscription.source._stop();
+  restoreAfterListeners(signum);
+}
+
+function startSource(core: Core, signum: number): Source {
+  const source = new Source(
+    core,
+    null,
+    (loop, id) => addon.startSignal(loop, id, signum),
+    () => feedSignalWatchers(core, signum),
+  );
+  source.priority = MAXPRI;
+  return source.start();
+}
+
+/** The signals that `process.on` listeners have taken over from us. */
+const leftToNode = new Set<number>();
+
+function hasListeners(signum: number): boolean {
+  return process
+    .eventNames()
+    .some((name) => typeof name === 'string' && name.startsWith('SIG') && signalNumber(name) === signum);
+}
+
+/** Node would end on the default action, though it ignored SIGPIPE before, and handled SIGINT. */
+function restoreAfterListeners(signum: number): void {
+  if (!hasListeners(signum)) return;
+  if (leftToNode.size === 0) process.on('removeListener', restoreAbandoned);
+  leftToNode.add(signum);
+}
+
+function restoreAbandoned(): void {
+  for (const signum of leftToNode) {
+    if (hasListeners(signum)) continue;
+    addon.restoreSignalAfterNode(signum);
+    leftToNode.delete(signum);
+  }
+  if (leftToNode.size === 0) process.off('removeListener', restoreAbandoned);
+}

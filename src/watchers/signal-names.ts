@@ -1,0 +1,38 @@
+import { constants } from 'node:os';
+import { addon } from '../binding/addon.js';
+import { outOfRange, wrongType } from '../errors.js';
+
+const NUMBERS: Readonly<Record<string, number | undefined>> = constants.signals;
+const { SIGRTMIN, SIGRTMAX } = addon;
+
+/** The first two cannot be caught. Returning from a handler of the others repeats the fault for ever. */
+const REFUSED = ['SIGKILL', 'SIGSTOP', 'SIGSEGV', 'SIGBUS', 'SIGFPE', 'SIGILL'];
+
+function isRealTime(signum: number): boolean {
+  return SIGRTMIN !== undefined && SIGRTMAX !== undefined && signum >= SIGRTMIN && signum <= SIGRTMAX;
+}
+
+export function signalNumber(name: string): number | undefined {
+  const fullName = name.toUpperCase().replace(/^(SIG)?/, 'SIG');
+  const realTime = /^SIGRT(?:MIN(\+\d{1,2})?|(MAX)(-\d{1,2})?)$/.exec(fullName);
+  if (realTime === null) return NUMBERS[fullName];
+  const signum = Number(realTime[2] ? SIGRTMAX : SIGRTMIN) + Number(realTime[1] ?? realTime[3] ?? 0);
+  return isRealTime(signum) ? signum : undefined;
+}
+
+/** Null if the number is no signal, or one that the C library keeps for itself. */
+export function signalName(signum: number): string | null {
+  if (Number.isInteger(signum) && isRealTime(signum)) {
+    return signum === SIGRTMIN ? 'SIGRTMIN' : `SIGRTMIN+${signum - Number(SIGRTMIN)}`;
+  }
+  return Object.keys(NUMBERS).find((name) => NUMBERS[name] === signum) ?? null;
+}
+
+export function checkSignal(signal: unknown): number {
+  if (typeof signal !== 'string' && typeof signal !== 'number') throw wrongType('signal', 'a name or a number', signal);
+  const signum = typeof signal === 'string' ? signalNumber(signal) : signal;
+  const name = signum === undefined ? null : signalName(signum);
+  if (signum === undefined || name === null) throw outOfRange('signal', 'a signal of this system', signal);
+  if (REFUSED.includes(name)) throw outOfRange('signal', `none of ${REFUSED.join(', ')}`, signal);
+  return signum;
+}

@@ -1,0 +1,335 @@
+import { type InspectOptions, inspect } from 'node:util';
+import { traits } from '../binding/slots.js';
+import { MAXPRI, MINPRI, NONE } from '../constants.js';
+import { outOfRange, wrongType } from '../errors.js';
+import type { Core } from '../loop/core.js';
+import type { Loop } from '../loop/loop.js';
+import {
+  checkAbortSignal,
+  checkBoolean,
+  checkFunctionOrNull,
+  checkObject,
+  checkRevents,
+  checkThis,
+} from '../validate.js';
+import { Extras } from './extras.js';
+
+// Typed as a method, so that every kind of watcher is assignable to `Watcher`.
+/** Called with the watcher and the mask of the events that occurred. */
+export type Callback<W> = { call(watcher: W, revents: number): void }['call'];
+
+/** The last argument of every watcher factory. */
+export interface WatcherOptions<Data = unknown> {
+  /** Whether to start the watcher. Default: true. */
+  start?: boolean;
+  /** From -2 to 2; higher runs first. Default: 0. */
+  priority?: number;
+  /** Whether the active watcher holds `run()` and the process open. Default: true. */
+  keepalive?: boolean;
+  /** Becomes the watcher's `data`. */
+  data?: Data;
+  /** Stops the watcher for good when it aborts. */
+  signal?: AbortSignal;
+}
+
+const DEFAULT_TRAITS = traits.pack(-MINPRI, true);
+
+function checkLevel(name: string, priority: unknown): number {
+  if (typeof priority !== 'number') throw wrongType(name, 'a number', priority);
+  if (Number.isNaN(priority)) throw outOfRange(name, `a number, which is clamped to ${MINPRI}..${MAXPRI}`, priority);
+  return (Math.min(Math.max(priority, MINPRI), MAXPRI) | 0) - MINPRI;
+}
+
+/**
+ * What all watchers have in common. A `Loop`'s factories make them.
+ *
+ * An active watcher keeps firing even if the program drops it. A stopped one is ordinary garbage.
+ */
+export abstract class Watcher<Data = unknown> {
+  // The fields are declared, not defined, so that each is written once: creation is a hot path.
+  /** @internal */
+  declare readonly _core: Core;
+  /** @internal Its slot, held only while it is active or pending; else 0. */
+  declare _id: number;
+  /** @internal */
+  declare _traits: number;
+  /** @internal */
+  declare _callback: Callback<never> | null;
+  /** @internal */
+  declare _extras: Extras | null;
+  /** Free for the program's use. */
+  declare data: Data;
+
+  /** @internal A subclass sets its fields, then calls `_begin`. */
+  constructor(core: Core, callback: Callback<never> | null) {
+    this._core = core;
+    this._id = 0;
+    this._traits = DEFAULT_TRAITS;
+    this._callback = checkFunctionOrNull('callback', callback);
+    this._extras = null;
+    this.data = undefined as Data;
+  }
+
+  /** The loop that the watcher belongs to. */
+  get loop(): Loop {
+    return checkThis(this, Watcher)._core.loop;
+  }
+
+  /** Whether it is started. */
+  get active(): boolean {
+    return checkThis(this, Watcher)._isActive();
+  }
+
+  /** Whether it has an event whose callback has not run yet. */
+  get pending(): boolean {
+    return checkThis(this, Watcher)._core.slots.isPending(this._id);
+  }
+
+  get callback(): Callback<this> | null {
+    return checkThis(this, Watcher)._callback as Callback<this> | null;
+  }
+
+  set callback(callback: Callback<this> | null) {
+    checkThis(this, Watcher)._callback = checkFunctionOrNull('callback', callback);
+    this._extras?.resume();
+  }
+
+  /** From -2 to 2; higher runs first. Setting it restarts an active watcher. */
+  get priority(): number {
+    return traits.level(checkThis(this, Watcher)._traits) + MINPRI;
+  }
+
+  set priority(priority: number) {
+    checkThis(this, Watcher);
+    const packed = traits.pack(checkLevel('priority', priority), this.keepalive);
+    const { slots } = this._core;
+    const wasActive = this._stopToChange();
+    // An expired timer is inactive but may still be pending; its event moves along.
+    const revents = slots.isPending(this._id) ? slots.dequeue(this._id) : null;
+    this._setTraits(packed);
+    if (revents !== null) slots.enqueue(this._id, revents);
+    if (wasActive) this._start();
+  }
+
+  /** Whether the active watcher holds `run()` and the process open. */
+  get keepalive(): boolean {
+    return traits.isKeepalive(checkThis(this, Watcher)._traits);
+  }
+
+  set keepalive(keepalive: boolean) {
+    checkThis(this, Watcher);
+    const isKept = checkBoolean('keepalive', keepalive) && this._canKeepAlive();
+    this._setTraits(traits.pack(traits.level(this._traits), isKept));
+  }
+
+  /** Sets `keepalive`, under Node's name. */
+  ref(): this {
+    checkThis(this, Watcher).keepalive = true;
+    return this;
+  }
+
+  /** Clears `keepalive`, under Node's name. */
+  unref(): this {
+    checkThis(this, Watcher).keepalive = false;
+    return this;
+  }
+
+  /** `keepalive`, under Node's name. */
+  hasRef(): boolean {
+    return checkThis(this, Watcher).keepalive;
+  }
+
+  /** Starts the watcher, unless it is active. */
+  start(): this {
+    if (!checkThis(this, Watcher)._isActive()) this._start();
+    return this;
+  }
+
+  /** Stops the watcher and drops its pending event. Harmless at any time. */
+  stop(): this {
+    checkThis(this, Watcher)._stop();
+    return this;
+  }
+
+  /** Calls the callback now. An error that it throws reaches the caller. */
+  invoke(revents: number = NONE): void {
+    checkThis(this, Watcher)._core.ensureOpen();
+    this._invoke(checkRevents(revents));
+  }
+
+  /** Makes the watcher pending as if `revents` had occurred, whether it is active or not. */
+  feedEvent(revents: number = NONE): void {
+    checkThis(this, Watcher)._core.ensureOpen();
+    this._feed(checkRevents(revents));
+  }
+
+  /** Drops the pending event and returns its mask, or 0 if there is none. */
+  clearPending(): number {
+    return checkThis(this, Watcher)._clearPending();
+  }
+
+  /** Stops the watcher. */
+  [Symbol.dispose](): void {
+    checkThis(this, Watcher)._stop();
+  }
+
+  /**
+   * Yields each event's mask until the watcher stops; leaving the loop stops it. Events that come
+   * while the consumer is busy merge into one mask.
+   */
+  [Symbol.asyncIterator](): AsyncIterableIterator<number> {
+    checkThis(this, Watcher)._core.ensureOpen();
+    this._extras ??= new Extras(this, undefined);
+    return this._extras.iterate();
+  }
+
+  /** @internal */
+  [inspect.custom](depth: number, options: InspectOptions): string {
+    const { name } = this.constructor;
+    if (depth < 0 || this._core === undefined) return `[${name}]`;
+    const { active, pending, priority, keepalive, data } = this;
+    const fields = { ...this._describe(), active, pending, priority, keepalive, ...(data !== undefined && { data }) };
+    // A finite depth, since `data` often leads back to the watcher.
+    return `${name} ${inspect(fields, { ...options, depth: Math.min(depth ?? 2, 2) })}`;
+  }
+
+  /** @internal Makes the watcher known to libev, or to whatever feeds it. */
+  abstract _arm(id: number): void;
+
+  /** @internal Undoes `_arm`. */
+  abstract _disarm(id: number): void;
+
+  /** @internal The settings that `util.inspect` shows. */
+  _describe(): object {
+    return {};
+  }
+
+  /** @internal True if it fires in every iteration until the program acts. */
+  _isLevelTriggered(): boolean {
+    return false;
+  }
+
+  /** @internal */
+  _canKeepAlive(): boolean {
+    return true;
+  }
+
+  /** @internal The watcher that the program knows: this one, or the one that it works for. */
+  _public(): Watcher {
+    return this._extras?.owner ?? this;
+  }
+
+  /** @internal */
+  _begin(options: WatcherOptions<Data> | undefined): void {
+    const core = this._core.ensureOpen();
+    if ((options === undefined && !core.keepsAsyncContext) || this._configure(options)) this._start();
+  }
+
+  /** Returns whether to start. */
+  private _configure(options: WatcherOptions<Data> = {}): boolean {
+    const { start = true, priority = 0, keepalive = true, data, signal } = checkObject('options', options);
+    const isKept = checkBoolean('options.keepalive', keepalive) && this._canKeepAlive();
+    this._traits = traits.pack(checkLevel('options.priority', priority), isKept);
+    this.data = data as Data;
+    if (signal !== undefined) checkAbortSignal('options.signal', signal);
+    if (signal !== undefined || this._core.keepsAsyncContext) this._extras = new Extras(this, signal);
+    return checkBoolean('options.start', start);
+  }
+
+  /** @internal */
+  _isActive(): boolean {
+    return this._core.slots.isActive(this._id);
+  }
+
+  /** @internal The watcher must be inactive. */
+  _start(): void {
+    const core = this._core.ensureOpen();
+    if (this._extras?.isAborted) return;
+    const id = this._acquire();
+    try {
+      this._arm(id);
+    } catch (error) {
+      this._releaseIfUnused();
+      throw error;
+    }
+    core.slots.activate(id);
+    this._extras?.started();
+    core.changed();
+  }
+
+  /** @internal */
+  _stop(): void {
+    const id = this._id;
+    if (id === 0) return;
+    const { slots } = this._core;
+    if (slots.isPending(id)) slots.dequeue(id);
+    this._expire();
+  }
+
+  /** @internal Stops, but keeps a pending event. */
+  _expire(): void {
+    const id = this._id;
+    const core = this._core;
+    if (core.slots.isActive(id)) {
+      this._disarm(id);
+      core.slots.deactivate(id);
+    }
+    this._releaseIfUnused();
+    core.changed();
+  }
+
+  /** @internal Stops an active watcher so that its settings can change. Returns whether to start it again. */
+  _stopToChange(): boolean {
+    this._core.ensureOpen();
+    const wasActive = this._isActive();
+    if (wasActive) this._stop();
+    return wasActive;
+  }
+
+  /** @internal */
+  _feed(revents: number): void {
+    const id = this._acquire();
+    this._core.slots.enqueue(id, revents);
+    this._core.changed();
+  }
+
+  /** @internal */
+  _clearPending(): number {
+    const core = this._core;
+    if (!core.slots.isPending(this._id)) return NONE;
+    const revents = core.slots.dequeue(this._id);
+    this._releaseIfUnused();
+    core.changed();
+    return revents;
+  }
+
+  /** @internal */
+  _invoke(revents: number): void {
+    const callback = this._callback as Callback<this> | null;
+    if (this._extras !== null) this._extras.deliver(revents);
+    else if (callback !== null) callback(this, revents);
+  }
+
+  /** @internal */
+  _release(): void {
+    this._core.slots.release(this._id);
+    this._id = 0;
+    this._extras?.released();
+  }
+
+  private _acquire(): number {
+    if (this._id === 0) this._id = this._core.slots.acquire(this, this._traits);
+    return this._id;
+  }
+
+  private _releaseIfUnused(): void {
+    if (this._id !== 0 && this._core.slots.isUnused(this._id)) this._release();
+  }
+
+  private _setTraits(packed: number): void {
+    this._traits = packed;
+    if (this._id === 0) return;
+    this._core.slots.setTraits(this._id, packed);
+    this._core.changed();
+  }
+}
