@@ -17,6 +17,8 @@
         'native/net/descriptors.cc',
         'native/net/sockets.cc',
         'native/process/fork.cc',
+        'native/process/fork_memory.cc',
+        'native/process/fork_threads.cc',
         'native/process/signal_table.cc',
         'native/process/system.cc',
         'native/watchers/async.cc',

@@ -4,6 +4,7 @@
  * @module node-ev
  */
 export * from './constants.js';
+export { forkProcess } from './fork-process.js';
 export { backendName, embeddableBackends, recommendedBackends, supportedBackends } from './loop/backends.js';
 export { defaultLoop, type ErrorHandler, Loop } from './loop/loop.js';
 export type { WaitOptions } from './loop/once.js';

@@ -1,4 +1,76 @@
+// fork(2) under V8. docs/fork.md tells what each step is for.
+#include <pthread.h>
+#include <unistd.h>
+
+#include <csignal>
+
+#include "native/descriptor.h"
 #include "native/exports.h"
+#include "native/process/fork_memory.h"
+#include "native/process/fork_threads.h"
+#include "native/process/signal_table.h"
+
+#ifdef __linux__
+#include <sys/epoll.h>
+#endif
+
 namespace nev {
-void exportFork(Exports&) {}
+namespace {
+
+// Until the child has replaced them, Node's handlers would write to the parent's pipes.
+class SignalsBlocked : Pinned {
+ public:
+  SignalsBlocked() {
+    sigset_t all;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &earlier_);
+  }
+  ~SignalsBlocked() { pthread_sigmask(SIG_SETMASK, &earlier_, nullptr); }
+
+ private:
+  sigset_t earlier_{};
+};
+
+// Closing a Node socket in the child would otherwise take it out of the parent's epoll set.
+void leaveNodeEpoll([[maybe_unused]] uv_loop_t* nodeLoop) {
+#ifdef __linux__
+  const int shared = uv_backend_fd(nodeLoop);
+  // Closed first, so that there is a descriptor to spare.
+  close(shared);
+  Descriptor own(epoll_create1(EPOLL_CLOEXEC));
+  if (own.get() == shared) {
+    own.release();
+  } else {
+    dup3(own.get(), shared, O_CLOEXEC);
+  }
+#endif
+}
+
+// Returns the child's pid: as it is in the parent, negated in the child.
+int forkProcess(Environment& environment) {
+  // Once so that V8 stops changing the memory map, and again as close to the fork as can be.
+  awaitRestingThreads();
+  const InheritedMemory memory;
+  const RestingThreads threads = awaitRestingThreads();
+  const SignalsBlocked blocked;
+  const pid_t pid = checked(fork(), "fork");
+  if (pid != 0) return pid;
+  forgetLostWaiters(threads);
+  memory.unshareRings();
+  leaveNodeEpoll(environment.nodeLoop());
+  SignalSubscription::resetInForkedChild();
+  environment.enterForkedChild();
+  return -getpid();
+}
+
+// Exit handlers would wait for threads that the child does not have.
+void exitNow(int code) { _exit(code); }
+
+}  // namespace
+
+void exportFork(Exports& exports) {
+  exports.add<forkProcess>("fork");
+  exports.add<exitNow>("exitNow");
+}
+
 }  // namespace nev

@@ -1,0 +1,58 @@
+import { writeSync } from 'node:fs';
+import { inspect } from 'node:util';
+import { addon } from './binding/addon.js';
+import { defaultLoop } from './loop/loop.js';
+import { checkFunction, checkInteger } from './validate.js';
+import { forgetChildren, reapForked, trackForked } from './watchers/child-ledger.js';
+import { HELPER_OPTIONS, hide } from './watchers/extras.js';
+
+const STDERR = 2;
+
+function exit(code: unknown): never {
+  return addon.exitNow(code === undefined ? 0 : checkInteger('the exit code', code, 0, 255));
+}
+
+function runChild(main: () => unknown, pid: number): never {
+  try {
+    forgetChildren();
+    Object.defineProperty(process, 'pid', { value: pid });
+    // Node's own would run the parent's 'exit' listeners, then wait for threads that are gone.
+    process.exit = (code) => exit(code ?? undefined);
+    exit(main());
+  } catch (error) {
+    try {
+      writeSync(STDERR, `${inspect(error)}\n`);
+    } finally {
+      addon.exitNow(1);
+    }
+  }
+}
+
+function reapWhenEnded(pid: number): void {
+  trackForked(pid);
+  try {
+    const reaper = defaultLoop.child(pid, false, null, HELPER_OPTIONS);
+    hide(reaper, reaper).start();
+  } catch {
+    // Out of descriptors. The caller must still get the pid; the next fork reaps the child.
+  }
+}
+
+/**
+ * Calls fork(2). The child runs `main` and exits with the code that it returns: 0 for none, 1 if it throws.
+ *
+ * In the child, only synchronous code and a blocking `run()` work. Node's loop, promises and threads
+ * never come back. Read `docs/fork.md` first.
+ *
+ * @returns The child's pid, for a child watcher. The child is reaped whether it is watched or not.
+ */
+// biome-ignore lint/suspicious/noConfusingVoidType: a function that returns nothing is welcome
+export function forkProcess(main: () => number | void): number {
+  checkFunction('main', main);
+  reapForked();
+  // The child gets its own pid, negated.
+  const pid = addon.fork();
+  if (pid < 0) runChild(main, -pid);
+  reapWhenEnded(pid);
+  return pid;
+}
