@@ -48,6 +48,13 @@ export class SlotTable<Owner> {
     return this.header[layout.PENDING_COUNT];
   }
 
+  /** `pendingCount` without libev's own watchers. */
+  countPendingWatchers(): number {
+    let count = this.pendingCount;
+    for (let id = 1; id < layout.FIRST_WATCHER_ID; id++) if (this.isPending(id)) count--;
+    return count;
+  }
+
   acquire(owner: Owner, packedTraits: number): number {
     let id = this.freeId;
     if (id !== 0) {

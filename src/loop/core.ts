@@ -110,12 +110,18 @@ export class Core {
     if (!this.isTimeCurrent) addon.updateNow(this.channel.handle);
   }
 
+  /** Callbacks that run before the first poll would otherwise start their timers from a time long past. */
+  private refreshTimeBeforePoll(): void {
+    if (this.slots.pendingCount > 0 || !this.prepares.isEmpty || !this.forks.isEmpty) this.refreshStaleTime();
+  }
+
   run(mode: number): boolean {
     if (this.channel.isSuspended) throw suspended();
     enterNesting();
     this.depth++;
     this.breakHow = BREAK_CANCEL;
     try {
+      this.refreshTimeBeforePoll();
       this.dispatch();
       do {
         if (this.isOpen) this.prepare();
@@ -137,6 +143,7 @@ export class Core {
   takeTurn(isPrepare: boolean): void {
     this.depth++;
     try {
+      this.refreshTimeBeforePoll();
       if (this.canTurn) this.dispatch();
       if (this.canTurn && !this.isPrepared) this.isPrepared = this.prepare();
       if (!this.canTurn) return;
@@ -189,6 +196,7 @@ export class Core {
   invokePending(): void {
     enterNesting();
     try {
+      this.refreshStaleTime();
       this.dispatch();
     } finally {
       nesting--;

@@ -147,7 +147,7 @@ export class Loop {
 
   /** How many watchers are pending. */
   get pendingCount(): number {
-    return use(this).slots.pendingCount;
+    return use(this).slots.countPendingWatchers();
   }
 
   /** Runs the callbacks of all pending watchers. */

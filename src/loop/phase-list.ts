@@ -10,6 +10,10 @@ export class PhaseList {
     this.revents = revents;
   }
 
+  get isEmpty(): boolean {
+    return this.watchers.length === 0;
+  }
+
   add(watcher: Watcher): void {
     this.positions.set(watcher, this.watchers.push(watcher) - 1);
   }

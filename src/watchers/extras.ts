@@ -48,9 +48,12 @@ export class Extras {
   }
 
   iterate(): AsyncIterableIterator<number> {
-    const stream = new EventStream(
+    const stream: EventStream = new EventStream(
       () => this.resume(),
-      () => this.watcher._stop(),
+      () => {
+        this.streams = this.streams.filter((each) => each !== stream);
+        this.watcher._stop();
+      },
     );
     this.streams.push(stream);
     this.resume();
