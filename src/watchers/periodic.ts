@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { addon } from '../binding/addon.js';
 import { MAXPRI } from '../constants.js';
-import { outOfRange, wrongType } from '../errors.js';
+import { outOfRange, wrongState, wrongType } from '../errors.js';
 import type { Core } from '../loop/core.js';
 import { checkDuration, checkFunctionOrNull, checkThis } from '../validate.js';
 import { Source } from './source.js';
@@ -34,7 +34,8 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
   private _reschedule: Reschedule<never> | null = null;
   /** Gets an event when libev wants the next time. */
   private _rescheduler: Source | null = null;
-  private _firstTime = 0;
+  /** `_offset`, or the latest result of `reschedule`. */
+  private _givenTime = 0;
   private _isRescheduling = false;
 
   /** @internal */
@@ -53,8 +54,10 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
 
   /** When it fires next, in seconds since the epoch. For a stopped watcher, the `at` that it was given. */
   get at(): number {
-    if (checkThis(this, PeriodicWatcher)._rescheduler?._clearPending()) this._moveOn();
-    return this._isActive() ? addon.periodicTime(this._core.channel.handle, this._id) : this._offset;
+    checkThis(this, PeriodicWatcher);
+    if (!this._isRescheduling && this._rescheduler?._clearPending()) this._moveOn();
+    if (!this._isActive()) return this._offset;
+    return this._reschedule === null ? addon.periodicTime(this._core.channel.handle, this._id) : this._givenTime;
   }
 
   /** Changes the schedule, restarting an active watcher. */
@@ -73,20 +76,29 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
 
   /** Stops and starts the watcher, which computes its next time afresh. */
   again(): this {
-    checkThis(this, PeriodicWatcher)._core.ensureOpen();
-    this._stop();
+    checkThis(this, PeriodicWatcher)._stopToChange();
+    this._clearPending();
     this._start();
     return this;
   }
 
+  /** @internal */
+  override _stopToChange(): boolean {
+    this._refuseWhileRescheduling();
+    return super._stopToChange();
+  }
+
   /** @internal The user's function runs first, while nothing is half done. */
   override _start(): void {
+    this._refuseWhileRescheduling();
     this._core.ensureOpen().refreshStaleTime();
-    // A start from inside `reschedule` would call it again without end.
-    if (this._isRescheduling) return;
-    const reschedule = this._reschedule;
-    this._firstTime = reschedule === null ? this._offset : this._askForTime(reschedule);
-    if (reschedule === this._reschedule) super._start();
+    this._givenTime = this._reschedule === null ? this._offset : this._askForTime(this._reschedule);
+    super._start();
+  }
+
+  /** A start from inside `reschedule` would call it again without end. */
+  private _refuseWhileRescheduling(): void {
+    if (this._isRescheduling) throw wrongState('"reschedule" cannot start or change its own watcher');
   }
 
   private _askForTime(reschedule: Reschedule<never>): number {
@@ -104,8 +116,8 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
 
   private _moveOn(): void {
     try {
-      const time = this._askForTime(this._reschedule as Reschedule<never>);
-      if (this._isActive()) addon.movePeriodic(this._core.channel.handle, this._id, time);
+      this._givenTime = this._askForTime(this._reschedule as Reschedule<never>);
+      if (this._isActive()) addon.movePeriodic(this._core.channel.handle, this._id, this._givenTime);
       this._core.changed();
     } catch (error) {
       // The firing that made libev ask is still delivered.
@@ -122,7 +134,7 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
       this._rescheduler.start();
     }
     const rescheduler = this._rescheduler?._id ?? 0;
-    addon.startPeriodic(this._core.channel.handle, id, this._firstTime, this._interval, rescheduler);
+    addon.startPeriodic(this._core.channel.handle, id, this._givenTime, this._interval, rescheduler);
   }
 
   /** @internal */
