@@ -89,7 +89,9 @@ export function findChild(target: number | ChildProcess): Child {
   if (typeof target !== 'number') {
     adopt(target);
     const child = running.get(target.pid as number);
-    return child?.process === target ? child : newChild(target.pid as number, target);
+    if (child?.process === target) return child;
+    // Node has reaped it, and its pid may be another's by now.
+    return { ...newChild(target.pid as number, target), hasEnded: true, status: statusOf(target) };
   }
   const past = ended.get(target);
   if (past !== undefined && !hasPidBeenReused(past)) return past;
@@ -112,7 +114,7 @@ export function forgetChildren(): void {
   announced.length = 0;
 }
 
-export function record(child: Child, status: number | null): void {
+function record(child: Child, status: number | null): void {
   child.status = status;
   child.hasEnded = status === null || isExit(status);
   if (running.get(child.pid) !== child) return;
@@ -135,6 +137,18 @@ export function observe(child: Child): void {
     if (child.isForked && isExit(status)) addon.reapChild(child.pid);
     record(child, status);
   }
+}
+
+/**
+ * For a process that is known to have ended. What the kernel kept of a reaped one beats a
+ * ChildProcess, which knows neither real-time signals nor core dumps.
+ */
+export function observeEnd(child: Child, keptStatus: () => number | null): void {
+  observe(child);
+  // Asked second, as another thread may reap it at any moment.
+  const status = keptStatus() ?? (child.hasEnded ? child.status : null);
+  if (child.hasEnded) child.status = status;
+  else record(child, status);
 }
 
 /** Linux lists a thread's children, which finds those that were unreferenced or came from other addons. */

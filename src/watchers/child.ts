@@ -5,7 +5,15 @@ import { CHILD, NONE } from '../constants.js';
 import { errorCode, outOfRange, wrongType } from '../errors.js';
 import type { Core } from '../loop/core.js';
 import { checkInteger, checkThis, MAX_INT32 } from '../validate.js';
-import { type Child, endOfChanges, findChild, isChildProcess, observe, observeAll, record } from './child-ledger.js';
+import {
+  type Child,
+  endOfChanges,
+  findChild,
+  isChildProcess,
+  observe,
+  observeAll,
+  observeEnd,
+} from './child-ledger.js';
 import { HELPER_OPTIONS, hide, startHelper } from './extras.js';
 import { SignalWatcher } from './signal.js';
 import { Source } from './source.js';
@@ -135,10 +143,8 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
       if (child.hasEnded) this._expire();
     };
     const onExit = (source: Source): void => {
-      observe(child);
-      if (!child.hasEnded) record(child, null);
-      // Reaped by another thread's libuv, or by this one's for a ChildProcess that we never saw.
-      if (isOurs && source._isActive()) child.status ??= reapedStatus(this._core.channel.handle, source._id);
+      const canAskKernel = isOurs && source._isActive();
+      observeEnd(child, canAskKernel ? () => reapedStatus(this._core.channel.handle, source._id) : () => null);
       look();
     };
     const hasExitSource = !child.hasEnded && this._tryExitSource(child.pid, onExit);
