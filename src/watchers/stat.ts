@@ -12,19 +12,8 @@ import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 const MAX_PATH_BYTES = 4095;
 const SLASH = 0x2f;
-const COMPARED = [
-  'dev',
-  'ino',
-  'mode',
-  'nlink',
-  'uid',
-  'gid',
-  'rdev',
-  'size',
-  'atimeMs',
-  'mtimeMs',
-  'ctimeMs',
-] as const;
+/** Not the access time: a callback that reads the file would fire itself again. */
+const COMPARED = ['dev', 'ino', 'mode', 'nlink', 'uid', 'gid', 'rdev', 'size', 'mtimeMs', 'ctimeMs'] as const;
 
 function toBytes(path: unknown): Buffer {
   if (typeof path === 'string' || types.isUint8Array(path)) return Buffer.from(path.length > 0 ? path : '');
@@ -80,7 +69,10 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
     checkThis(this, StatWatcher).set(path, this._interval);
   }
 
-  /** Seconds between polls where the kernel does not announce changes; 0 for about 5. Setting it restarts. */
+  /**
+   * Seconds between polls, at least about 0.1. With 0 it polls only where the kernel announces no
+   * changes, about every 5 seconds. Setting it restarts an active watcher.
+   */
   get interval(): number {
     return checkThis(this, StatWatcher)._interval;
   }
@@ -108,19 +100,28 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
   /** Updates `attr` now and returns it. A change that this finds is not reported as an event. */
   stat(): Stats | null {
     checkThis(this, StatWatcher)._core.ensureOpen();
-    this._attr = this._read();
+    this._attr = this._look();
     return this._attr;
   }
 
   private _change(path: PathLike, absolutePath: Buffer, interval: number): void {
     const wasActive = this._stopToChange();
+    if (!absolutePath.equals(this._absolutePath)) {
+      this._attr = null;
+      this._prev = null;
+    }
     this._path = path;
     this._absolutePath = absolutePath;
     this._interval = interval;
     if (wasActive) this._start();
   }
 
-  private _read(): Stats | null {
+  /** libev compares with a reading of its own. Renewing that first makes it notice whatever changes after ours. */
+  private _look(): Stats | null {
+    if (this._source !== null) {
+      this._core.refreshStaleTime();
+      startHelper(this._source.stop());
+    }
     try {
       return lstatSync(this._absolutePath, { throwIfNoEntry: false }) ?? null;
     } catch {
@@ -130,7 +131,7 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   private _compare(): void {
-    const attr = this._read();
+    const attr = this._look();
     if (isSame(attr, this._attr)) return;
     this._prev = this._attr;
     this._attr = attr;
@@ -139,16 +140,13 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _arm(): void {
-    this._core.refreshStaleTime();
     this._source = new Source(
       this._core,
       this,
       (loop, id) => addon.startStat(loop, id, this._absolutePath, this._interval),
       () => this._compare(),
     );
-    startHelper(this._source);
-    // After libev has looked, so that it notices whatever changes from here on.
-    this._attr = this._read();
+    this._attr = this._look();
   }
 
   /** @internal */

@@ -1,0 +1,228 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import ev from 'node-ev';
+import { describe, expect, test } from 'vitest';
+import { isolated } from '../support/isolated.mjs';
+import { expectInEveryMode, outOfRange, wrongType } from '../support/modes.mjs';
+import { newDirectory, newLoop } from '../support/resources.mjs';
+
+const isLinux = process.platform === 'linux';
+/** On Linux too long for a poll to come within the test, so an event is the kernel's doing. */
+const ANNOUNCED = isLinux ? 3600 : 0.1;
+
+/** Makes each change once the one before has been reported, and logs the sizes before and after. */
+function lifeOfAFile({ ev, loop, log, directory, input: interval }) {
+  const fs = require('node:fs');
+  const file = `${directory}/config`;
+  const replace = (text) => {
+    fs.writeFileSync(`${file}.new`, text);
+    fs.renameSync(`${file}.new`, file);
+  };
+  const changes = [
+    () => replace('a'),
+    () => fs.appendFileSync(file, 'b'),
+    () => replace('cde'),
+    () => fs.appendFileSync(file, 'f'),
+    () => fs.chmodSync(file, 0o400),
+    () => fs.unlinkSync(file),
+    () => replace('g'),
+    () => fs.renameSync(file, `${file}.old`),
+  ];
+  const watcher = loop.stat(file, interval, (w, revents) => {
+    log(revents === ev.STAT && [w.prev?.size ?? null, w.attr?.size ?? null]);
+    if (changes.length > 0) changes.shift()();
+    else w.stop();
+  });
+  log([watcher.prev, watcher.attr]);
+  changes.shift()();
+}
+const SIZES = [null, null, 1, 2, 3, 4, 4, null, 1, null];
+const LIFE = SIZES.slice(1).map((size, index) => [SIZES[index], size]);
+
+test('a file is created, written, replaced by rename, changed, deleted and moved away', () =>
+  expectInEveryMode(lifeOfAFile, LIFE, { input: ANNOUNCED }));
+
+test('polling sees the same', () =>
+  expectInEveryMode(lifeOfAFile, LIFE, {
+    input: 0.001,
+    modes: ['default'],
+    env: { LIBEV_FLAGS: `${ev.FLAG_NOINOTIFY}` },
+  }));
+
+test.skipIf(!isLinux)('FLAG_NOINOTIFY opens no inotify descriptor, and destroy closes one (reads /proc)', async () => {
+  const reports = await isolated(({ ev, report }) => {
+    const fs = require('node:fs');
+    const links = () => fs.readdirSync('/proc/self/fd').map((fd) => `/proc/self/fd/${fd}`);
+    const count = () => links().filter((link) => fs.existsSync(link) && /inotify/.test(fs.readlinkSync(link))).length;
+    for (const flags of [ev.FLAG_NOINOTIFY, 0]) {
+      const loop = new ev.Loop(flags);
+      loop.stat('.', 0, null);
+      report(count());
+      loop.destroy();
+    }
+    report(count());
+  });
+  expect(reports).toEqual([0, 1, 0]);
+});
+
+describe.each([
+  ['inotify', 0],
+  ['polling', ev.FLAG_NOINOTIFY],
+])('by %s', (_name, flags) => {
+  /** Watches `file`. `eventOf(change)` makes the change and resolves to the watcher at its next event. */
+  function watch(file, interval = flags === 0 ? ANNOUNCED : 0.1) {
+    const watcher = newLoop(flags).attach().stat(file, interval, null);
+    const eventOf = (change) =>
+      new Promise((resolve) => {
+        watcher.callback = resolve;
+        change();
+      });
+    return { watcher, eventOf };
+  }
+
+  function newFile(name = 'file') {
+    const file = path.join(newDirectory(), name);
+    fs.writeFileSync(file, 'a');
+    return file;
+  }
+
+  test('writes of equal size within one second are each seen', async () => {
+    const file = newFile();
+    const { watcher, eventOf } = watch(file);
+    const overwrite = () => {
+      // Until the file system's clock has ticked.
+      while (fs.statSync(file).mtimeMs === watcher.attr.mtimeMs) fs.writeFileSync(file, 'b', { flag: 'r+' });
+    };
+    const second = ({ mtimeMs }) => Math.floor(mtimeMs / 1000);
+    do await eventOf(overwrite);
+    while (second(watcher.attr) !== second(watcher.prev));
+    expect([watcher.prev.size, watcher.attr.size]).toEqual([1, 1]);
+    expect(watcher.attr.mtimeMs).toBeGreaterThan(watcher.prev.mtimeMs);
+  });
+
+  test('a symbolic link is watched itself, not its target', async () => {
+    const target = newFile();
+    const link = `${target}.link`;
+    fs.symlinkSync('file', link);
+    const { watcher, eventOf } = watch(link);
+    await eventOf(() => {
+      fs.appendFileSync(target, 'more');
+      watcher.loop.run(ev.RUN_NOWAIT);
+      fs.symlinkSync('nowhere', `${link}.new`);
+      fs.renameSync(`${link}.new`, link);
+    });
+    expect([watcher.attr.isSymbolicLink(), watcher.prev.size, watcher.attr.size]).toEqual([true, 4, 7]);
+  });
+
+  test('a directory changes with its entries', async () => {
+    const directory = newDirectory();
+    const { attr, prev } = await watch(directory).eventOf(() => fs.mkdirSync(path.join(directory, 'sub')));
+    expect([attr.isDirectory(), attr instanceof fs.Stats]).toEqual([true, true]);
+    expect(attr).not.toEqual(prev);
+  });
+
+  test('directories above the path may appear and be renamed', async () => {
+    const top = path.join(newDirectory(), 'a');
+    const file = path.join(top, 'b', 'file');
+    const { watcher, eventOf } = watch(file, 0.1);
+    await eventOf(() => {
+      fs.mkdirSync(path.dirname(file), { recursive: true });
+      fs.writeFileSync(file, 'a');
+    });
+    expect(watcher.attr.size).toBe(1);
+    await eventOf(() => fs.renameSync(top, `${top}.old`));
+    expect(watcher.attr).toBe(null);
+  });
+
+  test('stat() takes a change without an event, and the next change is reported', async () => {
+    const file = path.join(newDirectory(), 'file');
+    const { watcher, eventOf } = watch(file);
+    await eventOf(() => {
+      fs.writeFileSync(file, 'abc');
+      expect(watcher.stat().size).toBe(3);
+      fs.unlinkSync(file);
+    });
+    expect([watcher.prev.size, watcher.attr]).toEqual([3, null]);
+  });
+
+  test('reading the file is no change', async () => {
+    const file = newFile();
+    // An access time this old is updated even under relatime.
+    fs.utimesSync(file, 0, 0);
+    const { watcher } = watch(file, 0.1);
+    let events = 0;
+    watcher.callback = () => events++;
+    fs.readFileSync(file);
+    // The loop fires this after the first poll.
+    await new Promise((resolve) => {
+      watcher.loop.timer(0.11, 0, resolve, { priority: ev.MINPRI });
+    });
+    expect(events).toBe(0);
+  });
+
+  test('a watcher goes on when another of the same path stops', async () => {
+    const file = newFile();
+    const { watcher, eventOf } = watch(file);
+    watcher.loop.stat(file, 0, null).stop();
+    for (const size of [2, 3]) expect((await eventOf(() => fs.appendFileSync(file, 'b'))).attr.size).toBe(size);
+  });
+});
+
+test.skipIf(!isLinux)('a path may be non-ASCII, a URL, or bytes that are no text (Linux file names)', () =>
+  expectInEveryMode(
+    ({ loop, log, directory, input }) => {
+      const paths = [
+        `${directory}/größe 文件 🙂`,
+        require('node:url').pathToFileURL(`${directory}/a #%?é`),
+        Buffer.concat([Buffer.from(`${directory}/`), Buffer.of(0xff, 0xfe)]),
+      ];
+      for (const file of paths) {
+        loop.stat(file, input, (w) => log([w.stop().path === file, w.attr.isFile()]));
+        require('node:fs').writeFileSync(file, '');
+      }
+    },
+    Array(3).fill([true, true]),
+    { input: ANNOUNCED },
+  ),
+);
+
+test('a relative path keeps its meaning after chdir', async () => {
+  const reports = await isolated(
+    ({ ev, report, input: [directory, interval] }) => {
+      process.chdir(directory);
+      const watcher = ev.stat('file', 0, (w) => report([w.stop().path, w.attr.isFile()]));
+      process.chdir('/');
+      watcher.interval = interval;
+      require('node:fs').writeFileSync(`${directory}/file`, '');
+    },
+    { input: [newDirectory(), ANNOUNCED] },
+  );
+  expect(reports).toEqual([['file', true]]);
+});
+
+test('a new path forgets the old one, and one that cannot be examined is absent', () => {
+  const file = path.join(newDirectory(), 'file');
+  fs.writeFileSync(file, 'a');
+  const watcher = newLoop().stat(file, 0, null);
+  expect(watcher.attr.size).toBe(1);
+  watcher.stop().path = path.join(file, 'below');
+  expect([watcher.attr, watcher.stat(), watcher.start().attr]).toEqual([null, null, null]);
+});
+
+test.each([
+  [[1, 0], wrongType('path')],
+  [[null, 0], wrongType('path')],
+  [[new URL('data:,text'), 0], wrongType('path')],
+  [['', 0], outOfRange('path')],
+  [['a\0b', 0], outOfRange('path')],
+  [['é'.repeat(2048), 0], outOfRange('path')],
+  [['a', '1'], wrongType('interval')],
+  [['a', -1], outOfRange('interval')],
+  [['a', Number.NaN], outOfRange('interval')],
+])('refuses bad arguments and changes nothing (%#)', (args, error) => {
+  const loop = newLoop();
+  const watcher = loop.stat('.', 2, null);
+  expect(() => loop.stat(...args, null)).toThrow(error);
+  expect(() => watcher.set(...args)).toThrow(error);
+  expect([watcher.path, watcher.interval, loop.watchers()]).toEqual(['.', 2, [watcher]]);
+});
