@@ -9,6 +9,7 @@ export type AsyncHandle = number & { readonly __brand: 'AsyncHandle' };
 /** Fires after `send()`, or `sendAsync` from any thread. Sends that come before it has fired merge. */
 export class AsyncWatcher<Data = unknown> extends Watcher<Data> {
   private readonly _handle = addon.newAsyncHandle() as AsyncHandle;
+  private _owesEvent = false;
 
   /** @internal */
   constructor(core: Core, callback: Callback<AsyncWatcher<Data>> | null, options?: WatcherOptions<Data>) {
@@ -33,8 +34,17 @@ export class AsyncWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
+  override _stopToChange(): boolean {
+    // A sender that was told true will not send again.
+    this._owesEvent = this._isActive() && (this.pending || this.asyncPending);
+    return super._stopToChange();
+  }
+
+  /** @internal */
   _arm(id: number): void {
     addon.startAsync(this._core.channel.handle, id, this._handle);
+    if (this._owesEvent) addon.sendAsync(this._handle);
+    this._owesEvent = false;
   }
 
   /** @internal */
