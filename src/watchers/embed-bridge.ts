@@ -7,6 +7,11 @@ import { Source } from './source.js';
 import { TimerWatcher } from './timer.js';
 import type { Watcher } from './watcher.js';
 
+/** How often a loop is swept that cannot be waited for, as when the process is out of descriptors. */
+const BLIND_POLL_SECONDS = 0.01;
+/** Two readings of one deadline differ by less than this. */
+const DEADLINE_SLACK = 0.001;
+
 /**
  * Waits in the outer loop for the inner one, as Node waits for an attached loop. libev's own embed
  * watcher would miss the inner loop's timers, and would call callbacks from inside libev.
@@ -19,13 +24,14 @@ export class Bridge implements Embedding {
   /** Being pending keeps the outer loop from sleeping before it has parked the inner one again. */
   private readonly nudge: Source;
   private io: IoWatcher | null = null;
-  private generation = 0;
+  private generation: number;
   private isParked = false;
 
   constructor(watcher: Watcher, inner: Core) {
     this.watcher = watcher;
     this.outer = watcher._core;
     this.inner = inner;
+    this.generation = inner.channel.waitGeneration;
     this.timer = hide(new TimerWatcher(this.outer, 0, 0, () => this.onReady(NONE), HELPER_OPTIONS), watcher);
     this.nudge = new Source(this.outer, watcher, null, null);
     this.outer.inners.push(this);
@@ -42,17 +48,10 @@ export class Bridge implements Embedding {
   }
 
   park(): void {
-    const { inner, timer } = this;
-    if (inner.channel.isSuspended) {
-      this.stopWaiting();
-    } else {
-      inner.parkInners();
-      const delay = addon.park(inner.channel.handle);
-      if (this.io === null || this.generation !== inner.channel.waitGeneration) this.watchDescriptor();
-      timer._stop();
-      // Negative, to be due whichever reading of the clock it counts from.
-      if (delay !== Number.POSITIVE_INFINITY) startHelper(timer.set(delay > 0 ? delay : -1, 0));
-    }
+    // Parking the loops further in changes the inner one, which is no reason to come back.
+    this.isParked = false;
+    if (this.inner.channel.isSuspended) this.stopWaiting();
+    else this.sweepWithin(this.parkInner());
     this.isParked = true;
   }
 
@@ -66,17 +65,48 @@ export class Bridge implements Embedding {
     this.fail();
   }
 
+  /** Returns the seconds after which the inner loop needs a sweep even if its descriptor stays quiet. */
+  private parkInner(): number {
+    const { channel } = this.inner;
+    this.inner.parkInners();
+    try {
+      const delay = addon.park(channel.handle);
+      const wasRenewed = this.generation !== channel.waitGeneration;
+      if (this.io === null || wasRenewed) this.watchDescriptor();
+      // After a fork, its fork watchers are due.
+      return wasRenewed ? 0 : delay;
+    } catch (error) {
+      if (!(error instanceof Error && 'syscall' in error)) throw error;
+      this.unwatchDescriptor();
+      return BLIND_POLL_SECONDS;
+    }
+  }
+
+  private sweepWithin(delay: number): void {
+    const { timer } = this;
+    // Left alone if it is early enough: a restart would wake every other loop that embeds the outer one.
+    const latest = delay > 0 ? delay + DEADLINE_SLACK : 0;
+    if (Number.isFinite(delay) && timer._isActive() && timer.remaining <= latest) return;
+    timer._stop();
+    // Negative, to be due whichever reading of the clock it counts from.
+    if (Number.isFinite(delay)) startHelper(timer.set(delay > 0 ? delay : -1, 0));
+  }
+
   private watchDescriptor(): void {
     const { waitFd, waitGeneration } = this.inner.channel;
-    this.io?._stop();
+    this.unwatchDescriptor();
     this.io = new IoWatcher(this.outer, waitFd, READ, (_io, revents) => this.onReady(revents), HELPER_OPTIONS);
     this.generation = waitGeneration;
     startHelper(hide(this.io, this.watcher));
   }
 
-  private stopWaiting(): void {
+  private unwatchDescriptor(): void {
     this.io?._stop();
     this.io = null;
+  }
+
+  private stopWaiting(): void {
+    this.unwatchDescriptor();
     this.timer._stop();
   }
 
