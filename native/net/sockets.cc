@@ -1,14 +1,23 @@
-// Stream sockets. An address is a host's digits with a port, or a path with a negative port.
+// Stream sockets, and what a Handle needs of any stream.
+// An address is a host's digits with a port, or a path with a negative port.
 #include <arpa/inet.h>
+#include <fcntl.h>
 #include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/uio.h>
 #include <sys/un.h>
 #include <uv.h>
 
+#include <algorithm>
 #include <array>
+#include <climits>
 #include <cstddef>
 #include <cstring>
+#include <map>
 #include <string>
+#include <vector>
 
 #include "native/descriptor.h"
 #include "native/exports.h"
@@ -48,7 +57,7 @@ Address parseAddress(Bytes name, int port, const char* syscall) {
   return address;
 }
 
-Napi::Object describe(Napi::Env env, const Address& address) {
+Napi::Object describe(Napi::Env env, const Address& address, const char* syscall) {
   Napi::Object result = Napi::Object::New(env);
   if (address.any.sa_family == AF_UNIX) {
     const char* path = address.local.sun_path;
@@ -59,7 +68,7 @@ Napi::Object describe(Napi::Env env, const Address& address) {
     return result;
   }
   const bool isV4 = address.any.sa_family == AF_INET;
-  if (!isV4 && address.any.sa_family != AF_INET6) throw SystemError{"getsockname", EAFNOSUPPORT};
+  if (!isV4 && address.any.sa_family != AF_INET6) throw SystemError{syscall, EAFNOSUPPORT};
   std::array<char, INET6_ADDRSTRLEN> host{};
   inet_ntop(address.any.sa_family, isV4 ? static_cast<const void*>(&address.v4.sin_addr) : &address.v6.sin6_addr,
             host.data(), host.size());
@@ -127,13 +136,69 @@ void shutDown(int fd, int how) { checked(shutdown(fd, how), "shutdown"); }
 Napi::Object localAddress(Environment& environment, int fd) {
   Address address;
   checked(getsockname(fd, &address.any, &address.size), "getsockname");
-  return describe(environment.js(), address);
+  return describe(environment.js(), address, "getsockname");
 }
 
 Napi::Object remoteAddress(Environment& environment, int fd) {
   Address address;
   checked(getpeername(fd, &address.any, &address.size), "getpeername");
-  return describe(environment.js(), address);
+  return describe(environment.js(), address, "getpeername");
+}
+
+void setNoDelay(int fd, bool on) { setOption(fd, IPPROTO_TCP, TCP_NODELAY, on ? 1 : 0); }
+
+void setKeepAlive(int fd, bool on, int idleSeconds) {
+#ifdef __APPLE__
+  constexpr int kIdleOption = TCP_KEEPALIVE;
+#else
+  constexpr int kIdleOption = TCP_KEEPIDLE;
+#endif
+  setOption(fd, SOL_SOCKET, SO_KEEPALIVE, on ? 1 : 0);
+  if (on && idleSeconds > 0) setOption(fd, IPPROTO_TCP, kIdleOption, idleSeconds);
+}
+
+void resetOnClose(int fd) {
+  const linger none{1, 0};
+  checked(setsockopt(fd, SOL_SOCKET, SO_LINGER, &none, sizeof(none)), "setsockopt");
+}
+
+Napi::Object describeStream(Environment& environment, int fd) {
+  const int mode = checked(fcntl(fd, F_GETFL), "fcntl") & O_ACCMODE;
+  struct stat status {};
+  checked(fstat(fd, &status), "fstat");
+  Napi::Object result = Napi::Object::New(environment.js());
+  result.Set("readable", mode != O_WRONLY);
+  result.Set("writable", mode != O_RDONLY);
+  result.Set("isSocket", S_ISSOCK(status.st_mode));
+  return result;
+}
+
+int writeMany(int fd, Napi::Array buffers) {
+  std::vector<iovec> parts(buffers.Length());
+  size_t room = INT_MAX;
+  for (uint32_t i = 0; i < parts.size(); ++i) {
+    const auto buffer = buffers.Get(i).As<Napi::Buffer<char>>();
+    parts[i] = {buffer.Data(), std::min(buffer.Length(), room)};
+    room -= parts[i].iov_len;
+  }
+  const ssize_t count = uninterrupted([&] { return writev(fd, parts.data(), static_cast<int>(parts.size())); });
+  if (count < 0 && (errno == EAGAIN || errno == EWOULDBLOCK)) return -1;
+  return static_cast<int>(checked(count, "writev"));
+}
+
+// A worker can end without running any more JavaScript, and its sockets must not outlive it.
+void closeWithThread(Environment& environment, int fd, bool on) {
+  using Owned = std::map<int, Descriptor>;
+  thread_local Owned* owned = nullptr;
+  if (owned == nullptr) {
+    owned = new Owned;
+    environment.js().AddCleanupHook([] { delete std::exchange(owned, nullptr); });
+  }
+  if (on) {
+    owned->try_emplace(fd, fd);
+  } else if (auto entry = owned->extract(fd)) {
+    entry.mapped().release();
+  }
 }
 
 }  // namespace
@@ -146,6 +211,12 @@ void exportSockets(Exports& exports) {
   exports.add<shutDown>("shutdown");
   exports.add<localAddress>("localAddress");
   exports.add<remoteAddress>("remoteAddress");
+  exports.add<setNoDelay>("setNoDelay");
+  exports.add<setKeepAlive>("setKeepAlive");
+  exports.add<resetOnClose>("resetOnClose");
+  exports.add<describeStream>("describeStream");
+  exports.add<writeMany>("writev");
+  exports.add<closeWithThread>("closeWithThread");
 }
 
 }  // namespace nev

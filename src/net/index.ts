@@ -1,9 +1,12 @@
 /**
- * Plain descriptors for watchers to watch. All that are opened here are non-blocking and close-on-exec.
+ * Streams on a loop, and plain descriptors for watchers to watch. Every descriptor opened here is
+ * non-blocking and close-on-exec.
  *
  * @module node-ev/net
  */
 export { close, pipe, read, setNonblocking, socketpair, write } from './descriptors.js';
+export { Handle } from './handle.js';
+export type { HandleOptions } from './handle-options.js';
 export {
   accept,
   connect,
@@ -16,3 +19,7 @@ export {
   type SocketAddress,
   shutdown,
 } from './sockets.js';
+export type { StreamAddress } from './stream-address.js';
+export { type TcpConnectOptions, tcpConnect } from './tcp-connect.js';
+export { type TcpServer, type TcpServerOptions, tcpServer } from './tcp-server.js';
+export type { StartTlsOptions } from './tls-layer.js';

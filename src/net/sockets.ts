@@ -1,17 +1,19 @@
-import { isIP } from 'node:net';
 import { addon } from '../binding/addon.js';
 import { errorCode, outOfRange, wrongType } from '../errors.js';
 import { checkFd, checkInteger, checkObject, MAX_INT32 } from '../validate.js';
+import { nodeNet } from './builtins.js';
 
 /** A TCP address or the path of a Unix socket. */
 export interface Endpoint {
   /** An IPv4 or IPv6 address, or `'localhost'`. Other names would need a blocking look-up. */
   host?: string;
+  /** The TCP port. */
   port?: number;
   /** In place of `host` and `port`. On Linux, a leading `'\0'` makes it abstract. */
   path?: string;
 }
 
+/** Where to listen. */
 export interface ListenOptions extends Endpoint {
   /** How many connections may wait to be accepted. The system may cap it. Default: 4096. */
   backlog?: number;
@@ -43,8 +45,23 @@ function encodePath({ host, port, path }: Endpoint): Buffer {
 function encodeHost(host: unknown): Buffer {
   if (typeof host !== 'string') throw wrongType('host', 'a string', host);
   if (host === 'localhost') return Buffer.from(LOOPBACK);
-  if (isIP(host) === 0) throw outOfRange('host', "an IP address or 'localhost'", host);
+  if (nodeNet().isIP(host) === 0) throw outOfRange('host', "an IP address or 'localhost'", host);
   return Buffer.from(host);
+}
+
+/** Calls `open`, and has a system error say where, as Node's do. */
+function openAt(name: Buffer, port: number, open: (name: Buffer, port: number) => number): number {
+  try {
+    return open(name, port);
+  } catch (error) {
+    throw locate(error as Error, name.toString(), port === NO_PORT ? undefined : port);
+  }
+}
+
+/** @internal */
+export function locate(error: Error, address: string, port: number | undefined): Error {
+  error.message += port === undefined ? ` ${address}` : ` ${address}:${port}`;
+  return Object.assign(error, port === undefined ? { address } : { address, port });
 }
 
 /**
@@ -54,15 +71,16 @@ function encodeHost(host: unknown): Buffer {
 export function listen(options: ListenOptions): number {
   const { host, port = 0, path, backlog = 4096 } = checkObject('options', options);
   checkInteger('backlog', backlog, 0, MAX_INT32);
-  if (path !== undefined) return addon.listen(encodePath(options), NO_PORT, backlog);
+  const open = (name: Buffer, port: number) => addon.listen(name, port, backlog);
+  if (path !== undefined) return openAt(encodePath(options), NO_PORT, open);
   checkInteger('port', port, 0, 0xffff);
-  if (host !== undefined) return addon.listen(encodeHost(host), port, backlog);
+  if (host !== undefined) return openAt(encodeHost(host), port, open);
   try {
-    return addon.listen(encodeHost('::'), port, backlog);
+    return openAt(encodeHost('::'), port, open);
   } catch (error) {
     const hasNoIpv6 = errorCode(error) === 'EAFNOSUPPORT' || errorCode(error) === 'EADDRNOTAVAIL';
     if (!hasNoIpv6) throw error;
-    return addon.listen(encodeHost('0.0.0.0'), port, backlog);
+    return openAt(encodeHost('0.0.0.0'), port, open);
   }
 }
 
@@ -77,8 +95,8 @@ export function accept(fd: number): number {
  */
 export function connect(options: Endpoint): number {
   const { host = LOOPBACK, port, path } = checkObject('options', options);
-  if (path !== undefined) return addon.connect(encodePath(options), NO_PORT);
-  return addon.connect(encodeHost(host), checkInteger('port', port, 1, 0xffff));
+  if (path !== undefined) return openAt(encodePath(options), NO_PORT, addon.connect);
+  return openAt(encodeHost(host), checkInteger('port', port, 1, 0xffff), addon.connect);
 }
 
 /** Throws the system error of a `connect` that failed. Call it when the socket has become writable. */

@@ -1,0 +1,119 @@
+import { ERROR, WRITE } from '../constants.js';
+import { aborted, errorCode } from '../errors.js';
+import type { Loop } from '../loop/loop.js';
+import type { IoWatcher } from '../watchers/io.js';
+import type { TimerWatcher } from '../watchers/timer.js';
+import { closeOwned, disown, moveIn, moveOut, own, type Tenant } from './ownership.js';
+import { connect, type Endpoint, finishConnect, locate } from './sockets.js';
+import { systemError } from './system-error.js';
+
+/** How long an address that does not answer has to itself, before the next is tried beside it. */
+const HEAD_START_SECONDS = 0.25;
+
+/** Connects to the first of some endpoints that answers. */
+export class Dialer implements Tenant {
+  /** The socket, which the caller then owns. */
+  readonly connected: Promise<number>;
+  private readonly loop: Loop;
+  private readonly signal: AbortSignal | undefined;
+  private readonly deadline: TimerWatcher | null;
+  private readonly attempts = new Set<IoWatcher>();
+  private readonly errors: Error[] = [];
+  private headStart: TimerWatcher | null = null;
+  private untried: Endpoint[] = [];
+  private isSettled = false;
+  private resolve!: (fd: number) => void;
+  private reject!: (error: unknown) => void;
+
+  /** The time counts from here, so that it covers a look-up before `dial`. */
+  constructor(loop: Loop, timeout: number, signal: AbortSignal | undefined) {
+    this.loop = loop;
+    this.signal = signal;
+    this.connected = new Promise((resolve, reject) => {
+      this.resolve = resolve;
+      this.reject = reject;
+    });
+    const expire = () => this.fail(systemError('ETIMEDOUT', 'connect'));
+    this.deadline = timeout > 0 ? loop.timer(timeout, 0, expire, { priority: -1 }) : null;
+    moveIn(loop, this);
+    signal?.addEventListener('abort', this);
+  }
+
+  dial(endpoints: Endpoint[]): void {
+    if (this.isSettled) return;
+    this.untried = endpoints;
+    this.tryNext();
+  }
+
+  fail(error: unknown): void {
+    this.settle();
+    this.reject(error);
+  }
+
+  evict(error: Error): void {
+    this.fail(error);
+  }
+
+  /** This object is the signal's listener. */
+  handleEvent(): void {
+    this.fail(aborted(this.signal as AbortSignal));
+  }
+
+  private tryNext(): void {
+    for (let endpoint = this.untried.shift(); endpoint !== undefined; endpoint = this.untried.shift()) {
+      if (!this.begin(endpoint)) continue;
+      if (this.untried.length === 0) return;
+      this.headStart?.stop();
+      this.headStart = this.loop.timer(HEAD_START_SECONDS, 0, () => this.tryNext());
+      return;
+    }
+    if (this.attempts.size > 0) return;
+    const { errors } = this;
+    const message = errors.map((error) => error.message).join('; ');
+    const code = errorCode(errors[0]);
+    this.fail(errors.length === 1 ? errors[0] : Object.assign(new AggregateError(errors, message), { code }));
+  }
+
+  /** Returns whether the attempt is under way. */
+  private begin(endpoint: Endpoint): boolean {
+    let fd = -1;
+    try {
+      fd = connect(endpoint);
+      own(fd);
+      this.attempts.add(this.loop.io(fd, WRITE, (attempt, revents) => this.finish(attempt, revents, endpoint)));
+      return true;
+    } catch (error) {
+      if (fd >= 0) closeOwned(fd);
+      this.errors.push(error as Error);
+      return false;
+    }
+  }
+
+  private finish(attempt: IoWatcher, revents: number, { host, port, path }: Endpoint): void {
+    const { fd } = attempt.stop();
+    const isLost = (revents & ERROR) !== 0;
+    this.attempts.delete(attempt);
+    try {
+      if (isLost) throw systemError('EBADF', 'connect');
+      finishConnect(fd);
+    } catch (error) {
+      if (isLost) disown(fd);
+      else closeOwned(fd);
+      this.errors.push(locate(error as Error, path ?? String(host), port));
+      this.tryNext();
+      return;
+    }
+    this.settle();
+    this.resolve(fd);
+  }
+
+  private settle(): void {
+    this.isSettled = true;
+    this.deadline?.stop();
+    this.headStart?.stop();
+    this.signal?.removeEventListener('abort', this);
+    moveOut(this.loop, this);
+    for (const attempt of this.attempts) closeOwned(attempt.stop().fd);
+    this.attempts.clear();
+  }
+}

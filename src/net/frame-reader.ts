@@ -1,0 +1,133 @@
+import type { Readable } from 'node:stream';
+import { errorCode, limitReached, wrongState } from '../errors.js';
+import { type Framing, INCOMPLETE, TRUNCATED } from './framings.js';
+
+/** Taking the stream's whole buffer for each frame would copy it each time, and ask for more input. */
+const MAX_TAKE = 16 * 1024;
+const EMPTY = Buffer.alloc(0);
+
+interface Request {
+  readonly framing: Framing<unknown>;
+  resolve(value: unknown): void;
+  reject(error: unknown): void;
+  next: Request | null;
+}
+
+/** Serves framed reads in order. Between frames, all unread bytes are in the stream's own buffer. */
+export class FrameReader {
+  private readonly stream: Readable;
+  private readonly limit: number;
+  private readonly hasInputEnded: () => boolean;
+  private first: Request | null = null;
+  private last: Request | null = null;
+  /** The start of an incomplete frame: `heldSize` bytes of `held`. */
+  private held = EMPTY;
+  private heldSize = 0;
+  /** The size of what was last given back, which the stream can return without a copy. */
+  private returnedSize = 0;
+
+  constructor(stream: Readable, limit: number, hasInputEnded: () => boolean) {
+    this.stream = stream;
+    this.limit = limit;
+    this.hasInputEnded = hasInputEnded;
+    // The promises report errors from now on.
+    stream.on('error', () => {});
+  }
+
+  get isWaiting(): boolean {
+    return this.first !== null;
+  }
+
+  read<T>(framing: Framing<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const request: Request = { framing, resolve, reject, next: null };
+      if (this.last === null) this.first = request;
+      else this.last.next = request;
+      this.last = request;
+      if (this.first === request) this.serve();
+    });
+  }
+
+  /** Call when the stream has got input, ended or been destroyed. */
+  serve(): void {
+    for (let request = this.first; request !== null; request = this.first) {
+      try {
+        if (!this.settle(request)) return;
+      } catch (error) {
+        request.reject(error);
+        // After these, nobody knows where the next frame begins.
+        const isFatal = errorCode(error) === 'ERR_EV_LIMIT' || errorCode(error) === TRUNCATED;
+        if (isFatal) this.stream.destroy(error as Error);
+      }
+      this.first = request.next;
+      if (this.first === null) this.last = null;
+    }
+  }
+
+  /** Returns false if it needs more input. */
+  private settle({ framing, resolve }: Request): boolean {
+    const { stream } = this;
+    if (stream.destroyed && (stream.errored || !this.hasInputEnded() || stream.readableLength > 0)) {
+      this.release();
+      throw stream.errored ?? wrongState('The handle has been destroyed');
+    }
+    if (stream.readableEncoding !== null) throw wrongState('Framed reads need bytes, and setEncoding() was called');
+    if (stream.readableFlowing) throw wrongState('Framed reads need a handle that is not flowing; call pause()');
+    for (;;) {
+      const bytes = this.take();
+      const end = framing.scan(bytes);
+      if (end !== INCOMPLETE) {
+        this.returnedSize = bytes.length - end;
+        if (this.returnedSize > 0) stream.unshift(bytes.subarray(end));
+        resolve(framing.decode(this.checkSize(framing.content(this.complete(bytes.subarray(0, end))))));
+        return true;
+      }
+      if (bytes.length === 0) break;
+      if (this.heldSize + bytes.length > this.limit + framing.slack) throw this.tooLarge();
+      this.hold(bytes);
+    }
+    if (!this.hasInputEnded()) return false;
+    resolve(framing.decodeRest(this.checkSize(this.release())));
+    return true;
+  }
+
+  private take(): Buffer {
+    const size = Math.min(this.stream.readableLength, this.returnedSize || MAX_TAKE);
+    this.returnedSize = 0;
+    return this.stream.read(size) ?? EMPTY;
+  }
+
+  private hold(bytes: Buffer): void {
+    const size = this.heldSize + bytes.length;
+    if (size > this.held.length) {
+      const grown = Buffer.allocUnsafe(Math.max(size, Math.min(size * 2, this.limit)));
+      this.held.copy(grown, 0, 0, this.heldSize);
+      this.held = grown;
+    }
+    this.held.set(bytes, this.heldSize);
+    this.heldSize = size;
+  }
+
+  private complete(tail: Buffer): Buffer {
+    if (this.heldSize === 0) return tail;
+    this.hold(tail);
+    return this.release();
+  }
+
+  private release(): Buffer {
+    const bytes = this.held.subarray(0, this.heldSize);
+    this.held = EMPTY;
+    this.heldSize = 0;
+    return bytes;
+  }
+
+  private checkSize(content: Buffer): Buffer {
+    if (content.length > this.limit) throw this.tooLarge();
+    return content;
+  }
+
+  private tooLarge(): Error {
+    this.release();
+    return limitReached(`A frame is longer than maxReadBuffer, ${this.limit} bytes`);
+  }
+}

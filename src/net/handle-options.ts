@@ -1,0 +1,40 @@
+import type { Loop } from '../loop/loop.js';
+import { checkBoolean, checkDuration, checkInteger, checkObject, MAX_INT32 } from '../validate.js';
+import { checkLoop } from './ownership.js';
+
+/** The settings of a `Handle`. */
+export interface HandleOptions {
+  /** Default: the default loop. */
+  loop?: Loop;
+  /**
+   * After this many seconds in which no byte moved, the handle emits `'timeout'`, or if nobody listens
+   * for that is destroyed with `ETIMEDOUT`. Default: 0, never.
+   */
+  timeout?: number;
+  /** The most bytes in one line, chunk or JSON value of a framed read. Default: 16 MiB. */
+  maxReadBuffer?: number;
+  /** Whether the handle stays writable after the peer's end. Default: false, as for `net.Socket`. */
+  allowHalfOpen?: boolean;
+}
+
+/** @internal Options that have been checked. */
+export class HandleSettings implements HandleOptions {
+  readonly loop: Loop;
+  readonly timeout: number;
+  readonly maxReadBuffer: number;
+  readonly allowHalfOpen: boolean;
+  /** The descriptor is a non-blocking socket that this module has just opened. */
+  readonly isFreshSocket: boolean;
+  /** The name that was connected to, which TLS verifies. */
+  readonly host: string | undefined;
+
+  constructor(options: HandleOptions, isFreshSocket: boolean, host?: string) {
+    const { loop, timeout = 0, maxReadBuffer = 16 << 20, allowHalfOpen = false } = checkObject('options', options);
+    this.loop = checkLoop(loop);
+    this.timeout = checkDuration('options.timeout', timeout);
+    this.maxReadBuffer = checkInteger('options.maxReadBuffer', maxReadBuffer, 1, MAX_INT32);
+    this.allowHalfOpen = checkBoolean('options.allowHalfOpen', allowHalfOpen);
+    this.isFreshSocket = isFreshSocket;
+    this.host = host;
+  }
+}

@@ -1,0 +1,158 @@
+import { lstatSync, rmSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { streamAddon } from '../binding/net.js';
+import { ERROR, READ } from '../constants.js';
+import { checkFunction } from '../validate.js';
+import type { IoWatcher } from '../watchers/io.js';
+import type { TimerWatcher } from '../watchers/timer.js';
+import { Handle } from './handle.js';
+import { type HandleOptions, HandleSettings } from './handle-options.js';
+import { closeOwned, disown, moveIn, moveOut, own, type Tenant } from './ownership.js';
+import { accept, type ListenOptions, listen, localAddress, type SocketAddress } from './sockets.js';
+import { type StreamAddress, streamAddress } from './stream-address.js';
+import { systemError } from './system-error.js';
+
+/** Where to listen, and the settings of each connection's `Handle`. */
+export interface TcpServerOptions extends ListenOptions, HandleOptions {
+  /** Told when accepting fails, as with `EMFILE`. The server tries again by itself. */
+  onError?: (error: Error) => void;
+}
+
+/** A listening socket. */
+export interface TcpServer {
+  /** Where it listens. */
+  address(): StreamAddress;
+  /** Stops listening and removes a Unix socket's file. Open connections go on. Harmless twice. */
+  close(): void;
+  /** Lets the server hold `run()` and the process open, as it does at first. */
+  ref(): this;
+  /** Undoes `ref`. */
+  unref(): this;
+  /** Closes the server. */
+  [Symbol.dispose](): void;
+}
+
+/** Bounded, so that a flood of connections leaves time for the open ones. */
+const ACCEPTS_PER_EVENT = 32;
+const RETRY_SECONDS = 0.05;
+
+/** Returns what removes a socket's file, unless another has taken its place or this is a forked child. */
+function fileRemover(path: string | undefined): (() => void) | null {
+  if (path === undefined || path.startsWith('\0')) return null;
+  const file = resolve(path);
+  const identify = () => `${process.pid} ${lstatSync(file, { bigint: true, throwIfNoEntry: false })?.ino}`;
+  const identity = identify();
+  return () => {
+    try {
+      if (identify() === identity) rmSync(file, { force: true });
+    } catch {
+      // The directory is no longer ours to change, as after dropping privileges. The socket still closes.
+    }
+  };
+}
+
+class Listener implements TcpServer {
+  readonly #fd: number;
+  readonly #address: SocketAddress;
+  readonly #settings: HandleSettings;
+  readonly #onHandle: (handle: Handle) => void;
+  readonly #onError: TcpServerOptions['onError'];
+  readonly #removeFile: (() => void) | null;
+  readonly #watcher: IoWatcher;
+  readonly #retry: TimerWatcher;
+  readonly #tenant: Tenant = { evict: () => this.close() };
+  #isClosed = false;
+
+  constructor(options: TcpServerOptions, onHandle: (handle: Handle) => void) {
+    this.#settings = new HandleSettings(options, true);
+    this.#onHandle = checkFunction('onHandle', onHandle);
+    this.#onError = options.onError === undefined ? undefined : checkFunction('options.onError', options.onError);
+    const { loop } = this.#settings;
+    // First, as this may have to open the loop, which can fail.
+    this.#retry = loop.timer(0, 0, () => this.#watcher.start(), { start: false });
+    this.#fd = listen(options);
+    try {
+      this.#address = localAddress(this.#fd);
+      this.#removeFile = fileRemover(options.path);
+      // Connections inherit it.
+      if (options.path === undefined) streamAddon.setNoDelay(this.#fd, true);
+      this.#watcher = loop.io(this.#fd, READ, (_, revents) => this.#onReadable(revents));
+    } catch (error) {
+      closeOwned(this.#fd);
+      throw error;
+    }
+    own(this.#fd);
+    moveIn(loop, this.#tenant);
+  }
+
+  address(): StreamAddress {
+    return streamAddress(this.#address);
+  }
+
+  close(): void {
+    if (this.#stop()) closeOwned(this.#fd);
+  }
+
+  ref(): this {
+    this.#watcher.ref();
+    this.#retry.ref();
+    return this;
+  }
+
+  unref(): this {
+    this.#watcher.unref();
+    this.#retry.unref();
+    return this;
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  /** Returns whether it was listening. */
+  #stop(): boolean {
+    if (this.#isClosed) return false;
+    this.#isClosed = true;
+    this.#watcher.stop();
+    this.#retry.stop();
+    moveOut(this.#settings.loop, this.#tenant);
+    this.#removeFile?.();
+    return true;
+  }
+
+  #onReadable(revents: number): void {
+    if ((revents & ERROR) !== 0) {
+      this.#stop();
+      disown(this.#fd);
+      this.#onError?.(systemError('EBADF', 'accept'));
+    }
+    for (let i = 0; i < ACCEPTS_PER_EVENT && !this.#isClosed; i++) {
+      const handle = this.#accept();
+      if (handle === null) return;
+      this.#onHandle(handle);
+    }
+  }
+
+  #accept(): Handle | null {
+    let fd = -1;
+    try {
+      fd = accept(this.#fd);
+      return fd < 0 ? null : new Handle(fd, this.#settings);
+    } catch (error) {
+      if (fd >= 0) closeOwned(fd);
+      // The connection stays in the backlog and the socket stays readable: watching it would spin.
+      this.#watcher.stop();
+      this.#retry.set(RETRY_SECONDS, 0).start();
+      this.#onError?.(error as Error);
+      return null;
+    }
+  }
+}
+
+/**
+ * Listens on a TCP port or a Unix socket, and calls `onHandle` with each connection. The server is
+ * listening when this returns; if it cannot, this throws. TCP connections start with `setNoDelay(true)`.
+ */
+export function tcpServer(options: TcpServerOptions, onHandle: (handle: Handle) => void): TcpServer {
+  return new Listener(options, onHandle);
+}
