@@ -1,0 +1,68 @@
+import path from 'node:path';
+import { execute, messageOf, PACKAGE_ROOT, scratchDirectory } from '../harness/system.js';
+import { type Command, type Contender, Unavailable } from '../harness/types.js';
+
+const SOURCES = path.join(PACKAGE_ROOT, 'bench/contenders');
+const LIBEV = path.join(PACKAGE_ROOT, 'libev/upstream');
+const C_FLAGS = ['-O2', '-DNDEBUG', '-DEV_STANDALONE=1', '-DEV_USE_FLOOR=1', '-w', '-pthread', '-I', LIBEV];
+
+function memoize<Value>(make: () => Value): () => Value {
+  let value: Value | undefined;
+  return () => (value ??= make());
+}
+
+async function requireSuccess(command: Command): Promise<void> {
+  try {
+    await execute(command);
+  } catch (error) {
+    throw new Unavailable(messageOf(error).split('\n')[0]);
+  }
+}
+
+const buildDirectory = memoize(scratchDirectory);
+
+async function compile(name: string, ...args: string[]): Promise<string> {
+  const output = path.join(buildDirectory(), name);
+  await requireSuccess([process.env.CC || 'cc', ...C_FLAGS, '-o', output, ...args]);
+  return output;
+}
+
+const plainLibev = memoize(() => compile('ev.o', '-c', path.join(LIBEV, 'ev.c')));
+
+function cProgram(name: string): () => Promise<Command> {
+  return memoize<Promise<Command>>(async () => [
+    await compile(name, path.join(SOURCES, 'c', `${name}.c`), await plainLibev(), '-lm'),
+  ]);
+}
+
+function nodeProgram(name: string): () => Promise<Command> {
+  return async () => [process.execPath, '--expose-gc', path.join(PACKAGE_ROOT, 'dist/bench/contenders', `${name}.js`)];
+}
+
+const perlProgram = memoize(async (): Promise<Command> => {
+  const perl = process.env.PERL || 'perl';
+  await requireSuccess([perl, '-MEV', '-MJSON::PP', '-MTime::HiRes', '-e', '']);
+  return [perl, path.join(SOURCES, 'ev.pl')];
+});
+
+function contender(name: string, label: string, program: () => Promise<Command>, variant = 'plain'): Contender {
+  return { name, label, prepare: async () => [...(await program()), variant] };
+}
+
+const libev = cProgram('libev');
+
+export const CONTENDERS: Contender[] = [
+  contender('ev-blocking', 'node-ev blocking', nodeProgram('node-ev'), 'blocking'),
+  contender('ev-attached', 'node-ev attached', nodeProgram('node-ev'), 'attached'),
+  contender('ev-context', 'node-ev asyncContext', nodeProgram('node-ev'), 'context'),
+  contender('ev-require', 'node-ev', nodeProgram('require')),
+  contender('node', 'Node', nodeProgram('node')),
+  contender('node-onread', 'Node onread', nodeProgram('node'), 'onread'),
+  contender('node-writesync', 'Node onread, writeSync', nodeProgram('node'), 'writesync'),
+  contender('c', 'C libev', libev),
+  contender('perl', 'Perl EV', perlProgram),
+];
+
+export function contendersNamed(names: string[]): Contender[] {
+  return names.flatMap((name) => CONTENDERS.filter((each) => each.name === name));
+}

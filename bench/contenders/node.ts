@@ -1,0 +1,74 @@
+// Variants: `plain` sockets with 'data' events, `onread`, and `writesync`, which also writes past `net`.
+import { writeSync } from 'node:fs';
+import { Socket, type SocketConstructorOpts } from 'node:net';
+import { isMainThread } from 'node:worker_threads';
+import { idleTask, type Repeat } from '../tasks/idle.js';
+import { type MakeTimer, precisionTask } from '../tasks/precision.js';
+import { nodeDriver, runProgram, variant } from '../tasks/program.js';
+import { READ_BYTES, type Sockets, serverTasks, TIMEOUT_SECONDS } from '../tasks/server.js';
+import { type Timeouts, timeoutsTask, timerTasks } from '../tasks/timers.js';
+import { answerWakeUps, type Line, wakeUpTask } from '../tasks/wake-up.js';
+
+const timers: Timeouts<NodeJS.Timeout> = {
+  start: (milliseconds, callback) => setTimeout(callback, milliseconds),
+  startTimeout: (milliseconds, callback) => setTimeout(callback, milliseconds),
+  reset: (timer) => timer.refresh(),
+  stop: (timer) => clearTimeout(timer),
+  countActive: () => process.getActiveResourcesInfo().filter((kind) => kind === 'Timeout').length,
+};
+
+const input = Buffer.alloc(READ_BYTES);
+
+const serve: Sockets<unknown>['serve'] = (fd, pair, onToken, onTimeout) => {
+  const timeout = setTimeout(onTimeout, TIMEOUT_SECONDS * 1000);
+  const onRead = (length: number, bytes: Uint8Array) => {
+    timeout.refresh();
+    for (let i = 0; i < length; i++) onToken(pair, bytes[i]);
+    return true;
+  };
+  const options = { fd, readable: true, writable: false };
+  if (variant === 'plain') new Socket(options).on('data', (bytes) => onRead(bytes.length, bytes));
+  else new Socket({ ...options, onread: { buffer: input, callback: onRead } } as SocketConstructorOpts).resume();
+};
+
+const sockets: Sockets<Socket> = {
+  serve,
+  writer: (fd) => new Socket({ fd, readable: false, writable: true }),
+  write: (socket, bytes) => socket.write(bytes),
+};
+
+const bareWrites: Sockets<number> = { serve, writer: (fd) => fd, write: (fd, bytes) => writeSync(fd, bytes) };
+
+const makeTimer: MakeTimer = (milliseconds, callback) => {
+  let timer: NodeJS.Timeout | undefined;
+  return () => {
+    timer = timer?.refresh() ?? setTimeout(callback, milliseconds);
+  };
+};
+
+const repeat: Repeat = (step) => {
+  setImmediate(function again() {
+    if (step()) setImmediate(again);
+  });
+};
+
+const line: Line<null> = {
+  listen(port, onWake) {
+    port.on('message', onWake);
+    return null;
+  },
+  wake: (port) => port.postMessage(0),
+};
+
+if (isMainThread) {
+  runProgram({
+    ...timerTasks(nodeDriver, timers),
+    ...serverTasks<Socket | number>(nodeDriver, variant === 'writesync' ? bareWrites : sockets),
+    timeouts: timeoutsTask(nodeDriver, timers),
+    precision: precisionTask(nodeDriver, makeTimer),
+    idle: idleTask(nodeDriver, repeat),
+    'wake-up': wakeUpTask(nodeDriver, line),
+  });
+} else {
+  answerWakeUps(line);
+}

@@ -1,0 +1,80 @@
+import { parseArgs } from 'node:util';
+import { CONTENDERS } from '../contenders/index.js';
+import { WORKLOADS } from '../workloads/index.js';
+import type { Workload } from './types.js';
+
+export const DEFAULT_ROUNDS = 5;
+const MAX_ROUNDS = 1000;
+
+export const USAGE = `Usage: node-ev bench [options]
+
+  -w, --workload NAMES   run only these workloads, separated by commas
+  -c, --contender NAMES  run only these contenders
+  -r, --rounds N         samples for each figure (default: ${DEFAULT_ROUNDS}, fewer for the long workloads)
+      --quick            tiny sizes and one round, to see that it all runs
+      --json             print JSON in place of the tables
+      --svg FILE         also write a chart
+      --markdown FILE    also put the tables between the two marker comments of FILE
+  -h, --help
+
+Workloads and their contenders:
+${WORKLOADS.map(({ name, contenders }) => `  ${name.padEnd(14)}${contenders.join(' ')}`).join('\n')}
+
+CC and PERL name the C compiler and the Perl to use.`;
+
+export interface Options {
+  /** Each with only the contenders that were asked for. */
+  workloads: Workload[];
+  rounds?: number;
+  isQuick: boolean;
+  isJson: boolean;
+  isHelp: boolean;
+  svg?: string;
+  markdown?: string;
+}
+
+function selectNames(option: string, lists: string[] | undefined, known: { name: string }[]): string[] {
+  const names = known.map(({ name }) => name);
+  const chosen = lists?.flatMap((list) => list.split(',')) ?? names;
+  const unknown = chosen.find((name) => !names.includes(name));
+  if (unknown === undefined) return chosen;
+  throw new RangeError(`--${option} must be one of ${names.join(', ')}; got ${JSON.stringify(unknown)}`);
+}
+
+function parseRounds(text: string | undefined): number | undefined {
+  if (text === undefined) return undefined;
+  if (/^[1-9]\d*$/.test(text) && Number(text) <= MAX_ROUNDS) return Number(text);
+  throw new RangeError(`--rounds must be a whole number from 1 to ${MAX_ROUNDS}; got ${JSON.stringify(text)}`);
+}
+
+export function parseOptions(args: string[]): Options {
+  const { values } = parseArgs({
+    // `npx node-ev bench` passes the word, and `npm run bench` does not.
+    args: args[0] === 'bench' ? args.slice(1) : args,
+    options: {
+      workload: { type: 'string', short: 'w', multiple: true },
+      contender: { type: 'string', short: 'c', multiple: true },
+      rounds: { type: 'string', short: 'r' },
+      quick: { type: 'boolean' },
+      json: { type: 'boolean' },
+      svg: { type: 'string' },
+      markdown: { type: 'string' },
+      help: { type: 'boolean', short: 'h' },
+    },
+  });
+  const workloadNames = selectNames('workload', values.workload, WORKLOADS);
+  const contenderNames = selectNames('contender', values.contender, CONTENDERS);
+  const workloads = WORKLOADS.filter(({ name }) => workloadNames.includes(name))
+    .map((each) => ({ ...each, contenders: each.contenders.filter((name) => contenderNames.includes(name)) }))
+    .filter(({ contenders }) => contenders.length > 0);
+  if (workloads.length === 0) throw new RangeError('No --contender given takes part in any --workload given');
+  return {
+    workloads,
+    rounds: parseRounds(values.rounds) ?? (values.quick ? 1 : undefined),
+    isQuick: values.quick === true,
+    isJson: values.json === true,
+    isHelp: values.help === true,
+    svg: values.svg,
+    markdown: values.markdown,
+  };
+}

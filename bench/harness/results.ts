@@ -1,0 +1,60 @@
+import type { Entry, Measurement } from './rounds.js';
+import { type Summary, summarize } from './statistics.js';
+import { speedUp } from './targets.js';
+import type { Medians, Metric, Workload } from './types.js';
+
+export interface Row {
+  contender: string;
+  label: string;
+  skipped?: string;
+  metrics: Record<string, Summary>;
+  /** How many times as fast as the best of the baseline. */
+  speedUp?: number;
+}
+
+export interface Verdict {
+  target: string;
+  contender: string;
+  figure: number;
+  unit: string;
+  met: boolean;
+}
+
+export interface Result {
+  name: string;
+  description: string;
+  metrics: Metric[];
+  rows: Row[];
+  /** Only for the targets whose contenders were all measured. */
+  verdicts: Verdict[];
+}
+
+/** What `--json` prints. */
+export interface Report {
+  machine: string;
+  quick: boolean;
+  workloads: Result[];
+}
+
+function toRow({ contender, samples, skipped }: Entry): Row {
+  const names = Object.keys(samples[0] ?? {});
+  const metrics = Object.fromEntries(names.map((name) => [name, summarize(samples.map((sample) => sample[name]))]));
+  return { contender: contender.name, label: contender.label, skipped, metrics };
+}
+
+export function judge(workload: Workload, { description, entries }: Measurement): Result {
+  const { name, metrics, baseline, targets } = workload;
+  const rows = entries.map(toRow);
+  const medians: Medians = (contender, metric = metrics[0].name) =>
+    rows.find((row) => row.contender === contender)?.metrics[metric]?.median;
+  const measuredBaseline = baseline.filter((contender) => medians(contender) !== undefined);
+  for (const row of rows) row.speedUp = speedUp(medians, row.contender, measuredBaseline);
+  const verdicts = targets.flatMap((target) =>
+    target.contenders.flatMap((contender) => {
+      const figure = target.figure(medians, contender);
+      if (figure === undefined) return [];
+      return { target: target.text, contender, figure, unit: target.unit, met: target.isMet(figure) };
+    }),
+  );
+  return { name, description, metrics, rows, verdicts };
+}

@@ -1,0 +1,77 @@
+import { isDeepStrictEqual } from 'node:util';
+import { execute, messageOf } from './system.js';
+import {
+  type Conditions,
+  type Contender,
+  type Job,
+  type Numbers,
+  type Outcome,
+  Unavailable,
+  type Workload,
+} from './types.js';
+
+/** What one contender did on one workload: a sample for each round, or why there is none. */
+export interface Entry {
+  contender: Contender;
+  samples: Numbers[];
+  skipped?: string;
+}
+
+export interface Measurement {
+  description: string;
+  entries: Entry[];
+}
+
+export interface RoundOptions extends Conditions {
+  rounds: number;
+  onProgress(text: string): void;
+}
+
+async function runJob(contender: Contender, job: Job): Promise<Numbers> {
+  const parameters = Object.entries(job.parameters).map(([name, value]) => `${name}=${value}`);
+  const output = await execute([...(await contender.prepare()), job.task, ...parameters]);
+  const outcome: Outcome | { skipped: string } = JSON.parse(output);
+  if ('skipped' in outcome) throw new Unavailable(outcome.skipped);
+  if (!isDeepStrictEqual(outcome.work, job.work)) {
+    throw new Error(`it did different work: ${JSON.stringify(outcome.work)} in place of ${JSON.stringify(job.work)}`);
+  }
+  return outcome.metrics;
+}
+
+async function addSample(workload: Workload, jobs: Job[], entry: Entry): Promise<void> {
+  try {
+    const metrics: Numbers[] = [];
+    for (const job of jobs) metrics.push(await runJob(entry.contender, job));
+    entry.samples.push(workload.combine?.(metrics) ?? Object.assign({}, ...metrics));
+  } catch (error) {
+    if (!(error instanceof Unavailable)) {
+      throw new Error(`${entry.contender.label} failed on ${workload.name}: ${messageOf(error)}`, { cause: error });
+    }
+    entry.skipped = error.message;
+    entry.samples = [];
+  }
+}
+
+/** Gives each contender one turn a round, so that a change in the machine's speed meets them all. */
+export async function measure(
+  workload: Workload,
+  contenders: Contender[],
+  options: RoundOptions,
+): Promise<Measurement> {
+  const entries: Entry[] = contenders.map((contender) => ({ contender, samples: [] }));
+  try {
+    const { description, jobs } = workload.plan(options);
+    for (let round = 0; round < options.rounds; round++) {
+      for (let turn = 0; turn < entries.length; turn++) {
+        const entry = entries[(round + turn) % entries.length];
+        if (entry.skipped !== undefined) continue;
+        options.onProgress(`${workload.name}, round ${round + 1} of ${options.rounds}: ${entry.contender.label}`);
+        await addSample(workload, jobs, entry);
+      }
+    }
+    return { description, entries };
+  } catch (error) {
+    if (!(error instanceof Unavailable)) throw error;
+    return { description: 'cannot run here', entries: entries.map((entry) => ({ ...entry, skipped: error.message })) };
+  }
+}

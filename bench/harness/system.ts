@@ -1,0 +1,66 @@
+import { execFile } from 'node:child_process';
+import { mkdtempSync, rmSync } from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { promisify } from 'node:util';
+import type { Command } from './types.js';
+
+export const PACKAGE_ROOT = path.dirname(require.resolve('node-ev/package.json'));
+
+const PROCESS_TIMEOUT_MS = 120_000;
+
+/** Runs a program to its end and gives its output. It does not outlive this process. */
+export async function execute([file, ...args]: Command): Promise<string> {
+  const running = promisify(execFile)(file, args, { timeout: PROCESS_TIMEOUT_MS, killSignal: 'SIGKILL' });
+  const kill = () => running.child.kill();
+  process.once('exit', kill);
+  try {
+    return (await running).stdout;
+  } catch (error) {
+    const { code, signal, killed, stderr } = error as {
+      code?: string;
+      signal?: string;
+      killed?: true;
+      stderr?: string;
+    };
+    if (code === 'ENOENT') throw new Error(`${file} was not found`);
+    const ending = killed ? 'timed out' : `ended with ${signal ?? code}`;
+    throw new Error(`${path.basename(file)} ${ending}${stderr ? `: ${stderr.trim()}` : ''}`);
+  } finally {
+    process.off('exit', kill);
+  }
+}
+
+/** Makes a directory that is removed at exit. */
+export function scratchDirectory(): string {
+  const directory = mkdtempSync(path.join(os.tmpdir(), 'node-ev-bench-'));
+  process.once('exit', () => rmSync(directory, { recursive: true, force: true }));
+  return directory;
+}
+
+/** Node has already raised its soft limit as far as it can, and child processes inherit that. */
+export function descriptorLimit(): number {
+  const report = process.report.getReport() as { userLimits: { open_files: { soft: number | 'unlimited' } } };
+  const { soft } = report.userLimits.open_files;
+  return soft === 'unlimited' ? Number.POSITIVE_INFINITY : soft;
+}
+
+export function describeMachine(): string {
+  const processor = `${os.cpus()[0]?.model.trim() ?? os.arch()}, ${os.availableParallelism()} cores`;
+  return `${processor}, ${os.type()} ${os.release()}, Node ${process.versions.node}`;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Runs a command-line program. A signal ends it through `exit`, so that it leaves nothing behind. */
+export function runMain(main: () => Promise<void>): void {
+  for (const signal of ['SIGHUP', 'SIGINT', 'SIGTERM'] as const) {
+    process.once(signal, () => process.exit(128 + os.constants.signals[signal]));
+  }
+  main().catch((error) => {
+    console.error(messageOf(error));
+    process.exitCode ??= 1;
+  });
+}

@@ -1,0 +1,25 @@
+import type { Workload } from '../harness/types.js';
+import { garbage } from './garbage.js';
+import { idle } from './idle.js';
+import { load } from './load.js';
+import { overhead } from './overhead.js';
+import { precision } from './precision.js';
+import { reuse } from './reuse.js';
+import { scaling } from './scaling.js';
+import { largeServer, smallServer } from './server.js';
+import { timeouts } from './timeouts.js';
+import { wakeUp } from './wake-up.js';
+
+export const WORKLOADS: Workload[] = [
+  overhead,
+  largeServer,
+  smallServer,
+  timeouts,
+  precision,
+  wakeUp,
+  idle,
+  scaling,
+  reuse,
+  garbage,
+  load,
+];

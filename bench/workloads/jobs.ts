@@ -1,0 +1,26 @@
+// The jobs that several workloads are made of, each with the work that it must report.
+import type { Conditions, Job, Numbers } from '../harness/types.js';
+import { timeoutMs } from '../tasks/sequences.js';
+
+export function timerCount({ isQuick }: Conditions): number {
+  return isQuick ? 2000 : 400_000;
+}
+
+/** Every contender does a tenth as much first, untimed. */
+export function withWarmUp(count: number): Numbers {
+  return { count, warmup: Math.ceil(count / 10) };
+}
+
+export function overheadJob(count: number): Job {
+  return { task: 'overhead', parameters: withWarmUp(count), work: { fired: count } };
+}
+
+export function timeoutsJob(count: number): Job {
+  let checksum = 0;
+  for (let i = 0; i < count; i++) checksum += timeoutMs(i);
+  return { task: 'timeouts', parameters: withWarmUp(count), work: { active: count, left: 0, fired: 0, checksum } };
+}
+
+export function memoryJob(count: number): Job {
+  return { task: 'memory', parameters: { count }, work: { active: count } };
+}

@@ -1,0 +1,57 @@
+import { aheadOf, BOTH_MODES, closeToC, timesAsFast } from '../harness/targets.js';
+import { type Conditions, type Job, type Plan, Unavailable, type Workload } from '../harness/types.js';
+import { formatCount } from '../report/tables.js';
+import { Routes } from '../tasks/sequences.js';
+import { withWarmUp } from './jobs.js';
+
+const NODE_VARIANTS = ['node', 'node-onread'];
+const METRICS = ['request', 'setup'].map((name) => ({ name, unit: 'ns' }));
+/** For a contender's standard streams and the inner workings of its loops. */
+const SPARE_DESCRIPTORS = 48;
+
+/** How many pairs of descriptors a contender can open, up to `wanted`. */
+export function pairsThatFit(wanted: number, { descriptorLimit }: Conditions): number {
+  const room = Math.floor((descriptorLimit - SPARE_DESCRIPTORS) / 2);
+  if (room < 2) throw new Unavailable(`The descriptor limit of ${descriptorLimit} leaves no room for sockets`);
+  return Math.min(wanted, room);
+}
+
+/** The expected work comes from following each token in turn, with no sockets. */
+export function serverJob(pairs: number, tokens: number, requests: number): Job {
+  const hops = Math.ceil(requests / tokens);
+  const routes = new Routes(pairs, tokens);
+  routes.restart(hops);
+  for (let token = 0; token < tokens; token++) {
+    for (let pair = routes.next(token); pair >= 0; pair = routes.next(token)) routes.record(pair, token);
+  }
+  const work = { requests: routes.requests, checksum: routes.checksum, timeouts: 0 };
+  return { task: 'server', parameters: { pairs, tokens, ...withWarmUp(hops) }, work };
+}
+
+function planServer(wantedPairs: number, wantedTokens: number, conditions: Conditions): Plan {
+  const pairs = pairsThatFit(wantedPairs, conditions);
+  const tokens = Math.min(wantedTokens, Math.floor(pairs / 2));
+  const cut = pairs < wantedPairs ? ` (cut from ${formatCount(wantedPairs)} to fit the descriptor limit)` : '';
+  return {
+    description: `${tokens} tokens pass through ${formatCount(pairs)} socket pairs${cut}; each read resets a timeout`,
+    jobs: [serverJob(pairs, tokens, conditions.isQuick ? 1000 : 100_000)],
+  };
+}
+
+export const largeServer: Workload = {
+  name: 'large-server',
+  contenders: [...BOTH_MODES, ...NODE_VARIANTS, 'node-writesync', 'c', 'perl'],
+  baseline: NODE_VARIANTS,
+  metrics: METRICS,
+  targets: [timesAsFast(2, "the better of Node's net", NODE_VARIANTS), aheadOf('Perl EV', 'perl'), closeToC(1.15)],
+  plan: (conditions) => planServer(conditions.isQuick ? 200 : 9000, 100, conditions),
+};
+
+export const smallServer: Workload = {
+  name: 'small-server',
+  contenders: largeServer.contenders,
+  baseline: NODE_VARIANTS,
+  metrics: METRICS.slice(0, 1),
+  targets: [timesAsFast(1.4, "the better of Node's net", NODE_VARIANTS), closeToC(1.25)],
+  plan: (conditions) => planServer(8, 3, conditions),
+};
