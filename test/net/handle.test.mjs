@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import fs from 'node:fs';
@@ -8,7 +9,7 @@ import net from 'node-ev/net';
 import { describe, expect, test } from 'vitest';
 import { isolated, startIsolated } from '../support/isolated.mjs';
 import { BACKENDS, newDirectory, newLoop, newSocketPair } from '../support/resources.mjs';
-import { destroyedAfterTest, event, newHandlePair, newTcpPair, readAll, readText, until } from '../support/streams.mjs';
+import { destroyedAfterTest, event, hasTool, newHandlePair, newTcpPair, readAll, readText, until } from '../support/streams.mjs';
 
 const MORE_THAN_FITS = 8 << 20;
 
@@ -275,6 +276,16 @@ test.skipIf(process.platform !== 'linux')('setKeepAlive arms the probe timer (re
   expect([kind, Math.ceil(centiseconds / 6000)]).toEqual([2, 5]);
   client.setKeepAlive(false);
   expect(timer()[0]).toBe(0);
+});
+
+test.skipIf(!hasTool('perl'))('both ends start with TCP_NODELAY, which setNoDelay changes (needs perl)', async () => {
+  const [client, accepted] = await newTcpPair();
+  const script = 'open S, "<&=3"; print unpack "i", getsockopt S, IPPROTO_TCP, TCP_NODELAY';
+  const hasNoDelay = ({ fd }) => {
+    const { stdout } = spawnSync('perl', ['-MSocket=:all', '-e', script], { stdio: ['ignore', 'pipe', 'pipe', fd] });
+    return Number.parseInt(stdout, 10) > 0;
+  };
+  expect([hasNoDelay(client), hasNoDelay(accepted), hasNoDelay(client.setNoDelay(false))]).toEqual([true, true, false]);
 });
 
 test("in a blocking run, 'data', write and end work, and the other events follow it", async () => {
