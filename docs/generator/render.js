@@ -17,7 +17,9 @@ function paragraphs({ comment, parameters = [] }) {
   return [
     prose(comment?.summary ?? []),
     ...described.map(({ name, comment }) => `${code(name)}: ${prose(comment.summary)}`),
-    ...(comment?.blockTags ?? []).map(({ tag, content }) => `*${tag[1].toUpperCase()}${tag.slice(2)}:* ${prose(content)}`),
+    ...(comment?.blockTags ?? []).map(
+      ({ tag, content }) => `*${tag[1].toUpperCase()}${tag.slice(2)}:* ${prose(content)}`,
+    ),
   ].filter(Boolean);
 }
 

@@ -9,7 +9,16 @@ import net from 'node-ev/net';
 import { describe, expect, test } from 'vitest';
 import { isolated, startIsolated } from '../support/isolated.mjs';
 import { BACKENDS, newDirectory, newLoop, newSocketPair } from '../support/resources.mjs';
-import { destroyedAfterTest, event, hasTool, newHandlePair, newTcpPair, readAll, readText, until } from '../support/streams.mjs';
+import {
+  destroyedAfterTest,
+  event,
+  hasTool,
+  newHandlePair,
+  newTcpPair,
+  readAll,
+  readText,
+  until,
+} from '../support/streams.mjs';
 
 const MORE_THAN_FITS = 8 << 20;
 
