@@ -110,9 +110,24 @@ bool evx_expect_wakeup(struct ev_loop* loop) {
   return pipe_write_skipped;
 }
 
+#ifdef __linux__
+/* libev leaves the event mask of an entry's last use in a removal. Newer kernels refuse that, and
+ * take none of the entries behind it. */
+static void iouring_modify_cleanly(struct ev_loop* loop, int fd, int old_events, int new_events) {
+  if (old_events) {
+    iouring_modify(loop, fd, old_events, 0);
+    EV_SQES[(EV_SQ_VAR(tail) - 1) & EV_SQ_VAR(ring_mask)].poll_events = 0;
+  }
+  iouring_modify(loop, fd, 0, new_events);
+}
+#endif
+
 void evx_hook_backend(struct ev_loop* loop, const evx_backend* hooks, evx_backend* real) {
   if (backend_poll == hooks->poll) return;
   real->modify = backend_modify;
+#ifdef __linux__
+  if (backend == EVBACKEND_IOURING) real->modify = iouring_modify_cleanly;
+#endif
   real->poll = backend_poll;
   backend_modify = hooks->modify;
   backend_poll = hooks->poll;

@@ -6,6 +6,11 @@
 #include <poll.h>
 #include <stdint.h>
 #include <sys/stat.h>
+#include <unistd.h>
+
+/* Cleaning up after a failure, libev closes what it never opened, and that would replace errno. */
+static int evx_close(int fd) { return fd < 0 ? 0 : close(fd); }
+#define close(fd) evx_close(fd)
 
 /* libev asserts on POLLNVAL, but answers EBADF by failing the watchers of closed descriptors. */
 static int evx_poll(struct pollfd* fds, nfds_t count, int timeout) {

@@ -23,6 +23,10 @@ export function wrongThis(className: string): CodedError {
   return codedError('ERR_INVALID_THIS', `"this" must be an instance of ${className}`, TypeError);
 }
 
+export function illegalConstructor(): CodedError {
+  return codedError('ERR_ILLEGAL_CONSTRUCTOR', 'Watchers are made by the methods of a Loop, not with "new"', TypeError);
+}
+
 export function limitReached(message: string): CodedError {
   return codedError('ERR_EV_LIMIT', message, RangeError);
 }

@@ -10,6 +10,22 @@ void slabTimerCallback(struct ev_loop* /*loop*/, ev_timer* /*timer*/, int /*reve
   throw Misuse{"a slab timer was invoked"};
 }
 
+namespace {
+
+// By what the slot holds, not by what a command says: JavaScript can be cut off between two of its steps.
+inline void vacate(struct ev_loop* loop, Slot& slot) {
+  if (slot.watcher.active == 0) return;
+  if (isSlabTimer(&slot.watcher)) {
+    ev_timer_stop(loop, &slot.timer);
+  } else {
+    ev_io_stop(loop, &slot.io);
+  }
+}
+
+inline bool holdsTimer(const Slot& slot) { return slot.watcher.active != 0 && isSlabTimer(&slot.watcher); }
+
+}  // namespace
+
 void Loop::applyCommands() {
   const int count = std::min(std::exchange(shared_[layout::COMMAND_COUNT], 0), layout::COMMAND_CAPACITY);
   const Command* commands = shared_.commands();
@@ -22,29 +38,32 @@ inline void Loop::apply(const Command& command) {
   const int priority = (command.code >> layout::OPCODE_BITS) + EV_MINPRI;
   switch (command.code & ((1 << layout::OPCODE_BITS) - 1)) {
     case layout::OP_IO_START:
+      vacate(ev(), slot);
       // Always a fresh ev_io_set: the number may have been closed and reused since the last start.
       ev_io_init(&slot.io, neverInvoked<ev_io>, static_cast<int>(command.first), static_cast<int>(command.second));
       slot.io.id = command.id;
       slot.io.priority = priority;
       ev_io_start(ev(), &slot.io);
       break;
-    case layout::OP_IO_STOP:
-      ev_io_stop(ev(), &slot.io);
-      break;
     case layout::OP_TIMER_START:
+      vacate(ev(), slot);
       ev_init(&slot.timer, slabTimerCallback);
       slot.timer.id = command.id;
       slot.timer.priority = priority;
-      [[fallthrough]];
+      slot.timer.repeat = command.second;
+      evx_timer_schedule(ev(), &slot.timer, command.first);
+      break;
     case layout::OP_TIMER_MOVE:
+      if (!holdsTimer(slot)) break;
       slot.timer.repeat = command.second;
       evx_timer_schedule(ev(), &slot.timer, command.first);
       break;
     case layout::OP_TIMER_REPEAT:
-      slot.timer.repeat = command.second;
+      if (holdsTimer(slot)) slot.timer.repeat = command.second;
       break;
+    case layout::OP_IO_STOP:
     case layout::OP_TIMER_STOP:
-      ev_timer_stop(ev(), &slot.timer);
+      vacate(ev(), slot);
       break;
     default:
       throw Misuse{"unknown command"};

@@ -94,18 +94,20 @@ void Waiter::pollBackend(double timeout) {
 }
 
 double Waiter::park() {
+  // First, since an alarm that has rung counts as work for as long as it is not set again.
+  const double delay = scheduleWakeUp();
   evx_apply_changes(loop_);
   const bool mirrorHasWork = parkMirror();
   if (evx_expect_wakeup(loop_) || mirrorHasWork || evx_needs_poll(loop_) || ev_pending_count(loop_) != 0) return 0;
-
-  const double now = evx_clock();
-  double delay = std::max(evx_next_deadline(loop_) - now, timeoutCollectInterval_);
-  if (delay <= 0) return 0;
-  if (alarm_) {
-    setAlarm(now + delay, now);
-    delay = kNever;
-  }
   return mirror_ && mirror_->isBlind() ? std::min(delay, kBlindPollInterval) : delay;
+}
+
+double Waiter::scheduleWakeUp() {
+  const double now = evx_clock();
+  const double delay = std::max(evx_next_deadline(loop_) - now, timeoutCollectInterval_);
+  if (delay <= 0 || !alarm_) return delay;
+  setAlarm(now + delay, now);
+  return kNever;
 }
 
 bool Waiter::parkMirror() {

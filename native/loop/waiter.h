@@ -39,6 +39,8 @@ class Waiter : Pinned {
   void wait(double timeout);
   void pollBackend(double timeout);
   bool hasWork() const;
+  // Returns the time until the next deadline, or infinity if the alarm will announce it.
+  double scheduleWakeUp();
   bool parkMirror();
   void dropMirror();
   void openAlarm();

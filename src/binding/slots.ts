@@ -70,6 +70,8 @@ export class SlotTable<Owner> {
   }
 
   release(id: number): void {
+    // Through a copy of a watcher, an id can come back twice.
+    if (this.owners[id] === null) return;
     this.owners[id] = null;
     this.records[id * INTS + layout.RECORD_NEXT] = this.freeId;
     this.freeId = id;

@@ -49,8 +49,8 @@ export class Core {
   isOpen = false;
   isDestroyed = false;
   isAttached: boolean;
+  isDestroying = false;
   private flags: number;
-  private isDestroying = false;
   /** The prepare watchers ran before Node's wait, so the iteration that follows it skips them. */
   private isPrepared = false;
 
@@ -234,20 +234,31 @@ export class Core {
 
   /** Every cleanup watcher runs, even if one throws; the first error is thrown at the end. */
   destroy(): void {
-    if (this.isDestroying) return;
+    if (this.isDestroying || this.isDestroyed) return;
     this.isDestroying = true;
+    try {
+      const errors = this.fireCleanups();
+      this.close();
+      if (errors.length > 0) throw errors[0];
+    } finally {
+      this.isDestroying = false;
+    }
+  }
+
+  private fireCleanups(): unknown[] {
     const errors: unknown[] = [];
     this.dropPending();
     this.cleanups.queue();
-    while (this.slots.pendingCount > 0) {
+    // Counted, since at the limit of the stack a dispatch fails without having run anything.
+    for (let tries = this.slots.pendingCount; tries > 0; tries--) {
       try {
         this.dispatch();
       } catch (error) {
         errors.push(error);
       }
     }
-    this.close();
-    if (errors.length > 0) throw errors[0];
+    this.dropPending();
+    return errors;
   }
 
   private dropPending(): void {

@@ -167,8 +167,11 @@ export class Loop {
 
   /** Makes the watchers of `fd` pending as if `revents` had occurred. */
   feedFdEvent(fd: DescriptorLike, revents: number): void {
+    use(this);
+    // Reading `fd` can run a getter, which may destroy the loop.
+    const number = checkDescriptor(fd);
     const core = use(this);
-    addon.feedFdEvent(core.channel.handle, checkDescriptor(fd), checkRevents(revents));
+    addon.feedFdEvent(core.channel.handle, number, checkRevents(revents));
     core.changed();
   }
 

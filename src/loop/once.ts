@@ -42,7 +42,12 @@ export function startOnce(
     watchers.push(new TimerWatcher(core, timeout, 0, finish, STOPPED));
   }
   if (watchers.length === 0) throw wrongType('timeout', 'zero or more seconds when there is no "fd"', timeout);
-  for (const watcher of watchers) watcher._start();
+  try {
+    for (const watcher of watchers) watcher._start();
+  } catch (error) {
+    watchers[0]._stop();
+    throw error;
+  }
   return watchers;
 }
 
@@ -51,6 +56,7 @@ export function waitFor(core: Core, options: WaitOptions): Promise<number> {
   return new Promise((resolve, reject) => {
     const { fd, events = READ, timeout, signal } = checkObject('options', options);
     if (signal !== undefined && checkAbortSignal('options.signal', signal).aborted) throw aborted(signal);
+    if (core.isDestroying) throw loopDestroyed();
     const watchers = startOnce(core, fd, events, timeout, (revents) => {
       release();
       resolve(revents);

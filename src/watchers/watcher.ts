@@ -1,7 +1,7 @@
 import { type InspectOptions, inspect } from 'node:util';
 import { traits } from '../binding/slots.js';
 import { MAXPRI, MINPRI, NONE } from '../constants.js';
-import { outOfRange, wrongType } from '../errors.js';
+import { illegalConstructor, outOfRange, wrongType } from '../errors.js';
 import type { Core } from '../loop/core.js';
 import type { Loop } from '../loop/loop.js';
 import {
@@ -62,6 +62,7 @@ export abstract class Watcher<Data = unknown> {
 
   /** @internal A subclass sets its fields, then calls `_begin`. */
   constructor(core: Core, callback: Callback<never> | null) {
+    if ((core as Core | undefined)?.slots === undefined) throw illegalConstructor();
     this._core = core;
     this._id = 0;
     this._traits = DEFAULT_TRAITS;
@@ -312,8 +313,9 @@ export abstract class Watcher<Data = unknown> {
 
   /** @internal */
   _release(): void {
-    this._core.slots.release(this._id);
+    const id = this._id;
     this._id = 0;
+    this._core.slots.release(id);
     this._extras?.released();
   }
 

@@ -35,7 +35,7 @@ const deck = (weights) => Object.entries(weights).flatMap(([name, weight]) => Ar
 const [PLAIN_STEPS, CALLBACK_STEPS, TOP_LEVEL_STEPS] = [PLAIN_WEIGHTS, CALLBACK_WEIGHTS, TOP_LEVEL_WEIGHTS].map(deck);
 
 /** A function that gives integers below its argument. */
-function randomSource(seed) {
+export function randomSource(seed) {
   let state = seed;
   return (limit) => {
     state = (Math.imul(state, 1664525) + 1013904223) >>> 0;

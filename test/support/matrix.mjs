@@ -1,0 +1,46 @@
+// Runs a module of scenarios on every backend, blocking and attached. Each combination gets a process
+// of its own, since a fault shows as a run() that never returns.
+import { fileURLToPath } from 'node:url';
+import ev from 'node-ev';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { launch } from './isolated.mjs';
+import { BACKENDS } from './resources.mjs';
+
+/** libev's flag that leaves a loop without a timerfd, as on systems other than Linux. */
+const FLAG_NOTIMERFD = 0x800000;
+
+const RUNNER = fileURLToPath(new URL('matrix-runner.mjs', import.meta.url));
+const WITHOUT_TIMERFD = BACKENDS.filter(([, flag]) => (flag & ev.recommendedBackends()) !== 0).map(([name, flag]) => [
+  `${name} without timerfd`,
+  flag | FLAG_NOTIMERFD,
+]);
+const COMBINATIONS = [...BACKENDS, ...WITHOUT_TIMERFD].flatMap(([name, flags]) =>
+  ['blocking', 'attached'].map((mode) => ({ name, mode, flags })),
+);
+
+async function runCombination(url, { flags, mode }) {
+  const { output, finished } = launch(process.execPath, [RUNNER, url, String(flags), mode], { timeout: 50_000 });
+  const ending = await finished.catch((error) => ({ stderr: error.message }));
+  return { ending, outcomes: new Map(output.stdout.split('\n').flatMap((line) => (line ? [JSON.parse(line)] : []))) };
+}
+
+/** The module's default export maps titles to `async (context) => {}`; see matrix-runner.mjs for the context. */
+export async function describeOnEveryBackend(url) {
+  const titles = Object.keys((await import(url)).default);
+  const runs = new Map();
+  // All at once, since they mostly sleep.
+  beforeAll(async () => {
+    await Promise.all(COMBINATIONS.map(async (each) => runs.set(each, await runCombination(url, each))));
+  }, 60_000);
+
+  describe.each(COMBINATIONS)('$name, $mode', (combination) => {
+    test.each(titles)('%s', (title) => {
+      const { outcomes, ending } = runs.get(combination);
+      expect(outcomes.get(title) ?? `Did not finish.\n${ending.stderr}`).toBe('passed');
+    });
+
+    test('the process then ends by itself', () => {
+      expect(runs.get(combination).ending).toMatchObject({ code: 0, stderr: '' });
+    });
+  });
+}
