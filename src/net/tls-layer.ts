@@ -22,6 +22,7 @@ export class TlsLayer implements Transport {
   private postponed: Done | null = null;
   /** How many of the pieces still to come were written before TLS began, and are sent already. */
   private plainCount = 0;
+  private isEnding = false;
 
   /** Throws on bad options, and leaves the wire alone until `takeOver`. */
   constructor(wire: Wire, options: StartTlsOptions, host: string | undefined) {
@@ -33,7 +34,8 @@ export class TlsLayer implements Transport {
     });
     this.ciphertext = new Duplex({
       read: () => wire.resume(),
-      writev: (pieces, done) => wire.write(pieces, done),
+      // The goodbye may find the peer gone, and nothing is lost by that.
+      writev: (pieces, done) => wire.write(pieces, this.isEnding ? () => done() : done),
       final: (done) => wire.end(done),
     });
     this.ciphertext.cork();
@@ -78,8 +80,12 @@ export class TlsLayer implements Transport {
   }
 
   end(done: Done): void {
-    if (this.socket === null) this.postponed = (error) => (error ? done(error) : this.end(done));
-    else this.socket.end(done);
+    if (this.socket === null) {
+      this.postponed = (error) => (error ? done(error) : this.end(done));
+      return;
+    }
+    this.isEnding = true;
+    this.socket.end(done);
   }
 
   resume(): void {

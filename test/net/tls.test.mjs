@@ -108,6 +108,16 @@ describe.skipIf(!hasTool('openssl', 'version'))('startTls (needs openssl)', () =
     await expect(outcome({})).rejects.toThrow();
   });
 
+  test('a peer that closes without waiting for our goodbye is no error', async () => {
+    const [client, server] = newHandlePair({ allowHalfOpen: true });
+    await secure(client, server);
+    server.write('bye');
+    server.destroySoon();
+    const [text] = await Promise.all([readText(client), once(server, 'close')]);
+    await once(client.end(), 'close');
+    expect([text, client.errored]).toEqual(['bye', null]);
+  });
+
   test('a reset after the handshake is an error', async () => {
     const [client, server] = await newTcpPair();
     await secure(client, server);
