@@ -159,6 +159,8 @@ static void again(Watcher* w) {
 }
 
 static void set_priority(Watcher* w, int priority) {
+  /* Differs: a send outlives the restart. */
+  const bool resends = w->kind == ASYNC && active(w) && (ev_is_pending(&w->as.w) || ev_async_pending(&w->as.async));
   const bool restarts = active(w) && stop(w);
   /* Differs: libev forbids this for a pending watcher; an inactive one takes its event along. */
   const bool is_pending = ev_is_pending(&w->as.w);
@@ -166,6 +168,7 @@ static void set_priority(Watcher* w, int priority) {
   ev_set_priority(&w->as.w, priority);
   if (is_pending) ev_feed_event(loop, w, revents);
   if (restarts) start(w);
+  if (resends) ev_async_send(loop, &w->as.async);
 }
 
 static void open_pair(int* pair) {
