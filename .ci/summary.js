@@ -1,13 +1,21 @@
-// Prints the closing line of a CI run. Arguments: how many checks failed, then vitest's JSON reports.
+// Prints the end of a CI run. Argument: the list of steps that .ci/run wrote.
 const fs = require('node:fs');
 
-const [failedChecks, ...files] = process.argv.slice(2);
-const reports = files.map((file) => JSON.parse(fs.readFileSync(file, 'utf8') || '{}'));
-const total = (field) => reports.reduce((sum, report) => sum + (report[field] ?? 0), 0);
+function readStep(line) {
+  const [status, seconds, file, command] = line.split('\t');
+  const report = fs.existsSync(file) ? JSON.parse(fs.readFileSync(file, 'utf8')) : {};
+  const { numPassedTests: passed = 0, numFailedTests = 0, numPendingTests: skipped = 0 } = report;
+  // A step that failed without a failed test, such as a linter, counts as one.
+  const failed = Math.max(numFailedTests, status === '0' ? 0 : 1);
+  return { command, seconds, passed, failed, skipped };
+}
 
-const passed = total('numPassedTests');
-// A check that failed without a failed test, such as a linter, counts as one.
-const failed = Math.max(total('numFailedTests'), Number(failedChecks));
-console.log(`${total('numPendingTests')} tests skipped`);
-console.log(`${passed} passed, ${failed} failed`);
-process.exitCode = failed > 0 || passed === 0 ? 1 : 0;
+const steps = fs.readFileSync(process.argv[2], 'utf8').trim().split('\n').map(readStep);
+const total = (field) => steps.reduce((sum, step) => sum + step[field], 0);
+
+for (const { command, seconds, failed } of steps) {
+  console.log(`${failed > 0 ? 'FAILED' : 'ok    '} ${seconds.padStart(4)} s  ${command}`);
+}
+console.log(`${total('skipped')} tests skipped`);
+console.log(`${total('passed')} passed, ${total('failed')} failed`);
+process.exitCode = total('failed') > 0 || total('passed') === 0 ? 1 : 0;

@@ -1,0 +1,93 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+  workflow_dispatch:
+
+permissions:
+  contents: read
+
+jobs:
+  checks:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    # Root in Debian 12, which .ci/run is written for. The option permits a network namespace and setarch.
+    container:
+      image: node:20-bookworm
+      options: --init --security-opt seccomp=unconfined --security-opt apparmor=unconfined
+    steps:
+      - uses: actions/checkout@v4
+      - run: git config --global --add safe.directory "$PWD"
+      - run: bash .ci/run
+
+  prebuild:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { os: ubuntu-24.04, targets: linux-x64 linux-arm64 linux-x64-musl linux-arm64-musl }
+          - { os: macos-15, targets: host }
+          - { os: macos-15-intel, targets: host }
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: 20 }
+      - run: npm ci --ignore-scripts
+      - run: npm run prebuild -- ${{ matrix.targets }}
+      - uses: actions/upload-artifact@v4
+        with: { name: 'prebuilds-${{ matrix.os }}', path: prebuilds }
+
+  test:
+    needs: prebuild
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-24.04, ubuntu-24.04-arm, macos-15, macos-15-intel]
+        node: [20, 22, 24]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: '${{ matrix.node }}' }
+      - uses: actions/download-artifact@v4
+        with: { pattern: prebuilds-*, merge-multiple: true, path: prebuilds }
+      - run: npm ci --ignore-scripts
+      - run: node libev/vendor.js && npm run build:js && npx vitest run
+
+  test-musl:
+    needs: prebuild
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-24.04, ubuntu-24.04-arm]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/download-artifact@v4
+        with: { pattern: prebuilds-*, merge-multiple: true, path: prebuilds }
+      - run: >
+          docker run --init --volume "$PWD:/repo" --workdir /repo node:20-alpine sh -ec '
+          apk add build-base coreutils git linux-headers tar util-linux;
+          npm ci --ignore-scripts; node libev/vendor.js; npm run build:js; npx vitest run'
+
+  # Only binaries that passed their tests reach a tarball.
+  pack:
+    needs: [checks, test, test-musl]
+    runs-on: ubuntu-24.04
+    timeout-minutes: 10
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: 20 }
+      - uses: actions/download-artifact@v4
+        with: { pattern: prebuilds-*, merge-multiple: true, path: prebuilds }
+      - run: npm ci --ignore-scripts
+      - run: npm pack
+      - uses: actions/upload-artifact@v4
+        with: { name: tarball, path: '*.tgz' }
