@@ -1,0 +1,56 @@
+import type { ChildProcess } from 'node:child_process';
+import { constants } from 'node:os';
+import { codedError, outOfRange, wrongType } from '../errors.js';
+import { checkInteger, checkObject, MAX_INT32 } from '../validate.js';
+import { loadChildProcess } from './lazy.js';
+import { signalName } from './wait-status.js';
+
+/** The first two cannot be caught. Returning from a handler of the others repeats the fault for ever. */
+const REFUSED_SIGNALS = ['SIGKILL', 'SIGSTOP', 'SIGSEGV', 'SIGBUS', 'SIGFPE', 'SIGILL'];
+const LAST_SIGNAL = 64;
+
+/** A misspelt option is an error, so that it is not silently ignored. */
+export function checkOptions<T extends object>(options: T, known: readonly (keyof T)[], name = 'options'): T {
+  for (const key in checkObject(name, options)) {
+    // A plain loop: this is on the path of every new watcher, and `includes` is a call.
+    let i = 0;
+    while (i < known.length && known[i] !== key) i++;
+    if (i === known.length) {
+      throw codedError('ERR_INVALID_ARG_VALUE', `"${name}" has no "${key}"; it takes ${known.join(', ')}`, TypeError);
+    }
+  }
+  return options;
+}
+
+/** A string that the system can take. */
+export function checkText(name: string, value: unknown): string {
+  if (typeof value !== 'string') throw wrongType(name, 'a string', value);
+  if (value.includes('\0')) throw outOfRange(name, 'without zero bytes', value);
+  return value;
+}
+
+export function checkName(name: string, value: unknown): string {
+  if (value === '') throw outOfRange(name, 'a string that is not empty', value);
+  return checkText(name, value);
+}
+
+/** Gives the full name. Real-time signals differ between systems, so the model has the last word on them. */
+export function checkSignal(signal: unknown): string | number {
+  if (typeof signal !== 'string' && typeof signal !== 'number') throw wrongType('signal', 'a name or a number', signal);
+  const name = typeof signal === 'string' ? signal.toUpperCase().replace(/^(SIG)?/, 'SIG') : signalName(signal);
+  if (name === null) return checkInteger('signal', signal, 1, LAST_SIGNAL);
+  if (REFUSED_SIGNALS.includes(name)) throw outOfRange('signal', `none of ${REFUSED_SIGNALS.join(', ')}`, signal);
+  if (name in constants.signals || /^SIGRT(MIN(\+\d{1,2})?|MAX(-\d{1,2})?)$/.test(name)) return name;
+  throw outOfRange('signal', 'a signal of this system', signal);
+}
+
+export function checkProcess(pid: unknown): number | ChildProcess {
+  if (typeof pid === 'number') return checkInteger('pid', pid, 0, MAX_INT32);
+  if (!(pid instanceof loadChildProcess().ChildProcess)) throw wrongType('pid', 'a number or a ChildProcess', pid);
+  if (pid.pid === undefined) throw outOfRange('pid', 'a ChildProcess that was spawned', pid);
+  return pid;
+}
+
+export function unsupported(model: string, what: string): Error {
+  return codedError('ERR_ANYEVENT_UNSUPPORTED', `The "${model}" model cannot ${what}`);
+}

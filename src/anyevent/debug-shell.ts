@@ -1,0 +1,131 @@
+import { chmodSync, existsSync, linkSync, lstatSync, mkdtempSync, rmSync, unlinkSync } from 'node:fs';
+import type { Server, Socket } from 'node:net';
+import { dirname, join, resolve } from 'node:path';
+import { inspect } from 'node:util';
+import { codedError, outOfRange } from '../errors.js';
+import { checkBoolean, checkObject } from '../validate.js';
+import { checkName, checkOptions } from './checks.js';
+import { driver } from './detect.js';
+import { type Guard, guardOf, liveWatches, setTracing } from './guard.js';
+import { loadNet, loadRepl } from './lazy.js';
+import { log } from './log.js';
+
+export interface DebugShellOptions {
+  /** Where to put the Unix socket. Nothing may be there yet. */
+  path: string;
+  /** Whether to record where each new watcher is made, until the shell is cancelled. It is slow. Default: false. */
+  trace?: boolean;
+  /** Variables to offer at the prompt. */
+  context?: object;
+}
+
+const MAX_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
+const STAGING_NAME = '.XXXXXX/s';
+const MAX_LISTED = 1000;
+
+function checkPath(value: unknown): string {
+  const path = resolve(checkName('path', value));
+  if ([path, join(dirname(path), STAGING_NAME)].some((each) => Buffer.byteLength(each) > MAX_PATH_BYTES)) {
+    const longestDirectory = MAX_PATH_BYTES - STAGING_NAME.length - 1;
+    throw outOfRange('path', `at most ${MAX_PATH_BYTES} bytes in full, and its directory ${longestDirectory}`, value);
+  }
+  return path;
+}
+
+/** The socket is made in a directory that no one else can enter, and gets its name only once it is private. */
+function listenPrivately(server: Server, path: string): void {
+  const directory = mkdtempSync(`${dirname(path)}/.`);
+  const staged = join(directory, 's');
+  try {
+    // Being exclusive, it binds before it returns, in a cluster too.
+    server.listen({ path: staged, exclusive: true });
+    if (!existsSync(staged)) throw codedError('ERR_ANYEVENT_LISTEN', `Cannot make a socket in ${dirname(path)}`);
+    chmodSync(staged, 0o600);
+    linkSync(staged, path);
+  } catch (error) {
+    server.close();
+    throw error;
+  } finally {
+    rmSync(directory, { recursive: true, force: true });
+  }
+}
+
+function listWatchers(): string {
+  const ours = liveWatches();
+  const others = driver().otherWatchers();
+  const count = ours.length + others.length;
+  const lines = [
+    ...ours.slice(0, MAX_LISTED).map((watch) => watch.report()),
+    ...others.slice(0, MAX_LISTED).map((watcher) => inspect(watcher, { breakLength: Infinity })),
+  ];
+  const cut = lines.length < count ? `, of which ${lines.length} are shown` : '';
+  return [...lines, `${count} live on the "${driver().name}" model${cut}\n`].join('\n');
+}
+
+function serve(socket: Socket, context: object): void {
+  socket.write(`Process ${process.pid}. Try .watchers, .trace on, .help or any JavaScript.\n`);
+  const repl = loadRepl().start({ prompt: 'anyevent> ', input: socket, output: socket, terminal: false });
+  const command = (name: string, help: string, answer: (argument: string) => string): void =>
+    repl.defineCommand(name, {
+      help,
+      action(argument) {
+        socket.write(answer(argument.trim()));
+        repl.displayPrompt();
+      },
+    });
+  command('watchers', 'List the live watchers', listWatchers);
+  command('trace', 'on or off: record where new watchers are made', (setting) => {
+    if (setting !== 'on' && setting !== 'off') return 'Say .trace on or .trace off\n';
+    setTracing(setting === 'on');
+    return `Tracing is ${setting}\n`;
+  });
+  Object.assign(repl.context, context);
+  repl.on('reset', (fresh) => Object.assign(fresh, context));
+  repl.on('exit', () => socket.end());
+  // readline passes on the errors of its input.
+  repl.on('error', () => socket.destroy());
+}
+
+/**
+ * Serves a JavaScript prompt on a Unix socket that only its owner can open. `.watchers` lists the live
+ * watchers. The shell runs on Node's loop, so it waits during a blocking `recv`, and it does not hold the
+ * process open. Cancelling it, or the exit of the process, removes the socket.
+ */
+export function debugShell(options: DebugShellOptions): Guard {
+  const { trace = false, context = {} } = checkOptions(options, ['path', 'trace', 'context']);
+  const path = checkPath(options.path);
+  checkBoolean('trace', trace);
+  checkObject('context', context);
+
+  const clients = new Set<Socket>();
+  const server = loadNet().createServer((socket) => {
+    clients.add(socket.unref());
+    socket.on('error', () => socket.destroy()).on('close', () => clients.delete(socket));
+    try {
+      serve(socket, context);
+    } catch (error) {
+      socket.end(`No prompt is possible in this process: ${error}\n`);
+    }
+  });
+  server.unref().on('error', (error) => log('warn', `debugShell: ${error.message}`));
+  listenPrivately(server, path);
+
+  const { ino } = lstatSync(path);
+  const removeSocket = (): void => {
+    try {
+      if (lstatSync(path).ino === ino) unlinkSync(path);
+    } catch {
+      // It is gone already, or the process has given up the right to remove it.
+    }
+  };
+  process.on('exit', removeSocket);
+  const startedTracing = trace && !setTracing(true);
+
+  return guardOf(() => {
+    if (startedTracing) setTracing(false);
+    process.off('exit', removeSocket);
+    removeSocket();
+    server.close();
+    for (const socket of clients) socket.destroy();
+  });
+}

@@ -1,0 +1,57 @@
+import type { MessagePort } from 'node:worker_threads';
+import { driver } from '../detect.js';
+import { loadDescriptors, loadEv, loadThreads } from '../lazy.js';
+import type { Cancellable } from '../model.js';
+import { postpone } from '../postpone.js';
+import { io } from '../watchers.js';
+import type { Bell, Reply } from './threads.js';
+
+/** Brings the supervisor's replies to the loop of the model in use. */
+export interface Doorbell {
+  readonly bell: Bell;
+  /** Delivers replies, and holds the loop open, until it is cancelled. */
+  listen(): Cancellable;
+}
+
+function drain(port: MessagePort, onReply: (reply: Reply) => void): void {
+  const received = loadThreads().receiveMessageOnPort(port);
+  if (received === undefined) return;
+  // The bell does not ring again for the rest, and this reply's callback may throw or block.
+  postpone(() => drain(port, onReply));
+  onReply(received.message);
+}
+
+export function openDoorbell(port: MessagePort, onReply: (reply: Reply) => void): Doorbell {
+  const { name, poll } = driver();
+  if (poll === null) {
+    const cancel = (): unknown => port.unref();
+    port.on('message', onReply).unref();
+    return {
+      bell: null,
+      listen() {
+        port.ref();
+        return { cancel };
+      },
+    };
+  }
+
+  if (name === 'ev') {
+    const watcher = loadEv().async(() => drain(port, onReply), { start: false });
+    return {
+      bell: { asyncHandle: watcher.handle, evPath: require.resolve('node-ev') },
+      listen() {
+        watcher.start();
+        return { cancel: () => watcher.stop() };
+      },
+    };
+  }
+
+  const { pipe, read } = loadDescriptors();
+  const [readEnd, writeEnd] = pipe();
+  const rings = Buffer.alloc(256);
+  function receiveForkCallReplies(): void {
+    read(readEnd, rings);
+    drain(port, onReply);
+  }
+  return { bell: { fd: writeEnd }, listen: () => io({ fd: readEnd, poll: 'r', cb: receiveForkCallReplies }) };
+}

@@ -1,0 +1,31 @@
+/**
+ * One small API for libraries, over whichever loop the application chose. It loads without the addon.
+ * All times are in seconds.
+ *
+ * @module node-ev/anyevent
+ */
+export { type Condvar, type CondvarOptions, condvar } from './condvar.js';
+export { type DebugShellOptions, debugShell } from './debug-shell.js';
+export { detect, postDetect, registerModel } from './detect.js';
+export { forkCall, setMaxForks } from './fork-call/index.js';
+export type { Guard } from './guard.js';
+export { type LogLevel, log, setVerbosity } from './log.js';
+export type { Cancellable, Model } from './model.js';
+export { postpone } from './postpone.js';
+export { type CommandResult, runCmd } from './run-cmd/index.js';
+export type { CommandInput, CommandOptions, CommandOutput } from './run-cmd/options.js';
+export {
+  type ChildOptions,
+  child,
+  type IdleOptions,
+  type IoOptions,
+  idle,
+  io,
+  now,
+  nowUpdate,
+  type SignalOptions,
+  signal,
+  type TimerOptions,
+  time,
+  timer,
+} from './watchers.js';

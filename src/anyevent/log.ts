@@ -1,0 +1,70 @@
+import { inspect, types } from 'node:util';
+import { outOfRange, wrongType } from '../errors.js';
+import { checkInteger } from '../validate.js';
+
+const NAMES = ['fatal', 'alert', 'critical', 'error', 'warn', 'note', 'info', 'debug', 'trace'] as const;
+const ALIASES = { emerg: 1, exit: 1, crit: 3, err: 4, die: 4, warning: 5, notice: 6 } as const;
+const LEVELS = new Map<string, number>([
+  ...NAMES.map((name, index): [string, number] => [name, index + 1]),
+  ...Object.entries(ALIASES),
+]);
+const FATAL = 1;
+const DEFAULT_VERBOSITY = 4;
+
+/** From 1, `'fatal'`, to 9, `'trace'`. The syslog names work too. */
+export type LogLevel = (typeof NAMES)[number] | keyof typeof ALIASES | number;
+
+let verbosity: number | null = null;
+
+function checkLevel(level: unknown, lowest: number): number {
+  if (typeof level === 'number') return checkInteger('level', level, lowest, NAMES.length);
+  if (typeof level !== 'string') throw wrongType('level', 'a name or a number', level);
+  const number = LEVELS.get(level);
+  if (number === undefined) throw outOfRange('level', `one of ${NAMES.join(', ')}`, level);
+  return number;
+}
+
+/** A bad setting is no reason to fail the library that happens to log first. */
+function verbosityOfEnvironment(): number {
+  const setting = process.env.ANYEVENT_VERBOSE;
+  if (!setting) return DEFAULT_VERBOSITY;
+  const level = /^\d+$/.test(setting) ? Number(setting) : LEVELS.get(setting);
+  if (level !== undefined) return Math.min(level, NAMES.length);
+  process.emitWarning(`ANYEVENT_VERBOSE must be 0 to 9 or the name of a level, not ${inspect(setting)}`);
+  return DEFAULT_VERBOSITY;
+}
+
+function isMessage(value: unknown): boolean {
+  return (
+    typeof value === 'string' || typeof value === 'function' || value instanceof Error || types.isNativeError(value)
+  );
+}
+
+function write(level: number, message: unknown): void {
+  const text = typeof message === 'string' ? message : inspect(message);
+  const stamp = new Date().toISOString();
+  // Later lines are marked, so that no message can pass for two.
+  const lines = text.replace(/\n$/, '').replace(/\r\n?|\n/g, `\n${stamp} + `);
+  console.error('%s', `${stamp} ${NAMES[level - 1]} ${lines}`);
+}
+
+/**
+ * Writes a message to stderr if `level` is within the verbosity, and returns whether it did.
+ * As in AnyEvent, `'fatal'` then exits with code 1.
+ *
+ * @param message A function is called only if the message is needed.
+ */
+export function log(level: LogLevel, message: string | Error | (() => unknown)): boolean {
+  const number = checkLevel(level, FATAL);
+  if (!isMessage(message)) throw wrongType('message', 'a string, an Error or a function', message);
+  verbosity ??= verbosityOfEnvironment();
+  const isWanted = number <= verbosity;
+  if (isWanted) write(number, typeof message === 'function' ? message() : message);
+  if (number === FATAL) process.exit(1);
+  return isWanted;
+}
+
+/** Sets the last level that `log` writes, or with 0 none. Default: `ANYEVENT_VERBOSE`, or else `'error'`. */
+export function setVerbosity(level: LogLevel): void {
+  verbosity = checkLevel(level, 0);
+}

@@ -1,0 +1,62 @@
+// Node tells only of the end of a process that it has a ChildProcess for.
+import type { ChildProcess } from 'node:child_process';
+import { errorCode } from '../../errors.js';
+import { unsupported } from '../checks.js';
+import { loadChannels, loadChildProcess } from '../lazy.js';
+import type { Cancellable } from '../model.js';
+import { statusOf } from '../wait-status.js';
+import { holdingProcess, NodeTimer } from './node-timers.js';
+
+type OnExit = (pid: number, status: number | null) => void;
+
+/** The only way from a pid to its ChildProcess. It misses those that were unreferenced. */
+function runningChildren(): ChildProcess[] {
+  const handles = (process as { _getActiveHandles?(): unknown[] })._getActiveHandles?.() ?? [];
+  const { ChildProcess } = loadChildProcess();
+  return handles.filter((each): each is ChildProcess => each instanceof ChildProcess);
+}
+
+function exists(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return errorCode(error) === 'EPERM';
+  }
+}
+
+function watchOne(child: ChildProcess, onExit: OnExit): Cancellable {
+  const report = (): void => onExit(child.pid as number, statusOf(child));
+  if (statusOf(child) !== null) return new NodeTimer(0, 0, report);
+  child.once('exit', report);
+  return holdingProcess(() => child.off('exit', report));
+}
+
+function watchAll(onExit: OnExit): Cancellable {
+  const watched = new Set<ChildProcess>();
+  function report(this: ChildProcess): void {
+    watched.delete(this);
+    onExit(this.pid as number, statusOf(this));
+  }
+  // A process that could not be spawned closes without an exit.
+  function forget(this: ChildProcess): void {
+    watched.delete(this);
+  }
+  const add = (child: ChildProcess): unknown => watched.add(child.once('exit', report).once('close', forget));
+  const onSpawn = (message: unknown): unknown => add((message as { process: ChildProcess }).process);
+
+  runningChildren().forEach(add);
+  loadChannels().subscribe('child_process', onSpawn);
+  return holdingProcess(() => {
+    loadChannels().unsubscribe('child_process', onSpawn);
+    for (const child of watched) child.off('exit', report).off('close', forget);
+  });
+}
+
+export function watchChild(target: number | ChildProcess, onExit: OnExit): Cancellable {
+  if (target === 0) return watchAll(onExit);
+  if (typeof target !== 'number') return watchOne(target, onExit);
+  const child = runningChildren().find(({ pid }) => pid === target);
+  if (child !== undefined) return watchOne(child, onExit);
+  if (!exists(target)) return new NodeTimer(0, 0, () => onExit(target, null));
+  throw unsupported('node', `watch process ${target}: it finds no ChildProcess for it. Pass that in place of the pid`);
+}

@@ -1,0 +1,85 @@
+// Node has no way to ask whether a descriptor is ready, only streams that read it and close it. But a
+// stream whose buffer has no room reports ENOBUFS whenever there is input, and takes none. Such a stream
+// is put on a second opening of the same pipe or terminal, so the user's descriptor is left as it was.
+import { closeSync, constants, fstatSync, lstatSync, openSync, readlinkSync, type Stats, statSync } from 'node:fs';
+import type { Socket, SocketConstructorOpts } from 'node:net';
+import { errorCode } from '../../errors.js';
+import { unsupported } from '../checks.js';
+import { loadNet, loadTty } from '../lazy.js';
+import type { Cancellable } from '../model.js';
+import { everyIteration } from './node-timers.js';
+
+const { O_RDONLY, O_NONBLOCK, O_NOCTTY, S_IRUSR, S_IWUSR } = constants;
+
+function refuse(fd: number, why: string): Error {
+  return unsupported('node', `watch descriptor ${fd}: ${why}`);
+}
+
+function isAlwaysReady(stats: Stats): boolean {
+  return stats.isFile() || (stats.isCharacterDevice() && stats.rdev === statSync('/dev/null').rdev);
+}
+
+function reopen(fd: number): number {
+  if (process.platform !== 'linux') throw refuse(fd, 'pipes and terminals can be watched on Linux only');
+  const link = `/proc/self/fd/${fd}`;
+  const target = readlinkSync(link);
+  // The link's permissions tell how the descriptor was opened.
+  const { mode } = lstatSync(link);
+  if ((mode & S_IRUSR) === 0) throw refuse(fd, 'it is not open for reading');
+  if (target.endsWith('/ptmx')) throw refuse(fd, 'it is the master side of a terminal');
+  // A second opening is never told of a writer that left before it, so the end could be missed.
+  if (fstatSync(fd).isFIFO() && !target.startsWith('pipe:') && (mode & S_IWUSR) === 0) {
+    throw refuse(fd, "a named pipe must be open for both reading and writing ('r+')");
+  }
+  return openSync(link, O_RDONLY | O_NONBLOCK | O_NOCTTY);
+}
+
+/** The stream owns what it is given, or else that is closed here. */
+function openProbe(fd: number, isTerminal: boolean): Socket {
+  const copy = reopen(fd);
+  const options = { onread: { buffer: Buffer.alloc(0), callback: () => true }, writable: false };
+  let probe: (Socket & { _handle?: { fd: number } }) | undefined;
+  try {
+    probe = isTerminal
+      ? new (loadTty().ReadStream)(copy, options as SocketConstructorOpts)
+      : new (loadNet().Socket)({ ...options, fd: copy });
+    return probe;
+  } finally {
+    // libuv opens a terminal once more for itself.
+    if (probe?._handle?.fd !== copy) closeSync(copy);
+  }
+}
+
+function watchInput(probe: Socket, onReady: () => void): Cancellable {
+  const destroy = probe.destroy.bind(probe);
+  let afterEnd: Cancellable | null = null;
+  let isCancelled = false;
+  // Once the stream has seen the end or a failure, a read will never block again.
+  const stayReady = (): void => {
+    if (!isCancelled) afterEnd ??= everyIteration(onReady);
+  };
+  // A stream answers every failed read by destroying itself.
+  probe.destroy = (error) => {
+    if (errorCode(error) !== 'ENOBUFS') return destroy(error);
+    onReady();
+    return probe;
+  };
+  probe.on('error', stayReady).on('end', stayReady).resume();
+  return {
+    cancel() {
+      isCancelled = true;
+      afterEnd?.cancel();
+      destroy();
+    },
+  };
+}
+
+export function watchDescriptor(fd: number, poll: 'r' | 'w', onReady: () => void): Cancellable {
+  const stats = fstatSync(fd);
+  if (isAlwaysReady(stats)) return everyIteration(onReady);
+  if (poll === 'w') throw refuse(fd, 'Node cannot tell when there is room to write. Use a stream');
+  if (stats.isSocket()) throw refuse(fd, 'Node would take the socket over and close it. Use a stream');
+  const isTerminal = loadTty().isatty(fd);
+  if (!isTerminal && !stats.isFIFO()) throw refuse(fd, 'it is not a file, a pipe or a terminal');
+  return watchInput(openProbe(fd, isTerminal), onReady);
+}

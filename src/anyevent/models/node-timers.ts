@@ -1,0 +1,59 @@
+import { MAX_INT32 } from '../../validate.js';
+import type { Cancellable } from '../model.js';
+
+/** Node fires a longer timeout at once. */
+const LONGEST_TIMEOUT_MS = MAX_INT32;
+
+/** `setTimeout` may be a millisecond early, drifts, and ends at 24.8 days; this checks it against a deadline. */
+export class NodeTimer implements Cancellable {
+  private readonly intervalMs: number;
+  private readonly callback: () => void;
+  private deadlineMs: number;
+  private timeout: NodeJS.Timeout;
+
+  constructor(after: number, interval: number, callback: () => void) {
+    const nowMs = performance.now();
+    this.intervalMs = interval * 1000;
+    this.callback = callback;
+    this.deadlineMs = nowMs + after * 1000;
+    this.timeout = this.sleep(nowMs);
+  }
+
+  cancel(): void {
+    clearTimeout(this.timeout);
+  }
+
+  private sleep(nowMs: number): NodeJS.Timeout {
+    const delayMs = Math.min(Math.max(Math.ceil(this.deadlineMs - nowMs), 1), LONGEST_TIMEOUT_MS);
+    return setTimeout(NodeTimer.wake, delayMs, this);
+  }
+
+  private static wake(timer: NodeTimer): void {
+    const nowMs = performance.now();
+    const isDue = nowMs >= timer.deadlineMs;
+    // As in libev, a timer that has fallen behind does not make up for the calls that it missed.
+    if (isDue) timer.deadlineMs = Math.max(timer.deadlineMs + timer.intervalMs, nowMs);
+    if (!isDue || timer.intervalMs > 0) timer.timeout = timer.sleep(nowMs);
+    if (isDue) timer.callback();
+  }
+}
+
+/** Calls `callback` once in each iteration of Node's loop, after its I/O. */
+export function everyIteration(callback: () => void): Cancellable {
+  let immediate = setImmediate(function again() {
+    immediate = setImmediate(again);
+    callback();
+  });
+  return { cancel: () => clearImmediate(immediate) };
+}
+
+/** Every watcher holds the process open, but Node's listeners alone do not. */
+export function holdingProcess(release: () => void): Cancellable {
+  const hold = setInterval(() => {}, LONGEST_TIMEOUT_MS);
+  return {
+    cancel() {
+      clearInterval(hold);
+      release();
+    },
+  };
+}

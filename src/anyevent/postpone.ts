@@ -1,0 +1,29 @@
+import { checkFunction } from '../validate.js';
+import type { Guard } from './guard.js';
+import { timer } from './watchers.js';
+
+/** In order of arrival. */
+let arriving: (() => void)[] = [];
+/** This iteration's callbacks, the next one last. */
+let due: (() => void)[] = [];
+let wakeUp: Guard | null = null;
+
+function runPostponed(): void {
+  // Set first, so that the rest still run if a callback throws or blocks in `recv`.
+  wakeUp = timer({ cb: runPostponed });
+  if (due.length === 0) [due, arriving] = [arriving.reverse(), due];
+  while (due.length > 0) due.pop()?.();
+  if (arriving.length > 0) return;
+  wakeUp?.cancel();
+  wakeUp = null;
+}
+
+/**
+ * Calls `cb` soon, but never before returning. Callbacks run in the order given, also inside a blocking
+ * `recv`, and one that postpones itself for ever does not starve the loop.
+ */
+export function postpone(cb: () => void): void {
+  checkFunction('cb', cb);
+  wakeUp ??= timer({ cb: runPostponed });
+  arriving.push(cb);
+}

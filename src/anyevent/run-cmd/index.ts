@@ -1,0 +1,171 @@
+import type { ChildProcess } from 'node:child_process';
+import { closeSync, constants, fstatSync, openSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { aborted, limitReached } from '../../errors.js';
+import { type Condvar, condvar } from '../condvar.js';
+import { driver } from '../detect.js';
+import { guardOf } from '../guard.js';
+import { loadChildProcess } from '../lazy.js';
+import { postpone } from '../postpone.js';
+import { decodeStatus, statusOf } from '../wait-status.js';
+import { child as watchChild } from '../watchers.js';
+import { type Command, type CommandOptions, checkCommand } from './options.js';
+import { type Scope, type Stdio, streamedPipes, watchedPipes } from './pipes.js';
+import { explainSpawnFailure } from './spawn-failure.js';
+
+/** How a command ended. */
+export interface CommandResult {
+  /** As wait(2) gives it: 0 for success. Null if something else has taken it. */
+  status: number | null;
+  /** Null if a signal ended the command. */
+  exitCode: number | null;
+  signalCode: string | null;
+  /** Empty unless the output went to `'buffer'`. */
+  stdout: Buffer;
+  stderr: Buffer;
+}
+
+const { O_RDONLY, O_WRONLY, O_CREAT, O_APPEND, O_TRUNC, O_NONBLOCK } = constants;
+
+/** One run of a command. */
+class Run implements Scope {
+  readonly result = condvar<CommandResult>();
+  private readonly command: Command;
+  private readonly canBlock = driver().poll !== null;
+  private readonly pipes = this.canBlock ? watchedPipes : streamedPipes;
+  private readonly releases: (() => void)[] = [];
+  private readonly outputFiles = new Map<string, Stdio>();
+  private readonly collected = { stdout: [] as Buffer[], stderr: [] as Buffer[] };
+  private child: ChildProcess | null = null;
+  private status: number | null = null;
+  /** The exit, and the end of each output pipe. */
+  private awaitedCount = 1;
+
+  constructor(command: Command) {
+    this.command = command;
+    try {
+      this.start();
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  defer(release: () => void): () => void {
+    const { cancel } = guardOf(release);
+    this.releases.push(cancel);
+    return cancel;
+  }
+
+  readonly fail = (error: unknown): void => {
+    if (this.result.ready) return;
+    this.child?.kill();
+    this.release();
+    this.result.croak(error);
+  };
+
+  private release(): void {
+    for (const release of this.releases.splice(0)) release();
+  }
+
+  private start(): void {
+    const { file, args, cwd, env, signal } = this.command;
+    if (signal?.aborted) throw aborted(signal);
+    const streams = [this.openInput(), this.openOutput('stdout'), this.openOutput('stderr')];
+    const child = loadChildProcess().spawn(file, args, { cwd, env, stdio: streams.map((each) => each.forChild) });
+    child.on('error', this.fail);
+    if (child.pid === undefined) {
+      postpone(() => this.result.ready || this.fail(explainSpawnFailure(this.command)));
+      return;
+    }
+    this.child = child;
+    for (const stream of streams) stream.start?.(child);
+    this.watchExit(child);
+    if (signal === undefined) return;
+    const onAbort = (): void => this.fail(aborted(signal));
+    signal.addEventListener('abort', onAbort);
+    this.defer(() => signal.removeEventListener('abort', onAbort));
+  }
+
+  private watchExit(child: ChildProcess): void {
+    const onCommandExit = (_pid: unknown, status: number | null): void => {
+      this.status = status;
+      this.arrive();
+    };
+    if (this.canBlock) {
+      const watcher = watchChild({ pid: child, cb: onCommandExit });
+      this.defer(() => watcher.cancel());
+    } else {
+      child.once('exit', () => onCommandExit(child.pid, statusOf(child)));
+    }
+  }
+
+  private readonly arrive = (): void => {
+    if (--this.awaitedCount > 0 || this.result.ready) return;
+    this.release();
+    const { status, collected } = this;
+    const [stdout, stderr] = [collected.stdout, collected.stderr].map((chunks) => Buffer.concat(chunks.splice(0)));
+    this.result.send({ status, ...decodeStatus(status), stdout, stderr });
+  };
+
+  /** Non-blocking, as opening a named pipe could otherwise stop the thread. The child's copy is made blocking. */
+  private openFile(path: string, flags: number): Stdio {
+    const fd = openSync(path, flags | O_NONBLOCK);
+    return { forChild: fd, start: this.defer(() => closeSync(fd)) };
+  }
+
+  private openInput(): Stdio {
+    const { stdin } = this.command;
+    if (stdin === undefined) return { forChild: 'ignore' };
+    if (typeof stdin === 'string') return this.pipes.input(this, Buffer.from(stdin));
+    if (ArrayBuffer.isView(stdin)) return this.pipes.input(this, stdin);
+    return 'file' in stdin ? this.openFile(stdin.file, O_RDONLY) : { forChild: stdin.fd };
+  }
+
+  private openOutput(name: 'stdout' | 'stderr'): Stdio {
+    const output = this.command[name];
+    if (output === 'inherit' || output === 'ignore') return { forChild: output };
+    if (typeof output === 'object') return 'file' in output ? this.openOutputFile(output) : { forChild: output.fd };
+    const consume = output === 'buffer' ? this.collector(name) : output;
+    const onChunk = (chunk: Buffer): void => {
+      try {
+        if (!this.result.ready) consume(chunk);
+      } catch (error) {
+        this.fail(error);
+      }
+    };
+    this.awaitedCount++;
+    return this.pipes.output(this, name === 'stdout' ? 1 : 2, onChunk, this.arrive);
+  }
+
+  /** Both outputs share one opening of the same file, so that neither overwrites the other. */
+  private openOutputFile({ file, append }: { file: string; append?: boolean }): Stdio {
+    const path = resolve(file);
+    const stdio = this.outputFiles.get(path) ?? this.openFile(file, O_WRONLY | O_CREAT | (append ? O_APPEND : O_TRUNC));
+    this.outputFiles.set(path, stdio);
+    return stdio;
+  }
+
+  private collector(name: 'stdout' | 'stderr'): (chunk: Buffer) => void {
+    const { file, maxBuffer } = this.command;
+    let size = 0;
+    return (chunk) => {
+      size += chunk.length;
+      if (size > maxBuffer) throw limitReached(`The ${name} of ${file} is longer than maxBuffer, ${maxBuffer} bytes`);
+      this.collected[name].push(chunk);
+    };
+  }
+}
+
+/**
+ * Runs a program, with no shell. The condvar is sent when it has exited, with whatever status, and its
+ * output has ended; that also happens inside a blocking `recv`. It croaks if the program cannot be started.
+ * It also croaks, and the program gets `SIGTERM`, on an abort, too much output or a callback that throws.
+ */
+export function runCmd(argv: readonly string[], options: CommandOptions = {}): Condvar<CommandResult> {
+  const command = checkCommand(argv, options);
+  // A closed number could be taken by one of our own pipes.
+  for (const place of [command.stdin, command.stdout, command.stderr]) {
+    if (typeof place === 'object' && 'fd' in place) fstatSync(place.fd);
+  }
+  return new Run(command).result;
+}

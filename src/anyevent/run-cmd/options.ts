@@ -1,0 +1,83 @@
+import { constants as bufferLimits } from 'node:buffer';
+import { types } from 'node:util';
+import { outOfRange, wrongType } from '../../errors.js';
+import { checkAbortSignal, checkBoolean, checkInteger, checkObject, MAX_INT32 } from '../../validate.js';
+import { checkName, checkOptions, checkText } from '../checks.js';
+
+/** The bytes to send (a string as UTF-8), or where the command is to read from. */
+export type CommandInput = string | Uint8Array | { file: string } | { fd: number };
+
+/** `'buffer'` collects the output into the result. A function gets each chunk as it comes. */
+export type CommandOutput =
+  'buffer' | 'inherit' | 'ignore' | ((chunk: Buffer) => void) | { file: string; append?: boolean } | { fd: number };
+
+export interface CommandOptions {
+  /** Default: no input. */
+  stdin?: CommandInput;
+  /** Default: `'buffer'`. */
+  stdout?: CommandOutput;
+  /** Default: `'buffer'`. */
+  stderr?: CommandOutput;
+  cwd?: string;
+  /** The whole environment. Default: `process.env`. */
+  env?: NodeJS.ProcessEnv;
+  /** The most bytes that each `'buffer'` takes; more fails the command with `ERR_EV_LIMIT`. Default: 64 MiB. */
+  maxBuffer?: number;
+  /** Aborting fails the command with an `AbortError`. */
+  signal?: AbortSignal;
+}
+
+/** @internal */
+export interface Command extends CommandOptions {
+  readonly file: string;
+  readonly args: string[];
+  stdout: CommandOutput;
+  stderr: CommandOutput;
+  maxBuffer: number;
+}
+
+const DEFAULT_MAX_BUFFER = 64 * 1024 * 1024;
+
+function checkPlace(name: string, place: object, fileKeys: string[]): void {
+  const { file, append = false, fd } = place as { file?: unknown; append?: unknown; fd?: unknown };
+  checkOptions(place as Record<string, unknown>, fd === undefined ? fileKeys : ['fd'], name);
+  if (fd === undefined) checkName(`${name}.file`, file);
+  else checkInteger(`${name}.fd`, fd, 0, MAX_INT32);
+  checkBoolean(`${name}.append`, append);
+}
+
+function checkInput(input: unknown): void {
+  if (input === undefined || typeof input === 'string' || types.isUint8Array(input)) return;
+  if (typeof input !== 'object' || input === null || ArrayBuffer.isView(input)) {
+    throw wrongType('stdin', 'a string, a Buffer, { file } or { fd }', input);
+  }
+  checkPlace('stdin', input, ['file']);
+}
+
+function checkOutput(name: string, output: unknown): void {
+  if (typeof output === 'function' || output === 'buffer' || output === 'inherit' || output === 'ignore') return;
+  if (typeof output !== 'object' || output === null) {
+    const expected = "'buffer', 'inherit', 'ignore', a function, { file } or { fd }";
+    throw (typeof output === 'string' ? outOfRange : wrongType)(name, expected, output);
+  }
+  checkPlace(name, output, ['file', 'append']);
+}
+
+/** @internal */
+export function checkCommand(argv: readonly string[], options: CommandOptions): Command {
+  if (!Array.isArray(argv)) throw wrongType('argv', 'an array of strings, since there is no shell', argv);
+  const file = checkName('argv[0]', argv[0]);
+  const args = Array.from(argv, (each, index) => checkText(`argv[${index}]`, each)).slice(1);
+  checkOptions(options, ['stdin', 'stdout', 'stderr', 'cwd', 'env', 'maxBuffer', 'signal']);
+  const { stdin, stdout = 'buffer', stderr = 'buffer', cwd, env, maxBuffer = DEFAULT_MAX_BUFFER, signal } = options;
+  checkInput(stdin);
+  checkOutput('stdout', stdout);
+  checkOutput('stderr', stderr);
+  if (cwd !== undefined) checkName('cwd', cwd);
+  for (const [name, value] of Object.entries(env === undefined ? {} : checkObject('env', env))) {
+    if (value !== undefined) checkText(`env.${checkName('env', name)}`, value);
+  }
+  checkInteger('maxBuffer', maxBuffer, 0, bufferLimits.MAX_LENGTH);
+  if (signal !== undefined) checkAbortSignal('signal', signal);
+  return { file, args, stdin, stdout, stderr, cwd, env, maxBuffer, signal };
+}

@@ -1,0 +1,98 @@
+import type { ChildProcess } from 'node:child_process';
+import { outOfRange, wrongType } from '../errors.js';
+import { checkDelay, checkDuration, checkFd, checkFunction } from '../validate.js';
+import { checkOptions, checkProcess, checkSignal } from './checks.js';
+import { driver } from './detect.js';
+import { type Guard, LabelledWatch, TimerWatch } from './guard.js';
+
+export interface IoOptions {
+  /** A descriptor, or an object that has one. Cancel the watcher before closing it. */
+  fd: number | { readonly fd: number };
+  poll: 'r' | 'w';
+  cb: () => void;
+}
+
+export interface TimerOptions {
+  /** Seconds until the first call. Default: 0. */
+  after?: number;
+  /** Seconds between later calls. Default: 0, for none. */
+  interval?: number;
+  cb: () => void;
+}
+
+export interface SignalOptions {
+  /** `'SIGHUP'`, `'HUP'`, `'hup'` or `1`. */
+  signal: string | number;
+  cb: () => void;
+}
+
+export interface ChildOptions {
+  /** The process, or 0 for every child. */
+  pid: number | ChildProcess;
+  /** `status` is as wait(2) gives it, or null if it is no longer known. */
+  cb: (pid: number, status: number | null) => void;
+}
+
+export interface IdleOptions {
+  cb: () => void;
+}
+
+const IO_KEYS = ['fd', 'poll', 'cb'] as const;
+const TIMER_KEYS = ['after', 'cb', 'interval'] as const;
+
+/** Calls `cb` for as long as the descriptor can be read (`'r'`) or written (`'w'`) without blocking. */
+export function io(options: IoOptions): Guard {
+  const { fd: source, poll, cb } = checkOptions(options, IO_KEYS);
+  const fd = checkFd(typeof source === 'object' && source !== null && 'fd' in source ? source.fd : source);
+  if (poll !== 'r' && poll !== 'w')
+    throw (typeof poll === 'string' ? outOfRange : wrongType)('poll', "'r' or 'w'", poll);
+  const watch = new LabelledWatch(checkFunction('cb', cb), `io fd=${fd} poll=${poll}`);
+  return watch.begin(driver().io(fd, poll, watch), io);
+}
+
+/** Calls `cb` after a delay, never early, and then at every `interval` if there is one. */
+export function timer(options: TimerOptions): Guard {
+  const { after = 0, interval = 0, cb } = checkOptions(options, TIMER_KEYS);
+  const watch = new TimerWatch(
+    checkFunction('cb', cb),
+    checkDelay('after', after),
+    checkDuration('interval', interval),
+  );
+  return watch.begin(driver().timer(after, interval, watch), timer);
+}
+
+/** Calls `cb` when the process gets the signal. Several that come close together may give one call. */
+export function signal(options: SignalOptions): Guard {
+  const name = checkSignal(checkOptions(options, ['signal', 'cb']).signal);
+  const watch = new LabelledWatch(checkFunction('cb', options.cb), `signal ${name}`);
+  return watch.begin(driver().signal(name, watch), signal);
+}
+
+/** Calls `cb` when the process ends. A watcher of one process then ends too. */
+export function child(options: ChildOptions): Guard {
+  const target = checkProcess(checkOptions(options, ['pid', 'cb']).pid);
+  const pid = typeof target === 'number' ? target : target.pid;
+  const watch = new LabelledWatch(checkFunction('cb', options.cb), `child pid=${pid}`, pid !== 0);
+  return watch.begin(driver().child(target, watch), child);
+}
+
+/** Calls `cb` again and again while the loop has nothing else to do. */
+export function idle(options: IdleOptions): Guard {
+  const watch = new LabelledWatch(checkFunction('cb', checkOptions(options, ['cb']).cb), 'idle');
+  return watch.begin(driver().idle(watch), idle);
+}
+
+/** The loop's idea of the present, in seconds since the epoch. It may stand still during callbacks. */
+export function now(): number {
+  return driver().now();
+}
+
+/** The real time in seconds since the epoch, as finely as the model has it. */
+export function time(): number {
+  return driver().time();
+}
+
+/** Sets `now()` to the real time, as after a long computation. */
+export function nowUpdate(): void {
+  driver().nowUpdate();
+}

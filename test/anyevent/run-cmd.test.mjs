@@ -1,0 +1,129 @@
+import fs from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { newDirectory } from '../support/resources.mjs';
+import { onModel } from './support.mjs';
+
+describe.each([
+  ['ev', 'recv'],
+  ['ev', 'await'],
+  ['custom', 'recv'],
+  ['node', 'await'],
+])('runCmd on the %s model, through %s', (model, way) => {
+  /** `run` gives the result or the error of a command; by `recv`, without Node's loop having turned. */
+  function withRun(main, directory) {
+    const run = (ae, way, args) => {
+      const command = ae.runCmd(...args);
+      try {
+        return way === 'recv' ? command.recv() : command.catch((error) => error);
+      } catch (error) {
+        return error;
+      }
+    };
+    const program = `(tools) => (${main})({ ...tools, run: (...args) => (${run})(tools.ae, '${way}', args) })`;
+    return onModel(model, program, { input: directory });
+  }
+
+  test('gives the status and both outputs, with arguments as they are', async () => {
+    const result = await withRun(async ({ run }) => {
+      const show = ({ stdout, stderr, ...rest }) => ({ ...rest, stdout: String(stdout), stderr: String(stderr) });
+      const script = 'cat; printf "%s|" "$1" "$A" "$PWD"; printf err >&2; exit 3';
+      const options = { stdin: 'é|', cwd: '/', env: { PATH: process.env.PATH, A: 'b' } };
+      return [
+        show(await run(['sh', '-c', script, 'sh', '$HOME; *'], options)),
+        show(await run(['sh', '-c', 'cat; kill -KILL $$'], { stdin: '' })),
+        show(await run(['sh', '-c', 'cat; (sleep 0.05; echo late) &'])),
+      ];
+    });
+    expect(result).toEqual([
+      { status: 3 << 8, exitCode: 3, signalCode: null, stdout: 'é|$HOME; *|b|/|', stderr: 'err' },
+      { status: 9, exitCode: null, signalCode: 'SIGKILL', stdout: '', stderr: '' },
+      { status: 0, exitCode: 0, signalCode: null, stdout: 'late\n', stderr: '' },
+    ]);
+  });
+
+  test('moves much input and output at once, and minds no unread input', async () => {
+    const result = await withRun(async ({ run }) => {
+      const stdin = require('node:crypto').randomBytes(8 << 20);
+      const chunks = [];
+      const script = 'head -c 1000000 /dev/zero >&2; cat';
+      const both = await run(['sh', '-c', script], { stdin, stdout: (chunk) => chunks.push(chunk) });
+      const unread = await run(['head', '-c', '5'], { stdin });
+      const closed = await run(['sh', '-c', 'exec <&-; sleep 0.02; echo on'], { stdin });
+      const lengths = [both.stdout, both.stderr, unread.stdout, closed.stdout].map(({ length }) => length);
+      return [Buffer.concat(chunks).equals(stdin), lengths];
+    });
+    expect(result).toEqual([true, [0, 1_000_000, 5, 3]]);
+  });
+
+  test('reads and writes files and descriptors', async () => {
+    const directory = newDirectory();
+    fs.writeFileSync(`${directory}/in`, 'one\n');
+    fs.writeFileSync(`${directory}/out`, 'an older and much longer text\n');
+    await withRun(async ({ run, input }) => {
+      const file = `${input}/out`;
+      await run(['sh', '-c', 'cat; echo two >&2'], {
+        stdin: { file: `${input}/in` },
+        stdout: { file },
+        stderr: { file },
+      });
+      await run(['echo', 'three'], { stdout: { file, append: true }, stderr: 'ignore' });
+      const fd = require('node:fs').openSync(file, 'a');
+      await run(['echo', 'four'], { stdout: { fd } });
+      require('node:fs').writeSync(fd, 'still open\n');
+    }, directory);
+    expect(fs.readFileSync(`${directory}/out`, 'utf8')).toBe('one\ntwo\nthree\nfour\nstill open\n');
+  });
+
+  test('croaks on each kind of failure, ends the command and leaks no descriptor', async () => {
+    const directory = newDirectory();
+    fs.writeFileSync(`${directory}/plain`, '');
+    fs.writeFileSync(`${directory}/script`, '#!/no/such/interpreter\n', { mode: 0o755 });
+    const result = await withRun(async ({ ae, run, input }) => {
+      const count = () => require('node:fs').readdirSync('/dev/fd').length;
+      await run(['true']);
+      const before = count();
+      const aborter = new AbortController();
+      const abort = () => ae.postpone(() => aborter.abort());
+      const errors = [
+        await run(['no-such-program'], { stdin: 'x' }),
+        await run([`${input}/plain`]),
+        await run([input]),
+        await run(['true'], { cwd: `${input}/absent` }),
+        await run(['true'], { stdin: 'x', stderr: { file: `${input}/absent/file` } }),
+        await run(['true', 'x'.repeat(4 << 20)]),
+        await run(['yes'], { maxBuffer: 100_000 }),
+        await run(['yes'], { stdout: () => Buffer.alloc(-1) }),
+        await run(['sh', '-c', 'echo; exec sleep 1000'], { stdout: abort, signal: aborter.signal }),
+        await run(['sleep', '1000'], { signal: aborter.signal }),
+      ];
+      const interpreter = await run([`${input}/script`]);
+      await new Promise((resolve) => setImmediate(setImmediate, resolve));
+      const { errno, syscall } = errors[0];
+      return {
+        codes: errors.map(({ code }) => code),
+        errno,
+        syscall,
+        other: interpreter.code,
+        leaked: count() - before,
+      };
+    }, directory);
+    expect(result).toEqual({
+      codes: [
+        ...['ENOENT', 'EACCES', 'EACCES', 'ENOENT', 'ENOENT', 'E2BIG'],
+        ...['ERR_EV_LIMIT', 'ERR_OUT_OF_RANGE', 'ABORT_ERR', 'ABORT_ERR'],
+      ],
+      errno: -2,
+      syscall: 'spawn no-such-program',
+      other: expect.stringMatching(way === 'recv' ? /^ERR_ANYEVENT_SPAWN$/ : /^(ENOENT|ERR_ANYEVENT_SPAWN)$/),
+      leaked: 0,
+    });
+  });
+});
+
+test('many commands at once each get their own status and output', async () => {
+  const results = await onModel('ev', ({ ae }) => {
+    const commands = Array.from({ length: 40 }, (_, n) => ae.runCmd(['sh', '-c', `cat; exit ${n}`], { stdin: `${n}` }));
+    return commands.map((command) => command.recv()).map(({ exitCode, stdout }) => [exitCode, String(stdout)]);
+  });
+  expect(results).toEqual(Array.from({ length: 40 }, (_, n) => [n, `${n}`]));
+});
