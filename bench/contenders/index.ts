@@ -15,7 +15,8 @@ async function requireSuccess(command: Command): Promise<void> {
   try {
     await execute(command);
   } catch (error) {
-    throw new Unavailable(messageOf(error).split('\n')[0]);
+    const lines = messageOf(error).split('\n');
+    throw new Unavailable(lines.find((line) => line.includes('error')) ?? lines[0]);
   }
 }
 
@@ -50,16 +51,21 @@ function contender(name: string, label: string, program: () => Promise<Command>,
 }
 
 const libev = cProgram('libev');
+const uring = cProgram('uring');
 
 export const CONTENDERS: Contender[] = [
   contender('ev-blocking', 'node-ev blocking', nodeProgram('node-ev'), 'blocking'),
   contender('ev-attached', 'node-ev attached', nodeProgram('node-ev'), 'attached'),
   contender('ev-context', 'node-ev asyncContext', nodeProgram('node-ev'), 'context'),
   contender('ev-require', 'node-ev', nodeProgram('require')),
+  contender('ev-handle', 'node-ev Handle', nodeProgram('handle')),
   contender('node', 'Node', nodeProgram('node')),
   contender('node-onread', 'Node onread', nodeProgram('node'), 'onread'),
   contender('node-writesync', 'Node onread, writeSync', nodeProgram('node'), 'writesync'),
   contender('c', 'C libev', libev),
+  contender('c-recv', 'C libev, recv and send', libev, 'recv'),
+  contender('c-uring', 'C libev, io_uring batches', uring, 'batched'),
+  contender('c-multishot', 'C io_uring multishot', uring, 'multishot'),
   contender('perl', 'Perl EV', perlProgram),
 ];
 

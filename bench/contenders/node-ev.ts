@@ -1,11 +1,21 @@
 // Variants: `blocking` in run(), `attached` to Node's loop, and attached with `context` for AsyncLocalStorage.
 import { isMainThread } from 'node:worker_threads';
-import { type AsyncHandle, defaultLoop, READ, RUN_NOWAIT, sendAsync, type TimerWatcher } from 'node-ev';
+import {
+  type AsyncHandle,
+  defaultLoop,
+  type IoWatcher,
+  READ,
+  RUN_NOWAIT,
+  sendAsync,
+  type TimerWatcher,
+  WRITE,
+} from 'node-ev';
 import * as net from 'node-ev/net';
 import { idleTask, type Repeat } from '../tasks/idle.js';
 import { type MakeTimer, precisionTask } from '../tasks/precision.js';
 import { type Driver, nodeDriver, runProgram, variant } from '../tasks/program.js';
 import { READ_BYTES, type Sockets, serverTasks, TIMEOUT_SECONDS } from '../tasks/server.js';
+import { LOOPBACK, type Tcp, tcpTasks } from '../tasks/tcp.js';
 import { type Timeouts, timeoutsTask, timerTasks } from '../tasks/timers.js';
 import { answerWakeUps, type Line, wakeUpTask } from '../tasks/wake-up.js';
 
@@ -46,6 +56,41 @@ const sockets: Sockets<number> = {
   write: (fd, bytes) => write(fd, bytes),
 };
 
+function echoOn(fd: number): void {
+  loop.io(fd, READ, (watcher) => {
+    const length = read(fd, input);
+    if (length > 0) write(fd, input, 0, length);
+    else if (length === 0) hangUp(watcher);
+  });
+}
+
+function hangUp(watcher: IoWatcher): void {
+  watcher.stop();
+  net.close(watcher.fd);
+}
+
+const tcp: Tcp<IoWatcher> = {
+  async listen() {
+    const fd = net.listen({ host: LOOPBACK });
+    loop.io(fd, READ, () => {
+      const accepted = net.accept(fd);
+      if (accepted >= 0) echoOn(accepted);
+    });
+    return net.localAddress(fd).port as number;
+  },
+  connect(port, onOpen, onData) {
+    const fd = net.connect({ host: LOOPBACK, port });
+    loop.io(fd, WRITE, (watcher) => {
+      net.finishConnect(fd);
+      watcher.callback = () => onData(read(fd, input), input);
+      watcher.events = READ;
+      onOpen(watcher);
+    });
+  },
+  write: (watcher, bytes) => write(watcher.fd, bytes),
+  close: hangUp,
+};
+
 const makeTimer: MakeTimer = (milliseconds, callback) => {
   const timer = loop.timer(0, 0, callback, { start: false });
   return () => {
@@ -70,6 +115,7 @@ if (isMainThread) {
   runProgram({
     ...timerTasks(driver, timers),
     ...serverTasks(driver, sockets),
+    ...tcpTasks(driver, tcp),
     timeouts: timeoutsTask(driver, timers),
     precision: precisionTask(driver, makeTimer),
     idle: idleTask(driver, repeat),

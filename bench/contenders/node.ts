@@ -1,11 +1,23 @@
 // Variants: `plain` sockets with 'data' events, `onread`, and `writesync`, which also writes past `net`.
+
+import { once } from 'node:events';
 import { writeSync } from 'node:fs';
-import { Socket, type SocketConstructorOpts } from 'node:net';
+import {
+  type AddressInfo,
+  connect,
+  createServer,
+  type OnReadOpts,
+  type Server,
+  Socket,
+  type SocketConstructorOpts,
+} from 'node:net';
 import { isMainThread } from 'node:worker_threads';
+import { httpTask } from '../tasks/http.js';
 import { idleTask, type Repeat } from '../tasks/idle.js';
 import { type MakeTimer, precisionTask } from '../tasks/precision.js';
 import { nodeDriver, runProgram, variant } from '../tasks/program.js';
 import { READ_BYTES, type Sockets, serverTasks, TIMEOUT_SECONDS } from '../tasks/server.js';
+import { LOOPBACK, type Tcp, tcpTasks } from '../tasks/tcp.js';
 import { type Timeouts, timeoutsTask, timerTasks } from '../tasks/timers.js';
 import { answerWakeUps, type Line, wakeUpTask } from '../tasks/wake-up.js';
 
@@ -39,6 +51,24 @@ const sockets: Sockets<Socket> = {
 
 const bareWrites: Sockets<number> = { serve, writer: (fd) => fd, write: (fd, bytes) => writeSync(fd, bytes) };
 
+/** `net` offers no `onread` for the sockets that a server accepts, so only the clients have it. */
+const tcp: Tcp<Socket> = {
+  listen: () =>
+    listenOn(createServer({ noDelay: true }, (socket) => socket.on('data', (bytes) => socket.write(bytes)))),
+  connect(port, onOpen, onData) {
+    const onread = variant === 'plain' ? undefined : { buffer: input, callback: onData as OnReadOpts['callback'] };
+    const socket = connect({ host: LOOPBACK, port, noDelay: true, onread }, () => onOpen(socket));
+    if (onread === undefined) socket.on('data', (bytes) => onData(bytes.length, bytes));
+  },
+  write: (socket, bytes) => socket.write(bytes),
+  close: (socket) => socket.destroy(),
+};
+
+async function listenOn(server: Server): Promise<number> {
+  await once(server.listen(0, LOOPBACK), 'listening');
+  return (server.address() as AddressInfo).port;
+}
+
 const makeTimer: MakeTimer = (milliseconds, callback) => {
   let timer: NodeJS.Timeout | undefined;
   return () => {
@@ -64,6 +94,8 @@ if (isMainThread) {
   runProgram({
     ...timerTasks(nodeDriver, timers),
     ...serverTasks<Socket | number>(nodeDriver, variant === 'writesync' ? bareWrites : sockets),
+    ...tcpTasks(nodeDriver, tcp),
+    http: httpTask(listenOn),
     timeouts: timeoutsTask(nodeDriver, timers),
     precision: precisionTask(nodeDriver, makeTimer),
     idle: idleTask(nodeDriver, repeat),

@@ -1,7 +1,7 @@
 import type { Entry, Measurement } from './rounds.js';
 import { type Summary, summarize } from './statistics.js';
 import { speedUp } from './targets.js';
-import type { Medians, Metric, Workload } from './types.js';
+import type { Figures, Metric, Workload } from './types.js';
 
 export interface Row {
   contender: string;
@@ -45,13 +45,13 @@ function toRow({ contender, samples, skipped }: Entry): Row {
 export function judge(workload: Workload, { description, entries }: Measurement): Result {
   const { name, metrics, baseline, targets } = workload;
   const rows = entries.map(toRow);
-  const medians: Medians = (contender, metric = metrics[0].name) =>
-    rows.find((row) => row.contender === contender)?.metrics[metric]?.median;
-  const measuredBaseline = baseline.filter((contender) => medians(contender) !== undefined);
-  for (const row of rows) row.speedUp = speedUp(medians, row.contender, measuredBaseline);
+  const figures: Figures = (contender, metric = metrics[0].name) =>
+    rows.find((row) => row.contender === contender)?.metrics[metric];
+  const measuredBaseline = baseline.filter((contender) => figures(contender) !== undefined);
+  for (const row of rows) row.speedUp = speedUp(figures, row.contender, measuredBaseline);
   const verdicts = targets.flatMap((target) =>
     target.contenders.flatMap((contender) => {
-      const figure = target.figure(medians, contender);
+      const figure = target.figure(figures, contender);
       if (figure === undefined) return [];
       return { target: target.text, contender, figure, unit: target.unit, met: target.isMet(figure) };
     }),

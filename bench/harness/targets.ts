@@ -1,10 +1,11 @@
-import type { Medians, Target } from './types.js';
+import type { Figures, Target } from './types.js';
 
 export const BOTH_MODES = ['ev-blocking', 'ev-attached'];
+export const NODE_VARIANTS = ['node', 'node-onread'];
 
 /** How many times as fast as the best of `peers`. Unknown unless all of them were measured. */
-export function speedUp(medians: Medians, contender: string, peers: string[]): number | undefined {
-  const [own, ...others] = [contender, ...peers].map((name) => medians(name) ?? Number.NaN);
+export function speedUp(figures: Figures, contender: string, peers: string[]): number | undefined {
+  const [own, ...others] = [contender, ...peers].map((name) => figures(name)?.median ?? Number.NaN);
   const ratio = Math.min(...others) / own;
   return Number.isFinite(ratio) ? ratio : undefined;
 }
@@ -14,7 +15,7 @@ export function timesAsFast(factor: number, what: string, peers: string[], conte
     text: `at least ${factor}x ${what}`,
     unit: 'x',
     contenders,
-    figure: (medians, contender) => speedUp(medians, contender, peers),
+    figure: (figures, contender) => speedUp(figures, contender, peers),
     isMet: (figure) => figure >= factor,
   };
 }
@@ -28,7 +29,7 @@ export function closeToC(factor: number): Target {
     text: `within ${factor}x of C`,
     unit: 'x',
     contenders: BOTH_MODES,
-    figure: (medians, contender) => speedUp(medians, 'c', [contender]),
+    figure: (figures, contender) => speedUp(figures, 'c', [contender]),
     isMet: (figure) => figure <= factor,
   };
 }
@@ -38,7 +39,12 @@ export function atMost(limit: number, metric: string, text: string, contenders =
     text,
     unit: '',
     contenders,
-    figure: (medians, contender) => medians(contender, metric),
+    figure: (figures, contender) => figures(contender, metric)?.median,
     isMet: (figure) => figure <= limit,
   };
+}
+
+/** Judged by the worst round, so that a median cannot hide it. */
+export function never(metric: string): Target {
+  return { ...atMost(0, metric, `never ${metric}`), figure: (figures, contender) => figures(contender, metric)?.max };
 }

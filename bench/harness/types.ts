@@ -1,3 +1,5 @@
+import type { Summary } from './statistics.js';
+
 /** Named numbers: the parameters of a job, the work that it did, or what was measured. */
 export type Numbers = Record<string, number>;
 
@@ -31,14 +33,14 @@ export interface Metric {
   unit: string;
 }
 
-/** The median of a metric, if that contender was measured. The default metric is the workload's first. */
-export type Medians = (contender: string, metric?: string) => number | undefined;
+/** The rounds of a metric, if that contender was measured. The default metric is the workload's first. */
+export type Figures = (contender: string, metric?: string) => Summary | undefined;
 
 export interface Target {
   text: string;
   unit: string;
   contenders: string[];
-  figure(medians: Medians, contender: string): number | undefined;
+  figure(figures: Figures, contender: string): number | undefined;
   isMet(figure: number): boolean;
 }
 

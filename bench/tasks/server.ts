@@ -18,7 +18,8 @@ export interface Sockets<Writer> {
 
 type Meter = (requests: number, run: () => Promise<void>) => Promise<Numbers>;
 
-async function server<Writer>(driver: Driver, api: Sockets<Writer>, parameters: Numbers, meter: Meter) {
+/** Opens the pairs, and gives a function that sends every token on its way. */
+async function openServer<Writer>(driver: Driver, api: Sockets<Writer>, parameters: Numbers, meter: Meter) {
   const { pairs, tokens } = parameters;
   const routes = new Routes(pairs, tokens);
   const bytes = Array.from({ length: tokens }, (_, token) => Buffer.alloc(1, token));
@@ -51,19 +52,24 @@ async function server<Writer>(driver: Driver, api: Sockets<Writer>, parameters: 
     }
     return driver.turn();
   });
-  return afterWarmUp(parameters, async (hops): Promise<Outcome> => {
+  return async (hops: number): Promise<Outcome> => {
     routes.restart(hops);
     const metrics = await meter(hops * tokens, () => driver.until(release));
     const work = { requests: routes.requests, checksum: routes.checksum, timeouts };
     return { work, metrics: { ...metrics, setup: setup.metrics.total } };
-  });
+  };
 }
 
 export function serverTasks<Writer>(driver: Driver, api: Sockets<Writer>): Record<string, Task> {
   const time: Meter = async (count, run) => ({ request: (await new Stopwatch(count).time('run', run)).metrics.total });
   const weigh: Meter = async (count, run) => ({ allocated: (await allocatedBytes(run)) / count });
   return {
-    server: (parameters) => server(driver, api, parameters, time),
-    garbage: (parameters) => server(driver, api, parameters, weigh),
+    server: async (parameters) => afterWarmUp(parameters, await openServer(driver, api, parameters, time)),
+    async garbage(parameters) {
+      const run = await openServer(driver, api, parameters, weigh);
+      // The end of the first run has code compiled anew, and code is on the heap too.
+      await run(parameters.warmup);
+      return afterWarmUp(parameters, run);
+    },
   };
 }

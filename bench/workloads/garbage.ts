@@ -11,12 +11,10 @@ export const garbage: Workload = {
   targets: [atMost(1, 'allocated', 'steady dispatch allocates nothing: at most 1 byte')],
   rounds: 1,
   plan(conditions) {
-    const job = serverJob(pairsThatFit(8, conditions), 3, conditions.isQuick ? 1000 : 100_000);
-    // Steady means after the compiler has finished, so the warm-up is as long as the run.
-    const parameters = { ...job.parameters, warmup: job.parameters.count };
+    const job = serverJob(pairsThatFit(8, conditions), 3, conditions.isQuick ? 1000 : 60_000);
     return {
       description: 'What one request of the small server allocates on the JavaScript heap',
-      jobs: [{ ...job, task: 'garbage', parameters }],
+      jobs: [{ ...job, task: 'garbage' }],
     };
   },
 };

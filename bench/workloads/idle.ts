@@ -10,7 +10,7 @@ export const idle: Workload = {
   metrics: [{ name: 'iteration', unit: 'ns' }],
   targets: [timesAsFast(2, 'setImmediate', ['node'])],
   plan({ isQuick }) {
-    const count = isQuick ? 1000 : 200_000;
+    const count = isQuick ? 1000 : 100_000;
     return {
       description: `${formatCount(count)} empty iterations: an idle watcher, or a chain of setImmediate`,
       jobs: [{ task: 'idle', parameters: withWarmUp(count), work: { iterations: count } }],

@@ -1,5 +1,6 @@
 import type { Workload } from '../harness/types.js';
 import { garbage } from './garbage.js';
+import { http } from './http.js';
 import { idle } from './idle.js';
 import { load } from './load.js';
 import { overhead } from './overhead.js';
@@ -7,6 +8,7 @@ import { precision } from './precision.js';
 import { reuse } from './reuse.js';
 import { scaling } from './scaling.js';
 import { largeServer, smallServer } from './server.js';
+import { connect, echo } from './tcp.js';
 import { timeouts } from './timeouts.js';
 import { wakeUp } from './wake-up.js';
 
@@ -18,6 +20,9 @@ export const WORKLOADS: Workload[] = [
   precision,
   wakeUp,
   idle,
+  echo,
+  connect,
+  http,
   scaling,
   reuse,
   garbage,

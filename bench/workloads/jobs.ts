@@ -11,6 +11,11 @@ export function withWarmUp(count: number): Numbers {
   return { count, warmup: Math.ceil(count / 10) };
 }
 
+/** For the tasks that run through Node's streams, which take the compiler much longer. */
+export function withLongWarmUp(count: number): Numbers {
+  return { count, warmup: Math.ceil(count / 3) };
+}
+
 export function overheadJob(count: number): Job {
   return { task: 'overhead', parameters: withWarmUp(count), work: { fired: count } };
 }

@@ -1,4 +1,4 @@
-import { atMost, BOTH_MODES } from '../harness/targets.js';
+import { atMost, BOTH_MODES, never } from '../harness/targets.js';
 import type { Workload } from '../harness/types.js';
 import { formatCount } from '../report/tables.js';
 import { withWarmUp } from './jobs.js';
@@ -16,11 +16,11 @@ export const precision: Workload = {
     { name: 'cpu', unit: '%' },
   ],
   targets: [
-    atMost(0, 'early', 'never early'),
+    never('early'),
     atMost(100, 'lateness', 'median lateness at most 100 µs'),
     atMost(25, 'cpu', 'no spinning: at most 25% of a core'),
   ],
-  // One round is a median already, and no median of rounds can hide an early timer.
+  // One round is a median already.
   rounds: 1,
   plan({ isQuick }) {
     const count = isQuick ? 20 : 2000;

@@ -16,7 +16,7 @@ export const scaling: Workload = {
     atMost(2, 'timeouts', 'timeouts: at most twice the time', SUBJECTS),
     atMost(1.2, 'memory', 'linear memory: at most 1.2 times the bytes', SUBJECTS),
   ],
-  rounds: 3,
+  rounds: 1,
   plan(conditions) {
     const count = timerCount(conditions);
     return {

@@ -1,10 +1,9 @@
-import { aheadOf, BOTH_MODES, closeToC, timesAsFast } from '../harness/targets.js';
+import { aheadOf, BOTH_MODES, closeToC, NODE_VARIANTS, timesAsFast } from '../harness/targets.js';
 import { type Conditions, type Job, type Plan, Unavailable, type Workload } from '../harness/types.js';
 import { formatCount } from '../report/tables.js';
 import { Routes } from '../tasks/sequences.js';
-import { withWarmUp } from './jobs.js';
+import { withLongWarmUp } from './jobs.js';
 
-const NODE_VARIANTS = ['node', 'node-onread'];
 const METRICS = ['request', 'setup'].map((name) => ({ name, unit: 'ns' }));
 /** For a contender's standard streams and the inner workings of its loops. */
 const SPARE_DESCRIPTORS = 48;
@@ -25,7 +24,7 @@ export function serverJob(pairs: number, tokens: number, requests: number): Job 
     for (let pair = routes.next(token); pair >= 0; pair = routes.next(token)) routes.record(pair, token);
   }
   const work = { requests: routes.requests, checksum: routes.checksum, timeouts: 0 };
-  return { task: 'server', parameters: { pairs, tokens, ...withWarmUp(hops) }, work };
+  return { task: 'server', parameters: { pairs, tokens, ...withLongWarmUp(hops) }, work };
 }
 
 function planServer(wantedPairs: number, wantedTokens: number, conditions: Conditions): Plan {
@@ -34,13 +33,13 @@ function planServer(wantedPairs: number, wantedTokens: number, conditions: Condi
   const cut = pairs < wantedPairs ? ` (cut from ${formatCount(wantedPairs)} to fit the descriptor limit)` : '';
   return {
     description: `${tokens} tokens pass through ${formatCount(pairs)} socket pairs${cut}; each read resets a timeout`,
-    jobs: [serverJob(pairs, tokens, conditions.isQuick ? 1000 : 100_000)],
+    jobs: [serverJob(pairs, tokens, conditions.isQuick ? 1000 : 60_000)],
   };
 }
 
 export const largeServer: Workload = {
   name: 'large-server',
-  contenders: [...BOTH_MODES, ...NODE_VARIANTS, 'node-writesync', 'c', 'perl'],
+  contenders: [...BOTH_MODES, ...NODE_VARIANTS, 'node-writesync', 'c', 'c-recv', 'c-uring', 'c-multishot', 'perl'],
   baseline: NODE_VARIANTS,
   metrics: METRICS,
   targets: [timesAsFast(2, "the better of Node's net", NODE_VARIANTS), aheadOf('Perl EV', 'perl'), closeToC(1.15)],
@@ -49,7 +48,7 @@ export const largeServer: Workload = {
 
 export const smallServer: Workload = {
   name: 'small-server',
-  contenders: largeServer.contenders,
+  contenders: [...BOTH_MODES, ...NODE_VARIANTS, 'c', 'c-uring', 'perl'],
   baseline: NODE_VARIANTS,
   metrics: METRICS.slice(0, 1),
   targets: [timesAsFast(1.4, "the better of Node's net", NODE_VARIANTS), closeToC(1.25)],

@@ -9,7 +9,7 @@
 static int fired;
 static int wanted;
 
-static void on_timer(EV_P_ ev_timer* timer, int revents) { fired++; }
+static void on_timer(EV_P_ UNUSED ev_timer* timer, UNUSED int revents) { fired++; }
 
 static void start_timer(ev_timer* timer, double after, double repeat) {
   ev_timer_init(timer, on_timer, after, repeat);
@@ -91,7 +91,7 @@ static void write_token(Pair* pair, const unsigned char* token) {
   require((uses_recv ? send(pair->write_fd, token, 1, 0) : write(pair->write_fd, token, 1)) == 1, "write");
 }
 
-static void on_readable(EV_P_ ev_io* reader, int revents) {
+static void on_readable(EV_P_ ev_io* reader, UNUSED int revents) {
   unsigned char input[MAX_TOKENS];
   long length = uses_recv ? recv(reader->fd, input, sizeof input, 0) : read(reader->fd, input, sizeof input);
   handle_read((Pair*)reader, input, length);
@@ -109,7 +109,7 @@ static void start_precisely(ev_timer* timer) {
   ev_timer_start(loop, timer);
 }
 
-static void on_precise_timer(EV_P_ ev_timer* timer, int revents) {
+static void on_precise_timer(EV_P_ ev_timer* timer, UNUSED int revents) {
   precise.lateness[fired++] = (now() - precise.started_at) / 1e3 - precise.delay;
   if (fired < wanted) start_precisely(timer);
 }
@@ -141,7 +141,7 @@ static void precision(int count) {
   free(precise.lateness);
 }
 
-static void on_idle(EV_P_ ev_idle* watcher, int revents) {
+static void on_idle(EV_P_ ev_idle* watcher, UNUSED int revents) {
   if (++fired == wanted) ev_idle_stop(EV_A_ watcher);
 }
 
@@ -160,12 +160,12 @@ static struct ev_loop* other_loop;
 static ev_async question, answer;
 static atomic_int answered;
 
-static void on_question(EV_P_ ev_async* watcher, int revents) {
+static void on_question(EV_P_ ev_async* watcher, UNUSED int revents) {
   answered++;
   ev_async_send(watcher->data, &answer);
 }
 
-static void on_answer(EV_P_ ev_async* watcher, int revents) {
+static void on_answer(EV_P_ UNUSED ev_async* watcher, UNUSED int revents) {
   if (++fired < wanted) {
     ev_async_send(other_loop, &question);
   } else {

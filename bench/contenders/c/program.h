@@ -9,6 +9,8 @@
 
 #include "ev.h"
 
+#define UNUSED __attribute__((unused))
+
 static char** arguments;
 static struct ev_loop* loop;
 static char outcome[512];

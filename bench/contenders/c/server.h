@@ -48,7 +48,7 @@ static inline void handle_read(Pair* pair, const unsigned char* tokens, long len
   }
 }
 
-static inline void on_pair_timeout(EV_P_ ev_timer* timer, int revents) { server.timeouts++; }
+static inline void on_pair_timeout(EV_P_ UNUSED ev_timer* timer, UNUSED int revents) { server.timeouts++; }
 
 /* With no `on_readable`, libev does not watch the sockets. */
 static inline void open_pairs(void (*on_readable)(EV_P_ ev_io*, int)) {

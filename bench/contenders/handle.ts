@@ -1,0 +1,24 @@
+// Streams of node-ev/net on the default loop, attached.
+import { type Handle, tcpConnect, tcpServer } from 'node-ev/net';
+import { httpTask } from '../tasks/http.js';
+import { nodeDriver, runProgram } from '../tasks/program.js';
+import { LOOPBACK, type Tcp, tcpTasks } from '../tasks/tcp.js';
+
+async function listen(onHandle: (handle: Handle) => void): Promise<number> {
+  return tcpServer({ host: LOOPBACK }, onHandle).address().port as number;
+}
+
+const tcp: Tcp<Handle> = {
+  listen: () => listen((handle) => handle.on('data', (bytes) => handle.write(bytes))),
+  async connect(port, onOpen, onData) {
+    const handle = await tcpConnect({ host: LOOPBACK, port });
+    onOpen(handle.on('data', (bytes) => onData(bytes.length, bytes)));
+  },
+  write: (handle, bytes) => handle.write(bytes),
+  close: (handle) => handle.destroy(),
+};
+
+runProgram({
+  ...tcpTasks(nodeDriver, tcp),
+  http: httpTask((server) => listen((handle) => server.emit('connection', handle))),
+});

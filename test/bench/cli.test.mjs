@@ -1,0 +1,133 @@
+import { spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect, test, vi } from 'vitest';
+import { WORKLOADS } from '../../dist/bench/workloads/index.js';
+import { newDirectory } from '../support/resources.mjs';
+import { newScript, run, start, TIMEOUT } from './programs.mjs';
+
+async function report(args, options) {
+  const { code, stdout, stderr } = await run('cli', ['--quick', '--json', ...args], options);
+  expect(code, stderr).toBe(0);
+  return { ...JSON.parse(stdout), stderr };
+}
+
+function mayBeSkipped(workload, contender) {
+  if (workload === 'http') return spawnSync('wrk', ['--version']).error !== undefined;
+  if (contender === 'perl') return spawnSync('perl', ['-MEV', '-e', '']).status !== 0;
+  // Containers often forbid io_uring.
+  return contender === 'c-uring' || contender === 'c-multishot';
+}
+
+test('every contender does the work of every workload', { timeout: TIMEOUT }, async () => {
+  const { workloads } = await report([], { limit: 256 });
+  expect(workloads.map(({ name, rows }) => [name, rows.map(({ contender }) => contender)])).toEqual(
+    WORKLOADS.map(({ name, contenders }) => [name, contenders]),
+  );
+  for (const [index, { name, metrics, rows, verdicts }] of workloads.entries()) {
+    for (const { contender, skipped, metrics: measured } of rows) {
+      if (skipped !== undefined && mayBeSkipped(name, contender)) continue;
+      expect(skipped, `${name}: ${contender}`).toBeUndefined();
+      for (const metric of metrics) expect(measured[metric.name].median).toBeTypeOf('number');
+    }
+    if (rows.some(({ skipped }) => skipped !== undefined)) continue;
+    expect(verdicts).toHaveLength(WORKLOADS[index].targets.flatMap(({ contenders }) => contenders).length);
+  }
+});
+
+test('interleaves the rounds of the chosen contenders, with progress on stderr', async () => {
+  const { workloads, stderr } = await report(['-w', 'idle', '-c', 'node', '-c', 'ev-blocking', '--rounds', '2']);
+  expect(stderr.trim().split('\n')).toEqual([
+    'idle, round 1 of 2: node-ev blocking',
+    'idle, round 1 of 2: Node',
+    'idle, round 2 of 2: Node',
+    'idle, round 2 of 2: node-ev blocking',
+  ]);
+  expect(workloads[0].rows.map(({ metrics }) => metrics.iteration.samples.length)).toEqual([2, 2]);
+});
+
+test('as `node-ev bench`, prints tables and writes the chart and the figures of a document', async () => {
+  const [svg, markdown] = ['chart.svg', 'page.md'].map((name) => path.join(newDirectory(), name));
+  fs.writeFileSync(markdown, 'before\n<!-- figures:begin -->stale<!-- figures:end -->\nafter\n');
+  const args = ['bench', '--quick', '-w', 'idle', '-c', 'ev-attached,node', '--svg', svg, '--markdown', markdown];
+  const { code, stdout } = await run('cli', args);
+  expect(code).toBe(0);
+  expect(stdout).toMatch(/at least 2x setImmediate +[\d.]+x (met|MISSED)\n/);
+  expect(fs.readFileSync(svg, 'utf8')).toMatch(/^<svg .*>node-ev attached<.*<\/svg>\n$/s);
+  const page = fs.readFileSync(markdown, 'utf8');
+  expect(page).toMatch(/^before\n<!-- figures:begin -->\n.*### idle.*\| Node \|.*<!-- figures:end -->\nafter\n$/s);
+  expect(page).not.toContain('stale');
+});
+
+test('names what cannot run, and why, and goes on', async () => {
+  const missing = path.join(newDirectory(), 'missing');
+  const env = { CC: missing, WRK: missing, PERL: newScript('echo "No EV here" >&2; exit 2') };
+  const { code, stdout } = await run('cli', ['--quick', '-w', 'idle,http', '-c', 'node,c,perl'], { env });
+  expect(code).toBe(0);
+  expect(stdout).toMatch(/^ +Node +[\d,.]+ +1.00x$/m);
+  expect(stdout).toContain(`Skipped C libev: ${missing} was not found`);
+  expect(stdout).toContain('Skipped Perl EV: tool ended with 2: No EV here');
+  expect(stdout).toContain(`Skipped Node: ${missing} was not found`);
+});
+
+test('skips a workload for which the descriptor limit leaves no room', async () => {
+  const { workloads } = await report(['-w', 'large-server', '-c', 'node'], { limit: 48 });
+  expect(workloads[0].rows[0].skipped).toBe('The descriptor limit of 48 leaves no room for sockets');
+});
+
+test.each([
+  ['small-server', { requests: 1002, checksum: 1, timeouts: 0 }],
+  ['idle', { iterations: 999 }],
+])('fails if a contender does different work in %s', async (workload, work) => {
+  const env = { PERL: newScript(`echo '${JSON.stringify({ work, metrics: {} })}'`) };
+  const { code, stdout, stderr } = await run('cli', ['--quick', '-w', workload, '-c', 'perl'], { env });
+  expect([code, stdout]).toEqual([1, '']);
+  expect(stderr).toContain(`Perl EV failed on ${workload}: it did different work: ${JSON.stringify(work)}`);
+});
+
+test('fails if a contender crashes, which is no reason to skip it', async () => {
+  const env = { PERL: newScript('[ "$1" = -MEV ] || kill -KILL $$') };
+  const { code, stderr } = await run('cli', ['--quick', '-w', 'idle', '-c', 'perl'], { env });
+  expect(code).toBe(1);
+  expect(stderr).toContain('Perl EV failed on idle: tool ended with SIGKILL');
+});
+
+test('leaves no process and no file behind when it is interrupted', async () => {
+  const [temporary, notes] = [newDirectory(), newDirectory()];
+  const compiler = newScript(`trap 'touch "$NOTES/ended"; exit' TERM; touch "$NOTES/began"
+    for i in $(seq 600); do sleep 0.1; done`);
+  const env = { CC: compiler, TMPDIR: temporary, NOTES: notes };
+  const { child, finished } = start('cli', ['--quick', '-w', 'idle', '-c', 'c'], { env });
+  const noted = (name) => vi.waitUntil(() => fs.existsSync(path.join(notes, name)), { timeout: 30_000 });
+  await noted('began');
+  expect(fs.readdirSync(temporary)).toHaveLength(1);
+  child.kill('SIGINT');
+  expect((await finished).code).toBe(130);
+  await noted('ended');
+  expect(fs.readdirSync(temporary)).toEqual([]);
+});
+
+test.each([
+  [['--workload', 'nothing'], '--workload must be one of overhead, '],
+  [['--contender', 'node,'], '--contender must be one of ev-blocking, '],
+  [['-w', 'load', '-c', 'perl'], 'No --contender given takes part'],
+  [['--rounds', '0'], '--rounds must be a whole number from 1 to 1000'],
+  [['--rounds', '1.5'], '--rounds must be a whole number'],
+  [['--rounds', '1001'], '--rounds must be a whole number'],
+  [['--fast'], "Unknown option '--fast'"],
+  [['serve'], "Unexpected argument 'serve'"],
+  [['--svg', 'no/such/directory/chart.svg'], 'ENOENT'],
+  [['--svg', 'bench'], '--svg must name a file'],
+  [['--markdown', 'LICENSE'], '--markdown must name a file that has <!-- figures:begin -->'],
+])('refuses %j before measuring anything', async (args, message) => {
+  const { code, stdout, stderr } = await run('cli', args);
+  expect([code, stdout]).toEqual([2, '']);
+  expect(stderr).toContain(message);
+  expect(stderr).not.toContain('round 1');
+});
+
+test('--help lists the workloads', async () => {
+  const { code, stdout } = await run('cli', ['--help']);
+  expect(code).toBe(0);
+  for (const { name } of WORKLOADS) expect(stdout).toContain(`\n  ${name} `);
+});

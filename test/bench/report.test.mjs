@@ -1,0 +1,56 @@
+import { expect, test } from 'vitest';
+import { judge } from '../../dist/bench/harness/results.js';
+import { summarize } from '../../dist/bench/harness/statistics.js';
+import { drawChart } from '../../dist/bench/report/chart.js';
+import { formatMarkdown } from '../../dist/bench/report/markdown.js';
+import { formatResult } from '../../dist/bench/report/terminal.js';
+import { precision } from '../../dist/bench/workloads/precision.js';
+import { largeServer } from '../../dist/bench/workloads/server.js';
+
+/** Judges made-up samples of one metric, given by contender. */
+function judged(workload, metric, samplesByContender) {
+  const entries = Object.entries(samplesByContender).map(([name, values]) => ({
+    contender: { name, label: name },
+    samples: values.map((value) => ({ [metric]: value })),
+  }));
+  return judge(workload, { description: 'made up', entries });
+}
+
+const verdictsOf = ({ verdicts }) => verdicts.map(({ target, figure, met }) => [target, figure, met]);
+
+test('the median is the middle sample, or halfway between the middle two', () => {
+  expect(summarize([100, 9, 20])).toMatchObject({ median: 20, min: 9, max: 100 });
+  expect(summarize([4, 100, 1, 10]).median).toBe(7);
+});
+
+test('ratios are against the better Node variant, and each target is judged in its own direction', () => {
+  const samples = { 'ev-blocking': [90, 100, 130], node: [400], 'node-onread': [200], c: [80], perl: [100] };
+  const result = judged(largeServer, 'request', samples);
+  expect(result.rows.map(({ speedUp }) => speedUp)).toEqual([2, 0.5, 1, 2.5, 2]);
+  expect(verdictsOf(result)).toEqual([
+    ["at least 2x the better of Node's net", 2, true],
+    ['ahead of Perl EV', 1, false],
+    ['within 1.15x of C', 1.25, false],
+  ]);
+  expect(formatResult(result)).toMatch(/ev-blocking +100 +±20% +2.00x\n/);
+});
+
+test('a target is not judged unless all of its peers ran', () => {
+  expect(judged(largeServer, 'request', { 'ev-blocking': [100], node: [400] }).verdicts).toEqual([]);
+});
+
+test('one early timer in one round misses "never early"', () => {
+  expect(verdictsOf(judged(precision, 'early', { 'ev-attached': [0, 1, 0] }))).toEqual([['never early', 1, false]]);
+});
+
+test('text from outside stays text in the chart and in Markdown', () => {
+  const report = { machine: '<b>A&B</b> | "C"', workloads: [judged(largeServer, 'request', { node: [1] })] };
+  expect(drawChart(report)).toContain('&#60;b&#62;A&#38;B&#60;/b&#62; | &#34;C&#34;');
+  expect(formatMarkdown(report)).toContain('\\<b\\>A\\&B\\</b\\> \\| "C"');
+});
+
+test('the lengths of the bars are in proportion to the speeds', () => {
+  const result = judged(largeServer, 'request', { 'ev-blocking': [100], node: [300] });
+  const widths = [...drawChart({ machine: '', workloads: [result] }).matchAll(/<rect x=.*? width="(\d+)"/g)];
+  expect(widths[0][1] / widths[1][1]).toBeCloseTo(3, 1);
+});
