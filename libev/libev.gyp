@@ -3,7 +3,7 @@
   'variables': {
     # Evaluated when gyp configures, so no npm script has to run first.
     'upstream': '<!(node vendor.js)',
-    'libkqueue%': '<!(node -p "process.env.NODE_EV_LIBKQUEUE ? 1 : 0")',
+    'libkqueue%': '<!(node -p "+(process.env.NODE_EV_LIBKQUEUE == 1)")',
   },
   'targets': [
     {
@@ -19,7 +19,10 @@
         ['libkqueue==1', {
           'defines': ['NODE_EV_LIBKQUEUE'],
           'cflags': ['<!@(pkg-config --cflags libkqueue)'],
-          'link_settings': {'libraries': ['<!@(pkg-config --libs libkqueue)']},
+          'link_settings': {
+            # Few systems package it, so it is often outside the loader's path.
+            'libraries': ['<!@(pkg-config --libs libkqueue)', '-Wl,-rpath,<!(pkg-config --variable=libdir libkqueue)'],
+          },
         }],
       ],
     },
