@@ -66,11 +66,13 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
     const offset = checkInRange('at', toSeconds('at', at));
     checkInRange('interval', checkDuration('interval', interval));
     checkFunctionOrNull('reschedule', reschedule);
+    // Before the stop, so that a function that fails changes nothing.
+    const time = this._isActive() ? this._firstTime(offset, reschedule) : offset;
     const wasActive = this._stopToChange();
     this._offset = offset;
     this._interval = interval;
     this._reschedule = reschedule;
-    if (wasActive) this._start();
+    if (wasActive) this._startAt(time);
     return this;
   }
 
@@ -90,9 +92,17 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal The user's function runs first, while nothing is half done. */
   override _start(): void {
+    this._startAt(this._firstTime(this._offset, this._reschedule));
+  }
+
+  private _firstTime(offset: number, reschedule: Reschedule<never> | null): number {
     this._refuseWhileRescheduling();
     this._core.ensureOpen().refreshStaleTime();
-    this._givenTime = this._reschedule === null ? this._offset : this._askForTime(this._reschedule);
+    return reschedule === null ? offset : this._askForTime(reschedule);
+  }
+
+  private _startAt(time: number): void {
+    this._givenTime = time;
     super._start();
   }
 

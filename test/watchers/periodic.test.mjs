@@ -138,6 +138,7 @@ test.each([
   [[0, -1, null], outOfRange('interval')],
   [[0, 1e300, null], outOfRange('interval')],
   [[0, 0, 'daily'], wrongType('reschedule')],
+  [[0, 0, () => 0], outOfRange('the result of reschedule')],
 ])('refuses %o and changes nothing', (args, error) => {
   const loop = newLoop();
   const watcher = loop.periodic(4e9, 0, null, null);
