@@ -1,4 +1,4 @@
-import { ChildProcess } from 'node:child_process';
+import { ChildProcess, spawnSync } from 'node:child_process';
 import { constants, release } from 'node:os';
 import ev from 'node-ev';
 import { expect, test } from 'vitest';
@@ -107,6 +107,30 @@ test('a process that is not our child reports its end, with no status', () =>
     },
     [[true, null, null, null, false]],
   ));
+
+const canInjectFaults = spawnSync('strace', ['-o', '/dev/null', 'true']).status === 0;
+
+test.skipIf(!canInjectFaults)('without pidfds, a child and a foreign process are still seen (needs strace)', () =>
+  expectInEveryMode(
+    ({ loop, log }) => {
+      const shell = require('node:child_process').spawn('sh', ['-c', 'sleep 60 & echo $!; wait; read line; exit 6']);
+      shell.stdout.once('data', (text) => {
+        loop.child(shell, false, (w) => log(w.exitCode));
+        loop.child(Number(text), false, (w) => {
+          log(w.rstatus);
+          shell.stdin.write('\n');
+        });
+        loop.timer(0, 0, () => process.kill(Number(text)));
+        if (!loop.attached) loop.run();
+      });
+    },
+    [null, 6],
+    {
+      modes: ['attached', 'blocking'],
+      wrapper: ['strace', '-o', '/dev/null', '-e', 'trace=pidfd_open', '-e', 'inject=pidfd_open:error=ENOSYS'],
+    },
+  ),
+);
 
 test('a pid that does not exist fires at once, with no status', () =>
   expectInEveryMode(
