@@ -59,6 +59,8 @@ export const CONTENDERS: Contender[] = [
   contender('ev-context', 'node-ev asyncContext', nodeProgram('node-ev'), 'context'),
   contender('ev-require', 'node-ev', nodeProgram('require')),
   contender('ev-handle', 'node-ev Handle', nodeProgram('handle')),
+  contender('anyevent-ev', 'anyevent, ev model', nodeProgram('anyevent'), 'ev'),
+  contender('anyevent-node', 'anyevent, node model', nodeProgram('anyevent'), 'node'),
   contender('node', 'Node', nodeProgram('node')),
   contender('node-onread', 'Node onread', nodeProgram('node'), 'onread'),
   contender('node-writesync', 'Node onread, writeSync', nodeProgram('node'), 'writesync'),

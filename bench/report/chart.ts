@@ -24,12 +24,13 @@ function drawText(x: number, y: number, style: string, text: string): string {
 }
 
 function colourOf({ contender }: Bar): string {
-  if (/^(any)?ev(ent)?-/.test(contender)) return '#0969da';
+  if (/^(ev|anyevent)-/.test(contender)) return '#0969da';
   return contender.startsWith('node') ? '#4c9a52' : '#afb8c1';
 }
 
+/** The experiments with C's system calls are left to the tables: they compare no loops. */
 function barsOf({ rows }: Result): Bar[] {
-  return rows.filter((row): row is Bar => row.speedUp !== undefined);
+  return rows.filter((row): row is Bar => row.speedUp !== undefined && !row.contender.startsWith('c-'));
 }
 
 function drawPanel(result: Result, left: number, top: number): string[] {

@@ -5,7 +5,7 @@ import { memoryJob, overheadJob, timerCount } from './jobs.js';
 
 export const overhead: Workload = {
   name: 'overhead',
-  contenders: [...BOTH_MODES, 'ev-context', 'node', 'c', 'perl'],
+  contenders: [...BOTH_MODES, 'ev-context', 'anyevent-ev', 'anyevent-node', 'node', 'c', 'perl'],
   baseline: ['node'],
   metrics: [
     ...['total', 'create', 'fire', 'stop'].map((name) => ({ name, unit: 'ns' })),
@@ -14,6 +14,7 @@ export const overhead: Workload = {
   targets: [
     timesAsFast(2, 'Node', ['node']),
     aheadOf('Perl EV', 'perl'),
+    aheadOf('setTimeout', 'node', ['anyevent-ev']),
     atMost(200, 'memory', 'at most 200 bytes a watcher'),
   ],
   plan(conditions) {
