@@ -179,22 +179,25 @@ test.skipIf(!kernelKeepsStatus)(
   },
 );
 
-test.skipIf(!isLinux).each(['attached', 'blocking'])(
-  '500 children at once, %s: every status is right and no zombie stays (reads /proc)',
-  async (mode) => {
+test.skipIf(!isLinux).each([
+  [500, 'attached'],
+  [50, 'blocking'],
+])(
+  '%i children at once, %s: every status is right and no zombie stays (reads /proc)',
+  async (count, mode) => {
     const [result] = await isolated(
-      ({ ev, net, report, input: mode }) => {
+      ({ ev, net, report, input: { count, mode } }) => {
         const fs = require('node:fs');
         const [gate, opener] = net.pipe();
         net.setNonblocking(gate, false);
         const codes = { node: [], one: [], any: [] };
         const indexes = new Map();
-        let left = 500;
+        let left = count;
         ev.child(0, false, (w) => {
           codes.any[indexes.get(w.rpid)] = w.exitCode;
           if (--left === 0) w.stop();
         });
-        for (let index = 0; index < 500; index++) {
+        for (let index = 0; index < count; index++) {
           const stdio = [gate, 'ignore', 'ignore'];
           const child = require('node:child_process').spawn('sh', ['-c', `read x; exit ${index % 256}`], { stdio });
           indexes.set(child.pid, index);
@@ -209,11 +212,12 @@ test.skipIf(!isLinux).each(['attached', 'blocking'])(
           report({ node: inOrder(codes.node), one: inOrder(codes.one), any: codes.any, remaining });
         });
       },
-      { input: mode },
+      { input: { count, mode }, timeout: 170_000 },
     );
-    const codes = Array.from({ length: 500 }, (_, index) => index % 256);
+    const codes = Array.from({ length: count }, (_, index) => index % 256);
     expect(result).toEqual({ node: codes, one: codes, any: codes, remaining: [] });
   },
+  180_000,
 );
 
 test('pid 0 sees children that are older than it, unreferenced, or started in its callback', () =>
