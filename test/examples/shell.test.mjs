@@ -53,7 +53,10 @@ test.skipIf(!hasPython).each(['ev', 'node'])(
     await shows((now) => countOf('tick') >= ticks + 2 && isHalfTyped(now));
     expect(screen().lines.slice(1, -2)).toEqual(['> every 0.05 tick', ...Array(countOf('tick')).fill('tick')]);
 
-    child.stdin.write('c\r');
+    // One key at a time: readline takes more for a paste, which some versions put at the end of the line.
+    child.stdin.write('c');
+    await shows(({ lines }) => lines.at(-1).endsWith('abcd'));
+    child.stdin.write('\r');
     await shows(() => countOf(`${padding} abcd`) === 1);
     child.stdin.write('quit\r');
     expect((await finished).code).toBe(0);
