@@ -22,6 +22,7 @@
 #include "native/descriptor.h"
 #include "native/exports.h"
 #include "native/net/descriptors.h"
+#include "native/net/transfers.h"
 
 namespace nev {
 namespace {
@@ -217,6 +218,7 @@ void exportSockets(Exports& exports) {
   exports.add<describeStream>("describeStream");
   exports.add<writeMany>("writev");
   exports.add<closeWithThread>("closeWithThread");
+  exportTransfers(exports);
 }
 
 }  // namespace nev

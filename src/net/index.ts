@@ -4,6 +4,8 @@
  *
  * @module node-ev/net
  */
+
+export { Batch, type BatchHandlers, type BatchOptions, type BatchSocket } from './batch.js';
 export { close, pipe, read, setNonblocking, socketpair, write } from './descriptors.js';
 export { Handle } from './handle.js';
 export type { HandleOptions } from './handle-options.js';

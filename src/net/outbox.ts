@@ -76,6 +76,7 @@ export class Outbox {
       for (const buffer of batch) {
         if (count < buffer.length) {
           backlog[this.next] = buffer.subarray(count);
+          this.dropWritten();
           return;
         }
         count -= buffer.length;
@@ -87,6 +88,13 @@ export class Outbox {
 
   clear(): void {
     this.backlog = [];
+    this.next = 0;
+  }
+
+  /** A backlog that is refilled as it drains is never cleared. */
+  private dropWritten(): void {
+    if (this.next * 2 < this.backlog.length) return;
+    this.backlog = this.backlog.slice(this.next);
     this.next = 0;
   }
 
