@@ -14,23 +14,21 @@ export interface Tenant {
 interface Tenancy {
   readonly tenants: Set<Tenant>;
   readonly cleanup: CleanupWatcher;
-  isOver: boolean;
 }
 
 const tenancies = new WeakMap<Loop, Tenancy>();
 
 export function checkLoop(loop: unknown = defaultLoop): Loop {
   if (!(loop instanceof Loop)) throw wrongType('options.loop', 'a Loop', loop);
-  if (loop.destroyed || tenancies.get(loop)?.isOver) throw loopDestroyed();
+  if (loop.destroyed || loop._core.isDestroying) throw loopDestroyed();
   return loop;
 }
 
 function openTenancy(loop: Loop): Tenancy {
   const evictAll = () => {
-    tenancy.isOver = true;
     for (const tenant of tenancy.tenants) tenant.evict(loopDestroyed());
   };
-  const tenancy: Tenancy = { tenants: new Set(), cleanup: loop.cleanup(evictAll), isOver: false };
+  const tenancy: Tenancy = { tenants: new Set(), cleanup: loop.cleanup(evictAll) };
   tenancies.set(loop, tenancy);
   return tenancy;
 }
@@ -41,7 +39,7 @@ export function moveIn(loop: Loop, tenant: Tenant): void {
 
 export function moveOut(loop: Loop, tenant: Tenant): void {
   const tenancy = tenancies.get(loop);
-  if (tenancy?.tenants.delete(tenant) && tenancy.tenants.size === 0 && !tenancy.isOver) {
+  if (tenancy?.tenants.delete(tenant) && tenancy.tenants.size === 0) {
     tenancy.cleanup.stop();
     tenancies.delete(loop);
   }

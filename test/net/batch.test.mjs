@@ -33,8 +33,8 @@ function drain(fd) {
 
 for (const ioUring of [true, false]) {
   describe.skipIf(ioUring && !HAS_IO_URING)(ioUring ? 'through io_uring (needs it)' : 'with plain calls', () => {
-    function newBatch(options) {
-      const loop = newLoop();
+    function newBatch(options, flags) {
+      const loop = newLoop(flags);
       return { loop, batch: new net.Batch({ loop, ioUring, ...options }), turn: () => loop.run(ev.RUN_NOWAIT) };
     }
 
@@ -55,7 +55,8 @@ for (const ioUring of [true, false]) {
     }
 
     test('more sockets than one call takes are each read and answered in one iteration', () => {
-      const { batch, turn } = newBatch({ readSize: 8 });
+      // epoll would report only some of them at first.
+      const { batch, turn } = newBatch({ readSize: 8 }, ev.BACKEND_POLL);
       const names = Array.from({ length: 300 }, (_, i) => `n${i}`);
       const { log, sockets } = addReadable(batch, names, (socket) => socket.write(bytes(`to ${socket.fd}`)));
       turn();

@@ -198,6 +198,13 @@ describe('ending', () => {
     expect(unheard.setTimeout(5).ref().closed).toBe(true);
   });
 
+  test('a loop that is being destroyed takes no new handle', () => {
+    const loop = newLoop();
+    const [fd] = newSocketPair();
+    loop.cleanup(() => new net.Handle(fd, { loop }));
+    expect(() => loop.destroy()).toThrow('The loop has been destroyed');
+  });
+
   test("a terminated worker's handles and servers are closed", async () => {
     const reports = await isolated(async ({ net, report }) => {
       const { once } = require('node:events');
