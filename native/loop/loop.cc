@@ -128,6 +128,8 @@ void Loop::label(ev_watcher* watcher, uint32_t id) const {
 
 void Loop::attach(uint32_t handle) {
   if (link_ || environment_.isForkedChild()) return;
+  // Later, it could take the number of a descriptor that was closed while watched.
+  waiter_.openDescriptor();
   link_ = NodeLink::open(environment_, *this, handle);
   wake();
 }

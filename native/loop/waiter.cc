@@ -110,11 +110,15 @@ double Waiter::scheduleWakeUp() {
   return kNever;
 }
 
+void Waiter::openDescriptor() {
+  const bool hasOwn = (ev_backend(loop_) & (EVBACKEND_EPOLL | EVBACKEND_KQUEUE)) != 0;
+  if (!hasOwn && !mirror_) mirror_ = std::make_unique<Mirror>(loop_);
+}
+
 bool Waiter::parkMirror() {
-  if ((ev_backend(loop_) & (EVBACKEND_EPOLL | EVBACKEND_KQUEUE)) != 0 && !mirror_) return false;
   if (mirror_ && mirror_->isStale()) dropMirror();
-  if (!mirror_) mirror_ = std::make_unique<Mirror>(loop_);
-  return mirror_->park();
+  openDescriptor();
+  return mirror_ && mirror_->park();
 }
 
 void Waiter::dropMirror() {

@@ -24,6 +24,8 @@ class Waiter : Pinned {
   // Call before waiting for `descriptor()`. Returns how long that wait may last, in seconds:
   // infinity if the descriptor announces everything, zero if the loop has work now.
   double park();
+  // Opens `descriptor()` ahead of the first `park`.
+  void openDescriptor();
   int descriptor() const { return mirror_ ? mirror_->descriptor() : evx_backend_fd(loop_); }
 
   // Replaces the loop's kernel objects.

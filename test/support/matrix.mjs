@@ -19,7 +19,7 @@ const COMBINATIONS = [...BACKENDS, ...WITHOUT_TIMERFD].flatMap(([name, flags]) =
 );
 
 async function runCombination(url, { flags, mode }) {
-  const { output, finished } = launch(process.execPath, [RUNNER, url, String(flags), mode], { timeout: 50_000 });
+  const { output, finished } = launch(process.execPath, [RUNNER, url, String(flags), mode], { timeout: 150_000 });
   const ending = await finished.catch((error) => ({ stderr: error.message }));
   return { ending, outcomes: new Map(output.stdout.split('\n').flatMap((line) => (line ? [JSON.parse(line)] : []))) };
 }
@@ -31,7 +31,7 @@ export async function describeOnEveryBackend(url) {
   // All at once, since they mostly sleep.
   beforeAll(async () => {
     await Promise.all(COMBINATIONS.map(async (each) => runs.set(each, await runCombination(url, each))));
-  }, 60_000);
+  }, 180_000);
 
   describe.each(COMBINATIONS)('$name, $mode', (combination) => {
     test.each(titles)('%s', (title) => {

@@ -210,6 +210,15 @@ export default {
     assert.equal(watcher.data.at(-1) & ERROR, ERROR);
   },
 
+  async 'the first wait does not take the number of a descriptor that was just closed'({ loop, staysAsleep, pair }) {
+    const [fd] = pair();
+    loop.io(fd, READ, null);
+    loop.run(ev.RUN_NOWAIT);
+    fs.closeSync(fd);
+    await staysAsleep();
+    assert.throws(() => fs.fstatSync(fd), { code: 'EBADF' });
+  },
+
   'a number is reused: stop, net.close, open, start': reuseScenario(net.close, true),
   'a number is reused: stop, fs.closeSync, open, start': reuseScenario(fs.closeSync, true),
   'a number is reused: net.close, open, stop, start': reuseScenario(net.close, false),
