@@ -10,6 +10,8 @@ function fail(sentence) {
 
 if (process.platform === 'win32') fail(`node-ev does not support ${platform}: it needs Linux, macOS or a BSD.`);
 
+// node-gyp would compile one file at a time.
+process.env.JOBS ??= 'max';
 const { status } = spawnSync(process.execPath, [require.resolve('node-gyp-build/bin.js')], { stdio: 'inherit' });
 if (status !== 0) {
   fail(`node-ev could not be compiled for ${platform}: it needs a C++17 compiler, make, Python 3 and Node's headers.`);

@@ -50,7 +50,7 @@ describe('the tarball', () => {
   });
 });
 
-/** An empty project. npm runs the install scripts of a dependency only if the project allows it. */
+/** An empty project. npm wants the install scripts of a dependency to be allowed. */
 function newProject(allowed = []) {
   const cwd = directory('project');
   const allowScripts = Object.fromEntries(allowed.map((spec) => [spec, true]));

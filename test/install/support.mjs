@@ -5,8 +5,10 @@ import { afterAll } from 'vitest';
 import { launch, ROOT } from '../support/isolated.mjs';
 
 /** Runs a command line, demands success, and returns what it printed. */
-export async function run([command, ...args], options) {
-  const { code, signal, stdout, stderr } = await launch(command, args, { timeout: 540_000, ...options }).finished;
+export async function run([command, ...args], { cwd, env } = {}) {
+  // `npm run --silent` would hand its silence down.
+  const options = { cwd, env: { npm_config_loglevel: 'notice', ...env }, timeout: 540_000 };
+  const { code, signal, stdout, stderr } = await launch(command, args, options).finished;
   if (code !== 0) throw new Error(`${[command, ...args].join(' ')} ended with ${signal ?? code}.\n${stdout}${stderr}`);
   return stdout;
 }
