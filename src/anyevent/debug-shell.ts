@@ -1,7 +1,6 @@
 import { chmodSync, existsSync, linkSync, lstatSync, mkdtempSync, rmSync, unlinkSync } from 'node:fs';
 import type { Server, Socket } from 'node:net';
 import { dirname, join, resolve } from 'node:path';
-import { inspect } from 'node:util';
 import { codedError, outOfRange } from '../errors.js';
 import { checkBoolean, checkObject } from '../validate.js';
 import { checkName, checkOptions } from './checks.js';
@@ -51,13 +50,9 @@ function listenPrivately(server: Server, path: string): void {
 }
 
 function listWatchers(): string {
-  const ours = liveWatches();
-  const others = driver().otherWatchers();
-  const count = ours.length + others.length;
-  const lines = [
-    ...ours.slice(0, MAX_LISTED).map((watch) => watch.report()),
-    ...others.slice(0, MAX_LISTED).map((watcher) => inspect(watcher, { breakLength: Infinity })),
-  ];
+  const reports = [...liveWatches().map((watch) => () => watch.report()), ...driver().otherWatchers()];
+  const count = reports.length;
+  const lines = reports.slice(0, MAX_LISTED).map((report) => report());
   const cut = lines.length < count ? `, of which ${lines.length} are shown` : '';
   return [...lines, `${count} live on the "${driver().name}" model${cut}\n`].join('\n');
 }

@@ -4,11 +4,11 @@ import { checkName } from './checks.js';
 import { type Guard, guardOf } from './guard.js';
 import { type Driver, driverOf, type Model } from './model.js';
 import { evDriver } from './models/ev.js';
-import { nodeModel } from './models/node.js';
+import { nodeDriver } from './models/node.js';
 
 const models = new Map<string, () => Driver>([
   ['ev', evDriver],
-  ['node', () => driverOf('node', nodeModel)],
+  ['node', () => nodeDriver],
 ]);
 const waiting = new Set<() => void>();
 let registered: Driver | null = null;
@@ -27,7 +27,7 @@ function choose(): Driver {
     return evDriver();
   } catch (error) {
     if (errorCode(error) !== 'ERR_EV_PLATFORM') throw error;
-    return driverOf('node', nodeModel);
+    return nodeDriver;
   }
 }
 

@@ -19,6 +19,11 @@ const live: Watch[] = [];
 const origins = new WeakMap<Watch, { stack?: string }>();
 let isTracing = process.env.ANYEVENT_TRACE === '1';
 
+/** @internal */
+export function nameOf(callback: Callback | null): string {
+  return `cb=${callback?.name || '(anonymous)'}`;
+}
+
 /** @internal The guard of a watcher, and what its model reports events to. */
 export abstract class Watch implements Guard {
   // The fields are declared, not defined, so that each is written once: creation is a hot path.
@@ -84,7 +89,7 @@ export abstract class Watch implements Guard {
   /** One line, and below it the stack that made it if that was traced. */
   report(): string {
     const frames = String(origins.get(this)?.stack).split('\n').slice(1);
-    return [`${this.describe()} cb=${this.callback?.name || '(anonymous)'}`, ...frames].join('\n');
+    return [`${this.describe()} ${nameOf(this.callback)}`, ...frames].join('\n');
   }
 
   protected abstract isOneShot(): boolean;
@@ -157,6 +162,11 @@ export function guardOf(release: () => void): Guard {
 /** @internal */
 export function liveWatches(): readonly Watch[] {
   return live;
+}
+
+/** @internal */
+export function isTraced(): boolean {
+  return isTracing;
 }
 
 /** @internal Returns the previous setting. */

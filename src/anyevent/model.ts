@@ -2,7 +2,7 @@ import type { ChildProcess } from 'node:child_process';
 import { wrongType } from '../errors.js';
 import { checkFunction, checkObject } from '../validate.js';
 import { unsupported } from './checks.js';
-import type { Stoppable, Watch } from './guard.js';
+import type { Guard, Stoppable, Watch } from './guard.js';
 
 /** What a model returns for a watcher. `cancel` is called at most once. */
 export interface Cancellable {
@@ -31,10 +31,12 @@ export interface Model {
   poll?(): boolean;
 }
 
-/** @internal A model as the layer uses it. Passing the watch itself saves the `ev` model a closure for each. */
+/** @internal A model as the layer uses it. Passing the watch itself saves a closure for each. */
 export interface Driver {
   readonly name: string;
   timer(after: number, interval: number, watch: Watch): Stoppable;
+  /** A timer with no watch, for a loop that can list its own. The cost of a timer is mostly its size. */
+  readonly bareTimer: ((after: number, interval: number, callback: () => void) => Guard) | null;
   io(fd: number, poll: 'r' | 'w', watch: Watch): Stoppable;
   signal(signal: string | number, watch: Watch): Stoppable;
   child(pid: number | ChildProcess, watch: Watch): Stoppable;
@@ -44,14 +46,20 @@ export interface Driver {
   nowUpdate(): void;
   /** Null if the model cannot block. */
   readonly poll: (() => boolean) | null;
-  /** The loop's watchers that were not made through this layer. */
-  otherWatchers(): object[];
+  /** For each of the loop's watchers that has no watch, a function that describes it. */
+  otherWatchers(): (() => string)[];
 }
 
 const OPTIONAL_METHODS = ['io', 'signal', 'child', 'idle', 'now', 'nowUpdate', 'poll'] as const;
 
-function realTime(): number {
+/** @internal */
+export function realTime(): number {
   return Date.now() / 1000;
+}
+
+/** @internal */
+export function stoppable(watcher: Cancellable): Stoppable {
+  return { stop: () => watcher.cancel() };
 }
 
 /** @internal */
@@ -64,12 +72,13 @@ export function driverOf(name: string, model: Model): Driver {
   function started(kind: keyof Model, watcher: Cancellable | undefined): Stoppable {
     if (model[kind] === undefined) throw unsupported(name, `make ${kind} watchers`);
     if (typeof watcher?.cancel !== 'function') throw wrongType(`model.${kind}()`, 'an object with cancel()', watcher);
-    return { stop: () => watcher.cancel() };
+    return stoppable(watcher);
   }
 
   return {
     name,
     timer: (after, interval, watch) => started('timer', model.timer({ after, interval, cb: () => watch.fire() })),
+    bareTimer: null,
     io: (fd, poll, watch) => started('io', model.io?.({ fd, poll, cb: () => watch.fire() })),
     signal: (signal, watch) => started('signal', model.signal?.({ signal, cb: () => watch.fire() })),
     child: (pid, watch) => started('child', model.child?.({ pid, cb: (...exit) => watch.fireExit(...exit) })),

@@ -3,7 +3,7 @@ import { outOfRange, wrongType } from '../errors.js';
 import { checkDelay, checkDuration, checkFd, checkFunction } from '../validate.js';
 import { checkOptions, checkProcess, checkSignal } from './checks.js';
 import { driver } from './detect.js';
-import { type Guard, LabelledWatch, TimerWatch } from './guard.js';
+import { type Guard, isTraced, LabelledWatch, TimerWatch } from './guard.js';
 
 export interface IoOptions {
   /** A descriptor, or an object that has one. Cancel the watcher before closing it. */
@@ -53,12 +53,13 @@ export function io(options: IoOptions): Guard {
 /** Calls `cb` after a delay, never early, and then at every `interval` if there is one. */
 export function timer(options: TimerOptions): Guard {
   const { after = 0, interval = 0, cb } = checkOptions(options, TIMER_KEYS);
-  const watch = new TimerWatch(
-    checkFunction('cb', cb),
-    checkDelay('after', after),
-    checkDuration('interval', interval),
-  );
-  return watch.begin(driver().timer(after, interval, watch), timer);
+  checkFunction('cb', cb);
+  checkDelay('after', after);
+  checkDuration('interval', interval);
+  const model = driver();
+  if (model.bareTimer !== null && !isTraced()) return model.bareTimer(after, interval, cb);
+  const watch = new TimerWatch(cb, after, interval);
+  return watch.begin(model.timer(after, interval, watch), timer);
 }
 
 /** Calls `cb` when the process gets the signal. Several that come close together may give one call. */

@@ -35,7 +35,7 @@ test.each(MODELS)('the shell lists and traces the watchers of the %s model', asy
     ae.timer({ cb() {} }).cancel();
     ev.timer(900, 0, null, { keepalive: false });
     function watchHangUp() {
-      guards.push(ae.signal({ signal: 1, cb() {} }));
+      guards.push(ae.signal({ signal: 1, cb() {} }), ae.timer({ after: 700, interval: 2, cb() {} }));
     }
     const quit = () => {
       for (const guard of guards) guard.cancel();
@@ -57,9 +57,11 @@ test.each(MODELS)('the shell lists and traces the watchers of the %s model', asy
   expect(await ask('.trace on')).toBe('Tracing is on\n');
   await ask('watchHangUp()');
   const listing = await ask('.watchers');
-  expect(listing).toMatch(/^timer after=500 interval=0 cb=untraced\nsignal SIGHUP cb=cb\n +at watchHangUp /);
+  expect(listing).toMatch(/^timer \w+=[\d.]+ interval=0 cb=untraced\n(?! )/m);
+  expect(listing).toMatch(/^signal SIGHUP cb=cb\n +at watchHangUp /m);
+  expect(listing).toMatch(/^timer after=700 interval=2 cb=cb\n +at watchHangUp /m);
   expect(listing.includes('TimerWatcher')).toBe(model === 'ev');
-  expect(listing).toContain(`${model === 'ev' ? 3 : 2} live on the "${model}" model`);
+  expect(listing).toContain(`${model === 'ev' ? 4 : 3} live on the "${model}" model`);
 
   socket.write('quit()\n');
   await once(socket, 'close');

@@ -1,6 +1,8 @@
 // The model over this thread's default loop.
-import type { ChildWatcher, Watcher } from 'node-ev';
-import { Watch } from '../guard.js';
+import { inspect } from 'node:util';
+import type { ChildWatcher, TimerWatcher, Watcher } from 'node-ev';
+import { wrongThis } from '../../errors.js';
+import { type Guard, nameOf, Watch } from '../guard.js';
 import { loadEv } from '../lazy.js';
 import type { Driver } from '../model.js';
 
@@ -23,12 +25,47 @@ function reportingTo(watch: Watch, watcher: Watcher): Watcher {
   return watcher;
 }
 
+function callData(watcher: Watcher): void {
+  const callback = watcher.data as () => void;
+  callback();
+}
+
+function describe(watcher: Watcher): string {
+  if (watcher.callback !== callData) return inspect(watcher, { breakLength: Infinity });
+  const { remaining, repeat, data } = watcher as TimerWatcher<() => void>;
+  return `timer remaining=${remaining.toFixed(3)} interval=${repeat} ${nameOf(data)}`;
+}
+
+/** Nothing refers to it but the program, so one that is dropped costs next to nothing. */
+class BareTimer implements Guard {
+  declare private readonly watcher: Watcher;
+
+  constructor(watcher: Watcher, callback: () => void) {
+    this.watcher = watcher;
+    watcher.data = callback;
+  }
+
+  cancel(): void {
+    if (!(this instanceof BareTimer)) throw wrongThis('Guard');
+    this.watcher.stop();
+  }
+
+  [Symbol.dispose](): void {
+    BareTimer.prototype.cancel.call(this);
+  }
+
+  [inspect.custom](): string {
+    return `Guard <${this.watcher.active ? describe(this.watcher) : 'timer'}>`;
+  }
+}
+
 /** Throws `ERR_EV_PLATFORM` if the addon is absent. */
 export function evDriver(): Driver {
   const { defaultLoop: loop, time, READ, WRITE, RUN_ONCE } = loadEv();
   return {
     name: 'ev',
     timer: (after, interval, watch) => reportingTo(watch, loop.timer(after, interval, fire)),
+    bareTimer: (after, interval, callback) => new BareTimer(loop.timer(after, interval, callData), callback),
     io: (fd, poll, watch) => reportingTo(watch, loop.io(fd, poll === 'r' ? READ : WRITE, fireIo)),
     signal: (signal, watch) => reportingTo(watch, loop.signal(signal, fire)),
     child: (pid, watch) => reportingTo(watch, loop.child(pid, false, fireExit)),
@@ -37,6 +74,6 @@ export function evDriver(): Driver {
     time,
     nowUpdate: () => loop.nowUpdate(),
     poll: () => loop.run(RUN_ONCE),
-    otherWatchers: () => loop.watchers().filter(({ data }) => !(data instanceof Watch)),
+    otherWatchers: () => loop.watchers().filter(({ data }) => !(data instanceof Watch)).map((watcher) => () => describe(watcher)),
   };
 }

@@ -5,7 +5,7 @@ import { unsupported } from '../checks.js';
 import { loadChannels, loadChildProcess } from '../lazy.js';
 import type { Cancellable } from '../model.js';
 import { statusOf } from '../wait-status.js';
-import { holdingProcess, NodeTimer } from './node-timers.js';
+import { holdingProcess, soon } from './node-timers.js';
 
 type OnExit = (pid: number, status: number | null) => void;
 
@@ -26,7 +26,7 @@ function exists(pid: number): boolean {
 
 function watchOne(child: ChildProcess, onExit: OnExit): Cancellable {
   const report = (): void => onExit(child.pid as number, statusOf(child));
-  if (statusOf(child) !== null) return new NodeTimer(0, 0, report);
+  if (statusOf(child) !== null) return soon(report);
   child.once('exit', report);
   return holdingProcess(() => child.off('exit', report));
 }
@@ -57,6 +57,6 @@ export function watchChild(target: number | ChildProcess, onExit: OnExit): Cance
   if (typeof target !== 'number') return watchOne(target, onExit);
   const child = runningChildren().find(({ pid }) => pid === target);
   if (child !== undefined) return watchOne(child, onExit);
-  if (!exists(target)) return new NodeTimer(0, 0, () => onExit(target, null));
+  if (!exists(target)) return soon(() => onExit(target, null));
   throw unsupported('node', `watch process ${target}: it finds no ChildProcess for it. Pass that in place of the pid`);
 }

@@ -1,25 +1,26 @@
 import { MAX_INT32 } from '../../validate.js';
+import type { Stoppable } from '../guard.js';
 import type { Cancellable } from '../model.js';
 
 /** Node fires a longer timeout at once. */
 const LONGEST_TIMEOUT_MS = MAX_INT32;
 
 /** `setTimeout` may be a millisecond early, drifts, and ends at 24.8 days; this checks it against a deadline. */
-export class NodeTimer implements Cancellable {
+export class NodeTimer implements Stoppable {
   private readonly intervalMs: number;
-  private readonly callback: () => void;
+  private readonly target: { fire(): void };
   private deadlineMs: number;
   private timeout: NodeJS.Timeout;
 
-  constructor(after: number, interval: number, callback: () => void) {
+  constructor(after: number, interval: number, target: { fire(): void }) {
     const nowMs = performance.now();
     this.intervalMs = interval * 1000;
-    this.callback = callback;
+    this.target = target;
     this.deadlineMs = nowMs + after * 1000;
     this.timeout = this.sleep(nowMs);
   }
 
-  cancel(): void {
+  stop(): void {
     clearTimeout(this.timeout);
   }
 
@@ -34,8 +35,14 @@ export class NodeTimer implements Cancellable {
     // As in libev, a timer that has fallen behind does not make up for the calls that it missed.
     if (isDue) timer.deadlineMs = Math.max(timer.deadlineMs + timer.intervalMs, nowMs);
     if (!isDue || timer.intervalMs > 0) timer.timeout = timer.sleep(nowMs);
-    if (isDue) timer.callback();
+    if (isDue) timer.target.fire();
   }
+}
+
+/** Calls `callback` once, in a later iteration of Node's loop. */
+export function soon(callback: () => void): Cancellable {
+  const immediate = setImmediate(callback);
+  return { cancel: () => clearImmediate(immediate) };
 }
 
 /** Calls `callback` once in each iteration of Node's loop, after its I/O. */

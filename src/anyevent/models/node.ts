@@ -2,21 +2,29 @@
 import { constants } from 'node:os';
 import { unsupported } from '../checks.js';
 import { loadThreads } from '../lazy.js';
-import type { Model } from '../model.js';
+import { type Cancellable, type Driver, realTime, stoppable } from '../model.js';
 import { watchChild } from './node-child.js';
 import { watchDescriptor } from './node-io.js';
 import { everyIteration, holdingProcess, NodeTimer } from './node-timers.js';
 
-export const nodeModel: Model = {
-  timer: ({ after, interval, cb }) => new NodeTimer(after, interval, cb),
-  io: ({ fd, poll, cb }) => watchDescriptor(fd, poll, cb),
-  child: ({ pid, cb }) => watchChild(pid, cb),
-  idle: ({ cb }) => everyIteration(cb),
+function watchSignal(signal: string | number, onSignal: () => void): Cancellable {
+  if (!loadThreads().isMainThread) throw unsupported('node', 'watch signals in a worker thread');
+  if (!(signal in constants.signals)) throw unsupported('node', `watch signal ${signal}: Node has no name for it`);
+  process.on(signal as NodeJS.Signals, onSignal);
+  return holdingProcess(() => process.off(signal as NodeJS.Signals, onSignal));
+}
 
-  signal({ signal, cb }) {
-    if (!loadThreads().isMainThread) throw unsupported('node', 'watch signals in a worker thread');
-    if (!(signal in constants.signals)) throw unsupported('node', `watch signal ${signal}: Node has no name for it`);
-    process.on(signal as NodeJS.Signals, cb);
-    return holdingProcess(() => process.off(signal as NodeJS.Signals, cb));
-  },
+export const nodeDriver: Driver = {
+  name: 'node',
+  timer: (after, interval, watch) => new NodeTimer(after, interval, watch),
+  bareTimer: null,
+  io: (fd, poll, watch) => stoppable(watchDescriptor(fd, poll, () => watch.fire())),
+  signal: (signal, watch) => stoppable(watchSignal(signal, () => watch.fire())),
+  child: (pid, watch) => stoppable(watchChild(pid, (...exit) => watch.fireExit(...exit))),
+  idle: (watch) => stoppable(everyIteration(() => watch.fire())),
+  now: realTime,
+  time: realTime,
+  nowUpdate() {},
+  poll: null,
+  otherWatchers: () => [],
 };
