@@ -61,6 +61,7 @@ export const CONTENDERS: Contender[] = [
   contender('ev-handle', 'node-ev Handle', nodeProgram('handle')),
   contender('anyevent-ev', 'anyevent, ev model', nodeProgram('anyevent'), 'ev'),
   contender('anyevent-node', 'anyevent, node model', nodeProgram('anyevent'), 'node'),
+  contender('ev-batch', 'node-ev Batch', nodeProgram('batch')),
   contender('node', 'Node', nodeProgram('node')),
   contender('node-onread', 'Node onread', nodeProgram('node'), 'onread'),
   contender('node-writesync', 'Node onread, writeSync', nodeProgram('node'), 'writesync'),

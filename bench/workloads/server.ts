@@ -39,16 +39,31 @@ function planServer(wantedPairs: number, wantedTokens: number, conditions: Condi
 
 export const largeServer: Workload = {
   name: 'large-server',
-  contenders: [...BOTH_MODES, ...NODE_VARIANTS, 'node-writesync', 'c', 'c-recv', 'c-uring', 'c-multishot', 'perl'],
+  contenders: [
+    ...BOTH_MODES,
+    'ev-batch',
+    ...NODE_VARIANTS,
+    'node-writesync',
+    'c',
+    'c-recv',
+    'c-uring',
+    'c-multishot',
+    'perl',
+  ],
   baseline: NODE_VARIANTS,
   metrics: METRICS,
-  targets: [timesAsFast(2, "the better of Node's net", NODE_VARIANTS), aheadOf('Perl EV', 'perl'), closeToC(1.15)],
+  targets: [
+    timesAsFast(2, "the better of Node's net", NODE_VARIANTS),
+    aheadOf('Perl EV', 'perl'),
+    closeToC(1.15),
+    aheadOf('plain C libev', 'c', ['ev-batch']),
+  ],
   plan: (conditions) => planServer(conditions.isQuick ? 200 : 9000, 100, conditions),
 };
 
 export const smallServer: Workload = {
   name: 'small-server',
-  contenders: [...BOTH_MODES, ...NODE_VARIANTS, 'c', 'c-uring', 'perl'],
+  contenders: [...BOTH_MODES, 'ev-batch', ...NODE_VARIANTS, 'c', 'c-uring', 'perl'],
   baseline: NODE_VARIANTS,
   metrics: METRICS.slice(0, 1),
   targets: [timesAsFast(1.4, "the better of Node's net", NODE_VARIANTS), closeToC(1.25)],

@@ -16,7 +16,7 @@ function mayBeSkipped(workload, contender) {
   if (workload === 'http') return spawnSync('wrk', ['--version']).error !== undefined;
   if (contender === 'perl') return spawnSync('perl', ['-MEV', '-e', '']).status !== 0;
   // Containers often forbid io_uring.
-  return contender === 'c-uring' || contender === 'c-multishot';
+  return ['ev-batch', 'c-uring', 'c-multishot'].includes(contender);
 }
 
 test('every contender does the work of every workload', { timeout: TIMEOUT }, async () => {

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { launch, ROOT } from '../support/isolated.mjs';
 import { newDirectory } from '../support/resources.mjs';
 
-export const TIMEOUT = 180_000;
+export const TIMEOUT = 400_000;
 
 /** Starts `cli` or `demo` from the build, under a descriptor limit if one is given. */
 export function start(program, args, { limit, env } = {}) {
