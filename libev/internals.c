@@ -156,6 +156,11 @@ void evx_renew(struct ev_loop* loop) {
   loop_fork(loop);
   /* An earlier attempt may have failed between closing this and opening it again. */
   evpipe_init(loop);
+#ifdef __linux__
+  /* The old inotify descriptor was closed unread. As after an overflow, every path is looked at. */
+  struct inotify_event none = {0};
+  if (fs_fd >= 0) infy_wd(loop, -1, -1, &none);
+#endif
 }
 
 void evx_iouring_disable_timeout(struct ev_loop* loop) {

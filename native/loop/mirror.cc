@@ -5,15 +5,6 @@
 #include "native/descriptor.h"
 
 namespace nev {
-namespace {
-
-#ifdef __linux__
-constexpr unsigned kBackend = EVBACKEND_EPOLL;
-#else
-constexpr unsigned kBackend = EVBACKEND_KQUEUE;
-#endif
-
-}  // namespace
 
 Mirror::Mirror(struct ev_loop* original) : original_(original), loop_(openEvLoop(kBackend)) {
   for (int fd = 0; fd < evx_fd_limit(original); ++fd) watch(fd, evx_fd_interest(original, fd));

@@ -14,6 +14,13 @@ namespace nev {
 // come from the real backend.
 class Mirror : Pinned {
  public:
+  // The system's own backend: the only one whose descriptor announces its events.
+#ifdef __linux__
+  static constexpr unsigned kBackend = EVBACKEND_EPOLL;
+#else
+  static constexpr unsigned kBackend = EVBACKEND_KQUEUE;
+#endif
+
   explicit Mirror(struct ev_loop* original);
 
   int descriptor() const { return evx_backend_fd(loop_.get()); }

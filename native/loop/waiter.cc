@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "native/errors.h"
 #include "native/loop/ev_loop_ptr.h"
@@ -15,7 +16,7 @@ namespace {
 
 constexpr double kNever = INFINITY;
 // Keeps a far deadline within every timer's range; the wait is simply renewed.
-constexpr double kLongestAlarm = 1e6;
+[[maybe_unused]] constexpr double kLongestAlarm = 1e6;
 
 Waiter& waiterOf(struct ev_loop* loop) { return *static_cast<Waiter*>(ev_userdata(loop)); }
 
@@ -42,6 +43,10 @@ void Waiter::onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents
   // epoll reports a closed descriptor by itself. The others assert, or wait for ever.
   const bool isClosed = newEvents != 0 && ev_backend(loop) != EVBACKEND_EPOLL && !isOpen(fd);
   if (isClosed) newEvents = 0;
+#ifdef __linux__
+  // libkqueue cannot add a filter twice, and does not notice a descriptor that was closed.
+  if (ev_backend(loop) == EVBACKEND_KQUEUE) self.backend_.modify(loop, fd, std::exchange(oldEvents, 0), 0);
+#endif
   self.backend_.modify(loop, fd, oldEvents, newEvents);
   if (self.mirror_) self.mirror_->watch(fd, newEvents);
   if (isClosed) evx_fd_kill(loop, fd);
@@ -111,8 +116,7 @@ double Waiter::scheduleWakeUp() {
 }
 
 void Waiter::openDescriptor() {
-  const bool hasOwn = (ev_backend(loop_) & (EVBACKEND_EPOLL | EVBACKEND_KQUEUE)) != 0;
-  if (!hasOwn && !mirror_) mirror_ = std::make_unique<Mirror>(loop_);
+  if (ev_backend(loop_) != Mirror::kBackend && !mirror_) mirror_ = std::make_unique<Mirror>(loop_);
 }
 
 bool Waiter::parkMirror() {

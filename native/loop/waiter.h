@@ -61,7 +61,9 @@ class Waiter : Pinned {
   bool wantsAlarm_;
   Descriptor alarm_;
   ev_io alarmWatcher_{};
+#ifdef __linux__
   double alarmTime_ = 0;
+#endif
   bool alarmHasRung_ = false;
 };
 

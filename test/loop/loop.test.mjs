@@ -1,9 +1,11 @@
 // A loop's members, each in a way that cannot block.
+import fs from 'node:fs';
+import path from 'node:path';
 import { inspect } from 'node:util';
 import ev from 'node-ev';
 import { describe, expect, test, vi } from 'vitest';
 import { isolated } from '../support/isolated.mjs';
-import { BACKENDS, newLoop, newSocketPair } from '../support/resources.mjs';
+import { BACKENDS, newDirectory, newLoop, newSocketPair } from '../support/resources.mjs';
 
 const withCode = (code, text = '') => expect.objectContaining({ code, message: expect.stringContaining(text) });
 const STOPPED = { start: false };
@@ -168,6 +170,18 @@ test('runs nest 256 deep, and the loop survives an attempt at more', () => {
   }
   idle.stop();
   expect(loop.run(ev.RUN_NOWAIT)).toBe(false);
+});
+
+test.skipIf(process.platform !== 'linux')('loopFork loses no change that inotify had noted (Linux only)', () => {
+  const loop = newLoop();
+  const file = path.join(newDirectory(), 'file');
+  fs.writeFileSync(file, '');
+  const changed = vi.fn();
+  loop.stat(file, 1000, changed);
+  fs.appendFileSync(file, 'x');
+  loop.loopFork();
+  loop.run(ev.RUN_NOWAIT);
+  expect(changed).toHaveBeenCalledOnce();
 });
 
 test('watchers() lists the active ones, without helpers', () => {
