@@ -74,6 +74,10 @@ export function evDriver(): Driver {
     time,
     nowUpdate: () => loop.nowUpdate(),
     poll: () => loop.run(RUN_ONCE),
-    otherWatchers: () => loop.watchers().filter(({ data }) => !(data instanceof Watch)).map((watcher) => () => describe(watcher)),
+    otherWatchers: () =>
+      loop
+        .watchers()
+        .filter(({ data }) => !(data instanceof Watch))
+        .map((watcher) => () => describe(watcher)),
   };
 }
