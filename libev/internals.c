@@ -12,6 +12,40 @@
 /* ev.c takes its field macros back at its end; this brings them in again. */
 #include <ev_wrap.h>
 
+struct ev_loop* evx_allocate(void) {
+  struct ev_loop* loop = ev_malloc(sizeof(struct ev_loop));
+  *loop = (struct ev_loop){0};
+  return loop;
+}
+
+bool evx_open(struct ev_loop* loop, unsigned flags) {
+  loop_init(loop, flags);
+  return backend != 0;
+}
+
+void evx_destroy(struct ev_loop* loop, bool is_broken) {
+#ifdef __linux__
+  /* A backend that was cut short has started its watcher, but has not been recorded. */
+  if (!backend && ev_is_active(&iouring_tfd_w)) backend = EVBACKEND_IOURING;
+  if (!backend && ev_is_active(&linuxaio_epoll_w)) backend = EVBACKEND_LINUXAIO;
+  /* Or libev would stop it, which can allocate. */
+  iouring_tfd_w.active = 0;
+  if (is_broken) {
+    /* libev frees the first before it has a replacement, and raises the second before it has the room. */
+    epoll_events = NULL;
+    linuxaio_iocbpmax = 0;
+  }
+  /* libev forgets these two arrays. */
+  linuxaio_free_iocbp(loop);
+  ev_free(linuxaio_iocbps);
+  ev_free(linuxaio_submits);
+#endif
+#if EV_USE_KQUEUE
+  if (is_broken) kqueue_events = NULL;
+#endif
+  ev_loop_destroy(loop);
+}
+
 double evx_clock(void) { return get_clock(); }
 
 double evx_now(struct ev_loop* loop) { return mn_now; }

@@ -3,6 +3,7 @@
 #include <napi.h>
 
 #include <cerrno>
+#include <new>
 
 namespace nev {
 
@@ -14,6 +15,16 @@ struct SystemError {
 
 // libev could not allocate, and may have left the loop half-changed.
 struct LibevOutOfMemory {};
+
+// Runs our own code in the middle of libev's work, where a failure to allocate does the same harm.
+template <typename Action>
+void insideLibev(Action action) {
+  try {
+    action();
+  } catch (const std::bad_alloc&) {
+    throw LibevOutOfMemory{};
+  }
+}
 
 // The TypeScript layer broke the binding's contract. Users meet it only by tampering.
 struct Misuse {

@@ -8,21 +8,16 @@
 namespace nev {
 
 struct EvLoopDeleter {
-  void operator()(struct ev_loop* loop) const {
-    try {
-      ev_loop_destroy(loop);
-    } catch (const LibevOutOfMemory&) {
-      // Closing an io_uring loop stops a watcher, which may allocate. Leaking beats aborting.
-    }
-  }
+  bool isBroken = false;
+  void operator()(struct ev_loop* loop) const { evx_destroy(loop, isBroken); }
 };
 using EvLoopPtr = std::unique_ptr<struct ev_loop, EvLoopDeleter>;
 
 // The loop leaves its events pending, for the owner to drain.
 inline EvLoopPtr openEvLoop(unsigned flags) {
+  EvLoopPtr loop(evx_allocate());
   errno = ENOSYS;
-  EvLoopPtr loop(ev_loop_new(flags | EVFLAG_NOENV));
-  if (!loop) throw SystemError{"ev_loop_new", errno};
+  if (!evx_open(loop.get(), flags | EVFLAG_NOENV)) throw SystemError{"ev_loop_new", errno};
   ev_set_invoke_pending_cb(loop.get(), [](struct ev_loop*) {});
   return loop;
 }

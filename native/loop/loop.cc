@@ -37,7 +37,7 @@ void Loop::checkId(uint32_t id) const {
 }
 
 void Loop::catchUp() {
-  if (isBroken_) throw SystemError{"malloc", ENOMEM};
+  if (isBroken()) throw SystemError{"malloc", ENOMEM};
   if (shared_[layout::COMMAND_COUNT] != 0) applyCommands();
   if (sharesKernelState_) renew();
   // Left behind by a call that failed.
@@ -73,7 +73,7 @@ inline void Loop::accept(ev_watcher* watcher, int revents) {
   const uint32_t id = watcher->id;
   if (id == 0) {
     // Such as a stat watcher's timer: it only feeds other watchers, and might not outlive the queue.
-    anonymous_.push_back({watcher, revents});
+    insideLibev([&] { anonymous_.push_back({watcher, revents}); });
     return;
   }
   if (id < layout::FIRST_WATCHER_ID) {
@@ -81,7 +81,7 @@ inline void Loop::accept(ev_watcher* watcher, int revents) {
     record.flags = (record.flags & layout::PENDING) | (watcher->priority - EV_MINPRI);
   } else if (watcher->active == 0) {
     shared_.deactivate(id);
-    if (!isSlabTimer(watcher)) finished_.push_back(id);
+    if (!isSlabTimer(watcher)) insideLibev([&] { finished_.push_back(id); });
   } else if (isSlabTimer(watcher)) {
     shared_.record(id).deadline = reinterpret_cast<ev_timer*>(watcher)->at;
   }
@@ -127,6 +127,7 @@ void Loop::label(ev_watcher* watcher, uint32_t id) const {
 }
 
 void Loop::attach(uint32_t handle) {
+  if (isBroken()) throw SystemError{"malloc", ENOMEM};
   if (link_ || environment_.isForkedChild()) return;
   // Later, it could take the number of a descriptor that was closed while watched.
   waiter_.openDescriptor();
@@ -143,7 +144,14 @@ void Loop::wake() {
   if (link_) link_->wake();
 }
 
-bool Loop::recheck(int fd) { return !isBroken_ && evx_fd_recheck(ev(), fd); }
+bool Loop::recheck(int fd) {
+  try {
+    return !isBroken() && evx_fd_recheck(ev(), fd);
+  } catch (const LibevOutOfMemory&) {
+    markBroken();
+    return true;
+  }
+}
 
 void Loop::markForked() {
   ev_loop_fork(ev());

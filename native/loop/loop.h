@@ -66,7 +66,9 @@ class Loop : Pinned {
   // Gives a libev watcher the id and priority of its JavaScript twin.
   void label(ev_watcher* watcher, uint32_t id) const;
   // Queues an event for `id` ahead of all others of this iteration.
-  void enqueueFirst(uint32_t id) { urgent_.push_back(id); }
+  void enqueueFirst(uint32_t id) {
+    insideLibev([&] { urgent_.push_back(id); });
+  }
   void checkId(uint32_t id) const;
 
   void attach(uint32_t handle);
@@ -80,8 +82,8 @@ class Loop : Pinned {
   void detectFork();
 
   // After libev failed to allocate, its state is beyond use; only destroying the loop is safe.
-  void markBroken() { isBroken_ = true; }
-  bool isBroken() const { return isBroken_; }
+  void markBroken() { ev_.get_deleter().isBroken = true; }
+  bool isBroken() const { return ev_.get_deleter().isBroken; }
 
  private:
   struct Event {
@@ -110,7 +112,6 @@ class Loop : Pinned {
   pid_t pid_ = getpid();
   bool sharesKernelState_ = false;
   bool wasBusy_ = false;
-  bool isBroken_ = false;
 };
 
 // The callback of the timers in the slab. It is never called, but tells them from other watchers.

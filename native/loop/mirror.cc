@@ -24,6 +24,16 @@ void Mirror::watch(int fd, int events) {
 }
 
 bool Mirror::park() {
+  try {
+    insideLibev([this] { poll(); });
+  } catch (const LibevOutOfMemory&) {
+    loop_.get_deleter().isBroken = true;
+    throw;
+  }
+  return !ready_.empty() || isStale();
+}
+
+void Mirror::poll() {
   ev_run(loop_.get(), EVRUN_NOWAIT);
   ready_.clear();
   const auto noteReady = [](void* ready, ev_watcher* watcher, int /*revents*/) {
@@ -42,7 +52,6 @@ bool Mirror::park() {
       evx_fd_recheck(original_, fd);
     }
   }
-  return !ready_.empty() || isStale();
 }
 
 }  // namespace nev

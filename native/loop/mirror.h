@@ -33,6 +33,8 @@ class Mirror : Pinned {
   bool isBlind() const { return !refused_.empty(); }
 
  private:
+  void poll();
+
   struct ev_loop* original_;
   // By descriptor. A deque grows without moving them.
   std::deque<ev_io> watchers_;

@@ -48,7 +48,7 @@ void Waiter::onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents
   if (ev_backend(loop) == EVBACKEND_KQUEUE) self.backend_.modify(loop, fd, std::exchange(oldEvents, 0), 0);
 #endif
   self.backend_.modify(loop, fd, oldEvents, newEvents);
-  if (self.mirror_) self.mirror_->watch(fd, newEvents);
+  if (self.mirror_) insideLibev([&] { self.mirror_->watch(fd, newEvents); });
   if (isClosed) evx_fd_kill(loop, fd);
 }
 

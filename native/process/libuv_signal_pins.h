@@ -1,5 +1,6 @@
 #pragma once
 
+#include <unistd.h>
 #include <uv.h>
 
 #include <array>
@@ -17,7 +18,11 @@ class LibuvSignalPins : Pinned {
  public:
   LibuvSignalPins() {
     const int status = uv_loop_init(&loop_);
-    if (status < 0) throw SystemError{"uv_loop_init", -status};
+    if (status < 0) {
+      // Older versions of libuv leave this open.
+      if (uv_backend_fd(&loop_) > 0) close(uv_backend_fd(&loop_));
+      throw SystemError{"uv_loop_init", -status};
+    }
     for (uv_signal_t& handle : handles_) uv_signal_init(&loop_, &handle);
   }
 

@@ -1,0 +1,51 @@
+// What the programs share: a valid use of every kind of watcher, and the way to talk to the test.
+const { spawn } = require('node:child_process');
+const fs = require('node:fs');
+const ev = require('node-ev');
+
+/** Seconds that no test lives to see. */
+const FAR = 1e6;
+
+/** By factory, the arguments before the callback. `own` has what the program owns. */
+const SETTINGS = {
+  io: (own) => [own.fd, ev.READ],
+  timer: () => [FAR, 0],
+  periodic: () => [0, 0, (_watcher, now) => now + FAR],
+  signal: () => ['SIGUSR2'],
+  child: (own) => [own.child, false],
+  stat: (own) => [own.path, FAR],
+  idle: () => [],
+  prepare: () => [],
+  check: () => [],
+  fork: () => [],
+  cleanup: () => [],
+  embed: (own) => [own.inner],
+  async: () => [],
+};
+
+const openDescriptors = () => fs.readdirSync('/dev/fd').length;
+
+/** A child that lives until this process ends, and does not hold it open. */
+function idleChild() {
+  const child = spawn('cat', { stdio: ['pipe', 'ignore', 'ignore'] });
+  child.unref();
+  child.stdin.unref();
+  return child;
+}
+
+/** Collects garbage until dropped loops have given back their descriptors. */
+async function collectDownTo(descriptors) {
+  for (let round = 0; round < 100; round++) {
+    globalThis.gc();
+    await new Promise((resolve) => setTimeout(resolve, 1));
+    if (openDescriptors() <= descriptors) return;
+  }
+}
+
+/** Calls `main` with the program's input, and prints its result. */
+async function answer(main) {
+  const result = await main(JSON.parse(process.argv[2]));
+  process.stdout.write(JSON.stringify(result));
+}
+
+module.exports = { FAR, KINDS: Object.keys(SETTINGS), SETTINGS, answer, collectDownTo, idleChild, openDescriptors };
