@@ -23,9 +23,18 @@ export function setNonblocking(fd: number, on: boolean = true): void {
   addon.setNonblocking(checkFd(fd), checkBoolean('on', on));
 }
 
+/** Of the views of a detached buffer, only a DataView throws; the others are empty. */
+function sizeOf(buffer: ArrayBufferView): number {
+  try {
+    return buffer.byteLength;
+  } catch {
+    throw wrongType('buffer', 'a view of a buffer that is not detached', buffer);
+  }
+}
+
 function checkLength(buffer: ArrayBufferView, offset: number, length: number | undefined): number {
   if (!ArrayBuffer.isView(buffer)) throw wrongType('buffer', 'a Buffer, a typed array or a DataView', buffer);
-  const size = Math.min(buffer.byteLength, 0xffffffff);
+  const size = Math.min(sizeOf(buffer), 0xffffffff);
   const room = size - checkInteger('offset', offset, 0, size);
   // The system moves no more than this in one call.
   return Math.min(length === undefined ? room : checkInteger('length', length, 0, room), MAX_INT32);

@@ -1,0 +1,230 @@
+// Calls every public member, in every state, with wrong values. Prints each call that broke the rules.
+const fs = require('node:fs');
+const { inspect, isDeepStrictEqual } = require('node:util');
+const ev = require('node-ev');
+const net = require('node-ev/net');
+const { FAR, KINDS, SETTINGS, answer, idleChild } = require('./common.cjs');
+const { WRONG_VALUES, applySpoiling, spoil } = require('./wrong-values.cjs');
+
+const STATES = ['stopped', 'active', 'pending', 'in its callback', 'destroyed'];
+const OPTIONS = { start: true, priority: 1, keepalive: false, data: 1, signal: undefined };
+const noop = () => {};
+const problems = [];
+const counts = { members: 0, results: 0, errors: 0 };
+let own;
+
+/** Valid arguments. A member that is not listed gets as many `undefined` as it declares. */
+function validArguments(name, kind, action) {
+  if (name === 'set') return SETTINGS[kind](own);
+  if (KINDS.includes(name)) return [...SETTINGS[name](own), noop, OPTIONS];
+  const listed = {
+    run: [ev.RUN_NOWAIT],
+    break: [ev.BREAK_ONE],
+    once: [own.fd, ev.READ, FAR, noop],
+    wait: [{ fd: own.fd, events: ev.READ, timeout: FAR, signal: undefined }],
+    feedFdEvent: [own.fd, ev.READ],
+    feedSignalEvent: ['SIGUSR2'],
+    invoke: [ev.CUSTOM],
+    feedEvent: [ev.CUSTOM],
+    again: [FAR],
+    sleep: [0],
+  };
+  return listed[name] ?? Array.from({ length: action.length });
+}
+
+function* membersOf(object) {
+  for (let proto = Object.getPrototypeOf(object); proto !== Object.prototype; proto = Object.getPrototypeOf(proto)) {
+    for (const name of Reflect.ownKeys(proto)) {
+      if (name === 'constructor' || name === inspect.custom || String(name).startsWith('_')) continue;
+      const { value, get, set } = Object.getOwnPropertyDescriptor(proto, name);
+      if (value) yield { name, action: value };
+      if (get) yield { name: `get ${name}`, action: get };
+      if (set) yield { name: `set ${name}`, action: set };
+    }
+  }
+}
+
+/** Returns whether the call gave a result. Anything else must be a coded error. */
+function attempt(describe, call) {
+  const judge = (error) => {
+    counts.errors++;
+    const isCoded = error instanceof Error && typeof error.code === 'string' && error.code !== 'ERR_EV_INTERNAL';
+    if (!isCoded) problems.push(`${describe()}: ${error}`);
+  };
+  try {
+    const result = call();
+    if (result instanceof Promise) result.catch(judge);
+    counts.results++;
+    return true;
+  } catch (error) {
+    judge(error);
+    return false;
+  }
+}
+
+function newWatcher(loop, kind, callback) {
+  // Not keepalive, so that no `run` can block.
+  return loop[kind](...SETTINGS[kind](own), callback, { keepalive: false });
+}
+
+function resetDefaultLoop() {
+  for (const watcher of ev.defaultLoop.watchers()) watcher.stop();
+  ev.defaultLoop.invokePending();
+}
+
+/** Calls `body` with a new watcher in `state`. Its loop must still turn afterwards. */
+function inState(state, kind, loop, body) {
+  let inCallback = noop;
+  const watcher = newWatcher(loop, kind, () => {
+    const once = inCallback;
+    inCallback = noop;
+    once(watcher);
+  });
+  if (state === 'stopped') watcher.stop();
+  if (state === 'destroyed') loop.destroy();
+  if (state === 'pending' || state === 'in its callback') watcher.feedEvent(ev.CUSTOM);
+  if (state === 'in its callback') {
+    inCallback = body;
+    loop.invokePending();
+  } else {
+    body(watcher);
+  }
+  inspect([watcher, loop]);
+  if (loop.destroyed) return;
+  attempt(noop, () => loop.resume());
+  loop.run(ev.RUN_NOWAIT);
+  loop.verify();
+  if (loop === ev.defaultLoop) resetDefaultLoop();
+  else loop.destroy();
+}
+
+function snapshot(watcher) {
+  const { active, pending, priority, keepalive, callback, loop } = watcher;
+  return [
+    active,
+    pending,
+    priority,
+    keepalive,
+    callback,
+    loop.destroyed || [loop.pendingCount, loop.watchers().length],
+  ];
+}
+
+const show = (value) => inspect(value, { depth: 0, maxStringLength: 20, customInspect: false, breakLength: Infinity });
+
+/** A refused call must change nothing, so one watcher serves until a call succeeds. */
+function crossMember({ name, action }, { kind, states, newLoop, selfOf, allows = () => true }) {
+  counts.members++;
+  const valid = validArguments(name, kind, action);
+  for (const state of states) {
+    const cases = [{}, ...spoil(valid)].filter(allows);
+    while (cases.length > 0) {
+      inState(state, kind, newLoop(), (watcher) => {
+        const before = snapshot(watcher);
+        while (cases.length > 0) {
+          const spoiling = cases.pop();
+          const describe = () => `${kind}, ${state}: ${String(name)} ${show(spoiling)}`;
+          if (attempt(describe, () => action.apply(selfOf(watcher), applySpoiling(valid, spoiling)))) return;
+          if (!isDeepStrictEqual(snapshot(watcher), before)) return problems.push(`${describe()} failed halfway`);
+        }
+      });
+    }
+  }
+}
+
+const newLoop = () => new ev.Loop(ev.FLAG_NOINOTIFY);
+
+function crossClass(kind, selfOf) {
+  const loop = newLoop();
+  const sample = selfOf(newWatcher(loop, kind, noop));
+  const proto = Object.getPrototypeOf(sample);
+  const strangers = [...WRONG_VALUES, proto, Object.create(proto), sample === loop ? loop.idle(noop).stop() : loop];
+  for (const member of membersOf(sample)) {
+    crossMember(member, { kind, states: STATES, newLoop, selfOf });
+    const valid = validArguments(member.name, kind, member.action);
+    for (const self of strangers) {
+      const describe = () => `${kind}: ${String(member.name)} of ${show([self])}`;
+      attempt(describe, () => member.action.apply(self, valid));
+    }
+  }
+  loop.destroy();
+}
+
+const isClass = (name) => /^[A-Z]/.test(name);
+
+function crossModule() {
+  const guards = {
+    sleep: ({ value }) => !(typeof value === 'number' && value > 0.001 && Number.isFinite(value)),
+    forkProcess: ({ value }) => typeof value !== 'function',
+  };
+  for (const [name, action] of Object.entries(ev).filter(([, value]) => typeof value === 'function')) {
+    if (isClass(name)) {
+      const loop = newLoop();
+      for (const value of [...WRONG_VALUES, loop]) {
+        attempt(
+          () => `new ${name}(${show([value])})`,
+          () => new action(value, null, null, null, null).destroy(),
+        );
+      }
+      loop.destroy();
+    } else {
+      const states = STATES.filter((state) => state !== 'destroyed');
+      const setup = { kind: 'timer', states, newLoop: () => ev.defaultLoop, selfOf: noop, allows: guards[name] };
+      crossMember({ name, action }, setup);
+    }
+  }
+}
+
+/** Only descriptors that are opened here, the loopback address, and paths in the working directory. */
+function crossNet() {
+  const host = '127.0.0.1';
+  const listener = net.listen({ host });
+  const { port } = net.localAddress(listener);
+  const examples = {
+    pipe: () => [[]],
+    socketpair: () => [[]],
+    close: (fd) => [[fd]],
+    setNonblocking: (fd) => [[fd, true]],
+    read: (fd) => [[fd, Buffer.alloc(8), 1, 2]],
+    write: (fd) => [[fd, Buffer.alloc(8), 1, 2]],
+    shutdown: (fd) => [[fd, 'both']],
+    accept: (fd) => [[fd], [listener]],
+    listen: () => [[{ host, port: 0, backlog: 1 }], [{ path: 'socket' }]],
+    connect: () => [[{ host, port }], [{ path: 'socket' }]],
+    finishConnect: (fd) => [[fd]],
+    localAddress: (fd) => [[fd]],
+    remoteAddress: (fd) => [[fd]],
+  };
+  // With neither a host nor a path, `listen` would take every address.
+  const listensWidely = (options) =>
+    typeof options === 'object' && options !== null && options.host === undefined && options.path === undefined;
+  for (const name of Object.keys(net).filter((each) => !isClass(each) && !each.startsWith('tcp'))) {
+    counts.members++;
+    if (examples[name] === undefined) problems.push(`net.${name} needs an example of safe arguments`);
+    for (const valid of examples[name]?.(net.socketpair()[0]) ?? []) {
+      for (const spoiling of [...spoil(valid), {}]) {
+        const args = applySpoiling(valid, spoiling);
+        if (name === 'listen' && listensWidely(args[0])) continue;
+        attempt(
+          () => `net.${name} ${show(spoiling)}`,
+          () => net[name](...args),
+        );
+      }
+    }
+  }
+}
+
+answer(async ({ subject }) => {
+  fs.writeFileSync('file', '');
+  own = { fd: net.socketpair()[0], child: idleChild(), path: 'file', inner: new ev.Loop() };
+  if (subject === 'watchers') {
+    const classes = Object.values(ev).filter((each) => each?.prototype instanceof ev.Watcher);
+    if (classes.length !== KINDS.length) problems.push('A kind of watcher is missing from SETTINGS');
+    for (const kind of KINDS) crossClass(kind, (watcher) => watcher);
+  }
+  if (subject === 'Loop') crossClass('timer', (watcher) => watcher.loop);
+  if (subject === 'node-ev') crossModule();
+  if (subject === 'node-ev/net') crossNet();
+  await new Promise(setImmediate);
+  return { problems: problems.slice(0, 20), ...counts };
+});
