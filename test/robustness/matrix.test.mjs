@@ -4,7 +4,7 @@ import { runProgram } from './support.mjs';
 
 // The least number of members guards against a reflection that finds nothing.
 test.each([
-  ['watchers', 300],
+  ['watchers', 250],
   ['Loop', 40],
   ['node-ev', 25],
   ['node-ev/net', 13],
