@@ -18,7 +18,7 @@ function paragraphs({ comment, parameters = [] }) {
     prose(comment?.summary ?? []),
     ...described.map(({ name, comment }) => `${code(name)}: ${prose(comment.summary)}`),
     ...(comment?.blockTags ?? []).map(
-      ({ tag, content }) => `*${tag[1].toUpperCase()}${tag.slice(2)}:* ${prose(content)}`,
+      ({ tag, content }) => `${tag[1].toUpperCase()}${tag.slice(2)}: ${prose(content)}`,
     ),
   ].filter(Boolean);
 }
