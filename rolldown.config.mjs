@@ -8,7 +8,7 @@ function programsIn(directory) {
   return Object.fromEntries(names.map((name) => [name, `${name}.ts`]));
 }
 
-function bundle(input, chunkFileNames) {
+function bundle(input, chunkFileNames, codeSplitting = true) {
   return {
     input,
     platform: 'node',
@@ -16,16 +16,19 @@ function bundle(input, chunkFileNames) {
     external: (id) => /^(node:|node-gyp-build$|node-ev($|\/))/.test(id),
     transform: { target: 'node20' },
     optimization: { inlineConst: { mode: 'all', pass: 2 } },
-    output: { dir: 'dist', format: 'cjs', strict: true, chunkFileNames, comments: false },
+    output: { dir: 'dist', format: 'cjs', strict: true, chunkFileNames, codeSplitting, comments: false },
   };
 }
+
+/** One chunk, since a call into another goes through a getter. */
+const CORE = { name: 'core', test: /src\/(?!net\/|binding\/net|index\.ts)/ };
 
 rmSync('dist', { recursive: true, force: true });
 
 // The library is bundled: it loads several times faster than forty files, and constants are inlined.
 export default defineConfig(
   [
-    bundle({ index: 'src/index.ts', net: 'src/net/index.ts' }, 'shared-[name].js'),
+    bundle({ index: 'src/index.ts', net: 'src/net/index.ts' }, '[name].js', { groups: [CORE] }),
     // Apart, because it must load without the addon.
     bundle(existsSync('src/anyevent') ? { anyevent: 'src/anyevent/index.ts' } : {}, 'anyevent-[name].js'),
     bundle(programsIn('bench'), 'bench/shared-[name].js'),

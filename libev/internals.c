@@ -3,6 +3,7 @@
 
 #include "internals.h"
 
+#include "large_blocks.h"
 #include "shims.h"
 
 #include <ev.c> /* NOLINT(bugprone-suspicious-include): this is how libev is embedded */
@@ -78,10 +79,38 @@ double evx_next_deadline(struct ev_loop* loop) {
   return deadline;
 }
 
-static bool grow(void** array, int* capacity, int wanted, size_t element_size) {
+/* Timers with one delay enter the heap in order and leave it sorted. When most of them are due, the
+   front can be cut off in one pass, where libev would restore the heap after each timer. */
+void evx_expire_in_bulk(struct ev_loop* loop) {
+  const int worthwhile = 1024;
+  const int count = timercnt;
+  if (count < worthwhile) return;
+  ANHE* heap = timers + HEAP0;
+  if (ANHE_at(heap[count / 2]) >= mn_now) return;
+  for (int i = 1; i < count; ++i) {
+    if (ANHE_at(heap[i]) < ANHE_at(heap[i - 1])) return;
+  }
+  /* One due timer is left to libev, which then makes them all pending, in order. */
+  int expired = 0;
+  for (; expired + 1 < count && ANHE_at(heap[expired + 1]) < mn_now; ++expired) {
+    ev_timer* timer = (ev_timer*)ANHE_w(heap[expired]);
+    if (timer->repeat != 0) break;
+    ev_stop(loop, (W)timer);
+    feed_reverse(loop, (W)timer);
+  }
+  timercnt = count - expired;
+  for (int i = 0; i < timercnt; ++i) {
+    heap[i] = heap[i + expired];
+    ev_active(ANHE_w(heap[i])) = HEAP0 + i;
+  }
+}
+
+static bool grow(void** array, int* capacity, int used, int wanted, size_t element_size) {
   if (*capacity >= wanted) return true;
-  void* grown = realloc(*array, (size_t)wanted * element_size);
+  void* grown = evx_malloc((size_t)wanted * element_size);
   if (!grown) return false;
+  if (*array) memcpy(grown, *array, (size_t)used * element_size);
+  free(*array);
   *array = grown;
   *capacity = wanted;
   return true;
@@ -90,10 +119,10 @@ static bool grow(void** array, int* capacity, int wanted, size_t element_size) {
 bool evx_reserve(struct ev_loop* loop, int watchers) {
   const int wanted = watchers + HEAP0 + 1;
   for (int level = 0; level < NUMPRI; ++level) {
-    if (!grow((void**)&pendings[level], &pendingmax[level], wanted, sizeof(ANPENDING))) return false;
+    if (!grow((void**)&pendings[level], &pendingmax[level], pendingcnt[level], wanted, sizeof(ANPENDING))) return false;
   }
-  return grow((void**)&timers, &timermax, wanted, sizeof(ANHE)) &&
-         grow((void**)&rfeeds, &rfeedmax, wanted, sizeof(void*));
+  return grow((void**)&timers, &timermax, timercnt + HEAP0, wanted, sizeof(ANHE)) &&
+         grow((void**)&rfeeds, &rfeedmax, rfeedcnt, wanted, sizeof(void*));
 }
 
 void evx_drain(struct ev_loop* loop, evx_event_sink sink, void* context) {
@@ -155,6 +184,8 @@ static void iouring_modify_cleanly(struct ev_loop* loop, int fd, int old_events,
   iouring_modify(loop, fd, 0, new_events);
 }
 #endif
+
+bool evx_is_idling(struct ev_loop* loop) { return idleall && !async_pending; }
 
 void evx_hook_backend(struct ev_loop* loop, const evx_backend* hooks, evx_backend* real) {
   if (backend_poll == hooks->poll) return;

@@ -39,6 +39,8 @@ void evx_timer_schedule(struct ev_loop* loop, ev_timer* timer, double at);
 void evx_each_timer(struct ev_loop* loop, void (*visit)(void* context, ev_timer* timer), void* context);
 /* When the next timer or periodic is due; infinity if none is. */
 double evx_next_deadline(struct ev_loop* loop);
+/* Call just before libev looks for expired timers. Does most of that work faster, if they are many. */
+void evx_expire_in_bulk(struct ev_loop* loop);
 /* Grows the arrays that scale with the number of watchers. False if memory is short. */
 bool evx_reserve(struct ev_loop* loop, int watchers);
 
@@ -55,6 +57,9 @@ ev_io* evx_own_watcher(struct ev_loop* loop, int index);
 void evx_open_wakeup(struct ev_loop* loop);
 /* Makes ev_async_send signal the descriptor. True if a send has already skipped that. */
 bool evx_expect_wakeup(struct ev_loop* loop);
+
+/* True if there are idle watchers, and no send waits to be noticed. */
+bool evx_is_idling(struct ev_loop* loop);
 
 /* The backend. */
 typedef struct {

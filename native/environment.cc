@@ -38,9 +38,10 @@ void Environment::linkClosed() {
   if (--openLinks_ == 0 && isShuttingDown_) delete this;
 }
 
-void Environment::configure(Napi::Function turn, bool isWorker) {
+void Environment::configure(Napi::Function turn) {
   turn_ = Napi::Persistent(turn);
-  isWorker_ = isWorker;
+  // Asking node:worker_threads would add a third to the time that this package takes to load.
+  isWorker_ = nodeLoop_ != uv_default_loop();
 }
 
 bool Environment::enterJs(uint32_t handle, int reason) {

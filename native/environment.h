@@ -22,7 +22,7 @@ class Environment : Pinned {
   uv_loop_t* nodeLoop() const { return nodeLoop_; }
 
   // `turn(handle, reason)` is how Node runs an attached loop.
-  void configure(Napi::Function turn, bool isWorker);
+  void configure(Napi::Function turn);
   // Runs `turn`, then promises and ticks. False if it threw, which is then an uncaught exception.
   bool enterJs(uint32_t handle, int reason);
   // Call from a catch block, outside JavaScript.

@@ -12,11 +12,11 @@ void weigh(Environment& environment, int64_t change) {
   napi_adjust_external_memory(environment.js(), change, &total);
 }
 
-void configure(Environment& environment, Napi::Function turn, bool isWorker) { environment.configure(turn, isWorker); }
+void configure(Environment& environment, Napi::Function turn) { environment.configure(turn); }
 
 uint32_t openLoop(Environment& environment, uint32_t flags, Napi::ArrayBuffer header, Napi::ArrayBuffer records) {
   auto loop = std::make_unique<Loop>(environment, flags, header);
-  loop->grow(records);
+  loop->grow(records, records.ByteLength() / sizeof(Record));
   loop->publish();
   const uint32_t handle = environment.addLoop(std::move(loop));
   weigh(environment, kLoopWeight);
@@ -28,7 +28,7 @@ void closeLoop(Environment& environment, uint32_t handle) {
   weigh(environment, -kLoopWeight);
 }
 
-void grow(Loop& loop, Napi::ArrayBuffer records) { loop.grow(records); }
+uint32_t grow(Loop& loop, Napi::ArrayBuffer records, uint32_t capacity) { return loop.grow(records, capacity); }
 // Taking a Loop is what applies the queued commands.
 void flush(Loop& /*loop*/) {}
 void iterate(Loop& loop, bool mayBlock) { loop.iterate(mayBlock); }

@@ -22,14 +22,14 @@ Loop::~Loop() {
   watchers_.clear();
 }
 
-void Loop::grow(Napi::ArrayBuffer records) {
-  const auto capacity = static_cast<uint32_t>(records.ByteLength() / sizeof(Record));
+uint32_t Loop::grow(Napi::ArrayBuffer records, uint32_t capacity) {
   if (capacity <= capacity_) throw Misuse{"records must grow"};
   // libev cannot recover from a failed allocation, so the large ones are made here, ahead of need.
   if (!evx_reserve(ev(), static_cast<int>(capacity))) throw std::bad_alloc();
   slab_.grow(capacity);
-  shared_.useRecords(records);
+  const uint32_t offset = shared_.moveRecords(records, capacity, capacity_);
   capacity_ = capacity;
+  return offset;
 }
 
 void Loop::checkId(uint32_t id) const {

@@ -36,8 +36,8 @@ class Loop : Pinned {
   void catchUp();
   void publish();
 
-  // Makes room for the ids that `records` has a record for. Changes nothing if it fails.
-  void grow(Napi::ArrayBuffer records);
+  // Makes room for `capacity` ids, and returns the offset of their records. Changes nothing if it fails.
+  uint32_t grow(Napi::ArrayBuffer records, uint32_t capacity);
 
   // One iteration of libev. Its events stay in libev until `publish`.
   void iterate(bool mayBlock);

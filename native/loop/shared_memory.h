@@ -2,10 +2,13 @@
 
 #include <napi.h>
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 
 #include "layout.h"
+#include "libev/large_blocks.h"
 #include "native/errors.h"
 
 namespace nev {
@@ -46,9 +49,17 @@ class SharedMemory {
   double& time(int index) const { return reinterpret_cast<double*>(header_)[index]; }
   const Command* commands() const { return reinterpret_cast<const Command*>(header_ + layout::HEADER_BYTES); }
 
-  void useRecords(Napi::ArrayBuffer records) {
-    recordBuffer_ = Napi::Persistent(records);
-    records_ = static_cast<Record*>(records.Data());
+  // Moves the first `used` records into `buffer`, and returns their offset there.
+  uint32_t moveRecords(Napi::ArrayBuffer buffer, uint32_t capacity, uint32_t used) {
+    const size_t size = capacity * sizeof(Record);
+    size_t room = buffer.ByteLength();
+    if (room < size) throw Misuse{"too little room for the records"};
+    void* start = buffer.Data();
+    if (room > size && std::align(EVX_HUGE_PAGE, size, start, room) != nullptr) evx_prefer_huge_pages(start, room);
+    std::copy_n(records_, used, static_cast<Record*>(start));
+    recordBuffer_ = Napi::Persistent(buffer);
+    records_ = static_cast<Record*>(start);
+    return buffer.ByteLength() - room;
   }
   Record& record(uint32_t id) const { return records_[id]; }
 

@@ -2,12 +2,13 @@
 
 #include <cstdint>
 #include <cstdlib>
+#include <cstring>
 #include <memory>
 #include <new>
 #include <vector>
 
 #include "libev/internals.h"
-#include "native/errors.h"
+#include "libev/large_blocks.h"
 
 namespace nev {
 
@@ -25,14 +26,18 @@ class Slab {
     if (capacity <= size()) return;
     const uint32_t pages = (capacity - size() + kPageSlots - 1) / kPageSlots;
     pages_.reserve(pages_.size() + pages);
-    // One calloc, so that the system commits a large block only as it is used.
-    Block block(static_cast<Slot*>(std::calloc(size_t{pages} * kPageSlots, sizeof(Slot))));
+    Block block(static_cast<Slot*>(evx_malloc(size_t{pages} * kPageSlots * sizeof(Slot))));
     if (!block) throw std::bad_alloc();
     blocks_.push_back(std::move(block));
     for (size_t page = 0; page < pages; ++page) pages_.push_back(blocks_.back().get() + page * kPageSlots);
   }
 
-  Slot& operator[](uint32_t id) const { return pages_[id / kPageSlots][id % kPageSlots]; }
+  Slot& operator[](uint32_t id) {
+    const uint32_t page = id / kPageSlots;
+    // Only now, so that the system commits a large block as it is used.
+    while (zeroedPages_ <= page) std::memset(pages_[zeroedPages_++], 0, kPageSlots * sizeof(Slot));
+    return pages_[page][id % kPageSlots];
+  }
 
  private:
   struct Free {
@@ -45,6 +50,7 @@ class Slab {
 
   std::vector<Block> blocks_;
   std::vector<Slot*> pages_;
+  uint32_t zeroedPages_ = 0;
 };
 
 }  // namespace nev

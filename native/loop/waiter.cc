@@ -49,6 +49,7 @@ void Waiter::onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents
 #endif
   self.backend_.modify(loop, fd, oldEvents, newEvents);
   if (self.mirror_) insideLibev([&] { self.mirror_->watch(fd, newEvents); });
+  self.watchedDescriptors_ += static_cast<int>(newEvents != 0) - static_cast<int>(oldEvents != 0);
   if (isClosed) evx_fd_kill(loop, fd);
 }
 
@@ -63,9 +64,18 @@ void Waiter::onPoll(struct ev_loop* loop, double timeout) {
   Waiter& self = waiterOf(loop);
   if (timeout > 0) {
     self.wait(timeout);
-  } else {
+  } else if (!self.canSkipPoll()) {
     self.pollBackend(0);
   }
+  evx_expire_in_bulk(loop);
+}
+
+// Idle watchers keep a loop spinning, and the system call is most of an iteration. If only the alarm
+// and the wake-up descriptor are watched, it could tell nothing that is not known here.
+bool Waiter::canSkipPoll() const {
+  const int ownDescriptors = alarm_ ? 2 : 1;
+  // The count is right only for backends that keep their registrations.
+  return watchedDescriptors_ == ownDescriptors && ev_backend(loop_) == EVBACKEND_EPOLL && evx_is_idling(loop_);
 }
 
 bool Waiter::hasWork() const { return ev_pending_count(loop_) != 0 || evx_needs_renewal(loop_) || hasEvents_(); }
@@ -136,6 +146,8 @@ void Waiter::renew() {
   alarm_ = Descriptor();
   openAlarm();
   evx_renew(loop_);
+  // libev now registers every descriptor as new.
+  watchedDescriptors_ = 0;
 }
 
 void Waiter::setCollectIntervals(double io, double timeout) {

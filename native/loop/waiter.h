@@ -40,6 +40,7 @@ class Waiter : Pinned {
   void hookBackend();
   void wait(double timeout);
   void pollBackend(double timeout);
+  bool canSkipPoll() const;
   bool hasWork() const;
   // Returns the time until the next deadline, or infinity if the alarm will announce it.
   double scheduleWakeUp();
@@ -54,6 +55,7 @@ class Waiter : Pinned {
   std::function<bool()> hasEvents_;
   evx_backend backend_{};
   std::unique_ptr<Mirror> mirror_;
+  int watchedDescriptors_ = 0;
   double ioCollectInterval_ = 0;
   double timeoutCollectInterval_ = 0;
 

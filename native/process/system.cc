@@ -14,7 +14,7 @@ double wallTime() { return ev_time(); }
 
 // Through shared memory, since returning a double would allocate.
 void readClock(Environment& environment, uint32_t handle) {
-  environment.loop(handle).shared().time(layout::CLOCK_READING) = evx_clock();
+  environment.loop(handle).shared().time(layout::TIME_BASE) = evx_clock();
 }
 
 // Signals do not cut it short; the end of a worker does.

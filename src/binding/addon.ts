@@ -13,7 +13,7 @@ interface Addon {
   readonly SIGRTMIN?: number;
   readonly SIGRTMAX?: number;
 
-  configure(turn: (loop: Handle, reason: number) => void, isWorker: boolean): void;
+  configure(turn: (loop: Handle, reason: number) => void): void;
   wallTime(): number;
   sleep(seconds: number): void;
   supportedBackends(): number;
@@ -22,7 +22,8 @@ interface Addon {
 
   openLoop(flags: number, header: ArrayBuffer, records: ArrayBuffer): Handle;
   closeLoop(loop: Handle): void;
-  grow(loop: Handle, records: ArrayBuffer): void;
+  /** Moves the records into a larger buffer, and returns their offset in it. */
+  grow(loop: Handle, records: ArrayBuffer, capacity: number): number;
   flush(loop: Handle): void;
   iterate(loop: Handle, mayBlock: boolean): void;
   /** Returns how long WAIT_FD may be waited for, in seconds. */

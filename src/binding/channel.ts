@@ -31,27 +31,35 @@ export class Channel {
   }
 
   startIo(id: number, level: number, fd: number, events: number): void {
-    this.send(layout.OP_IO_START | (level << layout.OPCODE_BITS), id, fd, events);
+    const at = this.add(layout.OP_IO_START | (level << layout.OPCODE_BITS), id);
+    this.doubles[at] = fd;
+    this.doubles[at + 1] = events;
   }
 
   stopIo(id: number): void {
-    this.send(layout.OP_IO_STOP, id, 0, 0);
+    this.add(layout.OP_IO_STOP, id);
   }
 
-  startTimer(id: number, level: number, deadline: number, repeat: number): void {
-    this.send(layout.OP_TIMER_START | (level << layout.OPCODE_BITS), id, deadline, repeat);
+  /** `after` counts from the time base. */
+  startTimer(id: number, level: number, after: number, repeat: number): void {
+    const at = this.add(layout.OP_TIMER_START | (level << layout.OPCODE_BITS), id);
+    this.doubles[at] = this.timeBase + after;
+    this.doubles[at + 1] = repeat;
   }
 
-  moveTimer(id: number, deadline: number, repeat: number): void {
-    this.send(layout.OP_TIMER_MOVE, id, deadline, repeat);
+  /** Moves a timer to `repeat` past the time base. */
+  moveTimer(id: number, repeat: number): void {
+    const at = this.add(layout.OP_TIMER_MOVE, id);
+    this.doubles[at] = this.timeBase + repeat;
+    this.doubles[at + 1] = repeat;
   }
 
   setTimerRepeat(id: number, repeat: number): void {
-    this.send(layout.OP_TIMER_REPEAT, id, 0, repeat);
+    this.doubles[this.add(layout.OP_TIMER_REPEAT, id) + 1] = repeat;
   }
 
   stopTimer(id: number): void {
-    this.send(layout.OP_TIMER_STOP, id, 0, 0);
+    this.add(layout.OP_TIMER_STOP, id);
   }
 
   /** Stops a watcher of any other kind, at once. */
@@ -64,27 +72,31 @@ export class Channel {
     else addon.flush(this.handle);
   }
 
-  private send(code: number, id: number, first: number, second: number): void {
+  /** Queues a command, and returns the index of its two doubles. */
+  private add(code: number, id: number): number {
     const ints = this.ints;
     if (ints[layout.COMMAND_COUNT] === layout.COMMAND_CAPACITY) this.flush();
     const index = FIRST_COMMAND_INT + ints[layout.COMMAND_COUNT]++ * INTS_PER_COMMAND;
     ints[index] = code;
     ints[index + 1] = id;
-    this.doubles[(index >> 1) + 1] = first;
-    this.doubles[(index >> 1) + 2] = second;
+    return (index >> 1) + 1;
   }
 
   get wallNow(): number {
     return this.doubles[layout.WALL_NOW];
   }
 
-  get monotonicNow(): number {
-    return this.doubles[layout.MONOTONIC_NOW];
+  /** Times stay in shared memory, as a double that is passed or returned may have to be allocated. */
+  get timeBase(): number {
+    return this.doubles[layout.TIME_BASE];
   }
 
-  readClock(): number {
+  countFromLoopTime(): void {
+    this.doubles[layout.TIME_BASE] = this.doubles[layout.MONOTONIC_NOW];
+  }
+
+  countFromClock(): void {
     addon.readClock(this.handle);
-    return this.doubles[layout.CLOCK_READING];
   }
 
   get iteration(): number {
@@ -130,6 +142,6 @@ export class Channel {
 }
 
 /** Sets what Node calls for an attached loop: to iterate, or to prepare for a wait. */
-export function onNodeTurn(turn: (loop: Handle, isPrepare: boolean) => void, isWorker: boolean): void {
-  addon.configure((loop, reason) => turn(loop, reason === layout.TURN_PREPARE), isWorker);
+export function onNodeTurn(turn: (loop: Handle, isPrepare: boolean) => void): void {
+  addon.configure((loop, reason) => turn(loop, reason === layout.TURN_PREPARE));
 }

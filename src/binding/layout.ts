@@ -23,8 +23,8 @@ export const SUSPENDED = 14;
 // The rest of the header, as indexes of doubles.
 export const WALL_NOW = 8;
 export const MONOTONIC_NOW = 9;
-/** The monotonic clock, as `readClock` last read it. */
-export const CLOCK_READING = 10;
+/** The monotonic time that the next timer operation counts from. */
+export const TIME_BASE = 10;
 export const HEADER_BYTES = 88;
 
 /** Node need not hear of changes: the loop is detached, or is about to be parked anyway. */
@@ -67,6 +67,8 @@ export const RECORD_DEADLINE = 2;
 export const LEVEL_MASK = 7;
 export const LEVELS = 5;
 export const KEEPALIVE = 8;
+/** The bits so far are a watcher's traits, which it also keeps while it has no record. */
+export const TRAITS_BITS = 4;
 export const ACTIVE = 16;
 export const PENDING = 32;
 

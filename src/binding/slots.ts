@@ -7,8 +7,16 @@ import * as layout from './layout.js';
 export const MAX_WATCHERS = 16_000_000;
 
 const FIRST_CAPACITY = 256;
+const MAX_GROWTH = 2 ** 21;
+const HUGE_PAGE_BYTES = 2 ** 21;
+const PAGE_BITS = 14;
+const PAGE_SIZE = 1 << PAGE_BITS;
+const PAGE_MASK = PAGE_SIZE - 1;
 const INTS = layout.RECORD_BYTES / 4;
 const DOUBLES = layout.RECORD_BYTES / 8;
+
+export const TRAITS_MASK = (1 << layout.TRAITS_BITS) - 1;
+export const TRAITS_BITS = layout.TRAITS_BITS;
 
 /** A watcher's priority level and keepalive flag, packed as its record holds them. */
 export const traits = {
@@ -23,13 +31,16 @@ export const traits = {
  * Id 0 is never in use, so its record answers "no" for a watcher that has no id.
  */
 export class SlotTable<Owner> {
-  /** By id. This is what keeps an active watcher from being collected. */
-  readonly owners: (Owner | null)[] = Array.from({ length: layout.FIRST_WATCHER_ID }, () => null);
+  /** The owners by id, which keeps active watchers from being collected. In pages, so growth copies little. */
+  private pages: (Owner | null)[][] = [newPage(FIRST_CAPACITY)];
   private readonly channel: Channel;
   private readonly header: Int32Array;
   private records = new Int32Array(FIRST_CAPACITY * INTS);
   private deadlines = new Float64Array(this.records.buffer);
   private freeId = 0;
+  private nextId = layout.FIRST_WATCHER_ID;
+  /** The first id that lacks a record or a place in a page. */
+  private endId = FIRST_CAPACITY;
 
   constructor(channel: Channel) {
     this.channel = channel;
@@ -55,46 +66,61 @@ export class SlotTable<Owner> {
     return count;
   }
 
+  /** Null for the ids of libev's own watchers. */
+  owner(id: number): Owner | null {
+    return this.pages[id >> PAGE_BITS][id & PAGE_MASK];
+  }
+
+  /** All that are active or pending. */
+  owners(): Owner[] {
+    return this.pages.flatMap((page) => page.filter((owner) => owner !== null));
+  }
+
   acquire(owner: Owner, packedTraits: number): number {
     let id = this.freeId;
     if (id !== 0) {
       this.freeId = this.records[id * INTS + layout.RECORD_NEXT];
-      this.owners[id] = owner;
     } else {
-      id = this.owners.length;
-      if (id * INTS === this.records.length) this.grow();
-      this.owners.push(owner);
+      id = this.nextId;
+      if (id === this.endId) this.makeRoom();
+      this.nextId = id + 1;
     }
+    this.pages[id >> PAGE_BITS][id & PAGE_MASK] = owner;
     this.records[id * INTS + layout.RECORD_FLAGS] = packedTraits;
     return id;
   }
 
   release(id: number): void {
     // Through a copy of a watcher, an id can come back twice.
-    if (this.owners[id] === null) return;
-    this.owners[id] = null;
+    if (this.owner(id) === null) return;
+    this.pages[id >> PAGE_BITS][id & PAGE_MASK] = null;
     this.records[id * INTS + layout.RECORD_NEXT] = this.freeId;
     this.freeId = id;
   }
 
   /** Lets go of the memory of a destroyed loop, whose watchers are all released. */
   clear(): void {
-    this.owners.length = 0;
+    this.pages = [];
     this.records = new Int32Array(INTS);
     this.deadlines = new Float64Array(this.records.buffer);
   }
 
-  private grow(): void {
+  private makeRoom(): void {
+    const { nextId, pages } = this;
+    if (nextId * INTS === this.records.length) this.growRecords();
+    this.endId = Math.min(this.records.length / INTS, nextId + PAGE_SIZE) | 0;
+    if (nextId < PAGE_SIZE) pages[0] = pages[0].concat(newPage(this.endId - nextId));
+    else pages.push(newPage(PAGE_SIZE));
+  }
+
+  private growRecords(): void {
     const limit = MAX_WATCHERS + layout.FIRST_WATCHER_ID;
-    const capacity = this.owners.length;
-    if (capacity === limit) throw limitReached(`A loop holds at most ${MAX_WATCHERS} watchers`);
-    // Any call may write to the records, so the addon finishes with the old ones before the copy.
-    this.channel.flush();
-    const records = allocate(Math.min(capacity * 4, capacity + 2 ** 21, limit) * INTS);
-    records.set(this.records);
-    addon.grow(this.channel.handle, records.buffer);
-    this.records = records;
-    this.deadlines = new Float64Array(records.buffer);
+    if (this.nextId === limit) throw limitReached(`A loop holds at most ${MAX_WATCHERS} watchers`);
+    const capacity = Math.min(this.nextId * 4, this.nextId + MAX_GROWTH, limit);
+    const buffer = allocateRecords(capacity);
+    const offset = addon.grow(this.channel.handle, buffer, capacity);
+    this.records = new Int32Array(buffer, offset, capacity * INTS);
+    this.deadlines = new Float64Array(buffer, offset, capacity * DOUBLES);
   }
 
   isActive(id: number): boolean {
@@ -130,12 +156,13 @@ export class SlotTable<Owner> {
     if (wasActive) this.activate(id);
   }
 
-  deadline(id: number): number {
-    return this.deadlines[id * DOUBLES + layout.RECORD_DEADLINE];
+  /** From the time base to a timer's deadline. */
+  timeLeft(id: number): number {
+    return this.deadlines[id * DOUBLES + layout.RECORD_DEADLINE] - this.channel.timeBase;
   }
 
-  setDeadline(id: number, deadline: number): void {
-    this.deadlines[id * DOUBLES + layout.RECORD_DEADLINE] = deadline;
+  setTimeLeft(id: number, seconds: number): void {
+    this.deadlines[id * DOUBLES + layout.RECORD_DEADLINE] = this.channel.timeBase + seconds;
   }
 
   /** The twin of SharedMemory::enqueue in the addon. */
@@ -185,9 +212,15 @@ export class SlotTable<Owner> {
   }
 }
 
-function allocate(ints: number): Int32Array<ArrayBuffer> {
+function newPage(size: number): null[] {
+  return new Array(size).fill(null);
+}
+
+function allocateRecords(capacity: number): ArrayBuffer {
+  const bytes = capacity * layout.RECORD_BYTES;
   try {
-    return new Int32Array(ints);
+    // With room for the addon to fit a large table to huge pages. What it skips is never touched.
+    return new ArrayBuffer(bytes < HUGE_PAGE_BYTES / 2 ? bytes : bytes + 2 * HUGE_PAGE_BYTES);
   } catch (cause) {
     const details = { code: 'ENOMEM', errno: -12, syscall: 'malloc' };
     throw Object.assign(new Error('ENOMEM: not enough memory, malloc', { cause }), details);

@@ -1,12 +1,11 @@
 // The loops that Node drives. Being listed here keeps them from being collected.
-import { isMainThread } from 'node:worker_threads';
 import { addon, type Handle } from '../binding/addon.js';
 import { onNodeTurn } from '../binding/channel.js';
 import type { Core } from './core.js';
 
 const attached = new Map<Handle, Core>();
 
-onNodeTurn((handle, isPrepare) => attached.get(handle)?.takeTurn(isPrepare), !isMainThread);
+onNodeTurn((handle, isPrepare) => attached.get(handle)?.takeTurn(isPrepare));
 
 export function attachToNode(core: Core): void {
   addon.attach(core.channel.handle);

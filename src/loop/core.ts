@@ -100,9 +100,10 @@ export class Core {
     return dispatching === this || this.channel.isSuspended || !this.isOpen;
   }
 
-  /** The monotonic time that a timer counts from. */
-  timeBase(): number {
-    return this.isTimeCurrent ? this.channel.monotonicNow : this.channel.readClock();
+  /** Sets the time that a timer counts from. */
+  setTimeBase(): void {
+    if (this.isTimeCurrent) this.channel.countFromLoopTime();
+    else this.channel.countFromClock();
   }
 
   /** Makes `now()` fit to schedule from. */
@@ -213,7 +214,7 @@ export class Core {
     try {
       for (let id = slots.nextPending(); id !== 0; id = slots.nextPending()) {
         const revents = slots.dequeue(id);
-        const watcher = slots.owners[id];
+        const watcher = slots.owner(id);
         if (watcher === null) {
           addon.invokeOwnWatcher(this.channel.handle, id, revents);
           continue;
@@ -265,7 +266,7 @@ export class Core {
     const { slots } = this;
     for (let id = slots.nextPending(); id !== 0; id = slots.nextPending()) {
       slots.dequeue(id);
-      if (slots.isUnused(id)) slots.owners[id]?._release();
+      if (slots.isUnused(id)) slots.owner(id)?._release();
     }
   }
 
@@ -276,7 +277,7 @@ export class Core {
     this.isOpen = false;
     this.isDestroyed = true;
     for (const embedding of [...this.outers]) embedding.innerDestroyed();
-    for (const watcher of this.slots.owners) watcher?._stop();
+    for (const watcher of this.slots.owners()) watcher._stop();
     this.slots.clear();
   }
 }

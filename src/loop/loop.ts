@@ -43,7 +43,8 @@ const MAX_COLLECT_INTERVAL = 60;
 const DEFAULT = Symbol('default loop');
 
 function use(loop: Loop): Core {
-  return checkThis(loop, Loop)._core.ensureOpen();
+  // V8 folds an `instanceof` that only ever sees one class, which the one in `checkThis` does not.
+  return ((loop instanceof Loop && loop._core) || checkThis(loop, Loop)._core).ensureOpen();
 }
 
 function checkCollectInterval(name: string, value: unknown): number {
@@ -243,7 +244,7 @@ export class Loop {
 
   /** The active watchers, for debugging. */
   watchers(): Watcher[] {
-    return use(this).slots.owners.filter((each): each is Watcher => each?._isActive() === true && !each._extras?.owner);
+    return use(this).slots.owners().filter((each) => each._isActive() && !each._extras?.owner);
   }
 
   /** Fires the cleanup watchers, stops all watchers and frees the descriptors. Safe in a callback, and twice. */

@@ -6,6 +6,7 @@ import type { Callback, Watcher } from './watcher.js';
 export class Extras {
   /** Set on a helper that works for another watcher, and is hidden from the program. */
   owner: Watcher | null = null;
+  callback: Callback<never> | null;
   private readonly watcher: Watcher;
   private readonly signal: AbortSignal | undefined;
   private readonly context: AsyncResource | null;
@@ -14,6 +15,7 @@ export class Extras {
 
   constructor(watcher: Watcher, signal: AbortSignal | undefined) {
     this.watcher = watcher;
+    this.callback = watcher._callback;
     this.signal = signal;
     this.context = watcher._core.keepsAsyncContext ? new AsyncResource('EVWATCHER') : null;
   }
@@ -38,9 +40,14 @@ export class Extras {
     if (this.streams.length > 0) queueMicrotask(() => this.endStreamsIfStopped());
   }
 
+  setCallback(callback: Callback<never> | null): void {
+    this.callback = callback;
+    this.resume();
+  }
+
   deliver(revents: number): void {
     const { watcher, streams } = this;
-    const callback = watcher._callback as Callback<Watcher> | null;
+    const callback = this.callback as Callback<Watcher> | null;
     for (let i = 0; i < streams.length; i++) streams[i].push(revents);
     if (callback === null) this.pauseIfUnread();
     else if (this.context === null) callback(watcher, revents);
@@ -76,7 +83,7 @@ export class Extras {
     watcher._disarm(watcher._id);
   }
 
-  resume(): void {
+  private resume(): void {
     const { watcher } = this;
     if (!this.isPaused) return;
     this.isPaused = false;
@@ -88,8 +95,7 @@ export class Extras {
 
 /** Makes `helper`, created with `HELPER_OPTIONS`, work for `owner`: unlisted, and its errors the owner's. */
 export function hide<W extends Watcher>(helper: W, owner: Watcher): W {
-  helper._extras ??= new Extras(helper, undefined);
-  helper._extras.owner = owner;
+  helper._needExtras().owner = owner;
   return helper;
 }
 

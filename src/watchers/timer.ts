@@ -3,14 +3,20 @@ import type { Core } from '../loop/core.js';
 import { checkDelay, checkDuration, checkThis } from '../validate.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
+/** `checkThis` for a hot class: V8 folds an `instanceof` that only ever sees one. */
+function own<W>(self: W): W {
+  return self instanceof TimerWatcher && self._core !== undefined ? self : checkThis(self, TimerWatcher);
+}
+
 /**
  * Fires after a delay on the monotonic clock, and then every `repeat` seconds if that is not zero.
  * It is never early and does not drift. As in libev, `stop()` and `start()` pause and continue it.
  */
 export class TimerWatcher<Data = unknown> extends Watcher<Data> {
+  // Both are null for zero. V8 would give a field that is always a number a box in every timer.
   /** The delay of the next start. Zero while active, and so after it has expired. */
-  declare private _after: number;
-  declare private _repeat: number;
+  declare private _after: number | null;
+  declare private _repeat: number | null;
 
   /** @internal */
   constructor(
@@ -22,34 +28,34 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   ) {
     super(core, callback);
     this._after = checkDelay('after', after);
-    this._repeat = checkDuration('repeat', repeat);
+    this._repeat = checkDuration('repeat', repeat) || null;
     this._begin(options);
   }
 
   /** Seconds between firings, or 0 for none. A new value counts from the next firing or `again()`. */
   get repeat(): number {
-    return checkThis(this, TimerWatcher)._repeat;
+    return own(this)._repeat ?? 0;
   }
 
   set repeat(repeat: number) {
-    const core = checkThis(this, TimerWatcher)._core.ensureOpen();
-    this._repeat = checkDuration('repeat', repeat);
+    const core = own(this)._core.ensureOpen();
+    this._repeat = checkDuration('repeat', repeat) || null;
     if (this._isActive()) core.channel.setTimerRepeat(this._id, repeat);
   }
 
   /** Seconds until it fires; for a stopped timer, the delay that `start()` would wait. */
   get remaining(): number {
-    return checkThis(this, TimerWatcher)._isActive() ? this._timeLeft() : this._after;
+    return own(this)._isActive() ? this._timeLeft() : (this._after ?? 0);
   }
 
   /** Changes both times, restarting an active timer. */
   set(after: number, repeat: number): this {
-    checkThis(this, TimerWatcher);
+    own(this);
     checkDelay('after', after);
     checkDuration('repeat', repeat);
     const wasActive = this._stopToChange();
     this._after = after;
-    this._repeat = repeat;
+    this._repeat = repeat || null;
     if (wasActive) this._start();
     return this;
   }
@@ -59,10 +65,10 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
    * event. This is the cheap way to push back a timeout.
    */
   again(repeat?: number): this {
-    const core = checkThis(this, TimerWatcher)._core.ensureOpen();
-    if (repeat !== undefined) this._repeat = checkDuration('repeat', repeat);
+    const core = own(this)._core.ensureOpen();
+    if (repeat !== undefined) this._repeat = checkDuration('repeat', repeat) || null;
     const interval = this._repeat;
-    if (interval === 0) {
+    if (interval === null) {
       this._stop();
       return this;
     }
@@ -73,24 +79,26 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
       this._start();
       return this;
     }
-    const deadline = core.timeBase() + interval;
-    core.channel.moveTimer(id, deadline, interval);
-    core.slots.setDeadline(id, deadline);
+    core.setTimeBase();
+    core.channel.moveTimer(id, interval);
+    core.slots.setTimeLeft(id, interval);
     core.changed();
     return this;
   }
 
   private _timeLeft(): number {
-    return this._core.slots.deadline(this._id) - this._core.timeBase();
+    this._core.setTimeBase();
+    return this._core.slots.timeLeft(this._id);
   }
 
   /** @internal */
   _arm(id: number): void {
     const core = this._core;
-    const deadline = core.timeBase() + this._after;
-    core.channel.startTimer(id, traits.level(this._traits), deadline, this._repeat);
-    core.slots.setDeadline(id, deadline);
-    this._after = 0;
+    const after = this._after ?? 0;
+    core.setTimeBase();
+    core.channel.startTimer(id, traits.level(this._traits), after, this._repeat ?? 0);
+    core.slots.setTimeLeft(id, after);
+    this._after = null;
   }
 
   /** @internal */
@@ -101,6 +109,6 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   override _describe(): object {
-    return { remaining: this.remaining, repeat: this._repeat };
+    return { remaining: this.remaining, repeat: this.repeat };
   }
 }

@@ -1,5 +1,5 @@
 import { type InspectOptions, inspect } from 'node:util';
-import { traits } from '../binding/slots.js';
+import { TRAITS_BITS, TRAITS_MASK, traits } from '../binding/slots.js';
 import { MAXPRI, MINPRI, NONE } from '../constants.js';
 import { illegalConstructor, outOfRange, wrongType } from '../errors.js';
 import type { Core } from '../loop/core.js';
@@ -40,23 +40,25 @@ function checkLevel(name: string, priority: unknown): number {
   return (Math.min(Math.max(priority, MINPRI), MAXPRI) | 0) - MINPRI;
 }
 
+/** `checkThis` for a hot class: V8 folds an `instanceof` that only ever sees one. */
+function own<W>(self: W): W {
+  return self instanceof Watcher && self._core !== undefined ? self : checkThis(self, Watcher);
+}
+
 /**
  * What all watchers have in common. A `Loop`'s factories make them.
  *
  * An active watcher keeps firing even if the program drops it. A stopped one is ordinary garbage.
  */
 export abstract class Watcher<Data = unknown> {
-  // The fields are declared, not defined, so that each is written once: creation is a hot path.
+  // Making a watcher costs what its size costs the collector, so the fields are few, and are
+  // declared, not defined, to be written once.
   /** @internal */
   declare readonly _core: Core;
-  /** @internal Its slot, held only while it is active or pending; else 0. */
-  declare _id: number;
-  /** @internal */
-  declare _traits: number;
-  /** @internal */
-  declare _callback: Callback<never> | null;
-  /** @internal */
-  declare _extras: Extras | null;
+  /** The id above the traits. */
+  declare private _slot: number;
+  /** The callback, or the extras, which then hold it. */
+  declare private _handler: Callback<never> | Extras | null;
   /** Free for the program's use. */
   declare data: Data;
 
@@ -64,44 +66,44 @@ export abstract class Watcher<Data = unknown> {
   constructor(core: Core, callback: Callback<never> | null) {
     if ((core as Core | undefined)?.slots === undefined) throw illegalConstructor();
     this._core = core;
-    this._id = 0;
-    this._traits = DEFAULT_TRAITS;
-    this._callback = checkFunctionOrNull('callback', callback);
-    this._extras = null;
+    this._slot = DEFAULT_TRAITS;
+    this._handler = checkFunctionOrNull('callback', callback);
     this.data = undefined as Data;
   }
 
   /** The loop that the watcher belongs to. */
   get loop(): Loop {
-    return checkThis(this, Watcher)._core.loop;
+    return own(this)._core.loop;
   }
 
   /** Whether it is started. */
   get active(): boolean {
-    return checkThis(this, Watcher)._isActive();
+    return own(this)._isActive();
   }
 
   /** Whether it has an event whose callback has not run yet. */
   get pending(): boolean {
-    return checkThis(this, Watcher)._core.slots.isPending(this._id);
+    return own(this)._core.slots.isPending(this._id);
   }
 
   get callback(): Callback<this> | null {
-    return checkThis(this, Watcher)._callback as Callback<this> | null;
+    return own(this)._callback as Callback<this> | null;
   }
 
   set callback(callback: Callback<this> | null) {
-    checkThis(this, Watcher)._callback = checkFunctionOrNull('callback', callback);
-    this._extras?.resume();
+    const extras = own(this)._extras;
+    checkFunctionOrNull('callback', callback);
+    if (extras === null) this._handler = callback;
+    else extras.setCallback(callback);
   }
 
   /** From -2 to 2; higher runs first. Setting it restarts an active watcher. */
   get priority(): number {
-    return traits.level(checkThis(this, Watcher)._traits) + MINPRI;
+    return traits.level(own(this)._traits) + MINPRI;
   }
 
   set priority(priority: number) {
-    checkThis(this, Watcher);
+    own(this);
     const packed = traits.pack(checkLevel('priority', priority), this.keepalive);
     const { slots } = this._core;
     const wasActive = this._stopToChange();
@@ -114,64 +116,64 @@ export abstract class Watcher<Data = unknown> {
 
   /** Whether the active watcher holds `run()` and the process open. */
   get keepalive(): boolean {
-    return traits.isKeepalive(checkThis(this, Watcher)._traits);
+    return traits.isKeepalive(own(this)._traits);
   }
 
   set keepalive(keepalive: boolean) {
-    checkThis(this, Watcher);
+    own(this);
     const isKept = checkBoolean('keepalive', keepalive) && this._canKeepAlive();
     this._setTraits(traits.pack(traits.level(this._traits), isKept));
   }
 
   /** Sets `keepalive`, under Node's name. */
   ref(): this {
-    checkThis(this, Watcher).keepalive = true;
+    own(this).keepalive = true;
     return this;
   }
 
   /** Clears `keepalive`, under Node's name. */
   unref(): this {
-    checkThis(this, Watcher).keepalive = false;
+    own(this).keepalive = false;
     return this;
   }
 
   /** `keepalive`, under Node's name. */
   hasRef(): boolean {
-    return checkThis(this, Watcher).keepalive;
+    return own(this).keepalive;
   }
 
   /** Starts the watcher, unless it is active. */
   start(): this {
-    if (!checkThis(this, Watcher)._isActive()) this._start();
+    if (!own(this)._isActive()) this._start();
     return this;
   }
 
   /** Stops the watcher and drops its pending event. Harmless at any time. */
   stop(): this {
-    checkThis(this, Watcher)._stop();
+    own(this)._stop();
     return this;
   }
 
   /** Calls the callback now. An error that it throws reaches the caller. */
   invoke(revents: number = NONE): void {
-    checkThis(this, Watcher)._core.ensureOpen();
+    own(this)._core.ensureOpen();
     this._invoke(checkRevents(revents));
   }
 
   /** Makes the watcher pending as if `revents` had occurred, whether it is active or not. */
   feedEvent(revents: number = NONE): void {
-    checkThis(this, Watcher)._core.ensureOpen();
+    own(this)._core.ensureOpen();
     this._feed(checkRevents(revents));
   }
 
   /** Drops the pending event and returns its mask, or 0 if there is none. */
   clearPending(): number {
-    return checkThis(this, Watcher)._clearPending();
+    return own(this)._clearPending();
   }
 
   /** Stops the watcher. */
   [Symbol.dispose](): void {
-    checkThis(this, Watcher)._stop();
+    own(this)._stop();
   }
 
   /**
@@ -179,9 +181,8 @@ export abstract class Watcher<Data = unknown> {
    * while the consumer is busy merge into one mask.
    */
   [Symbol.asyncIterator](): AsyncIterableIterator<number> {
-    checkThis(this, Watcher)._core.ensureOpen();
-    this._extras ??= new Extras(this, undefined);
-    return this._extras.iterate();
+    own(this)._core.ensureOpen();
+    return this._needExtras().iterate();
   }
 
   /** @internal */
@@ -192,6 +193,35 @@ export abstract class Watcher<Data = unknown> {
     const fields = { ...this._describe(), active, pending, priority, keepalive, ...(data !== undefined && { data }) };
     // A finite depth, since `data` often leads back to the watcher.
     return `${name} ${inspect(fields, { ...options, depth: Math.min(depth ?? 2, 2) })}`;
+  }
+
+  /** @internal Held only while it is active or pending; else 0. */
+  get _id(): number {
+    return this._slot >> TRAITS_BITS;
+  }
+
+  /** @internal */
+  get _traits(): number {
+    return this._slot & TRAITS_MASK;
+  }
+
+  /** @internal */
+  get _callback(): Callback<never> | null {
+    const handler = this._handler;
+    return typeof handler === 'function' ? handler : (handler?.callback ?? null);
+  }
+
+  /** @internal */
+  get _extras(): Extras | null {
+    const handler = this._handler;
+    return typeof handler === 'function' ? null : handler;
+  }
+
+  /** @internal */
+  _needExtras(signal?: AbortSignal): Extras {
+    const extras = this._extras ?? new Extras(this, signal);
+    this._handler = extras;
+    return extras;
   }
 
   /** @internal Makes the watcher known to libev, or to whatever feeds it. */
@@ -230,10 +260,10 @@ export abstract class Watcher<Data = unknown> {
   private _configure(options: WatcherOptions<Data> = {}): boolean {
     const { start = true, priority = 0, keepalive = true, data, signal } = checkObject('options', options);
     const isKept = checkBoolean('options.keepalive', keepalive) && this._canKeepAlive();
-    this._traits = traits.pack(checkLevel('options.priority', priority), isKept);
+    this._setTraits(traits.pack(checkLevel('options.priority', priority), isKept));
     this.data = data as Data;
     if (signal !== undefined) checkAbortSignal('options.signal', signal);
-    if (signal !== undefined || this._core.keepsAsyncContext) this._extras = new Extras(this, signal);
+    if (signal !== undefined || this._core.keepsAsyncContext) this._needExtras(signal);
     return checkBoolean('options.start', start);
   }
 
@@ -245,7 +275,8 @@ export abstract class Watcher<Data = unknown> {
   /** @internal The watcher must be inactive. */
   _start(): void {
     const core = this._core.ensureOpen();
-    if (this._extras?.isAborted) return;
+    const extras = this._extras;
+    if (extras?.isAborted) return;
     const id = this._acquire();
     try {
       this._arm(id);
@@ -254,7 +285,7 @@ export abstract class Watcher<Data = unknown> {
       throw error;
     }
     core.slots.activate(id);
-    this._extras?.started();
+    extras?.started();
     core.changed();
   }
 
@@ -306,21 +337,21 @@ export abstract class Watcher<Data = unknown> {
 
   /** @internal */
   _invoke(revents: number): void {
-    const callback = this._callback as Callback<this> | null;
-    if (this._extras !== null) this._extras.deliver(revents);
-    else if (callback !== null) callback(this, revents);
+    const handler = this._handler;
+    if (typeof handler === 'function') (handler as Callback<this>)(this, revents);
+    else handler?.deliver(revents);
   }
 
   /** @internal */
   _release(): void {
     const id = this._id;
-    this._id = 0;
+    this._slot &= TRAITS_MASK;
     this._core.slots.release(id);
     this._extras?.released();
   }
 
   private _acquire(): number {
-    if (this._id === 0) this._id = this._core.slots.acquire(this, this._traits);
+    if (this._id === 0) this._slot |= this._core.slots.acquire(this, this._slot) << TRAITS_BITS;
     return this._id;
   }
 
@@ -329,7 +360,7 @@ export abstract class Watcher<Data = unknown> {
   }
 
   private _setTraits(packed: number): void {
-    this._traits = packed;
+    this._slot = (this._slot & ~TRAITS_MASK) | packed;
     if (this._id === 0) return;
     this._core.slots.setTraits(this._id, packed);
     this._core.changed();
