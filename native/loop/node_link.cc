@@ -15,9 +15,9 @@ namespace {
 
 // A busy loop keeps the thread this long, in seconds, before Node gets an iteration of its own.
 constexpr double kTurnBudget = 200e-6;
-// After this many iterations of a blocking run, Node stops watching the loop's descriptor,
-// which otherwise makes the kernel pass on every event.
-constexpr int kIterationsBeforeStandBy = 16;
+// After this many busy turns, or iterations of a blocking run, Node stops watching the loop's
+// descriptor, which otherwise makes the kernel pass on every event.
+constexpr int kRoundsBeforeStandBy = 16;
 constexpr double kLongestTimerMs = 1e9;
 
 template <typename Handle>
@@ -81,13 +81,16 @@ void NodeLink::hold(bool isHolding) {
 // JavaScript may detach or destroy the loop in any callback, so `loop_` is checked after each entry.
 void NodeLink::turn() {
   if (environment_.isTerminating()) return;
-  blockingIterations_ = 0;
   loop_->shared()[layout::LINK] = layout::LINK_QUIET;
-  const bool isSettled = runIterations();
+  const bool isQuiet = runIterations();
   if (loop_ == nullptr) return;
   if (loop_->isBroken()) return loop_->detach();
-  // After an exception, the next entry runs the remaining events, promises and ticks.
-  if (!isSettled) return wake();
+  if (!isQuiet) {
+    // Still busy, or a callback threw: the next turn runs the remaining events, promises and ticks.
+    standBy();
+    return wake();
+  }
+  unparkedRounds_ = 0;
   try {
     park();
   } catch (const SystemError&) {
@@ -100,6 +103,7 @@ void NodeLink::turn() {
   }
 }
 
+// Returns whether the loop ran out of work.
 bool NodeLink::runIterations() {
   const double end = evx_clock() + kTurnBudget;
   do {
@@ -108,8 +112,9 @@ bool NodeLink::runIterations() {
     if (loop_->shared()[layout::WANTS_PREPARE] != 0) {
       if (!environment_.enterJs(handle_, layout::TURN_PREPARE) || loop_ == nullptr) return false;
     }
-  } while (loop_->takeBusy() && loop_->shared().holdsProcess() && evx_now(loop_->ev()) < end);
-  return true;
+    if (!loop_->takeBusy() || !loop_->shared().holdsProcess()) return true;
+  } while (evx_now(loop_->ev()) < end);
+  return false;
 }
 
 void NodeLink::park() {
@@ -156,7 +161,7 @@ bool NodeLink::watch(int fd) {
 }
 
 void NodeLink::standBy() {
-  if (poll_ != nullptr && ++blockingIterations_ > kIterationsBeforeStandBy) unwatch();
+  if (poll_ != nullptr && ++unparkedRounds_ > kRoundsBeforeStandBy) unwatch();
 }
 
 void NodeLink::unwatch() {

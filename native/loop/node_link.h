@@ -25,7 +25,7 @@ class NodeLink : Pinned {
 
   // The loop changed while parked: schedules a turn, and holds or frees the process.
   void wake();
-  // Called for each iteration of a blocking run.
+  // The loop goes on without being parked, so Node need not watch it for now.
   void standBy();
   // Must come before the watched descriptor is closed.
   void unwatch();
@@ -55,7 +55,7 @@ class NodeLink : Pinned {
   uv_timer_t later_{};
   uv_poll_t* poll_ = nullptr;
   int openHandles_ = 0;
-  int blockingIterations_ = 0;
+  int unparkedRounds_ = 0;
 };
 
 }  // namespace nev

@@ -6,12 +6,21 @@
 #include <unistd.h>
 
 #include <array>
+#include <atomic>
 
 #include "native/descriptor.h"
 #include "native/exports.h"
 
 namespace nev {
 namespace {
+
+// recv and send go straight to the socket, past the file layer that read and write cross first.
+// Descriptors that turn out to be something else are noted here, by number. It is only a hint:
+// read and write serve every descriptor.
+std::atomic<bool>& isKnownNonSocket(int fd) {
+  static std::array<std::atomic<bool>, 4096> hints{};
+  return hints[static_cast<size_t>(fd) % hints.size()];
+}
 
 void setNonblocking(int fd, bool on) {
   const int flags = checked(fcntl(fd, F_GETFL), "fcntl");
@@ -49,6 +58,7 @@ Napi::Array openSocketPair(Environment& environment) {
 bool closeDescriptor(Environment& environment, int fd) {
   // An interrupted close has still released the descriptor.
   if (close(fd) < 0 && errno != EINTR && errno != EINPROGRESS) throw SystemError{"close", errno};
+  isKnownNonSocket(fd).store(false, std::memory_order_relaxed);
   bool wasWatched = false;
   environment.forEachLoop([&](Loop& loop) { wasWatched |= loop.recheck(fd); });
   return wasWatched;
@@ -61,19 +71,32 @@ char* slice(Bytes buffer, uint32_t offset, uint32_t length) {
   return buffer.data + offset;
 }
 
-int transferred(ssize_t count, const char* syscall) {
+// Returns -1 if the call would block.
+template <typename OnSocket, typename OnFile>
+int transfer(int fd, const char* syscall, OnSocket onSocket, OnFile onFile) {
+  std::atomic<bool>& hint = isKnownNonSocket(fd);
+  bool isFile = hint.load(std::memory_order_relaxed);
+  ssize_t count = 0;
+  if (!isFile) {
+    count = uninterrupted(onSocket);
+    isFile = count < 0 && errno == ENOTSOCK;
+    if (isFile) hint.store(true, std::memory_order_relaxed);
+  }
+  if (isFile) count = uninterrupted(onFile);
   if (count < 0 && (errno == EAGAIN || errno == EWOULDBLOCK)) return -1;
   return static_cast<int>(checked(count, syscall));
 }
 
 int readSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
   char* start = slice(buffer, offset, length);
-  return transferred(uninterrupted([&] { return read(fd, start, length); }), "read");
+  // recv would wait for data, or drop a datagram.
+  if (length == 0) return static_cast<int>(checked(read(fd, start, 0), "read"));
+  return transfer(fd, "read", [&] { return recv(fd, start, length, 0); }, [&] { return read(fd, start, length); });
 }
 
 int writeSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
   const char* start = slice(buffer, offset, length);
-  return transferred(uninterrupted([&] { return write(fd, start, length); }), "write");
+  return transfer(fd, "write", [&] { return send(fd, start, length, 0); }, [&] { return write(fd, start, length); });
 }
 
 }  // namespace

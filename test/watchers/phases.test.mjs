@@ -61,3 +61,23 @@ test('an idle watcher keeps the loop from sleeping', async () => {
   });
   expect(reports).toEqual([100]);
 });
+
+test('a loop that only idles still notices a send, and a descriptor that is watched later', () => {
+  const loop = newLoop();
+  const [, writable] = newSocketPair();
+  const seen = [];
+  const note = (name) => (watcher) => {
+    seen.push(name);
+    watcher.stop();
+  };
+  loop.idle(() => {}, { keepalive: false });
+  for (const disturb of [() => {}, () => loop.loopFork()]) {
+    disturb();
+    loop.run(ev.RUN_NOWAIT);
+    loop.async(note('async')).send();
+    loop.run(ev.RUN_NOWAIT);
+    loop.io(writable, ev.WRITE, note('io'));
+    loop.run(ev.RUN_NOWAIT);
+  }
+  expect(seen).toEqual(['async', 'io', 'async', 'io']);
+});

@@ -1,5 +1,5 @@
 import ev from 'node-ev';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { describeOnEveryBackend } from '../support/matrix.mjs';
 import { newLoop } from '../support/resources.mjs';
 
@@ -87,4 +87,30 @@ test.each([
   }
   expect(timer).toMatchObject({ active: true, remaining: expect.closeTo(10, 6), repeat: 5 });
   expect(loop.watchers()).toEqual([timer]);
+});
+
+describe('thousands of timers that are due at once', () => {
+  // In the order of their deadlines, they take a faster way out of libev's heap.
+  test.each([
+    ['one delay', (i, count) => [i < count * 0.9 ? -1 : 3600, 0]],
+    ['one delay, and one repeats', (i) => [-1, i === 3000 ? 3600 : 0]],
+    ['shuffled delays', (i) => [-1000 * (1 + ((i * 7919) % 5003)), 0]],
+  ])('fire earliest first, and leave the others as they were: %s', (_name, settings) => {
+    const loop = newLoop();
+    const count = 5000;
+    const fired = [];
+    const plans = Array.from({ length: count }, (_, i) => settings(i, count));
+    const timers = plans.map(([after, repeat], i) => loop.timer(after, repeat, () => fired.push(i)));
+    loop.run(ev.RUN_NOWAIT);
+    loop.verify();
+    const due = [...plans.keys()].filter((i) => plans[i][0] < 0);
+    expect(fired).toEqual(due.sort((a, b) => plans[a][0] - plans[b][0]));
+    expect(timers.map((timer) => timer.active)).toEqual(plans.map(([after, repeat]) => after > 0 || repeat > 0));
+
+    fired.length = 0;
+    const left = [...timers.keys()].filter((i) => timers[i].active);
+    for (const i of left) timers[i].set(-1000 * i, 0);
+    expect(loop.run()).toBe(false);
+    expect(fired).toEqual(left.reverse());
+  });
 });
