@@ -94,7 +94,7 @@ void Waiter::wait(double timeout) {
     now = evx_clock();
     if (now > deadline || environment_.isTerminating()) return;
     evx_apply_changes(loop_);
-    if (hasWork()) return;
+    if (hasWork()) return pollBackend(0);
   }
 }
 
@@ -111,7 +111,8 @@ void Waiter::pollBackend(double timeout) {
 double Waiter::park() {
   // First, since an alarm that has rung counts as work for as long as it is not set again.
   const double delay = scheduleWakeUp();
-  evx_apply_changes(loop_);
+  // These two only queue a change for the next poll, and by then the descriptor may be closed.
+  if ((ev_backend(loop_) & (EVBACKEND_LINUXAIO | EVBACKEND_IOURING)) == 0) evx_apply_changes(loop_);
   const bool mirrorHasWork = parkMirror();
   if (evx_expect_wakeup(loop_) || mirrorHasWork || evx_needs_poll(loop_) || ev_pending_count(loop_) != 0) return 0;
   return mirror_ && mirror_->isBlind() ? std::min(delay, kBlindPollInterval) : delay;
