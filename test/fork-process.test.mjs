@@ -1,7 +1,8 @@
+import { execFileSync } from 'node:child_process';
 import ev from 'node-ev';
 import { describe, expect, test } from 'vitest';
-import { isolated, startIsolated } from './support/isolated.mjs';
-import { BACKENDS } from './support/resources.mjs';
+import { isolated, ROOT, startIsolated } from './support/isolated.mjs';
+import { BACKENDS, newDirectory } from './support/resources.mjs';
 
 test('refuses what is not a function', () => {
   expect(() => ev.forkProcess('ls')).toThrow(expect.objectContaining({ code: 'ERR_INVALID_ARG_TYPE' }));
@@ -111,6 +112,22 @@ test('FLAG_FORKCHECK does not fire fork watchers without a fork; loopFork does, 
     loop.run();
   });
   expect(reports).toEqual(['prepare', 'fork', 'prepare', 'prepare']);
+});
+
+test('only a loop with FLAG_FORKCHECK notices a fork that was not announced', async () => {
+  const library = `${newDirectory()}/shifted-pid.so`;
+  execFileSync('cc', ['-shared', '-fPIC', `${ROOT}/test/support/shifted-pid.c`, '-o', library]);
+  const reports = await isolated(
+    ({ ev, report }) => {
+      const loops = [new ev.Loop(), new ev.Loop(ev.FLAG_FORKCHECK)];
+      for (const [index, loop] of loops.entries()) loop.fork(() => report(index), { keepalive: false });
+      process.env.SHIFT_PID = '1';
+      for (const loop of [...loops, ...loops]) loop.run();
+      delete process.env.SHIFT_PID;
+    },
+    { env: { LD_PRELOAD: `${process.env.LD_PRELOAD ?? ''} ${library}` } },
+  );
+  expect(reports).toEqual([1]);
 });
 
 test("what the child closes or stops stays as it was in the parent: Node's sockets, stat watchers", async () => {
