@@ -12,7 +12,24 @@ const FATAL = 1;
 const DEFAULT_VERBOSITY = 4;
 
 /** From 1, `'fatal'`, to 9, `'trace'`. The syslog names work too. */
-export type LogLevel = (typeof NAMES)[number] | keyof typeof ALIASES | number;
+export type LogLevel =
+  | number
+  | 'fatal'
+  | 'alert'
+  | 'critical'
+  | 'error'
+  | 'warn'
+  | 'note'
+  | 'info'
+  | 'debug'
+  | 'trace'
+  | 'emerg'
+  | 'exit'
+  | 'crit'
+  | 'err'
+  | 'die'
+  | 'warning'
+  | 'notice';
 
 let verbosity: number | null = null;
 
