@@ -42,6 +42,14 @@
 #define EV_USE_KQUEUE 1
 #endif
 
+/* ThreadSanitizer does not understand volatile flags with fences. As atomics they need no suppression. */
+#if defined(__SANITIZE_THREAD__) && defined(__cplusplus)
+#include <atomic>
+#define EV_ATOMIC_T std::atomic<int>
+#elif defined(__SANITIZE_THREAD__)
+#define EV_ATOMIC_T _Atomic int
+#endif
+
 #ifdef NDEBUG
 #define EV_VERIFY 0
 #else

@@ -10,7 +10,8 @@ const BUILD_INPUTS = ['binding.gyp', 'libev', 'native', 'package.json', 'scripts
 
 const KINDS = {
   address: {
-    flags: '-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all',
+    // The vptr check opens a pipe, and so fails the tests that use up all descriptors.
+    flags: '-fsanitize=address,undefined,float-cast-overflow -fno-sanitize=vptr -fno-sanitize-recover=all',
     runtime: 'libasan.so',
     // Node does not free everything at exit; test/robustness/leaks.test.mjs looks for leaks instead.
     options: 'detect_leaks=0:allocator_may_return_null=1:quarantine_size_mb=32:malloc_context_size=8',
@@ -21,17 +22,16 @@ const KINDS = {
     flags: '-fsanitize=thread -Wno-tsan',
     runtime: 'libtsan.so',
     // Node is not instrumented, so its own synchronisation is invisible and its accesses must be too.
-    options: `ignore_noninstrumented_modules=1:suppressions=${path.join(__dirname, 'sanitize/thread.supp')}`,
+    options: 'ignore_noninstrumented_modules=1',
     canaries: { race: 'data race' },
-    tests: ['test/robustness/threads.test.mjs'],
+    tests: ['test/robustness/threads.test.mjs', 'test/loop/workers.test.mjs', 'test/watchers/async.test.mjs'],
   },
 };
 
 function build(directory, flags) {
-  fs.mkdirSync(directory, { recursive: true });
   for (const name of BUILD_INPUTS) {
-    fs.rmSync(path.join(directory, name), { force: true });
-    fs.symlinkSync(path.join(ROOT, name), path.join(directory, name));
+    // Copied, since gyp would follow links and write into the ordinary build.
+    fs.cpSync(path.join(ROOT, name), path.join(directory, name), { recursive: true, preserveTimestamps: true });
   }
   const compile = `${flags} -g1`;
   const gyp = [
@@ -46,7 +46,7 @@ function build(directory, flags) {
   if (fs.existsSync(path.join(nodeDirectory, 'include/node/node_api.h'))) gyp.push(`--nodedir=${nodeDirectory}`);
   const env = { ...process.env, CFLAGS: compile, CXXFLAGS: compile, LDFLAGS: flags, MAKEFLAGS: '-s' };
   execFileSync(process.execPath, gyp, { cwd: directory, env, stdio: 'inherit' });
-  const canary = ['-shared', '-fPIC', '-g', ...flags.split(' '), path.join(__dirname, 'sanitize/canary.c')];
+  const canary = ['-shared', '-fPIC', '-g', ...flags.split(' '), path.join(__dirname, 'sanitize-canary.c')];
   execFileSync(CC, [...canary, '-o', path.join(directory, 'canary.node')], { stdio: 'inherit' });
 }
 
