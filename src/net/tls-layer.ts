@@ -1,5 +1,6 @@
 import { Duplex } from 'node:stream';
 import type { ConnectionOptions, TLSSocket, TlsOptions } from 'node:tls';
+import { wrongType } from '../errors.js';
 import { nodeNet, nodeTls } from './builtins.js';
 import { systemError } from './system-error.js';
 import type { Done, Piece, Receiver, Transport } from './transport.js';
@@ -114,6 +115,9 @@ export class TlsLayer implements Transport {
   private connect(options: ConnectionOptions, connectedHost: string | undefined): void {
     const host = options.host ?? connectedHost;
     const servername = options.servername ?? (host !== undefined && nodeNet().isIP(host) === 0 ? host : undefined);
+    if (servername !== undefined && typeof servername !== 'string') {
+      throw wrongType('options.servername', 'a string', servername);
+    }
     const socket = nodeTls().connect({ ...options, host, servername, socket: this.ciphertext });
     socket.on('error', (error) => this.receiver.fail(error));
     socket.once('secureConnect', () => this.establish(socket));

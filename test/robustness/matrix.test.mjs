@@ -8,6 +8,7 @@ test.each([
   ['Loop', 40],
   ['node-ev', 25],
   ['node-ev/net', 13],
+  ['Handle and Batch', 30],
 ])('%s: every member, state and wrong value gives a result or a coded error', async (subject, leastMembers) => {
   const { problems, members, results, errors } = await runProgram('matrix.cjs', { subject }, { cwd: newDirectory() });
   expect(problems).toEqual([]);

@@ -4,13 +4,13 @@ const { inspect, isDeepStrictEqual } = require('node:util');
 const ev = require('node-ev');
 const net = require('node-ev/net');
 const { FAR, KINDS, SETTINGS, answer, idleChild } = require('./common.cjs');
+const { attempt, counts, isClass, membersOf, problems, show } = require('./judge.cjs');
+const { crossNet, crossStreams } = require('./matrix-net.cjs');
 const { WRONG_VALUES, applySpoiling, spoil } = require('./wrong-values.cjs');
 
 const STATES = ['stopped', 'active', 'pending', 'in its callback', 'destroyed'];
 const OPTIONS = { start: true, priority: 1, keepalive: false, data: 1, signal: undefined };
 const noop = () => {};
-const problems = [];
-const counts = { members: 0, results: 0, errors: 0 };
 let own;
 
 /** Valid arguments. A member that is not listed gets as many `undefined` as it declares. */
@@ -30,36 +30,6 @@ function validArguments(name, kind, action) {
     sleep: [0],
   };
   return listed[name] ?? Array.from({ length: action.length });
-}
-
-function* membersOf(object) {
-  for (let proto = Object.getPrototypeOf(object); proto !== Object.prototype; proto = Object.getPrototypeOf(proto)) {
-    for (const name of Reflect.ownKeys(proto)) {
-      if (name === 'constructor' || name === inspect.custom || String(name).startsWith('_')) continue;
-      const { value, get, set } = Object.getOwnPropertyDescriptor(proto, name);
-      if (value) yield { name, action: value };
-      if (get) yield { name: `get ${name}`, action: get };
-      if (set) yield { name: `set ${name}`, action: set };
-    }
-  }
-}
-
-/** Returns whether the call gave a result. Anything else must be a coded error. */
-function attempt(describe, call) {
-  const judge = (error) => {
-    counts.errors++;
-    const isCoded = error instanceof Error && typeof error.code === 'string' && error.code !== 'ERR_EV_INTERNAL';
-    if (!isCoded) problems.push(`${describe()}: ${error}`);
-  };
-  try {
-    const result = call();
-    if (result instanceof Promise) result.catch(judge);
-    counts.results++;
-    return true;
-  } catch (error) {
-    judge(error);
-    return false;
-  }
 }
 
 function newWatcher(loop, kind, callback) {
@@ -110,8 +80,6 @@ function snapshot(watcher) {
   ];
 }
 
-const show = (value) => inspect(value, { depth: 0, maxStringLength: 20, customInspect: false, breakLength: Infinity });
-
 /** A refused call must change nothing, so one watcher serves until a call succeeds. */
 function crossMember({ name, action }, { kind, states, newLoop, selfOf, allows = () => true }) {
   counts.members++;
@@ -150,8 +118,6 @@ function crossClass(kind, selfOf) {
   loop.destroy();
 }
 
-const isClass = (name) => /^[A-Z]/.test(name);
-
 function crossModule() {
   const guards = {
     sleep: ({ value }) => !(typeof value === 'number' && value > 0.001 && Number.isFinite(value)),
@@ -175,45 +141,6 @@ function crossModule() {
   }
 }
 
-/** Only descriptors that are opened here, the loopback address, and paths in the working directory. */
-function crossNet() {
-  const host = '127.0.0.1';
-  const listener = net.listen({ host });
-  const { port } = net.localAddress(listener);
-  const examples = {
-    pipe: () => [[]],
-    socketpair: () => [[]],
-    close: (fd) => [[fd]],
-    setNonblocking: (fd) => [[fd, true]],
-    read: (fd) => [[fd, Buffer.alloc(8), 1, 2]],
-    write: (fd) => [[fd, Buffer.alloc(8), 1, 2]],
-    shutdown: (fd) => [[fd, 'both']],
-    accept: (fd) => [[fd], [listener]],
-    listen: () => [[{ host, port: 0, backlog: 1 }], [{ path: 'socket' }]],
-    connect: () => [[{ host, port }], [{ path: 'socket' }]],
-    finishConnect: (fd) => [[fd]],
-    localAddress: (fd) => [[fd]],
-    remoteAddress: (fd) => [[fd]],
-  };
-  // With neither a host nor a path, `listen` would take every address.
-  const listensWidely = (options) =>
-    typeof options === 'object' && options !== null && options.host === undefined && options.path === undefined;
-  for (const name of Object.keys(net).filter((each) => !isClass(each) && !each.startsWith('tcp'))) {
-    counts.members++;
-    if (examples[name] === undefined) problems.push(`net.${name} needs an example of safe arguments`);
-    for (const valid of examples[name]?.(net.socketpair()[0]) ?? []) {
-      for (const spoiling of [...spoil(valid), {}]) {
-        const args = applySpoiling(valid, spoiling);
-        if (name === 'listen' && listensWidely(args[0])) continue;
-        attempt(
-          () => `net.${name} ${show(spoiling)}`,
-          () => net[name](...args),
-        );
-      }
-    }
-  }
-}
-
 answer(async ({ subject }) => {
   fs.writeFileSync('file', '');
   own = { fd: net.socketpair()[0], child: idleChild(), path: 'file', inner: new ev.Loop() };
@@ -225,6 +152,7 @@ answer(async ({ subject }) => {
   if (subject === 'Loop') crossClass('timer', (watcher) => watcher.loop);
   if (subject === 'node-ev') crossModule();
   if (subject === 'node-ev/net') crossNet();
+  if (subject === 'Handle and Batch') await crossStreams();
   await new Promise(setImmediate);
   return { problems: problems.slice(0, 20), ...counts };
 });

@@ -1,0 +1,122 @@
+// The part of the matrix that is about node-ev/net.
+const { Duplex } = require('node:stream');
+const ev = require('node-ev');
+const net = require('node-ev/net');
+const { attempt, counts, isClass, membersOf, problems, show } = require('./judge.cjs');
+const { applySpoiling, spoil } = require('./wrong-values.cjs');
+
+const noop = () => {};
+
+/** Only descriptors that are opened here, the loopback address, and paths in the working directory. */
+function crossNet() {
+  const host = '127.0.0.1';
+  const listener = net.listen({ host });
+  const { port } = net.localAddress(listener);
+  const examples = {
+    pipe: () => [[]],
+    socketpair: () => [[]],
+    close: (fd) => [[fd]],
+    setNonblocking: (fd) => [[fd, true]],
+    read: (fd) => [[fd, Buffer.alloc(8), 1, 2]],
+    write: (fd) => [[fd, Buffer.alloc(8), 1, 2]],
+    shutdown: (fd) => [[fd, 'both']],
+    accept: (fd) => [[fd], [listener]],
+    listen: () => [[{ host, port: 0, backlog: 1 }], [{ path: 'socket' }]],
+    connect: () => [[{ host, port }], [{ path: 'socket' }]],
+    finishConnect: (fd) => [[fd]],
+    localAddress: (fd) => [[fd]],
+    remoteAddress: (fd) => [[fd]],
+  };
+  // With neither a host nor a path, `listen` would take every address.
+  const listensWidely = (options) =>
+    typeof options === 'object' && options !== null && options.host === undefined && options.path === undefined;
+  for (const name of Object.keys(net).filter((each) => !isClass(each) && !each.startsWith('tcp'))) {
+    counts.members++;
+    if (examples[name] === undefined) problems.push(`net.${name} needs an example of safe arguments`);
+    for (const valid of examples[name]?.(net.socketpair()[0]) ?? []) {
+      for (const spoiling of [...spoil(valid), {}]) {
+        const args = applySpoiling(valid, spoiling);
+        if (name === 'listen' && listensWidely(args[0])) continue;
+        attempt(
+          () => `net.${name} ${show(spoiling)}`,
+          () => net[name](...args),
+        );
+      }
+    }
+  }
+}
+
+/** Each makes the object to call on one end of a socket pair, and says how to close it. */
+const STREAMS = {
+  Handle: (loop, fd) => {
+    const handle = new net.Handle(fd, { loop }).on('error', noop);
+    return { self: handle, base: Duplex, close: () => handle.destroy() };
+  },
+  Batch: (loop, fd) => {
+    const batch = new net.Batch({ loop });
+    batch.add(fd, { onData: noop, onError: noop });
+    return { self: batch, close: () => batch.close() };
+  },
+  BatchSocket: (loop, fd) => {
+    const batch = new net.Batch({ loop, readSize: 16 });
+    const self = batch.add(fd, { onData: noop, onError: noop });
+    return { self, names: ['get backlog', 'write', 'pause', 'resume', 'close', 'destroy'], close: () => batch.close() };
+  },
+};
+
+const STREAM_ARGUMENTS = {
+  setTimeout: () => [1e6, noop],
+  setNoDelay: () => [true],
+  setKeepAlive: () => [true, 1000],
+  readChunk: () => [1],
+  startTls: () => [{ isServer: false, servername: 'localhost' }],
+  add: () => [net.socketpair()[0], { onData: noop, onDrain: noop, onError: noop }],
+  write: () => [Buffer.alloc(8), 1, 2],
+};
+
+async function withStream(make, state, body) {
+  const loop = new ev.Loop();
+  const [fd, peer] = net.socketpair();
+  const stream = make(loop, fd);
+  if (state === 'closed') stream.close();
+  if (state === 'loop destroyed') loop.destroy();
+  if (state === 'peer gone') {
+    net.close(peer);
+    loop.run(ev.RUN_NOWAIT);
+  }
+  body(stream);
+  if (!loop.destroyed) loop.run(ev.RUN_NOWAIT);
+  stream.close();
+  loop.destroy();
+  if (state !== 'peer gone') net.close(peer);
+  await new Promise(setImmediate);
+}
+
+/** With no wrong `this`: like Node's own streams, these classes leave that to the engine's TypeError. */
+async function crossStreams() {
+  for (const [className, make] of Object.entries(STREAMS)) {
+    let members;
+    await withStream(make, 'open', ({ self, base, names }) => {
+      members = [...membersOf(self, base)].filter(({ name }) => names?.includes(name) ?? true);
+    });
+    for (const { name, action } of members) {
+      counts.members++;
+      for (const state of ['open', 'peer gone', 'closed', 'loop destroyed']) {
+        const validArguments = () => STREAM_ARGUMENTS[name]?.() ?? Array.from({ length: action.length });
+        const cases = [{}, ...spoil(validArguments())];
+        while (cases.length > 0) {
+          await withStream(make, state, ({ self }) => {
+            const valid = validArguments();
+            for (let isChanged = false; !isChanged && cases.length > 0; ) {
+              const spoiling = cases.pop();
+              const describe = () => `${className}, ${state}: ${String(name)} ${show(spoiling)}`;
+              isChanged = attempt(describe, () => action.apply(self, applySpoiling(valid, spoiling)));
+            }
+          });
+        }
+      }
+    }
+  }
+}
+
+module.exports = { crossNet, crossStreams };
