@@ -26,7 +26,7 @@ extern "C" {
 
 /* ev_loop_new in two steps, so that a loop whose start throws can still be destroyed. */
 struct ev_loop* evx_allocate(void);
-/* False if no backend could be opened. */
+/* Ignores LIBEV_FLAGS. False if no backend could be opened. */
 bool evx_open(struct ev_loop* loop, unsigned flags);
 /* `is_broken` says that an allocation failed inside libev. What that made unsafe to free is then leaked. */
 void evx_destroy(struct ev_loop* loop, bool is_broken);

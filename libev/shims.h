@@ -5,8 +5,12 @@
 #include <errno.h>
 #include <poll.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+/* JavaScript has already applied LIBEV_FLAGS, from the environment of its own thread. */
+#define getenv(name) ((const char*)NULL)
 
 /* Cleaning up after a failure, libev closes what it never opened, and that would replace errno. */
 static int evx_close(int fd) { return fd < 0 ? 0 : close(fd); }

@@ -17,7 +17,7 @@ using EvLoopPtr = std::unique_ptr<struct ev_loop, EvLoopDeleter>;
 inline EvLoopPtr openEvLoop(unsigned flags) {
   EvLoopPtr loop(evx_allocate());
   errno = ENOSYS;
-  if (!evx_open(loop.get(), flags | EVFLAG_NOENV)) throw SystemError{"ev_loop_new", errno};
+  if (!evx_open(loop.get(), flags)) throw SystemError{"ev_loop_new", errno};
   ev_set_invoke_pending_cb(loop.get(), [](struct ev_loop*) {});
   return loop;
 }
