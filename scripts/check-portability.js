@@ -1,6 +1,6 @@
-// Compiles all C and C++ for systems that cannot be run here, warnings as errors. Needs a finished build.
+// Compiles all C and C++ for systems that cannot be run here, warnings as errors.
 // Arguments: zig's names of targets.
-const { spawnSync } = require('node:child_process');
+const { execFileSync, spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
@@ -14,17 +14,19 @@ const sources = ['libev', 'native'].flatMap((top) =>
     .filter((file) => /\.cc?$/.test(file))
     .map((file) => path.join(top, file)),
 );
+const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'node-ev-portability-'));
 const includes = [
   'libev/upstream',
-  'build/Release/obj/gen',
+  scratch,
   require('node-addon-api').include_dir,
   path.resolve(process.execPath, '../../include/node'),
 ].flatMap((directory) => ['-isystem', directory]);
 const C = ['cc', '-Wno-everything', '-Werror=implicit-function-declaration'];
 const CXX = ['c++', '-std=gnu++17', '-Wall', '-Werror', '-DNAPI_VERSION=8', '-DNAPI_CPP_EXCEPTIONS'];
 
-const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'node-ev-portability-'));
 try {
+  execFileSync(process.execPath, ['libev/vendor.js']);
+  execFileSync(process.execPath, ['scripts/layout-header.js', 'src/binding/layout.ts', path.join(scratch, 'layout.h')]);
   for (const target of targets) {
     const failed = sources.filter((file) => {
       const args = ['-target', target, '-g0', '-I.', ...includes, '-c', file, '-o', path.join(scratch, 'object.o')];
