@@ -1,4 +1,5 @@
 import { addon } from '../binding/addon.js';
+import { ASYNC } from '../constants.js';
 import type { Core } from '../loop/core.js';
 import { checkInteger, checkThis } from '../validate.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
@@ -36,7 +37,7 @@ export class AsyncWatcher<Data = unknown> extends Watcher<Data> {
   /** @internal */
   override _stopToChange(): boolean {
     // A sender that was told true will not send again.
-    this._owesEvent = this._isActive() && (this.pending || this.asyncPending);
+    this._owesEvent = this._isActive() && ((this._clearPending() & ASYNC) !== 0 || this.asyncPending);
     return super._stopToChange();
   }
 

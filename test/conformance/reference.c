@@ -160,7 +160,8 @@ static void again(Watcher* w) {
 
 static void set_priority(Watcher* w, int priority) {
   /* Differs: a send outlives the restart. */
-  const bool resends = w->kind == ASYNC && active(w) && (ev_is_pending(&w->as.w) || ev_async_pending(&w->as.async));
+  const bool resends =
+      w->kind == ASYNC && active(w) && ((ev_clear_pending(loop, w) & EV_ASYNC) || ev_async_pending(&w->as.async));
   const bool restarts = active(w) && stop(w);
   /* Differs: libev forbids this for a pending watcher; an inactive one takes its event along. */
   const bool is_pending = ev_is_pending(&w->as.w);

@@ -63,6 +63,16 @@ test("a handle works while its watcher is active, and is never another's", () =>
   expect(() => watcher.send()).toThrow(expect.objectContaining({ code: 'ERR_EV_DESTROYED' }));
 });
 
+test('a change of priority does not turn a fed event into a send', () => {
+  const loop = newLoop();
+  const events = [];
+  const watcher = loop.async((_watcher, revents) => events.push(revents));
+  watcher.feedEvent(ev.CUSTOM);
+  watcher.priority = 1;
+  loop.run(ev.RUN_NOWAIT);
+  expect(events).toEqual([]);
+});
+
 test('a send survives a change of priority', () => {
   const loop = newLoop();
   let count = 0;

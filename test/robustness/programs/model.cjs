@@ -179,9 +179,16 @@ answer(async ({ seed, runs, seconds, backends }) => {
       if (world.problems.length > 0) throw new Error(world.problems[0]);
     },
   );
-  const result = await fc.check(property, { seed, numRuns: runs, interruptAfterTimeLimit: seconds * 1000 });
+  // In batches, since fast-check's own time limit would abandon a program halfway.
+  const end = Date.now() + seconds * 1000;
+  let result;
+  let done = 0;
+  do {
+    result = await fc.check(property, { seed: seed + done, numRuns: runs });
+    done += result.numRuns;
+  } while (!result.failed && Date.now() < end);
   const failure = result.failed ? `${result.errorInstance?.stack}\n${fc.defaultReportMessage(result)}` : null;
   world = null;
   await collectDownTo(descriptors);
-  return { failure, runs: result.numRuns, events, leakedDescriptors: openDescriptors() - descriptors };
+  return { failure, runs: done, events, leakedDescriptors: openDescriptors() - descriptors };
 });
