@@ -16,7 +16,8 @@ const KINDS = {
     // Node does not free everything at exit; test/robustness/leaks.test.mjs looks for leaks instead.
     options: 'detect_leaks=0:allocator_may_return_null=1:quarantine_size_mb=32:malloc_context_size=8',
     canaries: { heap: 'heap-use-after-free', integer: 'signed integer overflow' },
-    tests: [],
+    // The benchmark's tests mostly run other contenders, and the other two are about files and compilers.
+    tests: ['test/bench/**', 'test/install/**', 'test/vendor.test.mjs'].map((pattern) => `--exclude=${pattern}`),
   },
   thread: {
     flags: '-fsanitize=thread -Wno-tsan',
@@ -50,7 +51,7 @@ function build(directory, flags) {
   execFileSync(CC, [...canary, '-o', path.join(directory, 'canary.node')], { stdio: 'inherit' });
 }
 
-/** Runs Node under the sanitizer. Reports go to files, so a test that ignores a child's fate cannot hide one. */
+/** Runs Node under the sanitizer. Memory and race reports go to files, so no test can swallow one. */
 function runNode(name, directory, args, spawnOptions) {
   const { runtime, options } = KINDS[name];
   const logs = path.join(directory, 'reports');
@@ -64,6 +65,8 @@ function runNode(name, directory, args, spawnOptions) {
     ASAN_OPTIONS: settings,
     TSAN_OPTIONS: settings,
     UBSAN_OPTIONS: `print_stacktrace=1:log_path=${path.join(logs, 'report')}`,
+    // No test needs them, and parsing them doubles the time that each of many processes takes to start.
+    NODE_EXTRA_CA_CERTS: '',
     NODE_EV_PREBUILD: directory,
     NODE_EV_SANITIZER: name,
   };

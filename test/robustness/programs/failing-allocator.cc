@@ -56,6 +56,12 @@ void* calloc(size_t count, size_t size) noexcept {
   return mustFail(__builtin_return_address(0)) ? nullptr : real(count, size);
 }
 
+// A prebuild has its own operator new, which comes here.
+void* malloc(size_t size) noexcept {
+  static auto* const real = original<void*(size_t)>("malloc");
+  return mustFail(__builtin_return_address(0)) ? nullptr : real(size);
+}
+
 void* operator new(size_t size) {
   static auto* const real = original<void*(size_t)>("_Znwm");
   if (mustFail(__builtin_return_address(0))) throw std::bad_alloc();
