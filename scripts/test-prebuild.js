@@ -14,9 +14,8 @@ const VITEST = path.join(ROOT, 'node_modules/vitest/vitest.mjs');
  */
 function emulated(node) {
   const [wrapper, preload] = [`${node}-qemu`, `${node}-qemu.js`];
-  fs.writeFileSync(wrapper, '#!/bin/sh\nexec qemu-aarch64 -L /usr/aarch64-linux-gnu "${0%-qemu}" "$@"\n', {
-    mode: 0o755,
-  });
+  const command = 'exec qemu-aarch64 -L /usr/aarch64-linux-gnu "$(dirname "$0")/node" "$@"';
+  fs.writeFileSync(wrapper, `#!/bin/sh\n${command}\n`, { mode: 0o755 });
   fs.writeFileSync(preload, "process.execPath = __filename.slice(0, -'.js'.length);\n");
   return { node: process.execPath, env: { NODE_OPTIONS: `--require ${JSON.stringify(preload)}` } };
 }
