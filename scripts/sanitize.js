@@ -51,6 +51,15 @@ function build(directory, flags) {
   execFileSync(CC, [...canary, '-o', path.join(directory, 'canary.node')], { stdio: 'inherit' });
 }
 
+/** Children inherit the preloaded runtime, and curl deadlocks on it as it starts. */
+function shieldTools(directory) {
+  const tools = path.join(directory, 'tools');
+  fs.mkdirSync(tools, { recursive: true });
+  const script = '#!/bin/sh\nunset LD_PRELOAD\nPATH=$NODE_EV_PLAIN_PATH exec curl "$@"\n';
+  fs.writeFileSync(path.join(tools, 'curl'), script, { mode: 0o755 });
+  return { PATH: `${tools}:${process.env.PATH}`, NODE_EV_PLAIN_PATH: process.env.PATH };
+}
+
 /** Runs Node under the sanitizer. Memory and race reports go to files, so no test can swallow one. */
 function runNode(name, directory, args, spawnOptions) {
   const { runtime, options } = KINDS[name];
@@ -69,6 +78,7 @@ function runNode(name, directory, args, spawnOptions) {
     NODE_EXTRA_CA_CERTS: '',
     NODE_EV_PREBUILD: directory,
     NODE_EV_SANITIZER: name,
+    ...shieldTools(directory),
   };
   // GCC's runtimes need their fixed addresses free, which recent kernels do not promise with randomisation on.
   const command = ['-R', 'env', ...Object.entries(variables).map((pair) => pair.join('=')), process.execPath, ...args];

@@ -20,7 +20,8 @@ function toSeconds(name: string, time: unknown): number {
 }
 
 function checkInRange(name: string, seconds: number): number {
-  if (!(Math.abs(seconds) <= MAX_SECONDS)) throw outOfRange(name, `from -${MAX_SECONDS} to ${MAX_SECONDS} seconds`, seconds);
+  if (!(Math.abs(seconds) <= MAX_SECONDS))
+    throw outOfRange(name, `from -${MAX_SECONDS} to ${MAX_SECONDS} seconds`, seconds);
   return seconds;
 }
 

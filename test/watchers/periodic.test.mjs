@@ -147,87 +147,92 @@ test.each([
   expect([watcher.at, loop.watchers()]).toEqual([4e9, [watcher]]);
 });
 
-const faketime = spawnSync('faketime', ['-m', '-f', '+0', 'printenv', 'LD_PRELOAD'], { encoding: 'utf8' });
+const faketime = process.env.NODE_EV_SANITIZER
+  ? null
+  : spawnSync('faketime', ['-m', '-f', '+0', 'printenv', 'LD_PRELOAD'], { encoding: 'utf8' });
 
-describe.skipIf(faketime.status !== 0)('with a wall clock that is set (needs faketime)', () => {
-  /** The program sets its clock by putting an offset in seconds into the file `input.clock`. */
-  function withFakeClock(offset, input, env) {
-    const clock = path.join(newDirectory(), 'clock');
-    fs.writeFileSync(clock, `${offset < 0 ? '' : '+'}${offset}`);
-    return {
-      input: { ...input, clock },
-      env: {
-        ...env,
-        LD_PRELOAD: faketime.stdout.trim(),
-        FAKETIME_TIMESTAMP_FILE: clock,
-        FAKETIME_NO_CACHE: '1',
-        FAKETIME_DONT_FAKE_MONOTONIC: '1',
-      },
-    };
-  }
+describe.skipIf(faketime?.status !== 0)(
+  'with a wall clock that is set (needs faketime, which hangs under a sanitizer)',
+  () => {
+    /** The program sets its clock by putting an offset in seconds into the file `input.clock`. */
+    function withFakeClock(offset, input, env) {
+      const clock = path.join(newDirectory(), 'clock');
+      fs.writeFileSync(clock, `${offset < 0 ? '' : '+'}${offset}`);
+      return {
+        input: { ...input, clock },
+        env: {
+          ...env,
+          LD_PRELOAD: faketime.stdout.trim(),
+          FAKETIME_TIMESTAMP_FILE: clock,
+          FAKETIME_NO_CACHE: '1',
+          FAKETIME_DONT_FAKE_MONOTONIC: '1',
+        },
+      };
+    }
 
-  function jump({ ev, report, input: { clock, seconds, isAttached } }) {
-    const fs = require('node:fs');
-    const loop = isAttached ? ev.defaultLoop : new ev.Loop();
-    const start = ev.time();
-    const hours = (time) => Math.round((time - start) / 3600);
-    const fired = [];
-    const note = (name) => () => fired.push(name);
-    const timer = loop.timer(3600, 0, note('timer'));
-    const absolute = loop.periodic(start + 3600, 0, null, note('absolute'));
-    const interval = loop.periodic(start - 600, 3600, null, note('interval'));
-    const custom = loop.periodic(0, 0, (_w, now) => now + 3600, note('reschedule'));
-    fs.writeFileSync(`${clock}.new`, seconds);
-    fs.renameSync(`${clock}.new`, clock);
-    // The kernel announces a real jump. A faked one is found when the loop next wakes.
-    const look = () => {
-      if (hours(loop.now()) === 0) return;
-      const next = [absolute, interval, custom].map((w) => hours(w.at));
-      report({ fired, next, timerHours: Math.round(timer.remaining / 3600) });
-      for (const watcher of loop.watchers()) watcher.stop();
-    };
-    loop.timer(0.01, 0.01, look, { priority: ev.MINPRI });
-    if (!isAttached) loop.run();
-  }
-
-  test.each([
-    ['forward', '+36000', { fired: ['absolute'], next: [1, 11, 11], timerHours: 1 }],
-    ['back', '-36000', { fired: [], next: [1, -9, -9], timerHours: 1 }],
-  ])('periodics follow a jump %s, and timers do not', async (_name, seconds, expected) => {
-    const runs = [true, false].map((isAttached) => isolated(jump, withFakeClock(0, { seconds, isAttached })));
-    expect(await Promise.all(runs)).toEqual([[expected], [expected]]);
-  });
-
-  function midnights({ ev, report, input: { clock } }) {
-    const fs = require('node:fs');
-    const nextMidnight = (_w, now) => new Date(now * 1000).setHours(24, 0, 0, 0) / 1000;
-    let lead = 0.8;
-    let offset = Number(fs.readFileSync(clock, 'utf8'));
-    const watcher = ev.periodic(0, 0, nextMidnight, (w) => {
-      report({ localHour: new Date(ev.now() * 1000).getHours(), hoursToNext: (w.at - due) / 3600 });
-      w.stop();
-    });
-    const due = watcher.at;
-    // If a slow machine misses midnight, the clock is set before it again.
-    const approach = () => {
-      if (ev.time() < due && ev.time() > due - 60) return;
-      offset += due - ev.time() - lead;
-      lead *= 2;
-      fs.writeFileSync(`${clock}.new`, `${offset < 0 ? '' : '+'}${offset.toFixed(3)}`);
+    function jump({ ev, report, input: { clock, seconds, isAttached } }) {
+      const fs = require('node:fs');
+      const loop = isAttached ? ev.defaultLoop : new ev.Loop();
+      const start = ev.time();
+      const hours = (time) => Math.round((time - start) / 3600);
+      const fired = [];
+      const note = (name) => () => fired.push(name);
+      const timer = loop.timer(3600, 0, note('timer'));
+      const absolute = loop.periodic(start + 3600, 0, null, note('absolute'));
+      const interval = loop.periodic(start - 600, 3600, null, note('interval'));
+      const custom = loop.periodic(0, 0, (_w, now) => now + 3600, note('reschedule'));
+      fs.writeFileSync(`${clock}.new`, seconds);
       fs.renameSync(`${clock}.new`, clock);
-    };
-    approach();
-    ev.timer(0.01, 0.01, () => watcher.at > due && approach(), { keepalive: false, priority: ev.MINPRI });
-  }
+      // The kernel announces a real jump. A faked one is found when the loop next wakes.
+      const look = () => {
+        if (hours(loop.now()) === 0) return;
+        const next = [absolute, interval, custom].map((w) => hours(w.at));
+        report({ fired, next, timerHours: Math.round(timer.remaining / 3600) });
+        for (const watcher of loop.watchers()) watcher.stop();
+      };
+      loop.timer(0.01, 0.01, look, { priority: ev.MINPRI });
+      if (!isAttached) loop.run();
+    }
 
-  test('local midnight stays midnight when daylight saving begins and ends', async () => {
-    const runs = ['2031-03-29T12:00Z', '2031-10-25T12:00Z'].map((eve) => {
-      const offset = Math.round((Date.parse(eve) - Date.now()) / 1000);
-      return isolated(midnights, withFakeClock(offset, {}, { TZ: 'Europe/Berlin' }));
+    test.each([
+      ['forward', '+36000', { fired: ['absolute'], next: [1, 11, 11], timerHours: 1 }],
+      ['back', '-36000', { fired: [], next: [1, -9, -9], timerHours: 1 }],
+    ])('periodics follow a jump %s, and timers do not', async (_name, seconds, expected) => {
+      const runs = [true, false].map((isAttached) => isolated(jump, withFakeClock(0, { seconds, isAttached })));
+      expect(await Promise.all(runs)).toEqual([[expected], [expected]]);
     });
-    expect((await Promise.all(runs)).flat()).toEqual([
-      { localHour: 0, hoursToNext: 23 },
-      { localHour: 0, hoursToNext: 25 },
-    ]);
-  });
-});
+
+    function midnights({ ev, report, input: { clock } }) {
+      const fs = require('node:fs');
+      const nextMidnight = (_w, now) => new Date(now * 1000).setHours(24, 0, 0, 0) / 1000;
+      let lead = 0.8;
+      let offset = Number(fs.readFileSync(clock, 'utf8'));
+      const watcher = ev.periodic(0, 0, nextMidnight, (w) => {
+        report({ localHour: new Date(ev.now() * 1000).getHours(), hoursToNext: (w.at - due) / 3600 });
+        w.stop();
+      });
+      const due = watcher.at;
+      // If a slow machine misses midnight, the clock is set before it again.
+      const approach = () => {
+        if (ev.time() < due && ev.time() > due - 60) return;
+        offset += due - ev.time() - lead;
+        lead *= 2;
+        fs.writeFileSync(`${clock}.new`, `${offset < 0 ? '' : '+'}${offset.toFixed(3)}`);
+        fs.renameSync(`${clock}.new`, clock);
+      };
+      approach();
+      ev.timer(0.01, 0.01, () => watcher.at > due && approach(), { keepalive: false, priority: ev.MINPRI });
+    }
+
+    test('local midnight stays midnight when daylight saving begins and ends', async () => {
+      const runs = ['2031-03-29T12:00Z', '2031-10-25T12:00Z'].map((eve) => {
+        const offset = Math.round((Date.parse(eve) - Date.now()) / 1000);
+        return isolated(midnights, withFakeClock(offset, {}, { TZ: 'Europe/Berlin' }));
+      });
+      expect((await Promise.all(runs)).flat()).toEqual([
+        { localHour: 0, hoursToNext: 23 },
+        { localHour: 0, hoursToNext: 25 },
+      ]);
+    });
+  },
+);
