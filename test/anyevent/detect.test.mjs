@@ -86,8 +86,10 @@ test('a copy of the package without its binary falls back on the node model', as
     console.log(detect(), readSync(0, Buffer.alloc(9)), String(stdout), await forkCall((a) => a * 2, 21));`,
   );
   const run = (model) =>
-    launch('sh', ['-c', 'printf 12345 | "$0" main.mjs', process.execPath], { cwd, env: { ANYEVENT_MODEL: model } })
-      .finished;
+    launch('sh', ['-c', 'printf 12345 | "$0" main.mjs', process.execPath], {
+      cwd,
+      env: { ANYEVENT_MODEL: model, NODE_EV_PREBUILD: '' },
+    }).finished;
   expect(await run('')).toMatchObject({ code: 0, stdout: 'node 5 ABC 42\n', stderr: '' });
   expect(await run('ev')).toMatchObject({ code: 1, stderr: expect.stringContaining('ERR_EV_PLATFORM') });
 });
