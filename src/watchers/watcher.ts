@@ -68,7 +68,11 @@ export abstract class Watcher<Data = unknown> {
     this._core = core;
     this._slot = DEFAULT_TRAITS;
     this._handler = checkFunctionOrNull('callback', callback);
-    this.data = undefined as Data;
+  }
+
+  static {
+    // A watcher gets a field for it only when it is set.
+    Object.defineProperty(Watcher.prototype, 'data', { value: undefined, writable: true });
   }
 
   /** The loop that the watcher belongs to. */
@@ -261,7 +265,7 @@ export abstract class Watcher<Data = unknown> {
     const { start = true, priority = 0, keepalive = true, data, signal } = checkObject('options', options);
     const isKept = checkBoolean('options.keepalive', keepalive) && this._canKeepAlive();
     this._setTraits(traits.pack(checkLevel('options.priority', priority), isKept));
-    this.data = data as Data;
+    if (data !== undefined) this.data = data;
     if (signal !== undefined) checkAbortSignal('options.signal', signal);
     if (signal !== undefined || this._core.keepsAsyncContext) this._needExtras(signal);
     return checkBoolean('options.start', start);
