@@ -39,7 +39,7 @@ jobs:
       - run: npm ci --ignore-scripts
       - run: npm run prebuild -- ${{ matrix.targets }}
       - uses: actions/upload-artifact@v4
-        with: { name: 'prebuilds-${{ matrix.os }}', path: prebuilds }
+        with: { name: "prebuilds-${{ matrix.os }}", path: prebuilds }
 
   test:
     needs: prebuild
@@ -53,7 +53,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
-        with: { node-version: '${{ matrix.node }}' }
+        with: { node-version: "${{ matrix.node }}" }
       - uses: actions/download-artifact@v4
         with: { pattern: prebuilds-*, merge-multiple: true, path: prebuilds }
       - run: npm ci --ignore-scripts
@@ -90,4 +90,4 @@ jobs:
       - run: npm ci --ignore-scripts
       - run: npm pack
       - uses: actions/upload-artifact@v4
-        with: { name: tarball, path: '*.tgz' }
+        with: { name: tarball, path: "*.tgz" }

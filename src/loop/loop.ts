@@ -244,7 +244,9 @@ export class Loop {
 
   /** The active watchers, for debugging. */
   watchers(): Watcher[] {
-    return use(this).slots.owners().filter((each) => each._isActive() && !each._extras?.owner);
+    return use(this)
+      .slots.owners()
+      .filter((each) => each._isActive() && !each._extras?.owner);
   }
 
   /** Fires the cleanup watchers, stops all watchers and frees the descriptors. Safe in a callback, and twice. */

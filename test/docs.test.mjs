@@ -1,0 +1,50 @@
+// Every ```js block of the docs is a whole program, and prints what its `// =>` comments say.
+import fs from 'node:fs';
+import path from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { launch, ROOT } from './support/isolated.mjs';
+import { newDirectory } from './support/resources.mjs';
+
+const pages = ['README.md', ...fs.readdirSync(path.join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter((name) =>
+  name.endsWith('.md'),
+);
+
+/** GitHub's anchors for the headings of a page. */
+function anchorsOf(file) {
+  const headings = [...fs.readFileSync(file, 'utf8').matchAll(/^#+ (.*)$/gm)];
+  return headings.map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w\- ]/g, '')
+      .replaceAll(' ', '-'),
+  );
+}
+
+describe.each(pages)('%s', (page) => {
+  const text = fs.readFileSync(path.join(ROOT, page), 'utf8');
+  const blocks = [...text.matchAll(/^```(\w*)\n(.*?)^```$/gms)].map((match) => ({
+    language: match[1],
+    code: match[2],
+    line: text.slice(0, match.index).split('\n').length,
+  }));
+
+  test.each(blocks.filter(({ language }) => language === 'js'))('the sample at line $line', async ({ code }) => {
+    const cwd = newDirectory();
+    fs.mkdirSync(path.join(cwd, 'node_modules'));
+    fs.symlinkSync(ROOT, path.join(cwd, 'node_modules/node-ev'));
+    fs.writeFileSync(path.join(cwd, 'sample.js'), code);
+    const { code: exitCode, stdout, stderr } = await launch(process.execPath, ['sample.js'], { cwd }).finished;
+    expect(exitCode, stderr).toBe(0);
+    expect(stdout).toBe([...code.matchAll(/\/\/ => (.*)$/gm)].map(([, line]) => `${line}\n`).join(''));
+  });
+
+  test('has no sample that goes unrun, and no link that leads nowhere', () => {
+    const isGenerated = page.startsWith('docs/api');
+    expect(blocks.filter(({ language }) => !isGenerated && !['js', 'sh', 'text'].includes(language))).toEqual([]);
+    const broken = [...text.matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].filter(([, target, anchor]) => {
+      const file = path.join(ROOT, target ? path.join(path.dirname(page), target) : page);
+      return !fs.existsSync(file) || (anchor !== undefined && !isGenerated && !anchorsOf(file).includes(anchor));
+    });
+    expect(broken.map(([link]) => link)).toEqual([]);
+  });
+});
