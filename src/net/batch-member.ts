@@ -8,6 +8,7 @@ import type { BatchHandlers, BatchSocket } from './batch.js';
 import { type BatchQueue, MAX_QUEUED_WRITE, type Member } from './batch-queue.js';
 import { Outbox } from './outbox.js';
 import { closeOwned, disown, own } from './ownership.js';
+import { checkReceivers } from './receivers.js';
 import { errnoError, systemError } from './system-error.js';
 import { CLOSED } from './wire.js';
 
@@ -34,6 +35,11 @@ export class BatchMember implements BatchSocket, Member {
   private inputLength = 0;
   /** What the descriptor would not take, and the watcher that waits for room; made when first needed. */
   private overflow: { readonly outbox: Outbox; writer: IoWatcher | null; handed: number } | null = null;
+
+  static {
+    const names = ['backlog', 'write', 'pause', 'resume', 'close', 'destroy'];
+    checkReceivers(BatchMember, (self) => self instanceof BatchMember && self.queue !== undefined, names);
+  }
 
   constructor(loop: Loop, queue: BatchQueue, siblings: Set<BatchMember>, fd: number, handlers: BatchHandlers) {
     this.fd = fd;

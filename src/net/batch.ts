@@ -6,6 +6,7 @@ import { BatchMember } from './batch-member.js';
 import { BatchQueue } from './batch-queue.js';
 import { setNonblocking } from './descriptors.js';
 import { checkLoop, moveIn, moveOut, type Tenant } from './ownership.js';
+import { checkReceivers } from './receivers.js';
 
 /** The settings of a `Batch`. */
 export interface BatchOptions {
@@ -60,6 +61,10 @@ export class Batch {
   readonly #members = new Set<BatchMember>();
   readonly #tenant: Tenant = { evict: () => this.close() };
   #isClosed = false;
+
+  static {
+    checkReceivers(Batch, (self) => #queue in self);
+  }
 
   constructor(options: BatchOptions = {}) {
     const { loop, readSize = 16 << 10, ioUring = true } = checkObject('options', options);

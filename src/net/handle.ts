@@ -8,6 +8,7 @@ import { setNonblocking } from './descriptors.js';
 import { FrameReader } from './frame-reader.js';
 import { chunkOf, type Framing, JsonFraming, LINE } from './framings.js';
 import { type HandleOptions, HandleSettings } from './handle-options.js';
+import { checkReceivers } from './receivers.js';
 import { localAddress, remoteAddress, type SocketAddress } from './sockets.js';
 import { type StreamAddress, streamAddress } from './stream-address.js';
 import { systemError } from './system-error.js';
@@ -44,6 +45,10 @@ export class Handle extends Duplex {
   #isTimeoutFatal = true;
   #local: SocketAddress | undefined;
   #remote: SocketAddress | undefined;
+
+  static {
+    checkReceivers(Handle, (self) => #wire in self);
+  }
 
   /** Takes `fd` over: makes it non-blocking, and closes it when destroyed, unless it is 0, 1 or 2. */
   constructor(fd: number, options: HandleOptions = {}) {

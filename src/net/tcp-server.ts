@@ -8,6 +8,7 @@ import type { TimerWatcher } from '../watchers/timer.js';
 import { Handle } from './handle.js';
 import { type HandleOptions, HandleSettings } from './handle-options.js';
 import { closeOwned, disown, moveIn, moveOut, own, type Tenant } from './ownership.js';
+import { checkReceivers } from './receivers.js';
 import { accept, type ListenOptions, listen, localAddress, type SocketAddress } from './sockets.js';
 import { type StreamAddress, streamAddress } from './stream-address.js';
 import { systemError } from './system-error.js';
@@ -62,6 +63,10 @@ class Listener implements TcpServer {
   readonly #retry: TimerWatcher;
   readonly #tenant: Tenant = { evict: () => this.close() };
   #isClosed = false;
+
+  static {
+    checkReceivers(Listener, (self) => #fd in self);
+  }
 
   constructor(options: TcpServerOptions, onHandle: (handle: Handle) => void) {
     this.#settings = new HandleSettings(options, true);
