@@ -91,12 +91,14 @@ int readSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
   char* start = slice(buffer, offset, length);
   // recv would wait for data, or drop a datagram.
   if (length == 0) return static_cast<int>(checked(read(fd, start, 0), "read"));
-  return transfer(fd, "read", [&] { return recv(fd, start, length, 0); }, [&] { return read(fd, start, length); });
+  return transfer(
+      fd, "read", [&] { return recv(fd, start, length, 0); }, [&] { return read(fd, start, length); });
 }
 
 int writeSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
   const char* start = slice(buffer, offset, length);
-  return transfer(fd, "write", [&] { return send(fd, start, length, 0); }, [&] { return write(fd, start, length); });
+  return transfer(
+      fd, "write", [&] { return send(fd, start, length, 0); }, [&] { return write(fd, start, length); });
 }
 
 }  // namespace
