@@ -16,8 +16,8 @@ const KINDS = {
     // Node does not free everything at exit; test/robustness/leaks.test.mjs looks for leaks instead.
     options: 'detect_leaks=0:allocator_may_return_null=1:quarantine_size_mb=32:malloc_context_size=8',
     canaries: { heap: 'heap-use-after-free', integer: 'signed integer overflow' },
-    // The benchmark's tests mostly run other contenders, and the other two are about files and compilers.
-    tests: ['test/bench/**', 'test/install/**', 'test/vendor.test.mjs'].map((pattern) => `--exclude=${pattern}`),
+    // The benchmark's tests mostly run other contenders, and the rest are about files, compilers and docs.
+    tests: ['test/bench/**', 'test/install/**', 'test/{docs,vendor}.test.mjs'].map((pattern) => `--exclude=${pattern}`),
   },
   thread: {
     flags: '-fsanitize=thread -Wno-tsan',
