@@ -73,7 +73,7 @@ char* slice(Bytes buffer, uint32_t offset, uint32_t length) {
 
 // Returns -1 if the call would block.
 template <typename OnSocket, typename OnFile>
-int transfer(int fd, const char* syscall, OnSocket onSocket, OnFile onFile) {
+int moveBytes(int fd, const char* syscall, OnSocket onSocket, OnFile onFile) {
   std::atomic<bool>& hint = isKnownNonSocket(fd);
   bool isFile = hint.load(std::memory_order_relaxed);
   ssize_t count = 0;
@@ -91,13 +91,13 @@ int readSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
   char* start = slice(buffer, offset, length);
   // recv would wait for data, or drop a datagram.
   if (length == 0) return static_cast<int>(checked(read(fd, start, 0), "read"));
-  return transfer(
+  return moveBytes(
       fd, "read", [&] { return recv(fd, start, length, 0); }, [&] { return read(fd, start, length); });
 }
 
 int writeSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
   const char* start = slice(buffer, offset, length);
-  return transfer(
+  return moveBytes(
       fd, "write", [&] { return send(fd, start, length, 0); }, [&] { return write(fd, start, length); });
 }
 

@@ -13,7 +13,7 @@ namespace {
 // sends, so the watcher and its loop cannot go away under it.
 using AsyncTable = std::unordered_map<double, StartedAsync*>;
 
-AsyncTable& table() {
+AsyncTable& asyncTable() {
   // Never destroyed: workers may still use it while the process exits.
   static auto* const instance = new AsyncTable;
   return *instance;
@@ -23,12 +23,12 @@ class AsyncWatcher final : public Watcher {
  public:
   AsyncWatcher(Loop& loop, uint32_t id, double handle) : handle_(handle), started_(loop, id) {
     const std::unique_lock lock(forkSafeMutex<AsyncTable>());
-    table()[handle] = &started_;
+    asyncTable()[handle] = &started_;
   }
 
   ~AsyncWatcher() override {
     const std::unique_lock lock(forkSafeMutex<AsyncTable>());
-    table().erase(handle_);
+    asyncTable().erase(handle_);
   }
 
  private:
@@ -45,16 +45,16 @@ void startAsync(Loop& loop, uint32_t id, double handle) { loop.start<AsyncWatche
 
 bool sendAsync(double handle) {
   const std::shared_lock lock(forkSafeMutex<AsyncTable>());
-  const auto found = table().find(handle);
-  if (found == table().end()) return false;
+  const auto found = asyncTable().find(handle);
+  if (found == asyncTable().end()) return false;
   ev_async_send(found->second->loop().ev(), found->second->get());
   return true;
 }
 
 bool isAsyncPending(double handle) {
   const std::shared_lock lock(forkSafeMutex<AsyncTable>());
-  const auto found = table().find(handle);
-  return found != table().end() && ev_async_pending(found->second->get()) != 0;
+  const auto found = asyncTable().find(handle);
+  return found != asyncTable().end() && ev_async_pending(found->second->get()) != 0;
 }
 
 }  // namespace

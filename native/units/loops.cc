@@ -1,0 +1,12 @@
+// The addon is compiled as two units: parsing N-API's headers once for each file took most of the build.
+// NOLINTBEGIN(bugprone-suspicious-include)
+#include "native/addon.cc"
+#include "native/environment.cc"
+#include "native/errors.cc"
+#include "native/loop/commands.cc"
+#include "native/loop/exports.cc"
+#include "native/loop/loop.cc"
+#include "native/loop/mirror.cc"
+#include "native/loop/node_link.cc"
+#include "native/loop/waiter.cc"
+// NOLINTEND(bugprone-suspicious-include)

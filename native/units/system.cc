@@ -1,0 +1,16 @@
+// The second unit; see loops.cc. Names in unnamed namespaces must differ within a unit.
+// NOLINTBEGIN(bugprone-suspicious-include)
+#include "native/process/system.cc"
+#include "native/net/descriptors.cc"
+#include "native/net/sockets.cc"
+#include "native/process/fork.cc"
+#include "native/process/fork_memory.cc"
+#include "native/process/fork_threads.cc"
+#include "native/process/signal_table.cc"
+#include "native/watchers/async.cc"
+#include "native/watchers/child.cc"
+#include "native/watchers/periodic.cc"
+#include "native/watchers/phase.cc"
+#include "native/watchers/signal.cc"
+#include "native/watchers/stat.cc"
+// NOLINTEND(bugprone-suspicious-include)
