@@ -43,9 +43,7 @@ function reload(): void {
 }
 
 let settling: Guard | undefined;
-stat(file, 1, ({ attr, prev }) => {
-  // Loading the file changes its access time, which is no reason to load it again.
-  if (attr?.ctimeMs === prev?.ctimeMs && attr?.size === prev?.size && attr?.ino === prev?.ino) return;
+stat(file, 1, () => {
   settling?.cancel();
   settling = timer({ after: SETTLE_SECONDS, cb: reload });
 });
