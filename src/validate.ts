@@ -60,6 +60,12 @@ export function checkFd(value: unknown): number {
   return checkInteger('fd', value, 0, MAX_INT32);
 }
 
+/** A descriptor, or an object that has one. */
+export function checkDescriptor(value: unknown): number {
+  const hasFd = typeof value === 'object' && value !== null && 'fd' in value;
+  return checkFd(hasFd ? value.fd : value);
+}
+
 /** Any 32 bits, written with or without a sign. */
 export function checkRevents(value: unknown): number {
   return checkInteger('revents', value, -MAX_INT32 - 1, 0xffffffff) | 0;

@@ -1,12 +1,9 @@
-import type { ChildProcess } from 'node:child_process';
 import { constants } from 'node:os';
 import { codedError, outOfRange, wrongType } from '../errors.js';
-import { checkInteger, checkObject, MAX_INT32 } from '../validate.js';
-import { loadChildProcess } from './lazy.js';
+import { checkInteger, checkObject } from '../validate.js';
+import { checkWatchable } from '../validate-process.js';
 import { signalName } from './wait-status.js';
 
-/** The first two cannot be caught. Returning from a handler of the others repeats the fault for ever. */
-const REFUSED_SIGNALS = ['SIGKILL', 'SIGSTOP', 'SIGSEGV', 'SIGBUS', 'SIGFPE', 'SIGILL'];
 const LAST_SIGNAL = 64;
 
 /** A misspelt option is an error, so that it is not silently ignored. */
@@ -39,16 +36,9 @@ export function checkSignal(signal: unknown): string | number {
   if (typeof signal !== 'string' && typeof signal !== 'number') throw wrongType('signal', 'a name or a number', signal);
   const name = typeof signal === 'string' ? signal.toUpperCase().replace(/^(SIG)?/, 'SIG') : signalName(signal);
   if (name === null) return checkInteger('signal', signal, 1, LAST_SIGNAL);
-  if (REFUSED_SIGNALS.includes(name)) throw outOfRange('signal', `none of ${REFUSED_SIGNALS.join(', ')}`, signal);
+  checkWatchable(name, signal);
   if (name in constants.signals || /^SIGRT(MIN(\+\d{1,2})?|MAX(-\d{1,2})?)$/.test(name)) return name;
   throw outOfRange('signal', 'a signal of this system', signal);
-}
-
-export function checkProcess(pid: unknown): number | ChildProcess {
-  if (typeof pid === 'number') return checkInteger('pid', pid, 0, MAX_INT32);
-  if (!(pid instanceof loadChildProcess().ChildProcess)) throw wrongType('pid', 'a number or a ChildProcess', pid);
-  if (pid.pid === undefined) throw outOfRange('pid', 'a ChildProcess that was spawned', pid);
-  return pid;
 }
 
 export function unsupported(model: string, what: string): Error {

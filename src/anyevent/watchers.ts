@@ -1,7 +1,8 @@
 import type { ChildProcess } from 'node:child_process';
 import { outOfRange, wrongType } from '../errors.js';
-import { checkDelay, checkDuration, checkFd, checkFunction } from '../validate.js';
-import { checkOptions, checkProcess, checkSignal } from './checks.js';
+import { checkDelay, checkDescriptor, checkDuration, checkFunction } from '../validate.js';
+import { checkProcess } from '../validate-process.js';
+import { checkOptions, checkSignal } from './checks.js';
 import { driver } from './detect.js';
 import { type Guard, isTraced, LabelledWatch, TimerWatch } from './guard.js';
 
@@ -43,7 +44,7 @@ const TIMER_KEYS = ['after', 'cb', 'interval'] as const;
 /** Calls `cb` for as long as the descriptor can be read (`'r'`) or written (`'w'`) without blocking. */
 export function io(options: IoOptions): Guard {
   const { fd: source, poll, cb } = checkOptions(options, IO_KEYS);
-  const fd = checkFd(typeof source === 'object' && source !== null && 'fd' in source ? source.fd : source);
+  const fd = checkDescriptor(source);
   if (poll !== 'r' && poll !== 'w')
     throw (typeof poll === 'string' ? outOfRange : wrongType)('poll', "'r' or 'w'", poll);
   const watch = new LabelledWatch(checkFunction('cb', cb), `io fd=${fd} poll=${poll}`);

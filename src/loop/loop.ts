@@ -6,6 +6,7 @@ import { BREAK_ALL, BREAK_ONE, FLAG_AUTO, RUN_NOWAIT, RUN_ONCE } from '../consta
 import { outOfRange, wrongState } from '../errors.js';
 import {
   checkBoolean,
+  checkDescriptor,
   checkDuration,
   checkFunction,
   checkFunctionOrNull,
@@ -20,7 +21,7 @@ import { CleanupWatcher } from '../watchers/cleanup.js';
 import { EmbedWatcher } from '../watchers/embed.js';
 import { ForkWatcher } from '../watchers/fork.js';
 import { IdleWatcher } from '../watchers/idle.js';
-import { checkDescriptor, type DescriptorLike, IoWatcher } from '../watchers/io.js';
+import { type DescriptorLike, IoWatcher } from '../watchers/io.js';
 import { PeriodicWatcher, type Reschedule } from '../watchers/periodic.js';
 import { PrepareWatcher } from '../watchers/prepare.js';
 import { type Signal, SignalWatcher } from '../watchers/signal.js';

@@ -6,6 +6,7 @@ import { readFileSync } from 'node:fs';
 import { addon } from '../binding/addon.js';
 import { peekChild } from '../binding/children.js';
 import { errorCode } from '../errors.js';
+import { isChildProcess } from '../validate-process.js';
 import { isExit, statusOf } from './wait-status.js';
 
 /** How many ended children are remembered, for watchers that start late and have only a pid. */
@@ -34,11 +35,6 @@ const ended = new Map<number, Child>();
 const announced: ChildProcess[] = [];
 let latestChange: Change = { pid: 0, status: null, isEnd: false, next: null };
 let isTracking = false;
-
-export function isChildProcess(value: unknown): value is ChildProcess {
-  // Required here, as loading it takes longer than loading all of this package.
-  return value instanceof require('node:child_process').ChildProcess;
-}
 
 function newChild(pid: number, process: ChildProcess | null, isForked = false): Child {
   return { pid, process, isForked, hasEnded: false, status: null };

@@ -2,18 +2,11 @@ import type { ChildProcess } from 'node:child_process';
 import { addon } from '../binding/addon.js';
 import { peekChild, reapedStatus } from '../binding/children.js';
 import { CHILD, NONE } from '../constants.js';
-import { errorCode, outOfRange, wrongType } from '../errors.js';
+import { errorCode, wrongType } from '../errors.js';
 import type { Core } from '../loop/core.js';
-import { checkInteger, checkThis, MAX_INT32 } from '../validate.js';
-import {
-  type Child,
-  endOfChanges,
-  findChild,
-  isChildProcess,
-  observe,
-  observeAll,
-  observeEnd,
-} from './child-ledger.js';
+import { checkThis } from '../validate.js';
+import { checkProcess } from '../validate-process.js';
+import { type Child, endOfChanges, findChild, observe, observeAll, observeEnd } from './child-ledger.js';
 import { HELPER_OPTIONS, hide, startHelper } from './extras.js';
 import { SignalWatcher } from './signal.js';
 import { Source } from './source.js';
@@ -23,13 +16,6 @@ import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 /** Without a pidfd, nothing announces the end of a process that is not our child. */
 const FOREIGN_POLL_SECONDS = 0.1;
-
-function checkTarget(pid: unknown): number | ChildProcess {
-  if (typeof pid === 'number') return checkInteger('pid', pid, 0, MAX_INT32);
-  if (!isChildProcess(pid)) throw wrongType('pid', 'a number or a ChildProcess', pid);
-  if (pid.pid === undefined) throw outOfRange('pid', 'a ChildProcess that was spawned', pid);
-  return pid;
-}
 
 function checkTrace(trace: unknown): boolean {
   if (typeof trace !== 'boolean' && trace !== 0 && trace !== 1) throw wrongType('trace', 'a boolean', trace);
@@ -91,7 +77,7 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
   /** Changes the process and `trace`, restarting an active watcher. */
   set(pid: number | ChildProcess, trace: boolean): this {
     checkThis(this, ChildWatcher);
-    const target = checkTarget(pid);
+    const target = checkProcess(pid);
     const traces = checkTrace(trace);
     const wasActive = this._stopToChange();
     this._target = target;

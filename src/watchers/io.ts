@@ -2,17 +2,11 @@ import { addon } from '../binding/addon.js';
 import { traits } from '../binding/slots.js';
 import { READ, WRITE } from '../constants.js';
 import type { Core } from '../loop/core.js';
-import { checkFd, checkInteger, checkThis } from '../validate.js';
+import { checkDescriptor, checkInteger, checkThis } from '../validate.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 /** A descriptor, or an object that has one, such as a `FileHandle` or `process.stdin`. */
 export type DescriptorLike = number | { readonly fd: number };
-
-/** @internal */
-export function checkDescriptor(value: unknown): number {
-  const hasFd = typeof value === 'object' && value !== null && 'fd' in value;
-  return checkFd(hasFd ? value.fd : value);
-}
 
 function checkOpenDescriptor(value: unknown): number {
   const fd = checkDescriptor(value);

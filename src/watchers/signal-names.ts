@@ -1,12 +1,10 @@
 import { constants } from 'node:os';
 import { addon } from '../binding/addon.js';
 import { outOfRange, wrongType } from '../errors.js';
+import { checkWatchable } from '../validate-process.js';
 
 const NUMBERS: Readonly<Record<string, number | undefined>> = constants.signals;
 const { SIGRTMIN, SIGRTMAX } = addon;
-
-/** The first two cannot be caught. Returning from a handler of the others repeats the fault for ever. */
-const REFUSED = ['SIGKILL', 'SIGSTOP', 'SIGSEGV', 'SIGBUS', 'SIGFPE', 'SIGILL'];
 
 function isRealTime(signum: number): boolean {
   return SIGRTMIN !== undefined && SIGRTMAX !== undefined && signum >= SIGRTMIN && signum <= SIGRTMAX;
@@ -33,6 +31,6 @@ export function checkSignal(signal: unknown): number {
   const signum = typeof signal === 'string' ? signalNumber(signal) : signal;
   const name = signum === undefined ? null : signalName(signum);
   if (signum === undefined || name === null) throw outOfRange('signal', 'a signal of this system', signal);
-  if (REFUSED.includes(name)) throw outOfRange('signal', `none of ${REFUSED.join(', ')}`, signal);
+  checkWatchable(name, signal);
   return signum;
 }
