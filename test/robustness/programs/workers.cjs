@@ -4,18 +4,32 @@ const { Worker, isMainThread, parentPort, workerData } = require('node:worker_th
 
 const noop = () => {};
 
+/** The supervisor's delay counts from here, so however slow the machine, the worker ends in its activity. */
+const announce = () => parentPort.postMessage('working');
+
 function forever(action) {
+  action();
+  announce();
   for (;;) action();
+}
+
+/** Announces from the loop's first iteration. */
+function announcing(loop) {
+  loop.timer(0, 0, announce);
+  return loop;
 }
 
 /** What a worker does until it is terminated. `handle` is an async watcher of the main thread. */
 const ACTIVITIES = {
-  'blocked in run': ({ ev, loop }) => loop.async(noop) && ev.timer(1e6, 0, noop) && loop.run(),
-  asleep: ({ ev }) => ev.sleep(1e6),
-  'busy in run': ({ loop }) => loop.idle(noop) && loop.run(),
-  'in a nested run': ({ loop }) => loop.timer(0, 0, () => loop.async(noop) && loop.run()) && loop.run(),
-  'attached and busy': ({ loop }) => loop.attach().idle(noop),
-  'attached and parked': ({ loop }) => loop.attach().timer(1e6, 0, noop),
+  'blocked in run': ({ ev, loop }) => loop.async(noop) && ev.timer(1e6, 0, noop) && announcing(loop).run(),
+  asleep: ({ ev }) => {
+    announce();
+    ev.sleep(1e6);
+  },
+  'busy in run': ({ loop }) => loop.idle(noop) && announcing(loop).run(),
+  'in a nested run': ({ loop }) => loop.timer(0, 0, () => loop.async(noop) && announcing(loop).run()) && loop.run(),
+  'attached and busy': ({ loop }) => announcing(loop.attach()).idle(noop),
+  'attached and parked': ({ loop }) => announcing(loop.attach()).timer(1e6, 0, noop),
   'attached, in a callback': ({ loop }) => loop.attach().timer(0, 0, () => forever(noop)),
   'exiting in a callback': ({ loop }) => loop.attach().timer(0, 0, () => process.exit(1)),
   'making loops': ({ ev }) => forever(() => new ev.Loop().attach().destroy()),
@@ -46,9 +60,7 @@ const ACTIVITIES = {
 function work({ activity, backend, handle }) {
   parentPort.postMessage('loading');
   const ev = require('node-ev');
-  const loop = new ev.Loop(backend);
-  parentPort.postMessage('working');
-  ACTIVITIES[activity]({ ev, net: require('node-ev/net'), loop, handle });
+  ACTIVITIES[activity]({ ev, net: require('node-ev/net'), loop: new ev.Loop(backend), handle });
 }
 
 async function supervise({ workers, seed, backends }) {
@@ -56,11 +68,15 @@ async function supervise({ workers, seed, backends }) {
   const ev = require('node-ev');
   const net = require('node-ev/net');
   const { openDescriptors } = require('./common.cjs');
-  const lastHandle = new Int32Array(new SharedArrayBuffer(4)).fill(1);
+  // Until a worker offers its own, the handle of a watcher that is gone.
+  const gone = ev.async(noop);
+  const lastHandle = new Int32Array(new SharedArrayBuffer(4)).fill(gone.handle);
+  gone.stop();
   const listener = net.listen({ host: '127.0.0.1' });
   const seen = { wakeUps: 0, signals: 0, ended: 0, errors: [] };
-  const { handle } = ev.async(() => seen.wakeUps++, { keepalive: false });
-  ev.signal('SIGUSR2', () => seen.signals++, { keepalive: false });
+  const wakeUp = ev.async(() => seen.wakeUps++, { keepalive: false });
+  const signal = ev.signal('SIGUSR2', () => seen.signals++, { keepalive: false });
+  const { handle } = wakeUp;
   const disturb = () => {
     ev.sendAsync(Atomics.load(lastHandle, 0));
     // Ignored by default, so it does no harm between two watchers.
@@ -84,7 +100,16 @@ async function supervise({ workers, seed, backends }) {
   await new Promise((resolve) => process.stdout.write('', resolve));
   const descriptors = openDescriptors();
   await Promise.all(Array.from({ length: 4 }, runWorkers));
-  return { ...seen, leaked: openDescriptors() - descriptors };
+  const outcome = { ...seen, leaked: openDescriptors() - descriptors };
+
+  // A sender that was terminated halfway must not have left either watcher deaf.
+  const heard = [wakeUp, signal].map((watcher) => new Promise((resolve) => (watcher.ref().callback = resolve)));
+  ev.sendAsync(handle);
+  ev.feedSignal('SIGUSR2');
+  await Promise.all(heard);
+  wakeUp.stop();
+  signal.stop();
+  return outcome;
 }
 
 if (isMainThread) require('./common.cjs').answer(supervise);
