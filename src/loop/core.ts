@@ -233,13 +233,14 @@ export class Core {
     }
   }
 
-  /** Every cleanup watcher runs, even if one throws; the first error is thrown at the end. */
+  /** Every cleanup watcher runs and every watcher is stopped, even if one throws; the first error is thrown at the end. */
   destroy(): void {
     if (this.isDestroying || this.isDestroyed) return;
     this.isDestroying = true;
     try {
       const errors = this.fireCleanups();
       this.close();
+      errors.push(...this.stopAll());
       if (errors.length > 0) throw errors[0];
     } finally {
       this.isDestroying = false;
@@ -277,8 +278,20 @@ export class Core {
     this.isOpen = false;
     this.isDestroyed = true;
     for (const embedding of [...this.outers]) embedding.innerDestroyed();
-    for (const watcher of this.slots.owners()) watcher._stop();
-    this.slots.clear();
+  }
+
+  private stopAll(): unknown[] {
+    const errors: unknown[] = [];
+    for (const watcher of this.slots.owners()) {
+      try {
+        watcher._stop();
+      } catch (error) {
+        // The program has frozen it, or the stack is at its limit. It keeps its id, so the table stays.
+        errors[0] ??= error;
+      }
+    }
+    if (errors.length === 0) this.slots.clear();
+    return errors;
   }
 }
 

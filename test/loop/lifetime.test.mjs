@@ -41,6 +41,14 @@ describe('destroy', () => {
     expect([cleanup.mock.calls.length, loop.destroyed]).toEqual([2, true]);
   });
 
+  test('stops the other watchers though one is frozen', () => {
+    const loop = newLoop();
+    const [before, frozen, after] = [0, 1, 2].map(() => loop.timer(9, 0, null));
+    Object.freeze(frozen);
+    expect(() => loop.destroy()).toThrow(TypeError);
+    expect([loop.destroyed, before.active, after.active]).toEqual([true, false, false]);
+  });
+
   test('can be finished after it ran out of stack', () => {
     const loop = newLoop();
     loop.cleanup(() => {});
