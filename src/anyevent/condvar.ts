@@ -37,7 +37,7 @@ function block(condvar: { readonly ready: boolean }): void {
 }
 
 function checked<T>(self: Condvar<T>): Condvar<T> {
-  if (!(self instanceof Condvar)) throw wrongThis('Condvar');
+  if (!(self instanceof Condvar) || !Object.hasOwn(self, 'send')) throw wrongThis('Condvar');
   return self;
 }
 

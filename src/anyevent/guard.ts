@@ -72,7 +72,7 @@ export abstract class Watch implements Guard {
   }
 
   cancel(): void {
-    if (!(this instanceof Watch)) throw wrongThis('Guard');
+    if (!(this instanceof Watch) || this.place === undefined) throw wrongThis('Guard');
     const { source } = this;
     this.end();
     source?.stop();

@@ -46,7 +46,7 @@ class BareTimer implements Guard {
   }
 
   cancel(): void {
-    if (!(this instanceof BareTimer)) throw wrongThis('Guard');
+    if (!(this instanceof BareTimer) || this.watcher === undefined) throw wrongThis('Guard');
     this.watcher.stop();
   }
 
