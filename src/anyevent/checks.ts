@@ -1,8 +1,6 @@
-import { constants } from 'node:os';
 import { codedError, outOfRange, wrongType } from '../errors.js';
+import { checkWatchable, signalNumbers, standardSignalName } from '../processes.js';
 import { checkInteger, checkObject } from '../validate.js';
-import { checkWatchable } from '../validate-process.js';
-import { signalName } from './wait-status.js';
 
 const LAST_SIGNAL = 64;
 
@@ -34,10 +32,10 @@ export function checkName(name: string, value: unknown): string {
 /** Gives the full name. Real-time signals differ between systems, so the model has the last word on them. */
 export function checkSignal(signal: unknown): string | number {
   if (typeof signal !== 'string' && typeof signal !== 'number') throw wrongType('signal', 'a name or a number', signal);
-  const name = typeof signal === 'string' ? signal.toUpperCase().replace(/^(SIG)?/, 'SIG') : signalName(signal);
+  const name = typeof signal === 'string' ? signal.toUpperCase().replace(/^(SIG)?/, 'SIG') : standardSignalName(signal);
   if (name === null) return checkInteger('signal', signal, 1, LAST_SIGNAL);
   checkWatchable(name, signal);
-  if (name in constants.signals || /^SIGRT(MIN(\+\d{1,2})?|MAX(-\d{1,2})?)$/.test(name)) return name;
+  if (name in signalNumbers() || /^SIGRT(MIN(\+\d{1,2})?|MAX(-\d{1,2})?)$/.test(name)) return name;
   throw outOfRange('signal', 'a signal of this system', signal);
 }
 

@@ -1,4 +1,5 @@
 import { limitReached } from '../errors.js';
+import { systemError } from '../system-error.js';
 import { addon } from './addon.js';
 import type { Channel } from './channel.js';
 import * as layout from './layout.js';
@@ -222,7 +223,6 @@ function allocateRecords(capacity: number): ArrayBuffer {
     // With room for the addon to fit a large table to huge pages. What it skips is never touched.
     return new ArrayBuffer(bytes < HUGE_PAGE_BYTES / 2 ? bytes : bytes + 2 * HUGE_PAGE_BYTES);
   } catch (cause) {
-    const details = { code: 'ENOMEM', errno: -12, syscall: 'malloc' };
-    throw Object.assign(new Error('ENOMEM: not enough memory, malloc', { cause }), details);
+    throw Object.assign(systemError('ENOMEM', 'malloc'), { cause });
   }
 }

@@ -2,6 +2,7 @@ import { constants } from 'node:os';
 import { ERROR, READ, WRITE } from '../constants.js';
 import { errorCode, wrongState, wrongType } from '../errors.js';
 import type { Loop } from '../loop/loop.js';
+import { errnoError, systemError } from '../system-error.js';
 import { checkInteger } from '../validate.js';
 import type { IoWatcher } from '../watchers/io.js';
 import type { BatchHandlers, BatchSocket } from './batch.js';
@@ -9,7 +10,6 @@ import { type BatchQueue, MAX_QUEUED_WRITE, type Member } from './batch-queue.js
 import { Outbox } from './outbox.js';
 import { closeOwned, disown, own } from './ownership.js';
 import { checkReceivers } from './receivers.js';
-import { errnoError, systemError } from './system-error.js';
 import { CLOSED } from './wire.js';
 
 const WOULD_BLOCK = -constants.errno.EAGAIN;

@@ -1,11 +1,11 @@
 import { ERROR, WRITE } from '../constants.js';
 import { aborted, errorCode } from '../errors.js';
 import type { Loop } from '../loop/loop.js';
+import { systemError } from '../system-error.js';
 import type { IoWatcher } from '../watchers/io.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { closeOwned, disown, moveIn, moveOut, own, type Tenant } from './ownership.js';
 import { connect, type Endpoint, finishConnect, locate } from './sockets.js';
-import { systemError } from './system-error.js';
 
 /** How long an address that does not answer has to itself, before the next is tried beside it. */
 const HEAD_START_SECONDS = 0.25;

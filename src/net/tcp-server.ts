@@ -2,6 +2,7 @@ import { lstatSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { streamAddon } from '../binding/net.js';
 import { ERROR, READ } from '../constants.js';
+import { systemError } from '../system-error.js';
 import { checkFunction } from '../validate.js';
 import type { IoWatcher } from '../watchers/io.js';
 import type { TimerWatcher } from '../watchers/timer.js';
@@ -11,7 +12,6 @@ import { closeOwned, disown, moveIn, moveOut, own, type Tenant } from './ownersh
 import { checkReceivers } from './receivers.js';
 import { accept, type ListenOptions, listen, localAddress, type SocketAddress } from './sockets.js';
 import { type StreamAddress, streamAddress } from './stream-address.js';
-import { systemError } from './system-error.js';
 
 /** Where to listen, and the settings of each connection's `Handle`. */
 export interface TcpServerOptions extends ListenOptions, HandleOptions {

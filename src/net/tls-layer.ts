@@ -1,8 +1,8 @@
 import { Duplex } from 'node:stream';
 import type { ConnectionOptions, TLSSocket, TlsOptions } from 'node:tls';
 import { wrongType } from '../errors.js';
+import { systemError } from '../system-error.js';
 import { nodeNet, nodeTls } from './builtins.js';
-import { systemError } from './system-error.js';
 import type { Done, Piece, Receiver, Transport } from './transport.js';
 import type { Wire } from './wire.js';
 

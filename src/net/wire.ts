@@ -1,13 +1,13 @@
 import { ERROR, READ, WRITE } from '../constants.js';
 import { errorCode } from '../errors.js';
 import type { Loop } from '../loop/loop.js';
+import { systemError } from '../system-error.js';
 import type { IoWatcher } from '../watchers/io.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { Outbox } from './outbox.js';
 import { closeOwned, disown, moveIn, moveOut, own, type Tenant } from './ownership.js';
 import { readOnce } from './read-buffer.js';
 import { shutdown } from './sockets.js';
-import { systemError } from './system-error.js';
 import type { Done, Piece, Receiver, Transport } from './transport.js';
 
 export const CLOSED = -1;

@@ -5,9 +5,8 @@ import type { ChildProcess } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { addon } from '../binding/addon.js';
 import { peekChild } from '../binding/children.js';
-import { errorCode } from '../errors.js';
-import { isChildProcess } from '../validate-process.js';
-import { isExit, statusOf } from './wait-status.js';
+import { exists, runningChildren } from '../processes.js';
+import { isExit, statusOf } from '../wait-status.js';
 
 /** How many ended children are remembered, for watchers that start late and have only a pid. */
 const REMEMBERED_EXITS = 4096;
@@ -62,22 +61,12 @@ function startTracking(): void {
   channels.subscribe('child_process', (message) => {
     if (announced.push((message as { process: ChildProcess }).process) === 1) process.nextTick(adoptAnnounced);
   });
-  // The only way to the ChildProcess objects that exist already.
-  const handles = (process as { _getActiveHandles?(): unknown[] })._getActiveHandles?.() ?? [];
-  for (const handle of handles) if (isChildProcess(handle)) adopt(handle);
+  for (const child of runningChildren()) adopt(child);
 }
 
 function catchUp(): void {
   if (!isTracking) startTracking();
   adoptAnnounced();
-}
-
-function exists(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return errorCode(error) === 'EPERM';
-  }
 }
 
 export function findChild(target: number | ChildProcess): Child {

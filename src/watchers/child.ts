@@ -4,14 +4,15 @@ import { peekChild, reapedStatus } from '../binding/children.js';
 import { CHILD, NONE } from '../constants.js';
 import { errorCode, wrongType } from '../errors.js';
 import type { Core } from '../loop/core.js';
+import { checkProcess } from '../processes.js';
 import { checkThis } from '../validate.js';
-import { checkProcess } from '../validate-process.js';
+import { exitCodeOf, signalCodeOf } from '../wait-status.js';
 import { type Child, endOfChanges, findChild, observe, observeAll, observeEnd } from './child-ledger.js';
 import { HELPER_OPTIONS, hide, startHelper } from './extras.js';
 import { SignalWatcher } from './signal.js';
+import { signalName } from './signal-names.js';
 import { Source } from './source.js';
 import { TimerWatcher } from './timer.js';
-import { exitCodeOf, signalCodeOf } from './wait-status.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 /** Without a pidfd, nothing announces the end of a process that is not our child. */
@@ -64,14 +65,12 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
 
   /** The exit code, if the last event was an exit. */
   get exitCode(): number | null {
-    const status = checkThis(this, ChildWatcher)._rstatus;
-    return status === null ? null : exitCodeOf(status);
+    return exitCodeOf(checkThis(this, ChildWatcher)._rstatus);
   }
 
   /** The name of the signal, if the last event was death by one. */
   get signalCode(): string | null {
-    const status = checkThis(this, ChildWatcher)._rstatus;
-    return status === null ? null : signalCodeOf(status);
+    return signalCodeOf(checkThis(this, ChildWatcher)._rstatus, signalName);
   }
 
   /** Changes the process and `trace`, restarting an active watcher. */

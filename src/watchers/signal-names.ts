@@ -1,9 +1,7 @@
-import { constants } from 'node:os';
 import { addon } from '../binding/addon.js';
 import { outOfRange, wrongType } from '../errors.js';
-import { checkWatchable } from '../validate-process.js';
+import { checkWatchable, signalNumbers, standardSignalName } from '../processes.js';
 
-const NUMBERS: Readonly<Record<string, number | undefined>> = constants.signals;
 const { SIGRTMIN, SIGRTMAX } = addon;
 
 function isRealTime(signum: number): boolean {
@@ -13,7 +11,7 @@ function isRealTime(signum: number): boolean {
 export function signalNumber(name: string): number | undefined {
   const fullName = name.toUpperCase().replace(/^(SIG)?/, 'SIG');
   const realTime = /^SIGRT(?:MIN(\+\d{1,2})?|(MAX)(-\d{1,2})?)$/.exec(fullName);
-  if (realTime === null) return NUMBERS[fullName];
+  if (realTime === null) return signalNumbers()[fullName];
   const signum = Number(realTime[2] ? SIGRTMAX : SIGRTMIN) + Number(realTime[1] ?? realTime[3] ?? 0);
   return isRealTime(signum) ? signum : undefined;
 }
@@ -23,7 +21,7 @@ export function signalName(signum: number): string | null {
   if (Number.isInteger(signum) && isRealTime(signum)) {
     return signum === SIGRTMIN ? 'SIGRTMIN' : `SIGRTMIN+${signum - Number(SIGRTMIN)}`;
   }
-  return Object.keys(NUMBERS).find((name) => NUMBERS[name] === signum) ?? null;
+  return standardSignalName(signum);
 }
 
 export function checkSignal(signal: unknown): number {

@@ -1,28 +1,13 @@
 // Node tells only of the end of a process that it has a ChildProcess for.
 import type { ChildProcess } from 'node:child_process';
-import { errorCode } from '../../errors.js';
+import { exists, runningChildren } from '../../processes.js';
+import { statusOf } from '../../wait-status.js';
 import { unsupported } from '../checks.js';
-import { loadChannels, loadChildProcess } from '../lazy.js';
+import { loadChannels } from '../lazy.js';
 import type { Cancellable } from '../model.js';
-import { statusOf } from '../wait-status.js';
 import { holdingProcess, soon } from './node-timers.js';
 
 type OnExit = (pid: number, status: number | null) => void;
-
-/** The only way from a pid to its ChildProcess. It misses those that were unreferenced. */
-function runningChildren(): ChildProcess[] {
-  const handles = (process as { _getActiveHandles?(): unknown[] })._getActiveHandles?.() ?? [];
-  const { ChildProcess } = loadChildProcess();
-  return handles.filter((each): each is ChildProcess => each instanceof ChildProcess);
-}
-
-function exists(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return errorCode(error) === 'EPERM';
-  }
-}
 
 function watchOne(child: ChildProcess, onExit: OnExit): Cancellable {
   const report = (): void => onExit(child.pid as number, statusOf(child));

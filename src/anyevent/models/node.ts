@@ -1,5 +1,5 @@
 // The model over Node's own loop. It needs no addon.
-import { constants } from 'node:os';
+import { signalNumbers } from '../../processes.js';
 import { unsupported } from '../checks.js';
 import { loadThreads } from '../lazy.js';
 import { type Cancellable, type Driver, realTime, stoppable } from '../model.js';
@@ -9,7 +9,7 @@ import { everyIteration, holdingProcess, NodeTimer } from './node-timers.js';
 
 function watchSignal(signal: string | number, onSignal: () => void): Cancellable {
   if (!loadThreads().isMainThread) throw unsupported('node', 'watch signals in a worker thread');
-  if (!(signal in constants.signals)) throw unsupported('node', `watch signal ${signal}: Node has no name for it`);
+  if (!(signal in signalNumbers())) throw unsupported('node', `watch signal ${signal}: Node has no name for it`);
   process.on(signal as NodeJS.Signals, onSignal);
   return holdingProcess(() => process.off(signal as NodeJS.Signals, onSignal));
 }

@@ -2,12 +2,13 @@ import type { ChildProcess } from 'node:child_process';
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { aborted, limitReached } from '../../errors.js';
+import { standardSignalName } from '../../processes.js';
+import { exitCodeOf, signalCodeOf, statusOf } from '../../wait-status.js';
 import { type Condvar, condvar } from '../condvar.js';
 import { driver } from '../detect.js';
 import { guardOf } from '../guard.js';
 import { loadChildProcess } from '../lazy.js';
 import { postpone } from '../postpone.js';
-import { decodeStatus, statusOf } from '../wait-status.js';
 import { child as watchChild } from '../watchers.js';
 import { type Command, type CommandOptions, checkCommand } from './options.js';
 import { type Scope, type Stdio, streamedPipes, watchedPipes } from './pipes.js';
@@ -104,7 +105,8 @@ class Run implements Scope {
     this.release();
     const { status, collected } = this;
     const [stdout, stderr] = [collected.stdout, collected.stderr].map((chunks) => Buffer.concat(chunks.splice(0)));
-    this.result.send({ status, ...decodeStatus(status), stdout, stderr });
+    const signalCode = signalCodeOf(status, standardSignalName);
+    this.result.send({ status, exitCode: exitCodeOf(status), signalCode, stdout, stderr });
   };
 
   /** Non-blocking, as opening a named pipe could otherwise stop the thread. The child's copy is made blocking. */

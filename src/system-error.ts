@@ -1,4 +1,4 @@
-import { constants } from 'node:os';
+import type { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 
 /** The error that the addon would throw for a negated errno. */
@@ -9,5 +9,5 @@ export function errnoError(errno: number, syscall: string): Error {
 
 /** An error like those of a failed system call, for a failure that no call reported. */
 export function systemError(code: keyof typeof constants.errno, syscall: string): Error {
-  return errnoError(-constants.errno[code], syscall);
+  return errnoError(-require('node:os').constants.errno[code], syscall);
 }

@@ -1,0 +1,47 @@
+// What Node knows of processes and signals. It needs no addon, so the AnyEvent layer shares it.
+// Node's modules are required on first use, to keep them out of the time that this package takes to load.
+import type { ChildProcess } from 'node:child_process';
+import { errorCode, outOfRange, wrongType } from './errors.js';
+import { checkInteger, MAX_INT32 } from './validate.js';
+
+/** The first two cannot be caught. Returning from a handler of the others repeats the fault for ever. */
+const REFUSED_SIGNALS = ['SIGKILL', 'SIGSTOP', 'SIGSEGV', 'SIGBUS', 'SIGFPE', 'SIGILL'];
+
+/** By full name. It lacks the real-time signals. */
+export function signalNumbers(): Readonly<Record<string, number | undefined>> {
+  return require('node:os').constants.signals;
+}
+
+export function standardSignalName(signum: number): string | null {
+  const numbers = signalNumbers();
+  return Object.keys(numbers).find((name) => numbers[name] === signum) ?? null;
+}
+
+/** `name` is the full name of `signal`. */
+export function checkWatchable(name: string, signal: unknown): void {
+  if (REFUSED_SIGNALS.includes(name)) throw outOfRange('signal', `none of ${REFUSED_SIGNALS.join(', ')}`, signal);
+}
+
+export function isChildProcess(value: unknown): value is ChildProcess {
+  return value instanceof require('node:child_process').ChildProcess;
+}
+
+/** The only way to the ChildProcess objects that exist already. It misses those that were unreferenced. */
+export function runningChildren(): ChildProcess[] {
+  return ((process as { _getActiveHandles?(): unknown[] })._getActiveHandles?.() ?? []).filter(isChildProcess);
+}
+
+export function exists(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return errorCode(error) === 'EPERM';
+  }
+}
+
+export function checkProcess(pid: unknown): number | ChildProcess {
+  if (typeof pid === 'number') return checkInteger('pid', pid, 0, MAX_INT32);
+  if (!isChildProcess(pid)) throw wrongType('pid', 'a number or a ChildProcess', pid);
+  if (pid.pid === undefined) throw outOfRange('pid', 'a ChildProcess that was spawned', pid);
+  return pid;
+}
