@@ -69,7 +69,7 @@ export class Handle extends Duplex {
     });
     this.#transport = this.#wire;
     if (timeout > 0) {
-      this.#timeout = timeout * 1000;
+      this.#timeout = Math.min(timeout * 1000, Number.MAX_VALUE);
       this.#wire.setIdleLimit(timeout);
     }
     if (readable) this.read(0);

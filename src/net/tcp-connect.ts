@@ -69,6 +69,6 @@ export async function tcpConnect(options: TcpConnectOptions): Promise<Handle> {
     closeOwned(fd);
     throw error;
   }
-  if (settings.timeout > 0) handle.setTimeout(settings.timeout * 1000);
+  if (handle.timeout !== undefined) handle.setTimeout(handle.timeout);
   return path === undefined ? handle.setNoDelay() : handle;
 }

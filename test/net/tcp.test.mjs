@@ -153,6 +153,11 @@ describe('tcpConnect', () => {
     }
   });
 
+  test('a timeout too large for milliseconds still connects', async () => {
+    const handle = await net.tcpConnect({ ...newServer(echo).address(), timeout: Number.MAX_VALUE });
+    expect(destroyedAfterTest(handle).timeout).toBe(Number.MAX_VALUE);
+  });
+
   test('a refusal says where', async () => {
     const port = await newRefusingPort();
     const refusal = { code: 'ECONNREFUSED', syscall: 'connect', address: LOOPBACK, port };
