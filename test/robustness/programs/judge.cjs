@@ -1,5 +1,6 @@
 // Finds public members, calls them, and keeps the score.
 const { inspect } = require('node:util');
+const { applySpoiling, spoil } = require('./wrong-values.cjs');
 
 const problems = [];
 const counts = { members: 0, results: 0, errors: 0 };
@@ -37,4 +38,17 @@ function attempt(describe, call) {
   }
 }
 
-module.exports = { attempt, counts, isClass, membersOf, problems, show };
+/** Calls `call` with the valid arguments and with each spoiling of them, and waits for the promises that it gives. */
+async function crossArguments(name, valid, call) {
+  const results = [];
+  for (const spoiling of [...spoil(valid), {}]) {
+    const keep = (result) => results.push(result) && result;
+    attempt(
+      () => `${name} ${show(spoiling)}`,
+      () => keep(call(applySpoiling(valid, spoiling))),
+    );
+  }
+  await Promise.allSettled(results);
+}
+
+module.exports = { attempt, counts, crossArguments, isClass, membersOf, problems, show };

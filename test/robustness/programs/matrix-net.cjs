@@ -2,16 +2,19 @@
 const { Duplex } = require('node:stream');
 const ev = require('node-ev');
 const net = require('node-ev/net');
-const { attempt, counts, isClass, membersOf, problems, show } = require('./judge.cjs');
+const { attempt, counts, crossArguments, isClass, membersOf, problems, show } = require('./judge.cjs');
 const { applySpoiling, spoil } = require('./wrong-values.cjs');
 
 const noop = () => {};
 
 /** Only descriptors that are opened here, the loopback address, and paths in the working directory. */
-function crossNet() {
+async function crossNet() {
   const host = '127.0.0.1';
   const listener = net.listen({ host });
   const { port } = net.localAddress(listener);
+  const settings = { loop: undefined, timeout: 1e6, maxReadBuffer: 9, allowHalfOpen: true };
+  // No name reaches a resolver.
+  const lookup = (_name, _options, callback) => callback(null, host);
   const examples = {
     pipe: () => [[]],
     socketpair: () => [[]],
@@ -26,22 +29,28 @@ function crossNet() {
     finishConnect: (fd) => [[fd]],
     localAddress: (fd) => [[fd]],
     remoteAddress: (fd) => [[fd]],
+    tcpServer: () => [
+      [{ host, port: 0, backlog: 1, onError: noop, ...settings }, noop],
+      [{ path: 'server' }, noop],
+    ],
+    tcpConnect: () => [[{ host, port, lookup, signal: undefined, ...settings }], [{ path: 'socket' }]],
   };
-  // With neither a host nor a path, `listen` would take every address.
+  // With neither a host nor a path, a listener would take every address.
   const listensWidely = (options) =>
     typeof options === 'object' && options !== null && options.host === undefined && options.path === undefined;
-  for (const name of Object.keys(net).filter((each) => !isClass(each) && !each.startsWith('tcp'))) {
+  const release = {
+    tcpServer: (server) => server.close(),
+    tcpConnect: (connecting) => connecting.then((handle) => handle.destroy()),
+  };
+  for (const name of Object.keys(net).filter((each) => !isClass(each))) {
     counts.members++;
     if (examples[name] === undefined) problems.push(`net.${name} needs an example of safe arguments`);
     for (const valid of examples[name]?.(net.socketpair()[0]) ?? []) {
-      for (const spoiling of [...spoil(valid), {}]) {
-        const args = applySpoiling(valid, spoiling);
-        if (name === 'listen' && listensWidely(args[0])) continue;
-        attempt(
-          () => `net.${name} ${show(spoiling)}`,
-          () => net[name](...args),
-        );
-      }
+      await crossArguments(`net.${name}`, valid, (args) => {
+        if ((name === 'listen' || name === 'tcpServer') && listensWidely(args[0])) return undefined;
+        const result = net[name](...args);
+        return release[name]?.(result);
+      });
     }
   }
 }
@@ -56,6 +65,11 @@ const STREAMS = {
     const batch = new net.Batch({ loop });
     batch.add(fd, { onData: noop, onError: noop });
     return { self: batch, close: () => batch.close() };
+  },
+  TcpServer: (loop, fd) => {
+    net.close(fd);
+    const server = net.tcpServer({ host: '127.0.0.1', loop }, noop);
+    return { self: server, close: () => server.close() };
   },
   BatchSocket: (loop, fd) => {
     const batch = new net.Batch({ loop, readSize: 16 });
@@ -92,7 +106,7 @@ async function withStream(make, state, body) {
   await new Promise(setImmediate);
 }
 
-/** With no wrong `this`: like Node's own streams, these classes leave that to the engine's TypeError. */
+/** test/net/receivers.test.mjs tries a wrong `this`. */
 async function crossStreams() {
   for (const [className, make] of Object.entries(STREAMS)) {
     let members;

@@ -5,6 +5,7 @@ const ev = require('node-ev');
 const net = require('node-ev/net');
 const { FAR, KINDS, SETTINGS, answer, idleChild } = require('./common.cjs');
 const { attempt, counts, isClass, membersOf, problems, show } = require('./judge.cjs');
+const { crossAnyEvent } = require('./matrix-anyevent.cjs');
 const { crossNet, crossStreams } = require('./matrix-net.cjs');
 const { WRONG_VALUES, applySpoiling, spoil } = require('./wrong-values.cjs');
 
@@ -151,8 +152,9 @@ answer(async ({ subject }) => {
   }
   if (subject === 'Loop') crossClass('timer', (watcher) => watcher.loop);
   if (subject === 'node-ev') crossModule();
-  if (subject === 'node-ev/net') crossNet();
-  if (subject === 'Handle and Batch') await crossStreams();
+  if (subject === 'node-ev/net') await crossNet();
+  if (subject === 'Handle, Batch and servers') await crossStreams();
+  if (subject === 'node-ev/anyevent') await crossAnyEvent(own.child);
   await new Promise(setImmediate);
   return { problems: problems.slice(0, 20), ...counts };
 });
