@@ -16,7 +16,8 @@ void configure(Environment& environment, Napi::Function turn) { environment.conf
 
 uint32_t openLoop(Environment& environment, uint32_t flags, Napi::ArrayBuffer header, Napi::ArrayBuffer records) {
   auto loop = std::make_unique<Loop>(environment, flags, header);
-  loop->grow(records, records.ByteLength() / sizeof(Record));
+  loop->reserve(records, records.ByteLength() / sizeof(Record));
+  loop->useReserved();
   loop->publish();
   const uint32_t handle = environment.addLoop(std::move(loop));
   weigh(environment, kLoopWeight);
@@ -28,7 +29,7 @@ void closeLoop(Environment& environment, uint32_t handle) {
   weigh(environment, -kLoopWeight);
 }
 
-uint32_t grow(Loop& loop, Napi::ArrayBuffer records, uint32_t capacity) { return loop.grow(records, capacity); }
+uint32_t reserve(Loop& loop, Napi::ArrayBuffer records, uint32_t capacity) { return loop.reserve(records, capacity); }
 // Taking a Loop is what applies the queued commands.
 void flush(Loop& /*loop*/) {}
 void iterate(Loop& loop, bool mayBlock) { loop.iterate(mayBlock); }
@@ -55,7 +56,7 @@ void exportLoop(Exports& exports) {
   exports.add<configure>("configure");
   exports.add<openLoop>("openLoop");
   exports.add<closeLoop>("closeLoop");
-  exports.add<grow>("grow");
+  exports.add<reserve>("reserve");
   exports.add<flush>("flush");
   exports.add<iterate>("iterate");
   exports.add<park>("park");

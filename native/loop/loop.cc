@@ -22,22 +22,21 @@ Loop::~Loop() {
   watchers_.clear();
 }
 
-uint32_t Loop::grow(Napi::ArrayBuffer records, uint32_t capacity) {
-  if (capacity <= capacity_) throw Misuse{"records must grow"};
+uint32_t Loop::reserve(Napi::ArrayBuffer records, uint32_t capacity) {
+  if (capacity <= shared_.capacity()) throw Misuse{"records must grow"};
   // libev cannot recover from a failed allocation, so the large ones are made here, ahead of need.
   if (!evx_reserve(ev(), static_cast<int>(capacity))) throw std::bad_alloc();
   slab_.grow(capacity);
-  const uint32_t offset = shared_.moveRecords(records, capacity, capacity_);
-  capacity_ = capacity;
-  return offset;
+  return shared_.reserve(records, capacity);
 }
 
 void Loop::checkId(uint32_t id) const {
-  if (id < layout::FIRST_WATCHER_ID || id >= capacity_) throw Misuse{"no such watcher id"};
+  if (id < layout::FIRST_WATCHER_ID || id >= shared_.capacity()) throw Misuse{"no such watcher id"};
 }
 
 void Loop::catchUp() {
   if (isBroken()) throw SystemError{"malloc", ENOMEM};
+  if (shared_[layout::RECORDS_MOVED] != 0) useReserved();
   if (shared_[layout::COMMAND_COUNT] != 0) applyCommands();
   if (sharesKernelState_) renew();
   // Left behind by a call that failed.

@@ -36,8 +36,9 @@ class Loop : Pinned {
   void catchUp();
   void publish();
 
-  // Makes room for `capacity` ids, and returns the offset of their records. Changes nothing if it fails.
-  uint32_t grow(Napi::ArrayBuffer records, uint32_t capacity);
+  // Makes room for `capacity` ids, and returns the offset of their records. Nothing changes until `useReserved`.
+  uint32_t reserve(Napi::ArrayBuffer records, uint32_t capacity);
+  void useReserved() { shared_.useReserved(); }
 
   // One iteration of libev. Its events stay in libev until `publish`.
   void iterate(bool mayBlock);
@@ -101,7 +102,6 @@ class Loop : Pinned {
   Environment& environment_;
   SharedMemory shared_;
   Slab slab_;
-  uint32_t capacity_ = 0;
   EvLoopPtr ev_;
   Waiter waiter_;
   std::unordered_map<uint32_t, std::unique_ptr<Watcher>> watchers_;

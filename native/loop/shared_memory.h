@@ -2,10 +2,10 @@
 
 #include <napi.h>
 
-#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <utility>
 
 #include "layout.h"
 #include "libev/large_blocks.h"
@@ -49,23 +49,27 @@ class SharedMemory {
   double& time(int index) const { return reinterpret_cast<double*>(header_)[index]; }
   const Command* commands() const { return reinterpret_cast<const Command*>(header_ + layout::HEADER_BYTES); }
 
-  // Moves the first `used` records into `buffer`, and returns their offset there.
-  uint32_t moveRecords(Napi::ArrayBuffer buffer, uint32_t capacity, uint32_t used) {
+  // Places the next table of records in `buffer`, and returns its offset there.
+  uint32_t reserve(Napi::ArrayBuffer buffer, uint32_t capacity) {
     const size_t size = capacity * sizeof(Record);
     size_t room = buffer.ByteLength();
     if (room < size) throw Misuse{"too little room for the records"};
     void* start = buffer.Data();
     if (room > size && std::align(EVX_HUGE_PAGE, size, start, room) != nullptr) evx_prefer_huge_pages(start, room);
-    std::copy_n(records_, used, static_cast<Record*>(start));
-    recordBuffer_ = Napi::Persistent(buffer);
-    records_ = static_cast<Record*>(start);
+    reserved_ = Table{Napi::Persistent(buffer), static_cast<Record*>(start), capacity};
     return buffer.ByteLength() - room;
   }
-  Record& record(uint32_t id) const { return records_[id]; }
+  void useReserved() {
+    if (reserved_.records == nullptr) throw Misuse{"no records were reserved"};
+    table_ = std::exchange(reserved_, Table{});
+    (*this)[layout::RECORDS_MOVED] = 0;
+  }
+  uint32_t capacity() const { return table_.capacity; }
+  Record& record(uint32_t id) const { return table_.records[id]; }
 
   // The twin of SlotTable.enqueue in JavaScript, which also takes the events out.
   void enqueue(uint32_t id, int revents) const {
-    Record& entry = records_[id];
+    Record& entry = record(id);
     if ((entry.flags & layout::PENDING) != 0) {
       entry.revents |= revents;
       return;
@@ -74,14 +78,14 @@ class SharedMemory {
     entry.flags |= layout::PENDING;
     entry.revents = revents;
     entry.next = head;
-    records_[head].previous = id;
+    record(head).previous = id;
     head = static_cast<int32_t>(id);
     ++(*this)[layout::PENDING_COUNT];
   }
 
   // For a watcher that libev stopped by itself.
   void deactivate(uint32_t id) const {
-    Record& entry = records_[id];
+    Record& entry = record(id);
     constexpr int kAlive = layout::ACTIVE | layout::KEEPALIVE;
     if ((entry.flags & kAlive) == kAlive) --(*this)[layout::ALIVE_COUNT];
     entry.flags &= ~layout::ACTIVE;
@@ -90,10 +94,16 @@ class SharedMemory {
   bool holdsProcess() const { return (*this)[layout::ALIVE_COUNT] > 0 || (*this)[layout::PENDING_COUNT] > 0; }
 
  private:
+  struct Table {
+    Napi::Reference<Napi::ArrayBuffer> buffer;
+    Record* records = nullptr;
+    uint32_t capacity = 0;
+  };
+
   Napi::Reference<Napi::ArrayBuffer> headerBuffer_;
-  Napi::Reference<Napi::ArrayBuffer> recordBuffer_;
   char* header_;
-  Record* records_ = nullptr;
+  Table table_;
+  Table reserved_;
 };
 
 }  // namespace nev

@@ -22,8 +22,8 @@ interface Addon {
 
   openLoop(flags: number, header: ArrayBuffer, records: ArrayBuffer): Handle;
   closeLoop(loop: Handle): void;
-  /** Moves the records into a larger buffer, and returns their offset in it. */
-  grow(loop: Handle, records: ArrayBuffer, capacity: number): number;
+  /** Readies a larger buffer for the records, and returns the offset that they are to have in it. */
+  reserve(loop: Handle, records: ArrayBuffer, capacity: number): number;
   flush(loop: Handle): void;
   iterate(loop: Handle, mayBlock: boolean): void;
   /** Returns how long WAIT_FD may be waited for, in seconds. */

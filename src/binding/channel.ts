@@ -126,9 +126,8 @@ export class Channel {
     return true;
   }
 
-  /** Counts the things that need a turn just before Node waits. */
-  addPrepareWork(change: number): void {
-    this.ints[layout.WANTS_PREPARE] += change;
+  set wantsPrepare(value: boolean) {
+    this.ints[layout.WANTS_PREPARE] = Number(value);
   }
 
   /** Tells Node that an attached loop changed, unless it already knows all it needs to. */

@@ -19,6 +19,8 @@ export const LINK = 11;
 export const WAIT_FD = 12;
 export const WAIT_GENERATION = 13;
 export const SUSPENDED = 14;
+/** Set when JavaScript has moved the records into the buffer that it reserved last. */
+export const RECORDS_MOVED = 15;
 
 // The rest of the header, as indexes of doubles.
 export const WALL_NOW = 8;

@@ -109,9 +109,10 @@ export class SlotTable<Owner> {
   private makeRoom(): void {
     const { nextId, pages } = this;
     if (nextId * INTS === this.records.length) this.growRecords();
-    this.endId = Math.min(this.records.length / INTS, nextId + PAGE_SIZE) | 0;
-    if (nextId < PAGE_SIZE) pages[0] = pages[0].concat(newPage(this.endId - nextId));
+    const endId = Math.min(this.records.length / INTS, nextId + PAGE_SIZE) | 0;
+    if (nextId < PAGE_SIZE) pages[0] = pages[0].concat(newPage(endId - nextId));
     else pages.push(newPage(PAGE_SIZE));
+    this.endId = endId;
   }
 
   private growRecords(): void {
@@ -119,9 +120,14 @@ export class SlotTable<Owner> {
     if (this.nextId === limit) throw limitReached(`A loop holds at most ${MAX_WATCHERS} watchers`);
     const capacity = Math.min(this.nextId * 4, this.nextId + MAX_GROWTH, limit);
     const buffer = allocateRecords(capacity);
-    const offset = addon.grow(this.channel.handle, buffer, capacity);
-    this.records = new Int32Array(buffer, offset, capacity * INTS);
-    this.deadlines = new Float64Array(buffer, offset, capacity * DOUBLES);
+    const offset = addon.reserve(this.channel.handle, buffer, capacity);
+    const records = new Int32Array(buffer, offset, capacity * INTS);
+    const deadlines = new Float64Array(buffer, offset, capacity * DOUBLES);
+    records.set(this.records);
+    // No call comes between these, so a terminated script cannot leave the two sides with different tables.
+    this.records = records;
+    this.deadlines = deadlines;
+    this.header[layout.RECORDS_MOVED] = 1;
   }
 
   isActive(id: number): boolean {

@@ -2,15 +2,13 @@ import { addon, type Handle } from '../binding/addon.js';
 import { Channel } from '../binding/channel.js';
 import { SlotTable } from '../binding/slots.js';
 import { BREAK_CANCEL, BREAK_ONE, CLEANUP, FLAG_FORKCHECK, FORK, PREPARE, RUN_NOWAIT } from '../constants.js';
-import { limitReached, loopDestroyed, wrongState } from '../errors.js';
+import { loopDestroyed, wrongState } from '../errors.js';
 import type { Watcher } from '../watchers/watcher.js';
 import { attachToNode, detachFromNode } from './attachment.js';
 import { resolveFlags } from './backends.js';
 import type { ErrorHandler, Loop } from './loop.js';
 import { PhaseList } from './phase-list.js';
-
-/** How deeply `run`, `invokePending` and sweeps may nest, over all loops of a thread. */
-export const MAX_NESTING = 256;
+import { runStack } from './run-stack.js';
 
 /** One loop running inside another. */
 export interface Embedding {
@@ -21,10 +19,6 @@ export interface Embedding {
   innerChanged(): void;
   innerDestroyed(): void;
 }
-
-let nesting = 0;
-/** The loop whose callback is running. */
-let dispatching: Core | null = null;
 
 const dropped = new FinalizationRegistry<Handle>((handle) => addon.closeLoop(handle));
 
@@ -44,7 +38,6 @@ export class Core {
   readonly outers: Embedding[] = [];
   onError: ErrorHandler | null = null;
   keepsAsyncContext = false;
-  depth = 0;
   breakHow = BREAK_CANCEL;
   isOpen = false;
   isDestroyed = false;
@@ -95,9 +88,14 @@ export class Core {
     for (let i = 0; i < outers.length; i++) outers[i].innerChanged();
   }
 
+  /** Call after a change to `prepares` or `inners`, which need a turn just before Node waits. */
+  prepareWorkChanged(): void {
+    this.channel.wantsPrepare = !this.prepares.isEmpty || this.inners.length > 0;
+  }
+
   /** Whether the loop's own time is the present: in its callbacks, and while it stands still. */
   private get isTimeCurrent(): boolean {
-    return dispatching === this || this.channel.isSuspended || !this.isOpen;
+    return runStack.dispatching === this || this.channel.isSuspended || !this.isOpen;
   }
 
   /** Sets the time that a timer counts from. */
@@ -118,8 +116,7 @@ export class Core {
 
   run(mode: number): boolean {
     if (this.channel.isSuspended) throw suspended();
-    enterNesting();
-    this.depth++;
+    const height = runStack.enter(this);
     this.breakHow = BREAK_CANCEL;
     try {
       this.refreshTimeBeforePoll();
@@ -131,18 +128,20 @@ export class Core {
         this.poll((mode & RUN_NOWAIT) === 0 && this.slots.aliveCount > 0);
       } while (mode === 0 && this.breakHow === BREAK_CANCEL && this.slots.aliveCount > 0);
     } finally {
-      if (this.breakHow === BREAK_ONE) this.breakHow = BREAK_CANCEL;
-      this.isPrepared = false;
-      this.depth--;
-      nesting--;
-      this.changed();
+      runStack.unwindTo(height);
     }
     return this.slots.aliveCount > 0;
   }
 
+  runEnded(): void {
+    if (this.breakHow === BREAK_ONE) this.breakHow = BREAK_CANCEL;
+    this.isPrepared = false;
+    this.changed();
+  }
+
   /** Node's wait takes the place of libev's, so an iteration comes in two halves. */
   takeTurn(isPrepare: boolean): void {
-    this.depth++;
+    runStack.beginTurn(this);
     try {
       this.refreshTimeBeforePoll();
       if (this.canTurn) this.dispatch();
@@ -155,7 +154,7 @@ export class Core {
         this.poll(false);
       }
     } finally {
-      this.depth--;
+      runStack.clear();
     }
   }
 
@@ -195,12 +194,12 @@ export class Core {
   }
 
   invokePending(): void {
-    enterNesting();
+    const height = runStack.enter(null);
     try {
       this.refreshStaleTime();
       this.dispatch();
     } finally {
-      nesting--;
+      runStack.unwindTo(height);
       this.changed();
     }
   }
@@ -209,8 +208,8 @@ export class Core {
   private dispatch(): void {
     const { slots } = this;
     if (slots.pendingCount === 0) return;
-    const outer = dispatching;
-    dispatching = this;
+    const outer = runStack.dispatching;
+    runStack.dispatching = this;
     try {
       for (let id = slots.nextPending(); id !== 0; id = slots.nextPending()) {
         const revents = slots.dequeue(id);
@@ -229,7 +228,7 @@ export class Core {
         }
       }
     } finally {
-      dispatching = outer;
+      runStack.dispatching = outer;
     }
   }
 
@@ -293,11 +292,6 @@ export class Core {
     if (errors.length === 0) this.slots.clear();
     return errors;
   }
-}
-
-function enterNesting(): void {
-  if (nesting >= MAX_NESTING) throw limitReached(`Loops nest at most ${MAX_NESTING} deep`);
-  nesting++;
 }
 
 function suspended(): Error {

@@ -33,6 +33,7 @@ import type { Callback, Watcher, WatcherOptions } from '../watchers/watcher.js';
 import { backendName, checkFlags } from './backends.js';
 import { Core } from './core.js';
 import { startOnce, type WaitOptions, waitFor } from './once.js';
+import { runStack } from './run-stack.js';
 
 /** Gets what a callback threw, and the watcher whose callback it was. */
 export type ErrorHandler = (error: unknown, watcher: Watcher) => void;
@@ -144,7 +145,7 @@ export class Loop {
 
   /** How many `run` calls are under way. A turn that Node gives an attached loop counts as one. */
   get depth(): number {
-    return use(this).depth;
+    return runStack.depthOf(use(this));
   }
 
   /** How many watchers are pending. */

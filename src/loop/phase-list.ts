@@ -20,7 +20,8 @@ export class PhaseList {
 
   /** The last watcher takes the place of the one that goes. */
   remove(watcher: Watcher): void {
-    const position = this.positions.get(watcher) as number;
+    const position = this.positions.get(watcher);
+    if (position === undefined) return;
     const last = this.watchers.pop() as Watcher;
     this.positions.delete(watcher);
     if (last === watcher) return;

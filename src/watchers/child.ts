@@ -165,7 +165,8 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _disarm(): void {
-    for (const helper of this._helpers.splice(0)) helper._stop();
+    for (const helper of this._helpers) helper._stop();
+    this._helpers = [];
   }
 
   /** @internal */

@@ -34,15 +34,19 @@ export class Bridge implements Embedding {
     this.generation = inner.channel.waitGeneration;
     this.timer = hide(new TimerWatcher(this.outer, 0, 0, () => this.onReady(NONE), HELPER_OPTIONS), watcher);
     this.nudge = new Source(this.outer, watcher, null, null);
+  }
+
+  open(): void {
     this.outer.inners.push(this);
-    this.outer.channel.addPrepareWork(1);
-    inner.outers.push(this);
+    this.inner.outers.push(this);
+    this.outer.prepareWorkChanged();
   }
 
   close(): void {
-    this.outer.inners.splice(this.outer.inners.indexOf(this), 1);
-    this.outer.channel.addPrepareWork(-1);
-    this.inner.outers.splice(this.inner.outers.indexOf(this), 1);
+    for (const list of [this.outer.inners, this.inner.outers]) {
+      if (list.includes(this)) list.splice(list.indexOf(this), 1);
+    }
+    this.outer.prepareWorkChanged();
     this.stopWaiting();
     this.nudge._stop();
   }

@@ -83,6 +83,7 @@ export class EmbedWatcher<Data = unknown> extends Watcher<Data> {
   _arm(): void {
     checkFits(this._core, this._inner.ensureOpen());
     this._bridge = new Bridge(this, this._inner);
+    this._bridge.open();
   }
 
   /** @internal */

@@ -12,12 +12,12 @@ export class PrepareWatcher<Data = unknown> extends Watcher<Data> {
   /** @internal */
   _arm(): void {
     this._core.prepares.add(this);
-    this._core.channel.addPrepareWork(1);
+    this._core.prepareWorkChanged();
   }
 
   /** @internal */
   _disarm(): void {
     this._core.prepares.remove(this);
-    this._core.channel.addPrepareWork(-1);
+    this._core.prepareWorkChanged();
   }
 }

@@ -96,8 +96,8 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     const core = this._core;
     const after = this._after ?? 0;
     core.setTimeBase();
-    core.channel.startTimer(id, traits.level(this._traits), after, this._repeat ?? 0);
     core.slots.setTimeLeft(id, after);
+    core.channel.startTimer(id, traits.level(this._traits), after, this._repeat ?? 0);
     this._after = null;
   }
 

@@ -231,7 +231,7 @@ export abstract class Watcher<Data = unknown> {
   /** @internal Makes the watcher known to libev, or to whatever feeds it. */
   abstract _arm(id: number): void;
 
-  /** @internal Undoes `_arm`. */
+  /** @internal Undoes whatever part of `_arm` is still in effect. */
   abstract _disarm(id: number): void;
 
   /** @internal The settings that `util.inspect` shows. */
@@ -282,13 +282,15 @@ export abstract class Watcher<Data = unknown> {
     const extras = this._extras;
     if (extras?.isAborted) return;
     const id = this._acquire();
+    // First, so that a start which is cut off leaves nothing armed that a stop would not find.
+    core.slots.activate(id);
     try {
       this._arm(id);
     } catch (error) {
+      if (core.slots.isActive(id)) core.slots.deactivate(id);
       this._releaseIfUnused();
       throw error;
     }
-    core.slots.activate(id);
     extras?.started();
     core.changed();
   }

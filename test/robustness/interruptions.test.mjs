@@ -1,8 +1,9 @@
 import { expect, test } from 'vitest';
 import { newDirectory } from '../support/resources.mjs';
+import { KINDS } from './programs/common.cjs';
 import { runProgram } from './support.mjs';
 
-test.each(['a stack overflow', 'a vm timeout', 'a frozen watcher', 'a copied watcher'])(
+test.each(['a stack overflow', 'a frozen watcher', 'a copied watcher'])(
   'after %s, the other watchers of the loop work',
   async (interruption) => {
     const { outcomes, leaked } = await runProgram('interruptions.cjs', { interruption }, { cwd: newDirectory() });
@@ -11,3 +12,10 @@ test.each(['a stack overflow', 'a vm timeout', 'a frozen watcher', 'a copied wat
     expect(leaked).toBe(0);
   },
 );
+
+test.each([...KINDS, 'growth'])('a script that is terminated at any call leaves the loop sound: %s', async (kind) => {
+  const { terminations, faults, leaked } = await runProgram('terminations.cjs', { kind }, { cwd: newDirectory() });
+  expect(faults).toEqual([]);
+  expect(terminations).toBeGreaterThan(10);
+  expect(leaked).toBe(0);
+});
