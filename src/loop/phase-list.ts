@@ -3,6 +3,7 @@ import type { Watcher } from '../watchers/watcher.js';
 /** The started prepare, fork or cleanup watchers of a loop, in the order that libev would keep. */
 export class PhaseList {
   private readonly watchers: Watcher[] = [];
+  /** Only a hint, since a terminated script can leave it a step behind. */
   private readonly positions = new Map<Watcher, number>();
   private readonly revents: number;
 
@@ -18,15 +19,17 @@ export class PhaseList {
     this.positions.set(watcher, this.watchers.push(watcher) - 1);
   }
 
-  /** The last watcher takes the place of the one that goes. */
+  /** The last watcher takes the place of the one that goes. Harmless if it is not listed. */
   remove(watcher: Watcher): void {
-    const position = this.positions.get(watcher);
-    if (position === undefined) return;
-    const last = this.watchers.pop() as Watcher;
-    this.positions.delete(watcher);
-    if (last === watcher) return;
-    this.watchers[position] = last;
-    this.positions.set(last, position);
+    const { watchers, positions } = this;
+    const hint = positions.get(watcher) ?? 0;
+    const position = watchers[hint] === watcher ? hint : watchers.indexOf(watcher);
+    if (position < 0) return;
+    const last = watchers[watchers.length - 1];
+    watchers[position] = last;
+    watchers.pop();
+    positions.set(last, position);
+    positions.delete(watcher);
   }
 
   /** Makes them all pending. False if there are none. */

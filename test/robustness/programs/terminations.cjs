@@ -73,7 +73,7 @@ answer(async ({ kind }) => {
   const own = { fd: net.socketpair()[0], child: idleChild(), path: 'file', inner: new ev.Loop() };
   const { _core: core } = own.inner;
   const samples = Object.entries(SETTINGS).map(([name, of]) => own.inner[name](...of(own), noop, { start: false }));
-  for (const object of [core, core.slots, core.channel, core.prepares, ...samples]) hook(object);
+  for (const object of [core, core.slots, core.channel, core.prepares, new Map(), new Set(), ...samples]) hook(object);
   const descriptors = openDescriptors();
   const faults = [];
   let terminations = 0;
