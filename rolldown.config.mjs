@@ -8,11 +8,30 @@ function programsIn(directory) {
   return Object.fromEntries(names.map((name) => [name, `${name}.ts`]));
 }
 
+const EXPORT_GETTER =
+  /^Object\.defineProperty\(exports, ['"]([\w$]+)['"], \{\s+enumerable: true,\s+get: function ?\(\) \{\s+return ([\w$]+);\s+\}\s+\}\);\n?/gm;
+
+/**
+ * A shared chunk exports through getters, which are slow to load and which V8 cannot inline. No module
+ * reassigns an export, so one plain object does as well.
+ */
+const plainExports = {
+  name: 'plain-exports',
+  renderChunk(code, { name }) {
+    if (name !== CORE.name) return null;
+    const fields = [...code.matchAll(EXPORT_GETTER)].map(([, key, value]) => `${key}: ${value}`);
+    const rest = code.replace(EXPORT_GETTER, '');
+    if (/\(exports,|^exports\./m.test(rest)) this.error('The core chunk has an export of an unknown form');
+    return `${rest}\nmodule.exports = { ${fields.join(', ')} };\n`;
+  },
+};
+
 function bundle(input, chunkFileNames, codeSplitting = true) {
   return {
     input,
     platform: 'node',
     tsconfig: false,
+    plugins: [plainExports],
     external: (id) => /^(node:|node-gyp-build$|node-ev($|\/))/.test(id),
     transform: { target: 'node20' },
     optimization: { inlineConst: { mode: 'all', pass: 2 } },
@@ -20,7 +39,7 @@ function bundle(input, chunkFileNames, codeSplitting = true) {
   };
 }
 
-/** One chunk, since a call into another goes through a getter. */
+/** One chunk, since each file adds to the time of loading. */
 const CORE = { name: 'core', test: /src\/(?!net\/|binding\/net|index\.ts)/ };
 
 rmSync('dist', { recursive: true, force: true });

@@ -96,4 +96,5 @@ function load(): Addon {
   }
 }
 
-export const addon: Addon = load();
+// Copied, since the addon's own object is a dictionary, whose functions V8 looks up anew for every call.
+export const addon: Addon = { ...load() };
