@@ -7,6 +7,7 @@
 #include <memory>
 #include <vector>
 
+#include "native/loop/answer_wait.h"
 #include "native/pinned.h"
 
 namespace nev {
@@ -31,6 +32,7 @@ class Environment : Pinned {
   // How long a system call may sleep. Nothing wakes a worker that is terminated, so it must look.
   double longestSleep() const;
   bool isTerminating() const;
+  AnswerWait& answerWait() { return answerWait_; }
 
   // JavaScript names a loop by a handle, so that no pointer can dangle there.
   uint32_t addLoop(std::unique_ptr<Loop> loop);
@@ -63,6 +65,7 @@ class Environment : Pinned {
   Napi::FunctionReference turn_;
   std::vector<std::unique_ptr<Loop>> loops_;
   std::vector<uint32_t> freeHandles_;
+  AnswerWait answerWait_;
   int openLinks_ = 0;
   bool isWorker_ = false;
   bool isShuttingDown_ = false;

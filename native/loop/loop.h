@@ -29,6 +29,7 @@ class Loop : Pinned {
   struct ev_loop* ev() const {
     return ev_.get();
   }
+  bool belongsTo(const Environment& environment) const { return &environment_ == &environment; }
   const SharedMemory& shared() const { return shared_; }
   Waiter& waiter() { return waiter_; }
 

@@ -1,6 +1,9 @@
 #include "native/loop/node_link.h"
 
+#include <poll.h>
+
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "native/errors.h"
@@ -78,11 +81,18 @@ void NodeLink::hold(bool isHolding) {
   }
 }
 
-// JavaScript may detach or destroy the loop in any callback, so `loop_` is checked after each entry.
 void NodeLink::turn() {
-  if (environment_.isTerminating()) return;
+  const double end = evx_clock() + kTurnBudget;
+  do {
+    if (environment_.isTerminating()) return;
+    runAndPark(end);
+  } while (loop_ != nullptr && awaitAnswer() && evx_clock() < end);
+}
+
+// JavaScript may detach or destroy the loop in any callback, so `loop_` is checked after each entry.
+void NodeLink::runAndPark(double end) {
   loop_->shared()[layout::LINK] = layout::LINK_QUIET;
-  const bool isQuiet = runIterations();
+  const bool isQuiet = runIterations(end);
   if (loop_ == nullptr) return;
   if (loop_->isBroken()) return loop_->detach();
   if (!isQuiet) {
@@ -104,8 +114,7 @@ void NodeLink::turn() {
 }
 
 // Returns whether the loop ran out of work.
-bool NodeLink::runIterations() {
-  const double end = evx_clock() + kTurnBudget;
+bool NodeLink::runIterations(double end) {
   do {
     if (!environment_.enterJs(handle_, layout::TURN_ITERATE) || loop_ == nullptr) return false;
     // An entry of its own, so that prepare watchers see what the promises did.
@@ -127,6 +136,15 @@ void NodeLink::park() {
   loop_->publish();
   if (delay <= 0) return wake();
   restFor(watch(loop_->waiter().descriptor()) ? delay : std::min(delay, kBlindPollInterval));
+}
+
+// Returns whether the parked loop has work again. Any work of Node's ends the wait too.
+bool NodeLink::awaitAnswer() {
+  const uv_loop_t* nodeLoop = environment_.nodeLoop();
+  if (!environment_.answerWait().takeDue() || poll_ == nullptr || uv_backend_timeout(nodeLoop) == 0) return false;
+  std::array<pollfd, 2> waits{{{loop_->waiter().descriptor(), POLLIN, 0}, {uv_backend_fd(nodeLoop), POLLIN, 0}}};
+  environment_.answerWait().poll(INFINITY, [&] { return ::poll(waits.data(), waits.size(), 0) != 0; });
+  return waits[0].revents == POLLIN;
 }
 
 void NodeLink::restFor(double delay) {

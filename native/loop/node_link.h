@@ -37,8 +37,10 @@ class NodeLink : Pinned {
   template <typename Handle>
   static void onReady(Handle* handle);
   void turn();
-  bool runIterations();
+  void runAndPark(double end);
+  bool runIterations(double end);
   void park();
+  bool awaitAnswer();
   void restFor(double delay);
   bool watch(int fd);
   void hold(bool isHolding);

@@ -85,6 +85,15 @@ void Waiter::wait(double timeout) {
   if (hasWork()) return pollBackend(0);
   double now = ioCollectInterval_ > 0 ? evx_clock() : evx_now(loop_);
   const double deadline = now + timeout;
+  if (environment_.answerWait().takeDue()) {
+    const auto findsWork = [this] {
+      pollBackend(0);
+      return hasWork();
+    };
+    if (environment_.answerWait().poll(timeout, findsWork)) return;
+    now = evx_clock();
+    if (now > deadline) return;
+  }
   for (;;) {
     const double sleep = std::min(deadline - now, environment_.longestSleep());
     if (alarm_) setAlarm(now + sleep, now);

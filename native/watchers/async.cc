@@ -43,11 +43,13 @@ double newAsyncHandle() {
 
 void startAsync(Loop& loop, uint32_t id, double handle) { loop.start<AsyncWatcher>(id, handle); }
 
-bool sendAsync(double handle) {
+bool sendAsync(Environment& environment, double handle) {
   const std::shared_lock lock(forkSafeMutex<AsyncTable>());
   const auto found = asyncTable().find(handle);
   if (found == asyncTable().end()) return false;
-  ev_async_send(found->second->loop().ev(), found->second->get());
+  const Loop& loop = found->second->loop();
+  ev_async_send(loop.ev(), found->second->get());
+  if (!loop.belongsTo(environment)) environment.answerWait().expect();
   return true;
 }
 

@@ -1,9 +1,12 @@
 // Runs test code in a process of its own, under a timeout: for what may fork, hang or exit.
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+
+/** Whether strace is there, and allowed to work. */
+export const canTrace = () => spawnSync('strace', ['-o', '/dev/null', 'true']).status === 0;
 
 /** Starts a program in the package's root. `finished` gives its exit and output; a timeout rejects it. */
 export function launch(command, args, { timeout = 45_000, env, cwd = ROOT } = {}) {

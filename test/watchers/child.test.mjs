@@ -1,8 +1,8 @@
-import { ChildProcess, spawnSync } from 'node:child_process';
+import { ChildProcess } from 'node:child_process';
 import { constants, release } from 'node:os';
 import ev from 'node-ev';
 import { expect, test } from 'vitest';
-import { isolated } from '../support/isolated.mjs';
+import { canTrace, isolated } from '../support/isolated.mjs';
 import { expectInEveryMode, outOfRange, wrongType } from '../support/modes.mjs';
 import { newLoop } from '../support/resources.mjs';
 
@@ -108,9 +108,7 @@ test('a process that is not our child reports its end, with no status', () =>
     [[true, null, null, null, false]],
   ));
 
-const canInjectFaults = spawnSync('strace', ['-o', '/dev/null', 'true']).status === 0;
-
-test.skipIf(!canInjectFaults)('without pidfds, a child and a foreign process are still seen (needs strace)', () =>
+test.skipIf(!canTrace())('without pidfds, a child and a foreign process are still seen (needs strace)', () =>
   expectInEveryMode(
     ({ loop, log }) => {
       const shell = require('node:child_process').spawn('sh', ['-c', 'sleep 60 & echo $!; wait; read line; exit 6']);
