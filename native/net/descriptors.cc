@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 
@@ -101,6 +102,10 @@ int writeSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
       fd, "write", [&] { return send(fd, start, length, 0); }, [&] { return write(fd, start, length); });
 }
 
+uint32_t wholeLength(Bytes buffer) { return std::min<size_t>(buffer.size, INT32_MAX); }
+int readWhole(int fd, Bytes buffer) { return readSome(fd, buffer, 0, wholeLength(buffer)); }
+int writeWhole(int fd, Bytes buffer) { return writeSome(fd, buffer, 0, wholeLength(buffer)); }
+
 }  // namespace
 
 void configureNewDescriptor([[maybe_unused]] int fd) {
@@ -116,8 +121,10 @@ void exportDescriptors(Exports& exports) {
   exports.add<closeDescriptor>("close");
   exports.add<checkOpen>("checkOpen");
   exports.add<setNonblocking>("setNonblocking");
-  exports.add<readSome>("read");
-  exports.add<writeSome>("write");
+  exports.add<readWhole>("read");
+  exports.add<readSome>("readRange");
+  exports.add<writeWhole>("write");
+  exports.add<writeSome>("writeRange");
 }
 
 }  // namespace nev

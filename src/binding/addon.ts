@@ -70,8 +70,10 @@ interface Addon {
   close(fd: number): boolean;
   checkOpen(fd: number): void;
   setNonblocking(fd: number, on: boolean): void;
-  read(fd: number, buffer: ArrayBufferView, offset: number, length: number): number;
-  write(fd: number, buffer: ArrayBufferView, offset: number, length: number): number;
+  read(fd: number, buffer: Uint8Array): number;
+  readRange(fd: number, buffer: ArrayBufferView, offset: number, length: number): number;
+  write(fd: number, buffer: Uint8Array): number;
+  writeRange(fd: number, buffer: ArrayBufferView, offset: number, length: number): number;
   /** `name` is an IP address, or a path if `port` is negative. */
   listen(name: Uint8Array, port: number, backlog: number): number;
   connect(name: Uint8Array, port: number): number;

@@ -40,13 +40,19 @@ function checkLength(buffer: ArrayBufferView, offset: number, length: number | u
   return Math.min(length === undefined ? room : checkInteger('length', length, 0, room), MAX_INT32);
 }
 
+/** The usual call has no range, and each argument that crosses N-API costs time. */
+function isWhole(buffer: unknown, offset: number, length: number | undefined): buffer is Uint8Array {
+  return offset === 0 && length === undefined && ArrayBuffer.isView(buffer) && buffer instanceof Uint8Array;
+}
+
 /**
  * Reads up to `length` bytes into `buffer` at `offset`.
  *
  * @returns How many were read: 0 at the end of the input, -1 if the call would block.
  */
 export function read(fd: number, buffer: ArrayBufferView, offset: number = 0, length?: number): number {
-  return addon.read(checkFd(fd), buffer, offset, checkLength(buffer, offset, length));
+  if (isWhole(buffer, offset, length)) return addon.read(checkFd(fd), buffer);
+  return addon.readRange(checkFd(fd), buffer, offset, checkLength(buffer, offset, length));
 }
 
 /**
@@ -55,5 +61,6 @@ export function read(fd: number, buffer: ArrayBufferView, offset: number = 0, le
  * @returns How many were written, which may be fewer, or -1 if the call would block.
  */
 export function write(fd: number, buffer: ArrayBufferView, offset: number = 0, length?: number): number {
-  return addon.write(checkFd(fd), buffer, offset, checkLength(buffer, offset, length));
+  if (isWhole(buffer, offset, length)) return addon.write(checkFd(fd), buffer);
+  return addon.writeRange(checkFd(fd), buffer, offset, checkLength(buffer, offset, length));
 }
