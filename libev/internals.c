@@ -173,6 +173,12 @@ bool evx_expect_wakeup(struct ev_loop* loop) {
   return pipe_write_skipped;
 }
 
+bool evx_look_for_wakeup(struct ev_loop* loop) {
+  pipe_write_wanted = 0;
+  ECB_MEMORY_FENCE_ACQUIRE;
+  return pipe_write_skipped;
+}
+
 #ifdef __linux__
 /* libev leaves the event mask of an entry's last use in a removal. Newer kernels refuse that, and
  * take none of the entries behind it. */

@@ -57,6 +57,8 @@ ev_io* evx_own_watcher(struct ev_loop* loop, int index);
 void evx_open_wakeup(struct ev_loop* loop);
 /* Makes ev_async_send signal the descriptor. True if a send has already skipped that. */
 bool evx_expect_wakeup(struct ev_loop* loop);
+/* The reverse, for a thread that keeps asking: sends make no system call. True if one has come. */
+bool evx_look_for_wakeup(struct ev_loop* loop);
 
 /* True if there are idle watchers, and no send waits to be noticed. */
 bool evx_is_idling(struct ev_loop* loop);

@@ -29,6 +29,6 @@ export function runProgram(tasks: Record<string, Task>): void {
 }
 
 export async function afterWarmUp({ count, warmup }: Numbers, run: (count: number) => Promise<Outcome>) {
-  await run(warmup);
+  if (warmup > 0) await run(warmup);
   return run(count);
 }

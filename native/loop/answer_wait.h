@@ -21,9 +21,16 @@ class AnswerWait {
     return false;
   }
 
-  // Calls `hasWork` until it is true, which is then the result, for at most `timeout` seconds.
+  // Returns whether a wake-up came for `loop`, or `hasWork` became true, within `timeout` seconds.
+  // Sends meanwhile skip the loop's descriptor, so if true, iterate or call `evx_expect_wakeup` next.
   template <typename HasWork>
-  bool poll(double timeout, HasWork hasWork) {
+  bool poll(struct ev_loop* loop, double timeout, HasWork hasWork) {
+    return spin(timeout, [&] { return evx_look_for_wakeup(loop) || hasWork(); }) || evx_expect_wakeup(loop);
+  }
+
+ private:
+  template <typename HasWork>
+  bool spin(double timeout, HasWork hasWork) {
     const double end = evx_clock() + std::min(timeout, kLongestPoll);
     // Work that is there at once says nothing about whether waiting pays.
     if (hasWork()) return true;
@@ -37,7 +44,6 @@ class AnswerWait {
     return false;
   }
 
- private:
   static constexpr double kLongestPoll = 50e-6;
   static constexpr int kMostSkips = 255;
 

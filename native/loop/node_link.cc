@@ -83,10 +83,11 @@ void NodeLink::hold(bool isHolding) {
 
 void NodeLink::turn() {
   const double end = evx_clock() + kTurnBudget;
-  do {
-    if (environment_.isTerminating()) return;
+  while (!environment_.isTerminating()) {
     runAndPark(end);
-  } while (loop_ != nullptr && awaitAnswer() && evx_clock() < end);
+    if (loop_ == nullptr || !awaitAnswer()) return;
+    if (evx_clock() >= end) return wake();
+  }
 }
 
 // JavaScript may detach or destroy the loop in any callback, so `loop_` is checked after each entry.
@@ -143,8 +144,8 @@ bool NodeLink::awaitAnswer() {
   const uv_loop_t* nodeLoop = environment_.nodeLoop();
   if (!environment_.answerWait().takeDue() || poll_ == nullptr || uv_backend_timeout(nodeLoop) == 0) return false;
   std::array<pollfd, 2> waits{{{loop_->waiter().descriptor(), POLLIN, 0}, {uv_backend_fd(nodeLoop), POLLIN, 0}}};
-  environment_.answerWait().poll(INFINITY, [&] { return ::poll(waits.data(), waits.size(), 0) != 0; });
-  return waits[0].revents == POLLIN;
+  environment_.answerWait().poll(loop_->ev(), INFINITY, [&] { return ::poll(waits.data(), waits.size(), 0) != 0; });
+  return waits[0].revents == POLLIN || evx_expect_wakeup(loop_->ev());
 }
 
 void NodeLink::restFor(double delay) {

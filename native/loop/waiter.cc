@@ -90,7 +90,7 @@ void Waiter::wait(double timeout) {
       pollBackend(0);
       return hasWork();
     };
-    if (environment_.answerWait().poll(timeout, findsWork)) return;
+    if (environment_.answerWait().poll(loop_, timeout, findsWork)) return;
     now = evx_clock();
     if (now > deadline) return;
   }

@@ -6,7 +6,10 @@ import { canTrace, isolated } from '../support/isolated.mjs';
 import { expectInEveryMode } from '../support/modes.mjs';
 import { BACKENDS, newDirectory } from '../support/resources.mjs';
 
-/** The last send is never answered, and the loop is destroyed right after it. */
+/**
+ * Answers come before, at and after the end of the polling. The last send is never answered, and
+ * the loop is destroyed right after it.
+ */
 function rally({ ev, loop, log }) {
   const { Worker } = require('node:worker_threads');
   const theirs = new Float64Array(new SharedArrayBuffer(8));
@@ -23,7 +26,11 @@ function rally({ ev, loop, log }) {
     const ev = require('node-ev');
     const { handle, theirs } = require('node:worker_threads').workerData;
     let count = 0;
-    theirs[0] = ev.async((watcher) => (++count < ${ROUNDS} ? ev.sendAsync(handle) : watcher.stop())).handle;
+    theirs[0] = ev.async((watcher) => {
+      for (const end = performance.now() + ((count * 37) % 64) / 1000; performance.now() < end; );
+      if (++count < ${ROUNDS}) ev.sendAsync(handle);
+      else watcher.stop();
+    }).handle;
     ev.sendAsync(handle);`;
   new Worker(source, { eval: true, workerData: { handle, theirs } });
 }
