@@ -1,5 +1,5 @@
 // The large programs of tools.json, which only a release needs, and so are no devDependencies.
-// They run on linux-x64. Each is fetched from npm into .tools/ on first use.
+// Each is installed into .tools/ on first use.
 const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
@@ -7,26 +7,39 @@ const pins = require('./tools.json');
 
 const TOOLS = path.join(__dirname, '../.tools');
 
-function download(pin, directory) {
-  fs.mkdirSync(TOOLS, { recursive: true });
-  const scratch = fs.mkdtempSync(path.join(TOOLS, 'partial-'));
-  const run = (command, ...args) => execFileSync(command, args, { cwd: scratch, maxBuffer: Infinity });
+function fromCondaForge(pin, prefix) {
+  const source = ['--override-channels', '--channel', 'conda-forge', `${pin.package}==${pin.version}`];
   try {
-    const [{ filename, integrity }] = JSON.parse(run('npm', 'pack', '--json', pin.package));
-    if (integrity !== pin.integrity) throw new Error(`${pin.package} does not match scripts/tools.json.`);
-    run('tar', '-xzf', filename, '--no-same-owner');
-    fs.renameSync(path.join(scratch, 'package'), directory);
-  } finally {
-    fs.rmSync(scratch, { recursive: true, force: true });
+    execFileSync('micromamba', ['create', '--yes', '--quiet', '--prefix', prefix, ...source], { stdio: 'inherit' });
+  } catch (error) {
+    if (error.code !== 'ENOENT') throw error;
+    throw new Error(`Put micromamba on the PATH: it installs ${pin.package} ${pin.version}.`, { cause: error });
   }
 }
+
+function fromNpm(pin, prefix) {
+  fs.mkdirSync(prefix, { recursive: true });
+  const run = (command, ...args) => execFileSync(command, args, { cwd: prefix, maxBuffer: Infinity });
+  const [{ filename, integrity }] = JSON.parse(run('npm', 'pack', '--json', `${pin.package}@${pin.version}`));
+  if (integrity !== pin.integrity) throw new Error(`${pin.package} does not match scripts/tools.json.`);
+  run('tar', '-xzf', filename, '--no-same-owner', '--strip-components=1');
+  fs.rmSync(path.join(prefix, filename));
+}
+
+const INSTALLERS = { 'conda-forge': fromCondaForge, npm: fromNpm };
 
 /** The path of a tool's program. */
 function tool(name) {
   const pin = pins[name];
-  const directory = path.join(TOOLS, pin.package.replaceAll('/', '+'));
-  if (!fs.existsSync(directory)) download(pin, directory);
-  return path.join(directory, pin.program);
+  const prefix = path.join(TOOLS, `${pin.package}-${pin.version}`);
+  // Conda packages embed their prefix, so a finished install cannot be marked by renaming it.
+  const finished = path.join(prefix, 'installed');
+  if (!fs.existsSync(finished)) {
+    fs.rmSync(prefix, { recursive: true, force: true });
+    INSTALLERS[pin.from](pin, prefix);
+    fs.writeFileSync(finished, '');
+  }
+  return path.join(prefix, 'bin', pin.program);
 }
 
 const zig = () => process.env.ZIG ?? tool('zig');

@@ -19,6 +19,7 @@ jobs:
       options: --init --security-opt seccomp=unconfined --security-opt apparmor=unconfined
     steps:
       - uses: actions/checkout@v4
+      - uses: mamba-org/setup-micromamba@v2
       - run: git config --global --add safe.directory "$PWD"
       - run: bash .ci/run
 
@@ -36,6 +37,8 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
         with: { node-version: 20 }
+      - uses: mamba-org/setup-micromamba@v2
+        if: runner.os == 'Linux'
       - run: npm ci --ignore-scripts
       - run: npm run prebuild -- ${{ matrix.targets }}
       - uses: actions/upload-artifact@v4
