@@ -56,7 +56,8 @@ class SharedMemory {
     if (room < size) throw Misuse{"too little room for the records"};
     void* start = buffer.Data();
     if (room > size && std::align(EVX_HUGE_PAGE, size, start, room) != nullptr) evx_prefer_huge_pages(start, room);
-    reserved_ = Table{Napi::Persistent(buffer), static_cast<Record*>(start), capacity};
+    reserved_ =
+        Table{std::make_unique<BufferReference>(Napi::Persistent(buffer)), static_cast<Record*>(start), capacity};
     return buffer.ByteLength() - room;
   }
   void useReserved() {
@@ -94,13 +95,16 @@ class SharedMemory {
   bool holdsProcess() const { return (*this)[layout::ALIVE_COUNT] > 0 || (*this)[layout::PENDING_COUNT] > 0; }
 
  private:
+  using BufferReference = Napi::Reference<Napi::ArrayBuffer>;
+
   struct Table {
-    Napi::Reference<Napi::ArrayBuffer> buffer;
+    // Behind a pointer, because assigning to a Reference can throw and a table must change whole.
+    std::unique_ptr<BufferReference> buffer;
     Record* records = nullptr;
     uint32_t capacity = 0;
   };
 
-  Napi::Reference<Napi::ArrayBuffer> headerBuffer_;
+  BufferReference headerBuffer_;
   char* header_;
   Table table_;
   Table reserved_;
