@@ -10,6 +10,10 @@
 #define EV_SIGNAL_ENABLE 0
 #define EV_USE_SIGNALFD 0
 
+/* libev can miss a deletion, and knows nothing of the directories and links above a path. */
+#define EV_STAT_ENABLE 0
+#define EV_USE_INOTIFY 0
+
 /* JavaScript runs these phases itself, between two calls of ev_run. */
 #define EV_PREPARE_ENABLE 0
 #define EV_FORK_ENABLE 0
@@ -31,7 +35,6 @@
 #ifdef __linux__
 #define EV_USE_EPOLL 1
 #define EV_USE_EVENTFD 1
-#define EV_USE_INOTIFY 1
 #define EV_USE_TIMERFD 1
 #define EV_USE_LINUXAIO 1
 #define EV_USE_IOURING 1

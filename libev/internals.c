@@ -1,5 +1,6 @@
 /* The one translation unit that holds libev. Below the include, a loop's fields are libev's macros. */
 #define _DARWIN_UNLIMITED_SELECT 1
+#define _GNU_SOURCE 1
 
 #include "internals.h"
 
@@ -8,6 +9,7 @@
 
 #include <ev.c> /* NOLINT(bugprone-suspicious-include): this is how libev is embedded */
 
+#undef fcntl
 #undef poll
 
 /* ev.c takes its field macros back at its end; this brings them in again. */
@@ -156,8 +158,6 @@ ev_io* evx_own_watcher(struct ev_loop* loop, int index) {
       return &pipe_w;
 #ifdef __linux__
     case 1:
-      return &fs_w;
-    case 2:
       return &timerfd_w;
 #endif
     default:
@@ -223,15 +223,12 @@ bool evx_needs_poll(struct ev_loop* loop) {
 
 bool evx_needs_renewal(struct ev_loop* loop) { return postfork != 0; }
 
+bool evx_has_stale_registration(struct ev_loop* loop) { return (postfork & 2) != 0; }
+
 void evx_renew(struct ev_loop* loop) {
   loop_fork(loop);
   /* An earlier attempt may have failed between closing this and opening it again. */
   evpipe_init(loop);
-#ifdef __linux__
-  /* The old inotify descriptor was closed unread. As after an overflow, every path is looked at. */
-  struct inotify_event none = {0};
-  if (fs_fd >= 0) infy_wd(loop, -1, -1, &none);
-#endif
 }
 
 void evx_iouring_disable_timeout(struct ev_loop* loop) {
@@ -248,6 +245,68 @@ void evx_iouring_fetch_overflow(struct ev_loop* loop) {
   while (EV_SQ_VAR(flags) & cq_overflow_flag) {
     evsys_io_uring_enter(iouring_fd, 0, 0, IORING_ENTER_GETEVENTS, 0, 0);
     if (!iouring_handle_cq(loop)) break;
+  }
+#endif
+}
+
+bool evx_is_pollable(int fd) {
+  const int flags = fcntl(fd, F_GETFL);
+#ifdef O_PATH
+  if (flags >= 0 && (flags & O_PATH)) return false;
+#endif
+  return flags >= 0;
+}
+
+int* evx_own_descriptor(struct ev_loop* loop, int index) {
+  int* const places[] = {
+      &backend_fd,  &evpipe[0],
+      &evpipe[1],
+#ifdef __linux__
+      &timerfd,     backend == EVBACKEND_IOURING ? &iouring_fd : NULL,
+      &iouring_tfd,
+#endif
+  };
+  return index < (int)(sizeof(places) / sizeof(*places)) ? places[index] : NULL;
+}
+
+bool evx_holds_files(struct ev_loop* loop) { return (backend & (EVBACKEND_LINUXAIO | EVBACKEND_IOURING)) != 0; }
+
+#ifdef __linux__
+/* A kernel thread finishes the cancelled request, and drops its file just after saying so. */
+static void linuxaio_await_cancel(struct ev_loop* loop, const struct iocb* request) {
+  struct timespec patience = {0, 100 * 1000 * 1000};
+  for (;;) {
+    struct io_event event;
+    const int count = evsys_io_getevents(linuxaio_ctx, 1, 1, &event, &patience);
+    if (count < 0 && errno == EINTR) continue;
+    if (count <= 0) return;
+    linuxaio_parse_events(loop, &event, 1);
+    if (event.data == request->aio_data) break;
+  }
+  ev_sleep(20e-6);
+}
+#endif
+
+bool evx_fd_is_registered(struct ev_loop* loop, int fd) {
+  return fd >= 0 && fd < anfdmax && (anfds[fd].events || (backend == EVBACKEND_EPOLL && anfds[fd].emask));
+}
+
+void evx_fd_let_go(struct ev_loop* loop, int fd) {
+  if (fd < 0 || fd >= anfdmax) return;
+  const int events = anfds[fd].events;
+#ifdef __linux__
+  const bool is_in_aio = events && backend == EVBACKEND_LINUXAIO && linuxaio_iocbps[fd]->io.aio_reqprio == 0;
+#endif
+  anfds[fd].events = 0;
+  if (events) backend_modify(loop, fd, events, 0);
+  if (anfds[fd].head) fd_change(loop, fd, EV__IOFDSET | EV_ANFD_REIFY);
+#ifdef __linux__
+  if (is_in_aio) linuxaio_await_cancel(loop, &linuxaio_iocbps[fd]->io);
+  if (backend == EVBACKEND_IOURING && iouring_to_submit) iouring_enter(loop, 0);
+  /* libev counts on the close to do this, which fails while the file is open elsewhere too. */
+  if (backend == EVBACKEND_EPOLL && (anfds[fd].emask & (EV_READ | EV_WRITE))) {
+    epoll_ctl(backend_fd, EPOLL_CTL_DEL, fd, NULL);
+    anfds[fd].emask = 0;
   }
 #endif
 }

@@ -77,12 +77,24 @@ void evx_apply_changes(struct ev_loop* loop);
 bool evx_needs_poll(struct ev_loop* loop);
 /* After a fork, or an event for a descriptor that epoll will not let go of. */
 bool evx_needs_renewal(struct ev_loop* loop);
+/* The second of these causes. */
+bool evx_has_stale_registration(struct ev_loop* loop);
 void evx_renew(struct ev_loop* loop);
 /* io_uring only: leaves timeouts to the caller, and fetches completions that overflowed the ring. */
 void evx_iouring_disable_timeout(struct ev_loop* loop);
 void evx_iouring_fetch_overflow(struct ev_loop* loop);
 
 /* Descriptors. */
+/* False if `fd` is closed, or names a file without opening it. */
+bool evx_is_pollable(int fd);
+/* Where the loop keeps each descriptor of its own, by index; null past the last. Negative if it has none. */
+int* evx_own_descriptor(struct ev_loop* loop, int index);
+/* True if the backend keeps a file open for as long as it watches it. */
+bool evx_holds_files(struct ev_loop* loop);
+/* True if the kernel has been told of `fd`, and not to forget it. */
+bool evx_fd_is_registered(struct ev_loop* loop, int fd);
+/* Makes the kernel let go of `fd` now. Watchers that are left on it register it afresh. */
+void evx_fd_let_go(struct ev_loop* loop, int fd);
 int evx_fd_limit(struct ev_loop* loop);
 /* The events that watchers of `fd` ask for. */
 int evx_fd_interest(struct ev_loop* loop, int fd);

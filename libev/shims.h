@@ -3,10 +3,9 @@
 #define NODE_EV_LIBEV_SHIMS_H
 
 #include <errno.h>
+#include <fcntl.h>
 #include <poll.h>
-#include <stdint.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 /* JavaScript has already applied LIBEV_FLAGS, from the environment of its own thread. */
@@ -15,6 +14,10 @@
 /* Cleaning up after a failure, libev closes what it never opened, and that would replace errno. */
 static int evx_close(int fd) { return fd < 0 ? 0 : close(fd); }
 #define close(fd) evx_close(fd)
+
+/* libev tells by F_GETFD which descriptor made a wait fail. It would find nothing wrong with an O_PATH one. */
+#define fcntl(fd, command, ...) \
+  ((command) == F_GETFD ? (evx_is_pollable(fd) ? 0 : -1) : fcntl(fd, command, ##__VA_ARGS__))
 
 /* libev asserts on POLLNVAL, but answers EBADF by failing the watchers of closed descriptors. */
 static int evx_poll(struct pollfd* fds, nfds_t count, int timeout) {
@@ -40,19 +43,5 @@ static int evx_epoll_ctl(int epoll, int operation, int fd, struct epoll_event* e
 }
 #define epoll_ctl evx_epoll_ctl
 #endif
-
-#ifdef __APPLE__
-#define st_mtim st_mtimespec
-#define st_ctim st_ctimespec
-#endif
-
-/* libev compares whole seconds. Nothing else reads its copy, so the nanoseconds can ride in them. */
-static int evx_lstat(const char* path, struct stat* status) {
-  if (lstat(path, status) < 0) return -1;
-  status->st_mtim.tv_sec ^= (time_t)((uint64_t)status->st_mtim.tv_nsec << 33);
-  status->st_ctim.tv_sec ^= (time_t)((uint64_t)status->st_ctim.tv_nsec << 33);
-  return 0;
-}
-#define lstat(path, status) evx_lstat(path, status)
 
 #endif

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <fcntl.h>
 #include <unistd.h>
 
 #include <utility>
@@ -28,7 +27,5 @@ class Descriptor {
  private:
   int fd_ = -1;
 };
-
-inline bool isOpen(int fd) { return fcntl(fd, F_GETFD) >= 0; }
 
 }  // namespace nev

@@ -1,6 +1,6 @@
 #include "native/environment.h"
 
-#include <array>
+#include <utility>
 
 #include "native/errors.h"
 #include "native/loop/loop.h"
@@ -10,6 +10,8 @@ namespace {
 
 constexpr double kWorkerSleep = 0.1;
 constexpr double kMainThreadSleep = 1e6;
+// Descriptors are what a dropped loop wastes, so the collector is told that it is heavy.
+constexpr int64_t kLoopWeight = int64_t{256} * 1024;
 
 }  // namespace
 
@@ -23,6 +25,14 @@ Environment::Environment(napi_env env) : env_(env) {
       napi_add_async_cleanup_hook(env, onCleanup, this, &cleanupHook_) != napi_ok) {
     throw Napi::Error::New(env);
   }
+  // Asking node:worker_threads would add a third to the time that this package takes to load.
+  isWorker_ = nodeLoop_ != uv_default_loop();
+  older_ = std::exchange(newest(), this);
+}
+
+Environment*& Environment::newest() {
+  thread_local Environment* environment = nullptr;
+  return environment;
 }
 
 Environment::~Environment() { napi_remove_async_cleanup_hook(cleanupHook_); }
@@ -30,7 +40,9 @@ Environment::~Environment() { napi_remove_async_cleanup_hook(cleanupHook_); }
 void Environment::shutDown() {
   isShuttingDown_ = true;
   loops_.clear();
-  turn_.Reset();
+  Environment** link = &newest();
+  while (*link != this) link = &(*link)->older_;
+  *link = older_;
   if (openLinks_ == 0) delete this;
 }
 
@@ -38,29 +50,16 @@ void Environment::linkClosed() {
   if (--openLinks_ == 0 && isShuttingDown_) delete this;
 }
 
-void Environment::configure(Napi::Function turn) {
-  turn_ = Napi::Persistent(turn);
-  // Asking node:worker_threads would add a third to the time that this package takes to load.
-  isWorker_ = nodeLoop_ != uv_default_loop();
-}
-
-bool Environment::enterJs(uint32_t handle, int reason) {
+bool Environment::enterJs(const Driver& driver, int reason) {
   const Napi::HandleScope scope(env_);
-  std::array<napi_value, 2> arguments{};
-  napi_create_uint32(env_, handle, arguments.data());
-  napi_create_int32(env_, reason, &arguments[1]);
-  napi_value turn = nullptr;
-  napi_get_reference_value(env_, turn_, &turn);
-  if (napi_make_callback(env_, nullptr, turn, turn, arguments.size(), arguments.data(), nullptr) == napi_ok) {
-    return true;
-  }
+  if (driver.enter(reason)) return true;
   raisePendingException();
   return false;
 }
 
 void Environment::reportUncaught() {
   const Napi::HandleScope scope(env_);
-  throwToJs(env_);
+  throwToJs(env_, nullptr);
   raisePendingException();
 }
 
@@ -92,8 +91,15 @@ uint32_t Environment::addLoop(std::unique_ptr<Loop> loop) {
   }
   const uint32_t handle = freeHandles_.back();
   freeHandles_.pop_back();
+  loop->setHandle(handle);
   loops_[handle] = std::move(loop);
+  weigh(kLoopWeight);
   return handle;
+}
+
+void Environment::weigh(int64_t change) const {
+  int64_t total = 0;
+  napi_adjust_external_memory(env_, change, &total);
 }
 
 Loop& Environment::loop(uint32_t handle) const {
@@ -103,13 +109,16 @@ Loop& Environment::loop(uint32_t handle) const {
 
 void Environment::removeLoop(uint32_t handle) {
   if (handle >= loops_.size() || !loops_[handle]) return;
+  weigh(-kLoopWeight);
   loops_[handle].reset();
   freeHandles_.push_back(handle);
 }
 
 void Environment::enterForkedChild() {
-  isForkedChild_ = true;
-  isWorker_ = false;
+  for (Environment* each = newest(); each != nullptr; each = each->older_) {
+    each->isForkedChild_ = true;
+    each->isWorker_ = false;
+  }
   forEachLoop([](Loop& loop) { loop.enterForkedChild(); });
 }
 

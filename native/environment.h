@@ -8,13 +8,15 @@
 #include <vector>
 
 #include "native/loop/answer_wait.h"
+#include "native/loop/driver.h"
 #include "native/pinned.h"
 
 namespace nev {
 
 class Loop;
 
-// Everything that the addon holds for one JavaScript thread. It ends with that thread.
+// Everything that the addon holds for one JavaScript thread. It ends with that thread. A thread has
+// several only if it has loaded the addon several times.
 class Environment : Pinned {
  public:
   static Environment& create(napi_env env);
@@ -22,10 +24,10 @@ class Environment : Pinned {
   Napi::Env js() const { return env_; }
   uv_loop_t* nodeLoop() const { return nodeLoop_; }
 
-  // `turn(handle, reason)` is how Node runs an attached loop.
-  void configure(Napi::Function turn);
-  // Runs `turn`, then promises and ticks. False if it threw, which is then an uncaught exception.
-  bool enterJs(uint32_t handle, int reason);
+  bool isWorker() const { return isWorker_; }
+
+  // Runs a turn. False if it threw, which is then an uncaught exception.
+  bool enterJs(const Driver& driver, int reason);
   // Call from a catch block, outside JavaScript.
   void reportUncaught();
 
@@ -38,10 +40,13 @@ class Environment : Pinned {
   uint32_t addLoop(std::unique_ptr<Loop> loop);
   Loop& loop(uint32_t handle) const;
   void removeLoop(uint32_t handle);
+  // All loops of the calling thread.
   template <typename Visit>
-  void forEachLoop(Visit visit) const {
-    for (const auto& loop : loops_) {
-      if (loop) visit(*loop);
+  static void forEachLoop(Visit visit) {
+    for (const Environment* each = newest(); each != nullptr; each = each->older_) {
+      for (const auto& loop : each->loops_) {
+        if (loop) visit(*loop);
+      }
     }
   }
 
@@ -50,19 +55,22 @@ class Environment : Pinned {
   void linkClosed();
 
   // In the child of a fork, Node's loop belongs to the parent and must not be touched.
-  void enterForkedChild();
+  static void enterForkedChild();
   bool isForkedChild() const { return isForkedChild_; }
 
  private:
+  static Environment*& newest();
+
   explicit Environment(napi_env env);
   ~Environment();
   void shutDown();
   void raisePendingException();
+  void weigh(int64_t change) const;
 
   napi_env env_;
   uv_loop_t* nodeLoop_ = nullptr;
   napi_async_cleanup_hook_handle cleanupHook_ = nullptr;
-  Napi::FunctionReference turn_;
+  Environment* older_ = nullptr;
   std::vector<std::unique_ptr<Loop>> loops_;
   std::vector<uint32_t> freeHandles_;
   AnswerWait answerWait_;

@@ -30,31 +30,39 @@ void failSystemCall(const char* message) {
   throw SystemError{lastSpace != nullptr ? lastSpace + 1 : message, number};
 }
 
-Napi::Error toError(Napi::Env env, const SystemError& failure) {
+Napi::Object newError(Napi::Env env, napi_value receiver, const std::string& message, const char* code) {
+  const Napi::Value type = receiver != nullptr ? Napi::Object(env, receiver).Get("Error") : env.Undefined();
+  Napi::Object error = type.IsFunction() ? type.As<Napi::Function>().New({Napi::String::New(env, message)})
+                                         : Napi::Error::New(env, message).Value();
+  error.Set("code", code);
+  return error;
+}
+
+Napi::Object toError(Napi::Env env, napi_value receiver, const SystemError& failure) {
   std::array<char, 128> code{};
   std::array<char, 128> description{};
   uv_err_name_r(-failure.number, code.data(), code.size());
   uv_strerror_r(-failure.number, description.data(), description.size());
-  Napi::Error error =
-      Napi::Error::New(env, std::string(code.data()) + ": " + description.data() + ", " + failure.syscall);
-  error.Set("code", code.data());
+  std::string message = std::string(code.data()) + ": " + description.data() + ", " + failure.syscall;
+  if (failure.explanation != nullptr) message.append(": ").append(failure.explanation);
+  Napi::Object error = newError(env, receiver, message, code.data());
   error.Set("errno", Napi::Number::New(env, -failure.number));
   error.Set("syscall", failure.syscall);
   return error;
 }
 
-void rethrowInJs(Napi::Env env) {
+void rethrowInJs(Napi::Env env, napi_value receiver) {
   try {
     throw;
   } catch (const SystemError& failure) {
-    toError(env, failure).ThrowAsJavaScriptException();
+    napi_throw(env, toError(env, receiver, failure));
   } catch (const Misuse& misuse) {
-    napi_throw_error(env, "ERR_EV_INTERNAL", misuse.what);
+    napi_throw(env, newError(env, receiver, misuse.what, "ERR_EV_INTERNAL"));
   } catch (const Napi::Error& error) {
     error.ThrowAsJavaScriptException();
   } catch (...) {
     // What is left: LibevOutOfMemory, and the standard library's failures to allocate.
-    toError(env, SystemError{"malloc", ENOMEM}).ThrowAsJavaScriptException();
+    napi_throw(env, toError(env, receiver, SystemError{"malloc", ENOMEM}));
   }
 }
 
@@ -68,9 +76,9 @@ void installLibevErrorHandlers() {
   });
 }
 
-void throwToJs(napi_env env) noexcept {
+void throwToJs(napi_env env, napi_value receiver) noexcept {
   try {
-    rethrowInJs(env);
+    rethrowInJs(env, receiver);
   } catch (...) {
     // Building the error failed too: memory is gone, or the thread is being terminated.
     napi_throw_error(env, "ENOMEM", "ENOMEM: not enough memory");

@@ -11,6 +11,8 @@ namespace nev {
 struct SystemError {
   const char* syscall;
   int number;
+  // What the code alone would not tell.
+  const char* explanation = nullptr;
 };
 
 // libev could not allocate, and may have left the loop half-changed.
@@ -48,7 +50,8 @@ auto uninterrupted(Call call) {
 // Makes libev throw where it would abort.
 void installLibevErrorHandlers();
 
-// Call from a catch block: leaves the exception in flight pending in JavaScript.
-void throwToJs(napi_env env) noexcept;
+// Call from a catch block: leaves the exception in flight pending in JavaScript. If the call's `receiver`
+// has an `Error`, that makes it: under a test runner, each copy of the package is in a realm of its own.
+void throwToJs(napi_env env, napi_value receiver) noexcept;
 
 }  // namespace nev

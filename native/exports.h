@@ -112,6 +112,12 @@ class Exports {
     return value;
   }
 
+  static napi_value receiverOf(napi_env env, napi_callback_info info) {
+    napi_value receiver = nullptr;
+    napi_get_cb_info(env, info, nullptr, nullptr, &receiver, nullptr);
+    return receiver;
+  }
+
   template <auto Function, typename Result, typename... Parameters>
   static napi_value call(napi_env env, napi_callback_info info, Result (* /*signature*/)(Parameters...)) {
     std::array<napi_value, sizeof...(Parameters)> values{};
@@ -132,9 +138,9 @@ class Exports {
       return result;
     } catch (const LibevOutOfMemory&) {
       if (arguments.loop() != nullptr) arguments.loop()->markBroken();
-      throwToJs(env);
+      throwToJs(env, receiverOf(env, info));
     } catch (...) {
-      throwToJs(env);
+      throwToJs(env, receiverOf(env, info));
     }
     return nullptr;
   }

@@ -1,10 +1,11 @@
 import { writeSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { addon } from './binding/addon.js';
+import { warnOfAsyncWork } from './fork-warning.js';
 import { defaultLoop } from './loop/loop.js';
 import { checkFunction, checkInteger } from './validate.js';
 import { forgetChildren, reapForked, trackForked } from './watchers/child-ledger.js';
-import { HELPER_OPTIONS, hide } from './watchers/extras.js';
+import { Helpers } from './watchers/helpers.js';
 
 const STDERR = 2;
 
@@ -16,9 +17,15 @@ function runChild(main: () => unknown, pid: number): never {
   try {
     forgetChildren();
     Object.defineProperty(process, 'pid', { value: pid });
+    const warnOfPendingWork = warnOfAsyncWork();
     // Node's own would run the parent's 'exit' listeners, then wait for threads that are gone.
-    process.exit = (code) => exit(code ?? undefined);
-    exit(main());
+    process.exit = (code) => {
+      warnOfPendingWork();
+      return exit(code ?? undefined);
+    };
+    const result = main();
+    warnOfPendingWork(result);
+    exit(result);
   } catch (error) {
     try {
       writeSync(STDERR, `${inspect(error)}\n`);
@@ -31,8 +38,7 @@ function runChild(main: () => unknown, pid: number): never {
 function reapWhenEnded(pid: number): void {
   trackForked(pid);
   try {
-    const reaper = defaultLoop.child(pid, false, null, HELPER_OPTIONS);
-    hide(reaper, reaper).start();
+    new Helpers(defaultLoop._core, null).start((_core, options) => defaultLoop.child(pid, false, null, options));
   } catch {
     // Out of descriptors. The caller must still get the pid; the next fork reaps the child.
   }

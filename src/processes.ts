@@ -1,6 +1,7 @@
 // What Node knows of processes and signals. It needs no addon, so the AnyEvent layer shares it.
 // Node's modules are required on first use, to keep them out of the time that this package takes to load.
 import type { ChildProcess } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { errorCode, outOfRange, wrongType } from './errors.js';
 import { checkInteger, MAX_INT32 } from './validate.js';
 
@@ -31,12 +32,22 @@ export function runningChildren(): ChildProcess[] {
   return ((process as { _getActiveHandles?(): unknown[] })._getActiveHandles?.() ?? []).filter(isChildProcess);
 }
 
+/** Linux gives threads their ids from the same range, and takes a signal for one as meant for its process. */
+function isThread(pid: number): boolean {
+  try {
+    return !readFileSync(`/proc/${pid}/status`, 'latin1').includes(`\nTgid:\t${pid}\n`);
+  } catch {
+    return false;
+  }
+}
+
 export function exists(pid: number): boolean {
   try {
-    return process.kill(pid, 0);
+    process.kill(pid, 0);
   } catch (error) {
-    return errorCode(error) === 'EPERM';
+    if (errorCode(error) !== 'EPERM') return false;
   }
+  return process.platform !== 'linux' || !isThread(pid);
 }
 
 export function checkProcess(pid: unknown): number | ChildProcess {

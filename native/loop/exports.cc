@@ -4,29 +4,22 @@
 namespace nev {
 namespace {
 
-// Descriptors are what a dropped loop wastes, so the collector is told that it is heavy.
-constexpr int64_t kLoopWeight = int64_t{256} * 1024;
-
-void weigh(Environment& environment, int64_t change) {
-  int64_t total = 0;
-  napi_adjust_external_memory(environment.js(), change, &total);
-}
-
-void configure(Environment& environment, Napi::Function turn) { environment.configure(turn); }
-
-uint32_t openLoop(Environment& environment, uint32_t flags, Napi::ArrayBuffer header, Napi::ArrayBuffer records) {
-  auto loop = std::make_unique<Loop>(environment, flags, header);
+uint32_t openLoop(Environment& environment, uint32_t flags, Napi::ArrayBuffer header, Napi::ArrayBuffer records,
+                  Napi::Function turn, Napi::Object scope) {
+  auto loop = std::make_unique<Loop>(environment, flags, header, turn, scope);
   loop->reserve(records, records.ByteLength() / sizeof(Record));
   loop->useReserved();
   loop->publish();
-  const uint32_t handle = environment.addLoop(std::move(loop));
-  weigh(environment, kLoopWeight);
-  return handle;
+  return environment.addLoop(std::move(loop));
 }
 
-void closeLoop(Environment& environment, uint32_t handle) {
-  environment.removeLoop(handle);
-  weigh(environment, -kLoopWeight);
+void closeLoop(Environment& environment, uint32_t handle) { environment.removeLoop(handle); }
+
+// Unlike a scope that JavaScript opens, this one is closed even if the script is terminated.
+napi_value callInScope(Napi::Object scope, Napi::Function action) {
+  napi_value result = nullptr;
+  napi_make_callback(scope.Env(), nullptr, scope, action, 0, nullptr, &result);
+  return result;
 }
 
 uint32_t reserve(Loop& loop, Napi::ArrayBuffer records, uint32_t capacity) { return loop.reserve(records, capacity); }
@@ -36,6 +29,7 @@ void iterate(Loop& loop, bool mayBlock) { loop.iterate(mayBlock); }
 double park(Loop& loop) { return loop.park(); }
 void invokeOwnWatcher(Loop& loop, uint32_t id, int revents) { loop.invokeOwnWatcher(id, revents); }
 void stopWatcher(Loop& loop, uint32_t id) { loop.stop(id); }
+void letGoIfUnwatched(Loop& loop, int fd) { loop.letGoIfUnwatched(fd); }
 void feedFdEvent(Loop& loop, int fd, int revents) { ev_feed_fd_event(loop.ev(), fd, revents); }
 uint32_t backend(Loop& loop) { return ev_backend(loop.ev()); }
 void verify(Loop& loop) { ev_verify(loop.ev()); }
@@ -45,7 +39,7 @@ void setCollectIntervals(Loop& loop, double io, double timeout) { loop.waiter().
 void markForked(Loop& loop) { loop.markForked(); }
 
 // These leave the commands queued, and work on a broken loop.
-void attach(Environment& environment, uint32_t handle) { environment.loop(handle).attach(handle); }
+void attach(Environment& environment, uint32_t handle) { environment.loop(handle).attach(); }
 void detach(Environment& environment, uint32_t handle) { environment.loop(handle).detach(); }
 void wake(Environment& environment, uint32_t handle) { environment.loop(handle).wake(); }
 void detectFork(Environment& environment, uint32_t handle) { environment.loop(handle).detectFork(); }
@@ -53,15 +47,16 @@ void detectFork(Environment& environment, uint32_t handle) { environment.loop(ha
 }  // namespace
 
 void exportLoop(Exports& exports) {
-  exports.add<configure>("configure");
   exports.add<openLoop>("openLoop");
   exports.add<closeLoop>("closeLoop");
+  exports.add<callInScope>("callInScope");
   exports.add<reserve>("reserve");
   exports.add<flush>("flush");
   exports.add<iterate>("iterate");
   exports.add<park>("park");
   exports.add<invokeOwnWatcher>("invokeOwnWatcher");
   exports.add<stopWatcher>("stopWatcher");
+  exports.add<letGoIfUnwatched>("letGoIfUnwatched");
   exports.add<feedFdEvent>("feedFdEvent");
   exports.add<backend>("backend");
   exports.add<verify>("verify");

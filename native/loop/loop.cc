@@ -2,8 +2,16 @@
 
 namespace nev {
 
-Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header)
+Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header, Napi::Function turn, Napi::Object scope)
     : environment_(environment),
+      driver_(
+          turn, scope,
+          [](napi_env, void* self, void*) {
+            const Loop& loop = *static_cast<Loop*>(self);
+            loop.environment_.removeLoop(loop.handle_);
+          },
+          this),
+      owned_(environment.isWorker()),
       shared_(header),
       ev_(openEvLoop(flags)),
       waiter_(environment, ev(), (flags & EVFLAG_NOTIMERFD) == 0, [this] {
@@ -12,6 +20,8 @@ Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header)
       }) {
   // Now rather than on demand, when it could fail or take the number of a descriptor still watched.
   evx_open_wakeup(ev());
+  waiter_.noteDescriptors();
+  shared_[layout::STOPS_AT_ONCE] = static_cast<int>(evx_holds_files(ev()));
   // JavaScript counts the keepalive watchers. This keeps libev's own count from reaching zero.
   ev_ref(ev());
   for (int index = 0; ev_io* own = evx_own_watcher(ev(), index); ++index) own->id = index + 1;
@@ -71,7 +81,7 @@ inline void Loop::accept(ev_watcher* watcher, int revents) {
   wasBusy_ |= revents != EV_CHECK;
   const uint32_t id = watcher->id;
   if (id == 0) {
-    // Such as a stat watcher's timer: it only feeds other watchers, and might not outlive the queue.
+    // One of a backend's own, which only feeds other watchers.
     insideLibev([&] { anonymous_.push_back({watcher, revents}); });
     return;
   }
@@ -91,6 +101,7 @@ bool Loop::hasEvents() const { return shared_[layout::PENDING_COUNT] != 0 || !ur
 
 void Loop::iterate(bool mayBlock) {
   if (evx_needs_renewal(ev())) renew();
+  waiter_.reportLoss();
   if (mayBlock && link_) link_->standBy();
   waiter_.runOnce(mayBlock, [this] { return hasEvents(); });
 }
@@ -103,6 +114,8 @@ double Loop::park() {
 }
 
 void Loop::renew() {
+  // Without a fork, the cause is a watched file that was closed here and is open elsewhere. More may follow.
+  if (evx_has_stale_registration(ev())) shared_[layout::STOPS_AT_ONCE] = 1;
   waiter_.renew();
   sharesKernelState_ = false;
 }
@@ -125,17 +138,18 @@ void Loop::label(ev_watcher* watcher, uint32_t id) const {
   watcher->priority = (shared_.record(id).flags & layout::LEVEL_MASK) + EV_MINPRI;
 }
 
-void Loop::attach(uint32_t handle) {
+void Loop::attach() {
   if (isBroken()) throw SystemError{"malloc", ENOMEM};
   if (link_ || environment_.isForkedChild()) return;
   // Later, it could take the number of a descriptor that was closed while watched.
   waiter_.openDescriptor();
-  link_ = NodeLink::open(environment_, *this, handle);
+  link_ = NodeLink::open(environment_, *this);
   wake();
 }
 
 void Loop::detach() {
   link_.reset();
+  driver_.keep(false);
   shared_[layout::LINK] = layout::LINK_QUIET;
 }
 
@@ -143,17 +157,31 @@ void Loop::wake() {
   if (link_) link_->wake();
 }
 
-bool Loop::recheck(int fd) {
+// After a fork it is the parent's, until it has been renewed.
+bool Loop::ownsKernelState() const { return !evx_needs_renewal(ev()) && getpid() == pid_; }
+
+bool Loop::letGo(int fd) noexcept {
+  if (isBroken()) return false;
   try {
-    return !isBroken() && evx_fd_recheck(ev(), fd);
+    if (shared_[layout::RECORDS_MOVED] != 0) useReserved();
+    applyCommands();
+    if (evx_fd_is_registered(ev(), fd) && ownsKernelState()) waiter_.letGo(fd);
+    return evx_fd_recheck(ev(), fd) || ev_pending_count(ev()) != 0;
   } catch (const LibevOutOfMemory&) {
     markBroken();
-    return true;
+  } catch (...) {
+    // The next iteration meets the same failure, and can report it.
   }
+  return true;
+}
+
+void Loop::letGoIfUnwatched(int fd) {
+  if (evx_fd_is_registered(ev(), fd) && evx_fd_interest(ev(), fd) == 0 && ownsKernelState()) waiter_.letGo(fd);
 }
 
 void Loop::markForked() {
   ev_loop_fork(ev());
+  inotify_.markForked();
   shared_[layout::FORKED] = 1;
 }
 

@@ -10,10 +10,12 @@
 #include "libev/internals.h"
 #include "native/environment.h"
 #include "native/loop/ev_loop_ptr.h"
+#include "native/loop/inotify.h"
 #include "native/loop/node_link.h"
 #include "native/loop/shared_memory.h"
 #include "native/loop/slab.h"
 #include "native/loop/waiter.h"
+#include "native/net/owned_descriptors.h"
 #include "native/pinned.h"
 #include "native/watchers/watcher.h"
 
@@ -23,7 +25,7 @@ namespace nev {
 // JavaScript, so no callback can run, throw or destroy the loop while libev is on the stack.
 class Loop : Pinned {
  public:
-  Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header);
+  Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header, Napi::Function turn, Napi::Object scope);
   ~Loop();
 
   struct ev_loop* ev() const {
@@ -32,6 +34,10 @@ class Loop : Pinned {
   bool belongsTo(const Environment& environment) const { return &environment_ == &environment; }
   const SharedMemory& shared() const { return shared_; }
   Waiter& waiter() { return waiter_; }
+  Inotify& inotify() { return inotify_; }
+  Driver& driver() { return driver_; }
+  OwnedDescriptors& owned() { return owned_; }
+  void setHandle(uint32_t handle) { handle_ = handle; }
 
   // Every call from JavaScript is bracketed by these two.
   void catchUp();
@@ -73,11 +79,13 @@ class Loop : Pinned {
   }
   void checkId(uint32_t id) const;
 
-  void attach(uint32_t handle);
+  void attach();
   void detach();
   void wake();
-  // The descriptor was closed through us, and its number may soon be another file's. False if unwatched.
-  bool recheck(int fd);
+  // `fd` is about to be closed, and its number may soon be another file's. Returns whether it is still watched.
+  bool letGo(int fd) noexcept;
+  // For where a stop must reach the kernel before the program can close the descriptor: see STOPS_AT_ONCE.
+  void letGoIfUnwatched(int fd);
 
   void markForked();
   void enterForkedChild();
@@ -99,12 +107,18 @@ class Loop : Pinned {
   void collect();
   void accept(ev_watcher* watcher, int revents);
   void renew();
+  bool ownsKernelState() const;
 
   Environment& environment_;
+  Driver driver_;
+  uint32_t handle_ = 0;
+  // Ahead of the libev loop, so that they are closed after it.
+  OwnedDescriptors owned_;
   SharedMemory shared_;
   Slab slab_;
   EvLoopPtr ev_;
   Waiter waiter_;
+  Inotify inotify_;
   std::unordered_map<uint32_t, std::unique_ptr<Watcher>> watchers_;
   std::vector<Event> anonymous_;
   std::vector<uint32_t> urgent_;

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "native/descriptor.h"
-
 namespace nev {
 
 Mirror::Mirror(struct ev_loop* original) : original_(original), loop_(openEvLoop(kBackend)) {
@@ -46,7 +44,7 @@ void Mirror::poll() {
     if (ev_is_active(&watchers_[fd])) {
       // A one-shot backend is not told when a watcher stops right after its event.
       if (watchers_[fd].events != interest) watch(fd, interest);
-    } else if (isOpen(fd)) {
+    } else if (evx_is_pollable(fd)) {
       refused_.push_back(fd);
     } else {
       evx_fd_recheck(original_, fd);

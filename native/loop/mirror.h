@@ -5,6 +5,7 @@
 
 #include "libev/internals.h"
 #include "native/loop/ev_loop_ptr.h"
+#include "native/loop/private_descriptors.h"
 #include "native/pinned.h"
 
 namespace nev {
@@ -25,6 +26,8 @@ class Mirror : Pinned {
 
   int descriptor() const { return evx_backend_fd(loop_.get()); }
   void watch(int fd, int events);
+  void letGo(int fd) { evx_fd_let_go(loop_.get(), fd); }
+  bool abandonLost() { return descriptors_.abandonLost(); }
   // Brings the kernel up to date. True if the original has work now.
   bool park();
   // The descriptor reports a file that was closed, and has to be replaced.
@@ -41,6 +44,7 @@ class Mirror : Pinned {
   std::vector<int> ready_;
   std::vector<int> refused_;
   EvLoopPtr loop_;
+  PrivateDescriptors descriptors_{loop_.get()};
 };
 
 }  // namespace nev

@@ -8,6 +8,7 @@
 
 #include "native/errors.h"
 #include "native/loop/loop.h"
+#include "native/process/signal_table.h"
 
 #ifdef __linux__
 #include <sys/epoll.h>
@@ -41,17 +42,17 @@ bool nodeCanWatch([[maybe_unused]] uv_loop_t* nodeLoop, [[maybe_unused]] int fd)
 
 }  // namespace
 
-NodeLink::Owner NodeLink::open(Environment& environment, Loop& loop, uint32_t handle) {
-  return Owner(new NodeLink(environment, loop, handle));
-}
+NodeLink::Owner NodeLink::open(Environment& environment, Loop& loop) { return Owner(new NodeLink(environment, loop)); }
 
-NodeLink::NodeLink(Environment& environment, Loop& loop, uint32_t handle)
-    : environment_(environment), loop_(&loop), handle_(handle) {
+NodeLink::NodeLink(Environment& environment, Loop& loop) : environment_(environment), loop_(&loop) {
   const int status = uv_async_init(environment.nodeLoop(), &anchor_, nullptr);
   if (status < 0) throw SystemError{"uv_async_init", -status};
   uv_idle_init(environment.nodeLoop(), &soon_);
   uv_timer_init(environment.nodeLoop(), &later_);
-  for (uv_handle_t* each : {base(&anchor_), base(&soon_), base(&later_)}) {
+  uv_timer_init(environment.nodeLoop(), &lossCheck_);
+  uv_prepare_init(environment.nodeLoop(), &beforeWait_);
+  uv_prepare_start(&beforeWait_, [](uv_prepare_t* handle) { static_cast<NodeLink*>(handle->data)->beforeNodeWaits(); });
+  for (uv_handle_t* each : lastingHandles()) {
     each->data = this;
     uv_unref(each);
     ++openHandles_;
@@ -61,6 +62,25 @@ NodeLink::NodeLink(Environment& environment, Loop& loop, uint32_t handle)
 
 NodeLink::~NodeLink() { environment_.linkClosed(); }
 
+std::array<uv_handle_t*, 5> NodeLink::lastingHandles() {
+  return {base(&anchor_), base(&soon_), base(&later_), base(&beforeWait_), base(&lossCheck_)};
+}
+
+// Whatever ran in Node may have closed our descriptors. A process that is asleep is not woken to look.
+void NodeLink::beforeNodeWaits() {
+  // A worker cannot hear of the main thread's `vm` calls, so while SIGINT is watched it keeps looking.
+  const bool keepsLooking = reclaimSigint() && environment_.isWorker();
+  const uint64_t now = uv_now(environment_.nodeLoop());
+  if (now >= nextLossCheckMs_) {
+    nextLossCheckMs_ = now + static_cast<uint64_t>(kLossCheckInterval * 1e3);
+    if (loop_->waiter().findLoss() && loop_->shared()[layout::SUSPENDED] == 0) wake();
+    if (!keepsLooking) return;
+  }
+  if (uv_is_active(base(&lossCheck_)) == 0)
+    uv_timer_start(
+        &lossCheck_, [](uv_timer_t*) {}, nextLossCheckMs_ - now, 0);
+}
+
 template <typename Handle>
 void NodeLink::onReady(Handle* handle) {
   static_cast<NodeLink*>(handle->data)->turn();
@@ -69,6 +89,7 @@ void NodeLink::onReady(Handle* handle) {
 void NodeLink::wake() {
   const bool isHolding = loop_->shared().holdsProcess();
   hold(isHolding);
+  loop_->driver().keep(true);
   loop_->shared()[layout::LINK] = isHolding ? layout::LINK_WOKEN_HOLDING : layout::LINK_WOKEN_LOOSE;
   uv_idle_start(&soon_, onReady<uv_idle_t>);
 }
@@ -106,7 +127,7 @@ void NodeLink::runAndPark(double end) {
     park();
   } catch (const SystemError&) {
     // Out of descriptors, most likely. The loop itself still works, so poll until that passes.
-    restFor(kBlindPollInterval);
+    restFor(loop_->waiter().findLoss() ? 0 : kBlindPollInterval);
   } catch (...) {
     loop_->markBroken();
     loop_->detach();
@@ -117,10 +138,10 @@ void NodeLink::runAndPark(double end) {
 // Returns whether the loop ran out of work.
 bool NodeLink::runIterations(double end) {
   do {
-    if (!environment_.enterJs(handle_, layout::TURN_ITERATE) || loop_ == nullptr) return false;
+    if (!environment_.enterJs(loop_->driver(), layout::TURN_ITERATE) || loop_ == nullptr) return false;
     // An entry of its own, so that prepare watchers see what the promises did.
     if (loop_->shared()[layout::WANTS_PREPARE] != 0) {
-      if (!environment_.enterJs(handle_, layout::TURN_PREPARE) || loop_ == nullptr) return false;
+      if (!environment_.enterJs(loop_->driver(), layout::TURN_PREPARE) || loop_ == nullptr) return false;
     }
     if (!loop_->takeBusy() || !loop_->shared().holdsProcess()) return true;
   } while (evx_now(loop_->ev()) < end);
@@ -150,6 +171,8 @@ bool NodeLink::awaitAnswer() {
 
 void NodeLink::restFor(double delay) {
   hold(loop_->shared().holdsProcess());
+  // Nothing can come of a loop with no watchers, unless the program still has it.
+  loop_->driver().keep(loop_->shared()[layout::WATCHER_COUNT] > 0);
   loop_->shared()[layout::LINK] = layout::LINK_PARKED;
   uv_idle_stop(&soon_);
   if (std::isinf(delay)) {
@@ -194,7 +217,7 @@ void NodeLink::unwatch() {
 void NodeLink::close() {
   loop_ = nullptr;
   unwatch();
-  for (uv_handle_t* each : {base(&anchor_), base(&soon_), base(&later_)}) {
+  for (uv_handle_t* each : lastingHandles()) {
     uv_close(each, [](uv_handle_t* handle) { static_cast<NodeLink*>(handle->data)->handleClosed(); });
   }
 }

@@ -2,6 +2,7 @@
 
 #include <uv.h>
 
+#include <array>
 #include <cstdint>
 #include <memory>
 
@@ -21,7 +22,7 @@ class NodeLink : Pinned {
   };
   using Owner = std::unique_ptr<NodeLink, Closer>;
 
-  static Owner open(Environment& environment, Loop& loop, uint32_t handle);
+  static Owner open(Environment& environment, Loop& loop);
 
   // The loop changed while parked: schedules a turn, and holds or frees the process.
   void wake();
@@ -31,11 +32,13 @@ class NodeLink : Pinned {
   void unwatch();
 
  private:
-  NodeLink(Environment& environment, Loop& loop, uint32_t handle);
+  NodeLink(Environment& environment, Loop& loop);
   ~NodeLink();
 
   template <typename Handle>
   static void onReady(Handle* handle);
+  std::array<uv_handle_t*, 5> lastingHandles();
+  void beforeNodeWaits();
   void turn();
   void runAndPark(double end);
   bool runIterations(double end);
@@ -50,11 +53,14 @@ class NodeLink : Pinned {
   Environment& environment_;
   // Null once closed.
   Loop* loop_;
-  uint32_t handle_;
   // Never signalled. It is always active, so referencing it alone decides whether the process stays.
   uv_async_t anchor_{};
   uv_idle_t soon_{};
   uv_timer_t later_{};
+  uv_prepare_t beforeWait_{};
+  // Only ends Node's wait, so that `beforeWait_` runs again.
+  uv_timer_t lossCheck_{};
+  uint64_t nextLossCheckMs_ = 0;
   uv_poll_t* poll_ = nullptr;
   int openHandles_ = 0;
   int unparkedRounds_ = 0;

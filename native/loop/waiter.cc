@@ -6,6 +6,7 @@
 
 #include "native/errors.h"
 #include "native/loop/ev_loop_ptr.h"
+#include "native/process/signal_table.h"
 
 #ifdef __linux__
 #include <sys/timerfd.h>
@@ -27,11 +28,14 @@ Waiter::Waiter(Environment& environment, struct ev_loop* loop, bool wantsAlarm,
     : environment_(environment),
       loop_(loop),
       beforeDescriptorCloses_(std::move(beforeDescriptorCloses)),
+      descriptors_(loop),
       wantsAlarm_(wantsAlarm || ev_backend(loop) == EVBACKEND_IOURING) {
   ev_set_userdata(loop, this);
   hookBackend();
   openAlarm();
 }
+
+Waiter::~Waiter() { abandonLost(); }
 
 void Waiter::hookBackend() {
   static constexpr evx_backend kHooks{onModify, onPoll};
@@ -41,7 +45,7 @@ void Waiter::hookBackend() {
 void Waiter::onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents) {
   Waiter& self = waiterOf(loop);
   // epoll reports a closed descriptor by itself. The others assert, or wait for ever.
-  const bool isClosed = newEvents != 0 && ev_backend(loop) != EVBACKEND_EPOLL && !isOpen(fd);
+  const bool isClosed = newEvents != 0 && ev_backend(loop) != EVBACKEND_EPOLL && !evx_is_pollable(fd);
   if (isClosed) newEvents = 0;
 #ifdef __linux__
   // libkqueue cannot add a filter twice, and does not notice a descriptor that was closed.
@@ -57,7 +61,37 @@ void Waiter::runOnce(bool mayBlock, std::function<bool()> hasEvents) {
   hasEvents_ = std::move(hasEvents);
   // A debug build leaves a marker here if the last poll threw.
   ev_break(loop_, EVBREAK_CANCEL);
-  ev_run(loop_, mayBlock ? EVRUN_ONCE : EVRUN_NOWAIT);
+  try {
+    ev_run(loop_, mayBlock ? EVRUN_ONCE : EVRUN_NOWAIT);
+  } catch (const SystemError& failure) {
+    if (findLoss()) reportLoss(failure.syscall);
+    throw;
+  }
+  if (evx_now(loop_) >= nextLossCheck_) findLoss();
+}
+
+bool Waiter::abandonLost() {
+  const bool isAlarmLost = notedAlarm_.isLost();
+  if (isAlarmLost) {
+    alarm_.release();
+    notedAlarm_ = {};
+  }
+  const bool isMirrorLost = mirror_ && mirror_->abandonLost();
+  return descriptors_.abandonLost() || isAlarmLost || isMirrorLost;
+}
+
+bool Waiter::findLoss() {
+  nextLossCheck_ = evx_clock() + kLossCheckInterval;
+  if (abandonLost()) {
+    hasUnreportedLoss_ = true;
+    ev_loop_fork(loop_);
+  }
+  return hasUnreportedLoss_;
+}
+
+void Waiter::reportLoss(const char* syscall) {
+  if (!std::exchange(hasUnreportedLoss_, false)) return;
+  throw SystemError{syscall, EBADF, "the program has closed a descriptor that belongs to the loop"};
 }
 
 void Waiter::onPoll(struct ev_loop* loop, double timeout) {
@@ -85,6 +119,7 @@ void Waiter::wait(double timeout) {
   if (hasWork()) return pollBackend(0);
   double now = ioCollectInterval_ > 0 ? evx_clock() : evx_now(loop_);
   const double deadline = now + timeout;
+  const double firstSleep = std::min(kLossCheckInterval, environment_.longestSleep());
   if (environment_.answerWait().takeDue()) {
     const auto findsWork = [this] {
       pollBackend(0);
@@ -94,13 +129,18 @@ void Waiter::wait(double timeout) {
     now = evx_clock();
     if (now > deadline) return;
   }
-  for (;;) {
-    const double sleep = std::min(deadline - now, environment_.longestSleep());
+  for (bool isChecked = false;;) {
+    const double sleep = std::min(deadline - now, isChecked ? environment_.longestSleep() : firstSleep);
     if (alarm_) setAlarm(now + sleep, now);
+    reclaimSigint();
     // With an alarm set, the backend's own timeout is only a second, later timer.
-    pollBackend(alarm_ ? sleep + 1 : sleep);
+    pollBackend(alarm_ ? sleep + kLossCheckInterval : sleep);
     if (hasWork()) return;
     now = evx_clock();
+    if (!isChecked && now >= nextLossCheck_) {
+      if (findLoss()) return;
+      isChecked = true;
+    }
     if (now > deadline || environment_.isTerminating()) return;
     evx_apply_changes(loop_);
     if (hasWork()) return pollBackend(0);
@@ -120,9 +160,10 @@ void Waiter::pollBackend(double timeout) {
 double Waiter::park() {
   // First, since an alarm that has rung counts as work for as long as it is not set again.
   const double delay = scheduleWakeUp();
-  // These two only queue a change for the next poll, and by then the descriptor may be closed.
-  if ((ev_backend(loop_) & (EVBACKEND_LINUXAIO | EVBACKEND_IOURING)) == 0) evx_apply_changes(loop_);
+  // These backends only queue a change for the next poll, and by then the descriptor may be closed.
+  if (!evx_holds_files(loop_)) evx_apply_changes(loop_);
   const bool mirrorHasWork = parkMirror();
+  if (hasUnreportedLoss_) return 0;
   if (evx_expect_wakeup(loop_) || mirrorHasWork || evx_needs_poll(loop_) || ev_pending_count(loop_) != 0) return 0;
   return mirror_ && mirror_->isBlind() ? std::min(delay, kBlindPollInterval) : delay;
 }
@@ -150,12 +191,22 @@ void Waiter::dropMirror() {
   mirror_.reset();
 }
 
+void Waiter::letGo(int fd) {
+  evx_fd_let_go(loop_, fd);
+  if (mirror_) mirror_->letGo(fd);
+}
+
 void Waiter::renew() {
+  hasUnreportedLoss_ |= abandonLost();
+  if (hasUnreportedLoss_) ev_loop_fork(loop_);
   dropMirror();
   ev_io_stop(loop_, &alarmWatcher_);
   alarm_ = Descriptor();
+  notedAlarm_ = {};
   openAlarm();
+  descriptors_.forget();
   evx_renew(loop_);
+  descriptors_.noteNew();
   // libev now registers every descriptor as new.
   watchedDescriptors_ = 0;
 }
@@ -171,6 +222,7 @@ void Waiter::openAlarm() {
 #ifdef __linux__
   if (!wantsAlarm_) return;
   alarm_ = Descriptor(checked(timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC), "timerfd_create"));
+  notedAlarm_.note(alarm_.get());
   alarmTime_ = kNever;
   alarmHasRung_ = false;
   ev_io_init(&alarmWatcher_, neverInvoked<ev_io>, alarm_.get(), EV_READ);

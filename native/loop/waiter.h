@@ -7,6 +7,7 @@
 #include "native/descriptor.h"
 #include "native/environment.h"
 #include "native/loop/mirror.h"
+#include "native/loop/private_descriptors.h"
 #include "native/pinned.h"
 
 namespace nev {
@@ -17,6 +18,7 @@ class Waiter : Pinned {
  public:
   // `beforeDescriptorCloses` lets go of `descriptor()` while it is still open.
   Waiter(Environment& environment, struct ev_loop* loop, bool wantsAlarm, std::function<void()> beforeDescriptorCloses);
+  ~Waiter();
 
   // `hasEvents` is asked before each sleep, for events that libev does not know of.
   void runOnce(bool mayBlock, std::function<bool()> hasEvents);
@@ -30,6 +32,15 @@ class Waiter : Pinned {
 
   // Replaces the loop's kernel objects.
   void renew();
+  // Makes the kernel let go of a watched descriptor now.
+  void letGo(int fd);
+
+  // Call when libev may have opened a descriptor for itself.
+  void noteDescriptors() { descriptors_.noteNew(); }
+  // Returns whether the program has closed one of the loop's own descriptors. The loop is then due to be renewed.
+  bool findLoss();
+  // Throws once after a loss.
+  void reportLoss(const char* syscall = "poll");
 
   void setCollectIntervals(double io, double timeout);
 
@@ -37,6 +48,7 @@ class Waiter : Pinned {
   static void onPoll(struct ev_loop* loop, double timeout);
   static void onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents);
 
+  bool abandonLost();
   void hookBackend();
   void wait(double timeout);
   void pollBackend(double timeout);
@@ -55,6 +67,9 @@ class Waiter : Pinned {
   std::function<bool()> hasEvents_;
   evx_backend backend_{};
   std::unique_ptr<Mirror> mirror_;
+  PrivateDescriptors descriptors_;
+  double nextLossCheck_ = 0;
+  bool hasUnreportedLoss_ = false;
   int watchedDescriptors_ = 0;
   double ioCollectInterval_ = 0;
   double timeoutCollectInterval_ = 0;
@@ -62,6 +77,7 @@ class Waiter : Pinned {
   // A timerfd that the loop watches, since backends round their timeouts up to a millisecond.
   bool wantsAlarm_;
   Descriptor alarm_;
+  PrivateDescriptor notedAlarm_;
   ev_io alarmWatcher_{};
 #ifdef __linux__
   double alarmTime_ = 0;
@@ -71,5 +87,7 @@ class Waiter : Pinned {
 
 // How often a parked loop is polled if the system cannot announce its events.
 constexpr double kBlindPollInterval = 0.01;
+// How long after JavaScript has run a loop makes sure that it still has its own descriptors.
+constexpr double kLossCheckInterval = 0.5;
 
 }  // namespace nev

@@ -55,15 +55,23 @@ Napi::Array openSocketPair(Environment& environment) {
   return adoptPair(environment.js(), fds);
 }
 
-// Returns whether a loop was still watching it. epoll would drop it without a word.
-bool closeDescriptor(Environment& environment, int fd) {
+// Call just before `fd` is closed. epoll would drop it without a word, and other backends keep it open.
+void beforeClose(int fd) {
+  isKnownNonSocket(fd).store(false, std::memory_order_relaxed);
+  bool isWatched = false;
+  Environment::forEachLoop([&](Loop& loop) { isWatched |= loop.letGo(fd); });
+  // All of them, since the loop that watches it may be embedded in any other.
+  if (isWatched) Environment::forEachLoop([](Loop& loop) { loop.wake(); });
+}
+
+void closeDescriptor(int fd) {
+  beforeClose(fd);
   // An interrupted close has still released the descriptor.
   if (close(fd) < 0 && errno != EINTR && errno != EINPROGRESS) throw SystemError{"close", errno};
-  isKnownNonSocket(fd).store(false, std::memory_order_relaxed);
-  bool wasWatched = false;
-  environment.forEachLoop([&](Loop& loop) { wasWatched |= loop.recheck(fd); });
-  return wasWatched;
 }
+
+void own(Environment& environment, uint32_t loop, int fd) { environment.loop(loop).owned().add(fd); }
+void disown(Environment& environment, uint32_t loop, int fd) { environment.loop(loop).owned().remove(fd); }
 
 void checkOpen(int fd) { checked(fcntl(fd, F_GETFD), "fcntl"); }
 
@@ -119,6 +127,9 @@ void exportDescriptors(Exports& exports) {
   exports.add<openPipe>("pipe");
   exports.add<openSocketPair>("socketpair");
   exports.add<closeDescriptor>("close");
+  exports.add<beforeClose>("beforeClose");
+  exports.add<own>("own");
+  exports.add<disown>("disown");
   exports.add<checkOpen>("checkOpen");
   exports.add<setNonblocking>("setNonblocking");
   exports.add<readWhole>("read");

@@ -2,6 +2,7 @@
 // An address is a host's digits with a port, or a path with a negative port.
 #include <arpa/inet.h>
 #include <fcntl.h>
+#include <net/if.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <sys/socket.h>
@@ -15,7 +16,6 @@
 #include <climits>
 #include <cstddef>
 #include <cstring>
-#include <map>
 #include <string>
 #include <vector>
 
@@ -52,10 +52,23 @@ Address parseAddress(Bytes name, int port, const char* syscall) {
     address.size = sizeof(address.v4);
   } else if (uv_ip6_addr(text.c_str(), port, &address.v6) == 0) {
     address.size = sizeof(address.v6);
+    // libuv knows a zone by its name only.
+    const size_t zone = text.find('%');
+    if (zone != std::string::npos && address.v6.sin6_scope_id == 0) {
+      address.v6.sin6_scope_id = std::strtoul(text.c_str() + zone + 1, nullptr, 10);
+    }
   } else {
     throw SystemError{syscall, EINVAL};
   }
   return address;
+}
+
+// A link-local address means nothing without its interface.
+std::string zoneOf(const sockaddr_in6& address) {
+  if (address.sin6_scope_id == 0) return "";
+  std::array<char, IF_NAMESIZE> name{};
+  const bool isNamed = if_indextoname(address.sin6_scope_id, name.data()) != nullptr;
+  return "%" + (isNamed ? name.data() : std::to_string(address.sin6_scope_id));
 }
 
 Napi::Object describe(Napi::Env env, const Address& address, const char* syscall) {
@@ -73,7 +86,7 @@ Napi::Object describe(Napi::Env env, const Address& address, const char* syscall
   std::array<char, INET6_ADDRSTRLEN> host{};
   inet_ntop(address.any.sa_family, isV4 ? static_cast<const void*>(&address.v4.sin_addr) : &address.v6.sin6_addr,
             host.data(), host.size());
-  result.Set("host", host.data());
+  result.Set("host", host.data() + (isV4 ? "" : zoneOf(address.v6)));
   result.Set("port", ntohs(isV4 ? address.v4.sin_port : address.v6.sin6_port));
   result.Set("family", isV4 ? "IPv4" : "IPv6");
   return result;
@@ -155,7 +168,11 @@ void setKeepAlive(int fd, bool on, int idleSeconds) {
   constexpr int kIdleOption = TCP_KEEPIDLE;
 #endif
   setOption(fd, SOL_SOCKET, SO_KEEPALIVE, on ? 1 : 0);
-  if (on && idleSeconds > 0) setOption(fd, IPPROTO_TCP, kIdleOption, idleSeconds);
+  if (!on || idleSeconds == 0) return;
+  setOption(fd, IPPROTO_TCP, kIdleOption, idleSeconds);
+  // As on Node's sockets: ten probes, a second apart. The system's own would take eleven minutes.
+  setOption(fd, IPPROTO_TCP, TCP_KEEPINTVL, 1);
+  setOption(fd, IPPROTO_TCP, TCP_KEEPCNT, 10);
 }
 
 void resetOnClose(int fd) {
@@ -187,21 +204,6 @@ int writeMany(int fd, Napi::Array buffers) {
   return static_cast<int>(checked(count, "writev"));
 }
 
-// A worker can end without running any more JavaScript, and its sockets must not outlive it.
-void closeWithThread(Environment& environment, int fd, bool on) {
-  using Owned = std::map<int, Descriptor>;
-  thread_local Owned* owned = nullptr;
-  if (owned == nullptr) {
-    owned = new Owned;
-    environment.js().AddCleanupHook([] { delete std::exchange(owned, nullptr); });
-  }
-  if (on) {
-    owned->try_emplace(fd, fd);
-  } else if (auto entry = owned->extract(fd)) {
-    entry.mapped().release();
-  }
-}
-
 }  // namespace
 
 void exportSockets(Exports& exports) {
@@ -217,7 +219,6 @@ void exportSockets(Exports& exports) {
   exports.add<resetOnClose>("resetOnClose");
   exports.add<describeStream>("describeStream");
   exports.add<writeMany>("writev");
-  exports.add<closeWithThread>("closeWithThread");
   exportTransfers(exports);
 }
 

@@ -59,17 +59,20 @@ int forkProcess(Environment& environment) {
   memory.unshareRings();
   leaveNodeEpoll(environment.nodeLoop());
   SignalSubscription::resetInForkedChild();
-  environment.enterForkedChild();
+  Environment::enterForkedChild();
   return -getpid();
 }
 
 // Exit handlers would wait for threads that the child does not have.
 void exitNow(int code) { _exit(code); }
 
+uint32_t countNodeRequests(Environment& environment) { return environment.nodeLoop()->active_reqs.count; }
+
 }  // namespace
 
 void exportFork(Exports& exports) {
   exports.add<forkProcess>("fork");
+  exports.add<countNodeRequests>("countNodeRequests");
   exports.add<exitNow>("exitNow");
 }
 

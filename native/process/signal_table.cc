@@ -156,6 +156,16 @@ void restoreSignalAfterNode(int signal) {
   if (table.entries[signal].first == nullptr) restoreIfDefault(signal);
 }
 
+bool reclaimSigint() {
+  if (table.entries[SIGINT].first == nullptr) return false;
+  // Only Node's deadly handler has this flag. One that interrupts a running script must stay.
+  struct sigaction current {};
+  if (sigaction(SIGINT, nullptr, &current) < 0 || (current.sa_flags & SA_RESETHAND) == 0) return true;
+  const std::unique_lock lock(forkSafeMutex<SignalTable>());
+  if (table.entries[SIGINT].first != nullptr) install(SIGINT, onSignal);
+  return true;
+}
+
 void SignalSubscription::resetInForkedChild() {
   table.isForkedChild = true;
   table.runningHandlers = 0;

@@ -35,4 +35,7 @@ class SignalSubscription : Pinned {
 // outlived our subscriptions, this puts back what they found.
 void restoreSignalAfterNode(int signal);
 
+// Puts our handler of SIGINT back if `vm` has replaced it. Returns whether the signal has subscriptions.
+bool reclaimSigint();
+
 }  // namespace nev

@@ -48,6 +48,7 @@ class PeriodicWatcher final : public Watcher {
 void startPeriodic(Loop& loop, uint32_t id, double at, double interval, uint32_t rescheduler) {
   if (rescheduler != 0) loop.checkId(rescheduler);
   loop.start<PeriodicWatcher>(id, at, interval, rescheduler);
+  loop.waiter().noteDescriptors();
 }
 
 void movePeriodic(Loop& loop, uint32_t id, double time) { loop.watcher<PeriodicWatcher>(id).moveTo(time); }

@@ -26,6 +26,7 @@ void exportSignal(Exports& exports) {
   exports.add<startSignal>("startSignal");
   exports.add<SignalSubscription::broadcast>("feedSignal");
   exports.add<restoreSignalAfterNode>("restoreSignalAfterNode");
+  exports.add<reclaimSigint>("reclaimSigint");
 #ifdef SIGRTMIN
   exports.set("SIGRTMIN", SIGRTMIN);
   exports.set("SIGRTMAX", SIGRTMAX);

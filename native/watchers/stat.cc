@@ -1,48 +1,39 @@
-#include <optional>
+// inotify's system calls. What to watch, and what its events mean, is decided in src/watchers/.
 #include <string>
 
 #include "native/exports.h"
-#include "native/watchers/started.h"
 
 namespace nev {
 namespace {
 
-// Only notices changes. JavaScript reads the attributes itself, to hand out real fs.Stats.
-class StatWatcher final : public Watcher {
- public:
-  StatWatcher(Loop& loop, uint32_t id, Bytes path, double interval)
-      : path_(path.data, path.size),
-        started_(loop, id, [&](ev_stat* stat) { ev_stat_set(stat, path_.c_str(), interval); }) {
-    if (interval == 0) return;
-    poll_.emplace(loop, id, [&](Poll* poll) {
-      ev_stat* stat = started_.get();
-      ev_timer_init(poll, onPoll, stat->interval, stat->interval);
-      // Without an id, the loop calls it and JavaScript never sees it.
-      poll->id = 0;
-      poll->stat = stat;
-    });
-  }
+bool openInotify(Loop& loop) { return loop.inotify().ensureOpen(); }
 
- private:
-  struct Poll : ev_timer {
-    ev_stat* stat;
-  };
+int inotifyDescriptor(Loop& loop) { return loop.inotify().get(); }
 
-  // libev stops polling where it trusts inotify, which says nothing when a directory above is renamed.
-  static void onPoll(struct ev_loop* loop, ev_timer* poll, int revents) {
-    ev_timer* own = &static_cast<Poll*>(poll)->stat->timer;
-    if (!ev_is_active(own)) ev_invoke(loop, own, revents);
-  }
+// Returns the watch's number, or a negated errno.
+int addInotifyWatch([[maybe_unused]] Loop& loop, [[maybe_unused]] Bytes path, [[maybe_unused]] uint32_t events) {
+#ifdef __linux__
+  const std::string name(path.data, path.size);
+  const int watch = inotify_add_watch(loop.inotify().get(), name.c_str(), events | IN_MASK_ADD | IN_DONT_FOLLOW);
+  return watch < 0 ? -errno : watch;
+#else
+  return -ENOSYS;
+#endif
+}
 
-  std::string path_;
-  Started<ev_stat, ev_stat_start, ev_stat_stop> started_;
-  std::optional<Started<ev_timer, ev_timer_start, ev_timer_stop, Poll>> poll_;
-};
-
-void startStat(Loop& loop, uint32_t id, Bytes path, double interval) { loop.start<StatWatcher>(id, path, interval); }
+void removeInotifyWatch([[maybe_unused]] Loop& loop, [[maybe_unused]] int watch) {
+#ifdef __linux__
+  if (!loop.inotify().isShared()) inotify_rm_watch(loop.inotify().get(), watch);
+#endif
+}
 
 }  // namespace
 
-void exportStat(Exports& exports) { exports.add<startStat>("startStat"); }
+void exportStat(Exports& exports) {
+  exports.add<openInotify>("openInotify");
+  exports.add<inotifyDescriptor>("inotifyDescriptor");
+  exports.add<addInotifyWatch>("addInotifyWatch");
+  exports.add<removeInotifyWatch>("removeInotifyWatch");
+}
 
 }  // namespace nev

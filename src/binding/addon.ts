@@ -13,15 +13,22 @@ interface Addon {
   readonly SIGRTMIN?: number;
   readonly SIGRTMAX?: number;
 
-  configure(turn: (loop: Handle, reason: number) => void): void;
   wallTime(): number;
   sleep(seconds: number): void;
   supportedBackends(): number;
   recommendedBackends(): number;
   embeddableBackends(): number;
 
-  openLoop(flags: number, header: ArrayBuffer, records: ArrayBuffer): Handle;
+  openLoop(
+    flags: number,
+    header: ArrayBuffer,
+    records: ArrayBuffer,
+    turn: (reason: number) => void,
+    scope: object,
+  ): Handle;
   closeLoop(loop: Handle): void;
+  /** Calls `action` with `scope` as the current async resource. */
+  callInScope<T>(scope: object, action: () => T): T;
   /** Readies a larger buffer for the records, and returns the offset that they are to have in it. */
   reserve(loop: Handle, records: ArrayBuffer, capacity: number): number;
   flush(loop: Handle): void;
@@ -29,6 +36,7 @@ interface Addon {
   /** Returns how long WAIT_FD may be waited for, in seconds. */
   park(loop: Handle): number;
   invokeOwnWatcher(loop: Handle, id: number, revents: number): void;
+  letGoIfUnwatched(loop: Handle, fd: number): void;
   feedFdEvent(loop: Handle, fd: number, revents: number): void;
   backend(loop: Handle): number;
   verify(loop: Handle): void;
@@ -47,27 +55,40 @@ interface Addon {
   startPeriodic(loop: Handle, id: number, at: number, interval: number, rescheduler: number): void;
   startSignal(loop: Handle, id: number, signum: number): void;
   startExitSource(loop: Handle, id: number, pid: number): void;
-  startStat(loop: Handle, id: number, path: Uint8Array, interval: number): void;
   startAsync(loop: Handle, id: number, asyncHandle: number): void;
   stopWatcher(loop: Handle, id: number): void;
   movePeriodic(loop: Handle, id: number, at: number): void;
   periodicTime(loop: Handle, id: number): number;
   reapedStatus(loop: Handle, id: number): number;
 
+  /** Returns whether it had to open a new one, which has no watches. */
+  openInotify(loop: Handle): boolean;
+  inotifyDescriptor(loop: Handle): number;
+  /** Returns the watch's number, or a negated errno. */
+  addInotifyWatch(loop: Handle, path: Uint8Array, events: number): number;
+  removeInotifyWatch(loop: Handle, watch: number): void;
+
   newAsyncHandle(): number;
   sendAsync(asyncHandle: number): boolean;
   isAsyncPending(asyncHandle: number): boolean;
   feedSignal(signum: number): void;
   restoreSignalAfterNode(signum: number): void;
+  reclaimSigint(): void;
   peekChild(pid: number): number;
   reapChild(pid: number): void;
   fork(): number;
+  /** How many requests libuv has under way. */
+  countNodeRequests(): number;
   exitNow(code: number): never;
 
   pipe(): [number, number];
   socketpair(): [number, number];
-  /** Returns whether a loop was still watching the descriptor. */
-  close(fd: number): boolean;
+  close(fd: number): void;
+  /** What `close` does first, for a descriptor that is closed in another way. */
+  beforeClose(fd: number): void;
+  /** Has `fd` closed with the loop. */
+  own(loop: Handle, fd: number): void;
+  disown(loop: Handle, fd: number): void;
   checkOpen(fd: number): void;
   setNonblocking(fd: number, on: boolean): void;
   read(fd: number, buffer: Uint8Array): number;
@@ -99,4 +120,5 @@ function load(): Addon {
 }
 
 // Copied, since the addon's own object is a dictionary, whose functions V8 looks up anew for every call.
-export const addon: Addon = { ...load() };
+// The addon makes its errors with the `Error` of the object that it is called on, so call it on this one.
+export const addon: Addon = { ...load(), ...{ Error } };

@@ -13,6 +13,8 @@ export class Channel {
   handle: Handle = CLOSED;
   readonly ints: Int32Array<ArrayBuffer>;
   private readonly doubles: Float64Array;
+  /** The native loop ends when this is collected. */
+  private turn: ((reason: number) => void) | null = null;
 
   constructor() {
     const buffer = new ArrayBuffer(layout.HEADER_BYTES + layout.COMMAND_CAPACITY * layout.COMMAND_BYTES);
@@ -20,8 +22,10 @@ export class Channel {
     this.doubles = new Float64Array(buffer);
   }
 
-  open(flags: number, records: ArrayBuffer): void {
-    this.handle = addon.openLoop(flags, this.ints.buffer, records);
+  /** Node calls `turn` in `scope` while the loop is attached: to iterate, or to prepare for a wait. */
+  open(flags: number, records: ArrayBuffer, turn: (isPrepare: boolean) => void, scope: object): void {
+    this.turn = (reason) => turn(reason === layout.TURN_PREPARE);
+    this.handle = addon.openLoop(flags, this.ints.buffer, records, this.turn, scope);
   }
 
   /** Watchers may still be stopped afterwards, to no native effect. */
@@ -36,8 +40,9 @@ export class Channel {
     this.doubles[at + 1] = events;
   }
 
-  stopIo(id: number): void {
+  stopIo(id: number, fd: number): void {
     this.add(layout.OP_IO_STOP, id);
+    if (this.ints[layout.STOPS_AT_ONCE] !== 0 && this.handle !== CLOSED) addon.letGoIfUnwatched(this.handle, fd);
   }
 
   /** `after` counts from the time base. */
@@ -138,9 +143,4 @@ export class Channel {
     const isHolding = ints[layout.ALIVE_COUNT] > 0 || ints[layout.PENDING_COUNT] > 0;
     if (link !== (isHolding ? layout.LINK_WOKEN_HOLDING : layout.LINK_WOKEN_LOOSE)) addon.wake(this.handle);
   }
-}
-
-/** Sets what Node calls for an attached loop: to iterate, or to prepare for a wait. */
-export function onNodeTurn(turn: (loop: Handle, isPrepare: boolean) => void): void {
-  addon.configure((loop, reason) => turn(loop, reason === layout.TURN_PREPARE));
 }

@@ -21,13 +21,17 @@ export const WAIT_GENERATION = 13;
 export const SUSPENDED = 14;
 /** Set when JavaScript has moved the records into the buffer that it reserved last. */
 export const RECORDS_MOVED = 15;
+/** How many watchers have an id. */
+export const WATCHER_COUNT = 16;
+/** Set where the kernel must hear of a stopped io watcher at once, since a close would not end its interest. */
+export const STOPS_AT_ONCE = 17;
 
 // The rest of the header, as indexes of doubles.
-export const WALL_NOW = 8;
-export const MONOTONIC_NOW = 9;
+export const WALL_NOW = 9;
+export const MONOTONIC_NOW = 10;
 /** The monotonic time that the next timer operation counts from. */
-export const TIME_BASE = 10;
-export const HEADER_BYTES = 88;
+export const TIME_BASE = 11;
+export const HEADER_BYTES = 96;
 
 /** Node need not hear of changes: the loop is detached, or is about to be parked anyway. */
 export const LINK_QUIET = 0;

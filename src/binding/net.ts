@@ -15,7 +15,6 @@ interface StreamAddon {
   describeStream(fd: number): StreamKind;
   /** Takes at most `IOV_MAX` buffers. Returns -1 if the call would block. */
   writev(fd: number, buffers: Uint8Array[]): number;
-  closeWithThread(fd: number, on: boolean): void;
 }
 
 export const streamAddon = addon as typeof addon & StreamAddon;

@@ -88,6 +88,7 @@ export class SlotTable<Owner> {
     }
     this.pages[id >> PAGE_BITS][id & PAGE_MASK] = owner;
     this.records[id * INTS + layout.RECORD_FLAGS] = packedTraits;
+    this.header[layout.WATCHER_COUNT]++;
     return id;
   }
 
@@ -97,6 +98,7 @@ export class SlotTable<Owner> {
     this.pages[id >> PAGE_BITS][id & PAGE_MASK] = null;
     this.records[id * INTS + layout.RECORD_NEXT] = this.freeId;
     this.freeId = id;
+    this.header[layout.WATCHER_COUNT]--;
   }
 
   /** Lets go of the memory of a destroyed loop, whose watchers are all released. */

@@ -1,12 +1,12 @@
-import { addon, type Handle } from '../binding/addon.js';
+import { addon } from '../binding/addon.js';
 import { Channel } from '../binding/channel.js';
 import { SlotTable } from '../binding/slots.js';
 import { BREAK_CANCEL, BREAK_ONE, CLEANUP, FLAG_FORKCHECK, FORK, PREPARE, RUN_NOWAIT } from '../constants.js';
 import { loopDestroyed, wrongState } from '../errors.js';
 import type { Watcher } from '../watchers/watcher.js';
-import { attachToNode, detachFromNode } from './attachment.js';
+import { asyncContext } from './async-context.js';
 import { resolveFlags } from './backends.js';
-import type { ErrorHandler, Loop } from './loop.js';
+import type { Loop } from './loop.js';
 import { PhaseList } from './phase-list.js';
 import { runStack } from './run-stack.js';
 
@@ -19,8 +19,6 @@ export interface Embedding {
   innerChanged(): void;
   innerDestroyed(): void;
 }
-
-const dropped = new FinalizationRegistry<Handle>((handle) => addon.closeLoop(handle));
 
 /**
  * The working part of a `Loop`. It turns libev one iteration at a time and runs the callbacks in
@@ -36,14 +34,15 @@ export class Core {
   /** The loops inside this one, and those that it is inside. */
   readonly inners: Embedding[] = [];
   readonly outers: Embedding[] = [];
-  onError: ErrorHandler | null = null;
+  onError: ((error: unknown, watcher: Watcher) => void) | null = null;
   keepsAsyncContext = false;
   breakHow = BREAK_CANCEL;
   isOpen = false;
   isDestroyed = false;
   isAttached: boolean;
   isDestroying = false;
-  private flags: number;
+  /** As given at first, and once the loop is open, as in effect. */
+  flags: number;
   /** The prepare watchers ran before Node's wait, so the iteration that follows it skips them. */
   private isPrepared = false;
 
@@ -62,21 +61,20 @@ export class Core {
   private open(): void {
     if (this.isDestroyed) throw loopDestroyed();
     const flags = resolveFlags(this.flags);
-    this.channel.open(flags, this.slots.buffer);
+    this.channel.open(flags, this.slots.buffer, (isPrepare) => this.takeTurn(isPrepare), asyncContext.turnScope);
     try {
-      if (this.isAttached) attachToNode(this);
+      if (this.isAttached) addon.attach(this.channel.handle);
     } catch (error) {
       this.channel.close();
       throw error;
     }
     this.flags = flags;
     this.isOpen = true;
-    dropped.register(this, this.channel.handle, this);
   }
 
   setAttached(isAttached: boolean): void {
-    if (isAttached) attachToNode(this);
-    else detachFromNode(this);
+    if (isAttached) addon.attach(this.channel.handle);
+    else addon.detach(this.channel.handle);
     this.isAttached = isAttached;
     this.isPrepared = false;
   }
@@ -116,6 +114,10 @@ export class Core {
 
   run(mode: number): boolean {
     if (this.channel.isSuspended) throw suspended();
+    return asyncContext.isolate(() => this.iterate(mode));
+  }
+
+  private iterate(mode: number): boolean {
     const height = runStack.enter(this);
     this.breakHow = BREAK_CANCEL;
     try {
@@ -140,7 +142,7 @@ export class Core {
   }
 
   /** Node's wait takes the place of libev's, so an iteration comes in two halves. */
-  takeTurn(isPrepare: boolean): void {
+  private takeTurn(isPrepare: boolean): void {
     runStack.beginTurn(this);
     try {
       this.refreshTimeBeforePoll();
@@ -197,7 +199,7 @@ export class Core {
     const height = runStack.enter(null);
     try {
       this.refreshStaleTime();
-      this.dispatch();
+      asyncContext.isolate(() => this.dispatch());
     } finally {
       runStack.unwindTo(height);
       this.changed();
@@ -209,6 +211,7 @@ export class Core {
     const { slots } = this;
     if (slots.pendingCount === 0) return;
     const outer = runStack.dispatching;
+    const context = asyncContext.save();
     runStack.dispatching = this;
     try {
       for (let id = slots.nextPending(); id !== 0; id = slots.nextPending()) {
@@ -224,10 +227,12 @@ export class Core {
         } catch (error) {
           const { onError } = this;
           if (onError === null) throw error;
-          onError(error, watcher._public());
+          onError(error, watcher);
         }
+        asyncContext.restore(context);
       }
     } finally {
+      asyncContext.restore(context);
       runStack.dispatching = outer;
     }
   }
@@ -272,7 +277,6 @@ export class Core {
 
   private close(): void {
     if (this.isAttached) this.setAttached(false);
-    dropped.unregister(this);
     this.channel.close();
     this.isOpen = false;
     this.isDestroyed = true;

@@ -20,6 +20,7 @@ import { ChildWatcher } from '../watchers/child.js';
 import { CleanupWatcher } from '../watchers/cleanup.js';
 import { EmbedWatcher } from '../watchers/embed.js';
 import { ForkWatcher } from '../watchers/fork.js';
+import { Helpers } from '../watchers/helpers.js';
 import { IdleWatcher } from '../watchers/idle.js';
 import { type DescriptorLike, IoWatcher } from '../watchers/io.js';
 import { PeriodicWatcher, type Reschedule } from '../watchers/periodic.js';
@@ -62,6 +63,7 @@ function checkCollectInterval(name: string, value: unknown): number {
 export class Loop {
   /** @internal */
   declare readonly _core: Core;
+  private _onError: ErrorHandler | null = null;
   private _ioCollectInterval = 0;
   private _timeoutCollectInterval = 0;
 
@@ -225,11 +227,14 @@ export class Loop {
    * `run()`, or in an attached loop is an uncaught exception; the other pending events stay pending.
    */
   get onError(): ErrorHandler | null {
-    return checkThis(this, Loop)._core.onError;
+    return checkThis(this, Loop)._onError;
   }
 
   set onError(handler: ErrorHandler | null | undefined) {
-    checkThis(this, Loop)._core.onError = checkFunctionOrNull('onError', handler ?? null);
+    const core = checkThis(this, Loop)._core;
+    const onError = checkFunctionOrNull('onError', handler ?? null);
+    this._onError = onError;
+    core.onError = onError && ((error, watcher) => onError(error, Helpers.ownerOf(watcher)));
   }
 
   /**
@@ -248,7 +253,7 @@ export class Loop {
   watchers(): Watcher[] {
     return use(this)
       .slots.owners()
-      .filter((each) => each._isActive() && !each._extras?.owner);
+      .filter((each) => each._isActive() && !Helpers.includes(each));
   }
 
   /** Fires the cleanup watchers, stops all watchers and frees the descriptors. Safe in a callback, and twice. */

@@ -2,7 +2,7 @@ import { READ } from '../constants.js';
 import { aborted, loopDestroyed, wrongType } from '../errors.js';
 import { checkAbortSignal, checkDelay, checkObject } from '../validate.js';
 import { CleanupWatcher } from '../watchers/cleanup.js';
-import { hide } from '../watchers/extras.js';
+import { Helpers } from '../watchers/helpers.js';
 import { type DescriptorLike, IoWatcher } from '../watchers/io.js';
 import { TimerWatcher } from '../watchers/timer.js';
 import type { Watcher } from '../watchers/watcher.js';
@@ -70,7 +70,10 @@ export function waitFor(core: Core, options: WaitOptions): Promise<number> {
       for (const watcher of watchers) watcher._stop();
       signal?.removeEventListener('abort', onAbort);
     };
-    watchers.push(hide(new CleanupWatcher(core, () => fail(loopDestroyed())), watchers[0]));
+    const onDestroy = (): void => fail(loopDestroyed());
+    watchers.push(
+      new Helpers(core, watchers[0]).start((core, options) => new CleanupWatcher(core, onDestroy, options)),
+    );
     signal?.addEventListener('abort', onAbort);
   });
 }

@@ -51,7 +51,7 @@ export class BatchMember implements BatchSocket, Member {
     this.canRead = this.onData !== undefined;
     this.reader = loop.io(fd, READ, (_, revents) => this.onEvent(revents), { start: this.canRead });
     siblings.add(this);
-    own(fd);
+    own(this.reader.loop, fd);
   }
 
   get backlog(): number {
@@ -105,8 +105,8 @@ export class BatchMember implements BatchSocket, Member {
     this.isClosing = true;
     this.stop();
     this.siblings.delete(this);
-    if (errorCode(this.failure) === 'EBADF') disown(fd);
-    else closeOwned(fd);
+    if (errorCode(this.failure) === 'EBADF') disown(this.reader.loop, fd);
+    else closeOwned(this.reader.loop, fd, false);
   }
 
   takeReadRequest(): boolean {

@@ -1,21 +1,20 @@
 import { addon } from '../binding/addon.js';
 import { wrongType } from '../errors.js';
-import { wakeAttachedLoops } from '../loop/attachment.js';
 import { checkBoolean, checkFd, checkInteger, MAX_INT32 } from '../validate.js';
 
 /** Opens a pipe: `[readEnd, writeEnd]`. */
 export function pipe(): [number, number] {
-  return addon.pipe();
+  return [...addon.pipe()];
 }
 
 /** Opens two connected Unix stream sockets. */
 export function socketpair(): [number, number] {
-  return addon.socketpair();
+  return [...addon.socketpair()];
 }
 
 /** Closes a descriptor. A watcher of this thread that is left on it gets an `ERROR` event. */
 export function close(fd: number): void {
-  if (addon.close(checkFd(fd))) wakeAttachedLoops();
+  addon.close(checkFd(fd));
 }
 
 /** Sets or clears `O_NONBLOCK`, which every copy of the descriptor shares, in other processes too. */

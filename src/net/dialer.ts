@@ -79,11 +79,11 @@ export class Dialer implements Tenant {
     let fd = -1;
     try {
       fd = connect(endpoint);
-      own(fd);
+      own(this.loop, fd);
       this.attempts.add(this.loop.io(fd, WRITE, (attempt, revents) => this.finish(attempt, revents, endpoint)));
       return true;
     } catch (error) {
-      if (fd >= 0) closeOwned(fd);
+      if (fd >= 0) closeOwned(this.loop, fd);
       this.errors.push(error as Error);
       return false;
     }
@@ -97,8 +97,8 @@ export class Dialer implements Tenant {
       if (isLost) throw systemError('EBADF', 'connect');
       finishConnect(fd);
     } catch (error) {
-      if (isLost) disown(fd);
-      else closeOwned(fd);
+      if (isLost) disown(this.loop, fd);
+      else closeOwned(this.loop, fd);
       this.errors.push(locate(error as Error, path ?? String(host), port));
       this.tryNext();
       return;
@@ -113,7 +113,7 @@ export class Dialer implements Tenant {
     this.headStart?.stop();
     this.signal?.removeEventListener('abort', this);
     moveOut(this.loop, this);
-    for (const attempt of this.attempts) closeOwned(attempt.stop().fd);
+    for (const attempt of this.attempts) closeOwned(this.loop, attempt.stop().fd);
     this.attempts.clear();
   }
 }

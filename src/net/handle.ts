@@ -190,7 +190,7 @@ export class Handle extends Duplex {
 
   /** Destroys the handle so that a TCP peer sees `ECONNRESET`. */
   resetAndDestroy(): this {
-    this.#ifSupported(streamAddon.resetOnClose);
+    this.#ifSupported((fd) => streamAddon.resetOnClose(fd));
     return this.destroy();
   }
 

@@ -1,6 +1,7 @@
 // Ties what has a descriptor open to the life of its loop and of its thread.
+import { closeSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
-import { streamAddon } from '../binding/net.js';
+import { addon } from '../binding/addon.js';
 import { errorCode, loopDestroyed, wrongType } from '../errors.js';
 import { defaultLoop, Loop } from '../loop/loop.js';
 import type { CleanupWatcher } from '../watchers/cleanup.js';
@@ -45,20 +46,43 @@ export function moveOut(loop: Loop, tenant: Tenant): void {
   }
 }
 
-/** Has `fd` closed if this thread ends before `disown` or `closeOwned`. */
-export function own(fd: number): void {
-  if (!isMainThread) streamAddon.closeWithThread(fd, true);
+/** The main thread's default loop lasts as long as the process. A destroyed loop has closed what it owned. */
+function keepsRecord(loop: Loop): boolean {
+  return !(isMainThread && loop === defaultLoop) && !loop.destroyed;
 }
 
-export function disown(fd: number): void {
-  if (!isMainThread) streamAddon.closeWithThread(fd, false);
+/** Has `fd` closed if the loop is collected, or its thread ends, before `disown` or `closeOwned`. */
+export function own(loop: Loop, fd: number): void {
+  if (keepsRecord(loop)) addon.own(loop._core.ensureOpen().channel.handle, fd);
+}
+
+export function disown(loop: Loop, fd: number): void {
+  if (keepsRecord(loop)) addon.disown(loop._core.channel.handle, fd);
+}
+
+/**
+ * A worker remembers what it opened with `fs`, and at its end closes those numbers, whoever has them by
+ * then. Only a close through `fs` makes it forget one. That warns if it did not know it, and there is no
+ * way to ask first.
+ */
+function closeThroughFs(fd: number): void {
+  const { emitWarning } = process;
+  addon.beforeClose(fd);
+  process.emitWarning = () => {};
+  try {
+    closeSync(fd);
+  } finally {
+    process.emitWarning = emitWarning;
+  }
 }
 
 /** A descriptor that the program has closed already is no failure. */
-export function closeOwned(fd: number): void {
-  disown(fd);
+export function closeOwned(loop: Loop, fd: number, isSocket: boolean = true): void {
+  if (loop.destroyed) return;
+  disown(loop, fd);
   try {
-    close(fd);
+    if (isSocket || isMainThread) close(fd);
+    else closeThroughFs(fd);
   } catch (error) {
     if (errorCode(error) !== 'EBADF') throw error;
   }

@@ -95,8 +95,9 @@ export function accept(fd: number): number {
  */
 export function connect(options: Endpoint): number {
   const { host = LOOPBACK, port, path } = checkObject('options', options);
-  if (path !== undefined) return openAt(encodePath(options), NO_PORT, addon.connect);
-  return openAt(encodeHost(host), checkInteger('port', port, 1, 0xffff), addon.connect);
+  const open = (name: Buffer, port: number) => addon.connect(name, port);
+  if (path !== undefined) return openAt(encodePath(options), NO_PORT, open);
+  return openAt(encodeHost(host), checkInteger('port', port, 1, 0xffff), open);
 }
 
 /** Throws the system error of a `connect` that failed. Call it when the socket has become writable. */
@@ -113,10 +114,10 @@ export function shutdown(fd: number, how: 'read' | 'write' | 'both' | 0 | 1 | 2 
 
 /** The address that a socket is bound to. */
 export function localAddress(fd: number): SocketAddress {
-  return addon.localAddress(checkFd(fd));
+  return { ...addon.localAddress(checkFd(fd)) };
 }
 
 /** The address of a connected socket's peer. */
 export function remoteAddress(fd: number): SocketAddress {
-  return addon.remoteAddress(checkFd(fd));
+  return { ...addon.remoteAddress(checkFd(fd)) };
 }

@@ -66,7 +66,7 @@ export async function tcpConnect(options: TcpConnectOptions): Promise<Handle> {
   try {
     handle = new Handle(fd, settings);
   } catch (error) {
-    closeOwned(fd);
+    closeOwned(settings.loop, fd);
     throw error;
   }
   if (handle.timeout !== undefined) handle.setTimeout(handle.timeout);

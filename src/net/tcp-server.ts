@@ -83,10 +83,10 @@ class Listener implements TcpServer {
       if (options.path === undefined) streamAddon.setNoDelay(this.#fd, true);
       this.#watcher = loop.io(this.#fd, READ, (_, revents) => this.#onReadable(revents));
     } catch (error) {
-      closeOwned(this.#fd);
+      closeOwned(this.#settings.loop, this.#fd);
       throw error;
     }
-    own(this.#fd);
+    own(this.#settings.loop, this.#fd);
     moveIn(loop, this.#tenant);
   }
 
@@ -95,7 +95,7 @@ class Listener implements TcpServer {
   }
 
   close(): void {
-    if (this.#stop()) closeOwned(this.#fd);
+    if (this.#stop()) closeOwned(this.#settings.loop, this.#fd);
   }
 
   ref(): this {
@@ -128,7 +128,7 @@ class Listener implements TcpServer {
   #onReadable(revents: number): void {
     if ((revents & ERROR) !== 0) {
       this.#stop();
-      disown(this.#fd);
+      disown(this.#settings.loop, this.#fd);
       this.#onError?.(systemError('EBADF', 'accept'));
     }
     for (let i = 0; i < ACCEPTS_PER_EVENT && !this.#isClosed; i++) {
@@ -144,7 +144,7 @@ class Listener implements TcpServer {
       fd = accept(this.#fd);
       return fd < 0 ? null : new Handle(fd, this.#settings);
     } catch (error) {
-      if (fd >= 0) closeOwned(fd);
+      if (fd >= 0) closeOwned(this.#settings.loop, fd);
       // The connection stays in the backlog and the socket stays readable: watching it would spin.
       this.#watcher.stop();
       this.#retry.set(RETRY_SECONDS, 0).start();

@@ -45,7 +45,7 @@ export class Wire implements Transport {
     this.receiver = owner;
     this.outbox = new Outbox(fd);
     moveIn(loop, owner);
-    if (ownsFd) own(fd);
+    if (ownsFd) own(this.loop, fd);
   }
 
   get keepalive(): boolean {
@@ -129,7 +129,7 @@ export class Wire implements Transport {
     moveOut(this.loop, this.owner);
     // Later, so that a callback that throws cannot keep this or another descriptor open.
     for (const done of this.waiting.splice(0)) process.nextTick(done, error ?? systemError('ECANCELED', 'write'));
-    if (this.ownsFd) closeOwned(fd);
+    if (this.ownsFd) closeOwned(this.loop, fd, this.isSocket);
   }
 
   private onReadable(revents: number): void {
@@ -180,7 +180,7 @@ export class Wire implements Transport {
   private note(error: unknown): Error {
     if (errorCode(error) === 'EBADF' && this.ownsFd) {
       this.ownsFd = false;
-      disown(this.fd);
+      disown(this.loop, this.fd);
     }
     return error as Error;
   }

@@ -5,6 +5,7 @@ import type { ChildProcess } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { addon } from '../binding/addon.js';
 import { peekChild } from '../binding/children.js';
+import { afterThisCall } from '../defer.js';
 import { exists, runningChildren } from '../processes.js';
 import { isExit, statusOf } from '../wait-status.js';
 
@@ -59,7 +60,7 @@ function startTracking(): void {
   isTracking = true;
   const channels: typeof import('node:diagnostics_channel') = require('node:diagnostics_channel');
   channels.subscribe('child_process', (message) => {
-    if (announced.push((message as { process: ChildProcess }).process) === 1) process.nextTick(adoptAnnounced);
+    if (announced.push((message as { process: ChildProcess }).process) === 1) afterThisCall(adoptAnnounced);
   });
   for (const child of runningChildren()) adopt(child);
 }

@@ -8,15 +8,15 @@ import { checkProcess } from '../processes.js';
 import { checkThis } from '../validate.js';
 import { exitCodeOf, signalCodeOf } from '../wait-status.js';
 import { type Child, endOfChanges, findChild, observe, observeAll, observeEnd } from './child-ledger.js';
-import { HELPER_OPTIONS, hide, startHelper } from './extras.js';
+import { Helpers } from './helpers.js';
 import { SignalWatcher } from './signal.js';
 import { signalName } from './signal-names.js';
-import { Source } from './source.js';
 import { TimerWatcher } from './timer.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 /** Without a pidfd, nothing announces the end of a process that is not our child. */
-const FOREIGN_POLL_SECONDS = 0.1;
+const POLL_SECONDS = 0.1;
+const SHORTAGES: unknown[] = ['EMFILE', 'ENFILE', 'ENOMEM'];
 
 function checkTrace(trace: unknown): boolean {
   if (typeof trace !== 'boolean' && trace !== 0 && trace !== 1) throw wrongType('trace', 'a boolean', trace);
@@ -32,7 +32,7 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
   private _trace = false;
   private _rpid = 0;
   private _rstatus: number | null = null;
-  private _helpers: Watcher[] = [];
+  private readonly _helpers: Helpers = new Helpers(this._core, this);
 
   /** @internal */
   constructor(
@@ -91,14 +91,8 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
     this._feed(CHILD);
   }
 
-  private _addHelper<W extends Watcher>(helper: W): W {
-    this._helpers.push(hide(helper, this));
-    startHelper(helper);
-    return helper;
-  }
-
   private _onSigchld(callback: Callback<Watcher>): Watcher {
-    return this._addHelper(new SignalWatcher(this._core, 'SIGCHLD', callback, HELPER_OPTIONS));
+    return this._helpers.start((core, options) => new SignalWatcher(core, 'SIGCHLD', callback, options));
   }
 
   private _watchAll(): void {
@@ -127,7 +121,7 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
       this._report(child.pid, child.status);
       if (child.hasEnded) this._expire();
     };
-    const onExit = (source: Source): void => {
+    const onExit = (source: Watcher): void => {
       const canAskKernel = isOurs && source._isActive();
       observeEnd(child, canAskKernel ? () => reapedStatus(this._core.channel.handle, source._id) : () => null);
       look();
@@ -135,19 +129,20 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
     const hasExitSource = !child.hasEnded && this._tryExitSource(child.pid, onExit);
     if (isOurs && (this._trace || !hasExitSource)) this._onSigchld(look);
     if (!isOurs && !hasExitSource) {
-      this._addHelper(new TimerWatcher(this._core, FOREIGN_POLL_SECONDS, FOREIGN_POLL_SECONDS, look, HELPER_OPTIONS));
+      this._helpers.start((core, options) => new TimerWatcher(core, POLL_SECONDS, POLL_SECONDS, look, options));
     }
     // It may have changed already, and then no signal is to come.
-    if (this._trace || !hasExitSource) this._addHelper(new Source(this._core, this, null, look))._feed(NONE);
+    if (this._trace || !hasExitSource) this._helpers.addTask(look)._feed(NONE);
   }
 
-  private _tryExitSource(pid: number, onExit: Callback<Source>): boolean {
+  private _tryExitSource(pid: number, onExit: Callback<Watcher>): boolean {
     try {
-      this._addHelper(new Source(this._core, this, (loop, id) => addon.startExitSource(loop, id, pid), onExit));
+      this._helpers.startNative((loop, id) => addon.startExitSource(loop, id, pid), onExit);
       return true;
     } catch (error) {
-      // The process is gone, or this system has no pidfd or forbids it.
-      if (['ESRCH', 'ENOSYS', 'EPERM'].includes(errorCode(error) as string)) return false;
+      // Kernels and sandboxes have many ways to say that there is no such process, or no pidfd.
+      const { syscall } = error as NodeJS.ErrnoException;
+      if (syscall === 'pidfd_open' && !SHORTAGES.includes(errorCode(error))) return false;
       throw error;
     }
   }
@@ -165,8 +160,7 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _disarm(): void {
-    for (const helper of this._helpers) helper._stop();
-    this._helpers = [];
+    this._helpers.stop();
   }
 
   /** @internal */

@@ -1,9 +1,8 @@
 import { addon } from '../binding/addon.js';
 import { EMBED, ERROR, NONE, READ, RUN_NOWAIT } from '../constants.js';
 import type { Core, Embedding } from '../loop/core.js';
-import { HELPER_OPTIONS, hide, startHelper } from './extras.js';
+import { Helpers } from './helpers.js';
 import { IoWatcher } from './io.js';
-import { Source } from './source.js';
 import { TimerWatcher } from './timer.js';
 import type { Watcher } from './watcher.js';
 
@@ -20,9 +19,10 @@ export class Bridge implements Embedding {
   readonly outer: Core;
   readonly inner: Core;
   private readonly watcher: Watcher;
+  private readonly helpers: Helpers;
   private readonly timer: TimerWatcher;
   /** Being pending keeps the outer loop from sleeping before it has parked the inner one again. */
-  private readonly nudge: Source;
+  private readonly nudge: Watcher;
   private io: IoWatcher | null = null;
   private generation: number;
   private isParked = false;
@@ -32,8 +32,9 @@ export class Bridge implements Embedding {
     this.outer = watcher._core;
     this.inner = inner;
     this.generation = inner.channel.waitGeneration;
-    this.timer = hide(new TimerWatcher(this.outer, 0, 0, () => this.onReady(NONE), HELPER_OPTIONS), watcher);
-    this.nudge = new Source(this.outer, watcher, null, null);
+    this.helpers = new Helpers(this.outer, watcher);
+    this.timer = this.helpers.add((core, options) => new TimerWatcher(core, 0, 0, () => this.onReady(NONE), options));
+    this.nudge = this.helpers.addTask(null);
   }
 
   open(): void {
@@ -47,8 +48,7 @@ export class Bridge implements Embedding {
       if (list.includes(this)) list.splice(list.indexOf(this), 1);
     }
     this.outer.prepareWorkChanged();
-    this.stopWaiting();
-    this.nudge._stop();
+    this.helpers.stop();
   }
 
   park(): void {
@@ -93,19 +93,19 @@ export class Bridge implements Embedding {
     if (Number.isFinite(delay) && timer._isActive() && timer.remaining <= latest) return;
     timer._stop();
     // Negative, to be due whichever reading of the clock it counts from.
-    if (Number.isFinite(delay)) startHelper(timer.set(delay > 0 ? delay : -1, 0));
+    if (Number.isFinite(delay)) timer.set(delay > 0 ? delay : -1, 0).start();
   }
 
   private watchDescriptor(): void {
     const { waitFd, waitGeneration } = this.inner.channel;
     this.unwatchDescriptor();
-    this.io = new IoWatcher(this.outer, waitFd, READ, (_io, revents) => this.onReady(revents), HELPER_OPTIONS);
+    const onReady = (_io: Watcher, revents: number): void => this.onReady(revents);
+    this.io = this.helpers.start((core, options) => new IoWatcher(core, waitFd, READ, onReady, options));
     this.generation = waitGeneration;
-    startHelper(hide(this.io, this.watcher));
   }
 
   private unwatchDescriptor(): void {
-    this.io?._stop();
+    if (this.io !== null) this.helpers.remove(this.io);
     this.io = null;
   }
 

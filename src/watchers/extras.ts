@@ -1,11 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
+import { afterThisCall } from '../defer.js';
 import { EventStream } from './event-stream.js';
 import type { Callback, Watcher } from './watcher.js';
 
 /** What few watchers need, kept apart so that the others pay one null check for it. */
 export class Extras {
-  /** Set on a helper that works for another watcher, and is hidden from the program. */
-  owner: Watcher | null = null;
   callback: Callback<never> | null;
   private readonly watcher: Watcher;
   private readonly signal: AbortSignal | undefined;
@@ -37,7 +36,7 @@ export class Extras {
   released(): void {
     this.signal?.removeEventListener('abort', this);
     // Later, as the last event may be on its way, and a restart also passes through here.
-    if (this.streams.length > 0) queueMicrotask(() => this.endStreamsIfStopped());
+    if (this.streams.length > 0) afterThisCall(() => this.endStreamsIfStopped());
   }
 
   setCallback(callback: Callback<never> | null): void {
@@ -91,18 +90,4 @@ export class Extras {
     watcher._arm(watcher._id);
     watcher._core.changed();
   }
-}
-
-/** Makes `helper`, created with `HELPER_OPTIONS`, work for `owner`: unlisted, and its errors the owner's. */
-export function hide<W extends Watcher>(helper: W, owner: Watcher): W {
-  helper._needExtras().owner = owner;
-  return helper;
-}
-
-export const HELPER_OPTIONS = { start: false, keepalive: false } as const;
-
-/** Starts a helper at its owner's priority. */
-export function startHelper(helper: Watcher): void {
-  helper.priority = helper._public().priority;
-  helper.start();
 }

@@ -78,7 +78,7 @@ export class IoWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _disarm(id: number): void {
-    this._core.channel.stopIo(id);
+    this._core.channel.stopIo(id, this._fd);
   }
 
   /** @internal */

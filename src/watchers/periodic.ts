@@ -4,7 +4,7 @@ import { MAXPRI } from '../constants.js';
 import { outOfRange, wrongState, wrongType } from '../errors.js';
 import type { Core } from '../loop/core.js';
 import { checkDuration, checkFunctionOrNull, checkThis } from '../validate.js';
-import { Source } from './source.js';
+import { Helpers } from './helpers.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 /** Returns the next time to fire, in seconds since the epoch, no earlier than `now`. */
@@ -34,7 +34,8 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
   private _interval = 0;
   private _reschedule: Reschedule<never> | null = null;
   /** Gets an event when libev wants the next time. */
-  private _rescheduler: Source | null = null;
+  private _rescheduler: Watcher | null = null;
+  private _helpers: Helpers | null = null;
   /** `_offset`, or the latest result of `reschedule`. */
   private _givenTime = 0;
   private _isRescheduling = false;
@@ -140,9 +141,8 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
   /** @internal */
   _arm(id: number): void {
     if (this._reschedule !== null) {
-      this._rescheduler = new Source(this._core, this, null, () => this._moveOn());
-      this._rescheduler.priority = MAXPRI;
-      this._rescheduler.start();
+      this._helpers ??= new Helpers(this._core, this, MAXPRI);
+      this._rescheduler = this._helpers.addTask(() => this._moveOn()).start();
     }
     const rescheduler = this._rescheduler?._id ?? 0;
     addon.startPeriodic(this._core.channel.handle, id, this._givenTime, this._interval, rescheduler);
@@ -151,7 +151,7 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
   /** @internal */
   _disarm(id: number): void {
     this._core.channel.stopWatcher(id);
-    this._rescheduler?._stop();
+    this._helpers?.stop();
     this._rescheduler = null;
   }
 

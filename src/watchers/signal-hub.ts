@@ -2,13 +2,15 @@
 import { addon } from '../binding/addon.js';
 import { MAXPRI, SIGNAL } from '../constants.js';
 import type { Core } from '../loop/core.js';
+import { Helpers } from './helpers.js';
+import { guardSigint } from './sigint-guard.js';
 import { signalNumber } from './signal-names.js';
-import { Source } from './source.js';
 import type { Watcher } from './watcher.js';
 
 interface Subscription {
-  source: Source;
-  watchers: Set<Watcher>;
+  readonly helpers: Helpers;
+  readonly watchers: Set<Watcher>;
+  readonly releaseGuard: (() => void) | null;
 }
 
 const hubs = new WeakMap<Core, Map<number, Subscription>>();
@@ -22,7 +24,7 @@ export function subscribe(watcher: Watcher, signum: number): void {
   const core = watcher._core;
   const hub = hubs.get(core) ?? new Map<number, Subscription>();
   hubs.set(core, hub);
-  const subscription = hub.get(signum) ?? { source: startSource(core, signum), watchers: new Set() };
+  const subscription = hub.get(signum) ?? openSubscription(core, signum);
   hub.set(signum, subscription);
   subscription.watchers.add(watcher);
 }
@@ -32,19 +34,18 @@ export function unsubscribe(watcher: Watcher, signum: number): void {
   const subscription = hub?.get(signum);
   if (!subscription?.watchers.delete(watcher) || subscription.watchers.size > 0) return;
   hub?.delete(signum);
-  subscription.source._stop();
+  subscription.releaseGuard?.();
+  subscription.helpers.stop();
   restoreAfterListeners(signum);
 }
 
-function startSource(core: Core, signum: number): Source {
-  const source = new Source(
-    core,
-    null,
+function openSubscription(core: Core, signum: number): Subscription {
+  const helpers = new Helpers(core, null, MAXPRI);
+  helpers.startNative(
     (loop, id) => addon.startSignal(loop, id, signum),
     () => feedSignalWatchers(core, signum),
   );
-  source.priority = MAXPRI;
-  return source.start();
+  return { helpers, watchers: new Set(), releaseGuard: guardSigint(signum) };
 }
 
 /** The signals that `process.on` listeners have taken over from us. */

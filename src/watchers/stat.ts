@@ -1,17 +1,23 @@
 import { lstatSync, type PathLike, type Stats } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
-import { addon } from '../binding/addon.js';
-import { STAT } from '../constants.js';
+import { NONE, STAT } from '../constants.js';
 import { outOfRange, wrongType } from '../errors.js';
 import type { Core } from '../loop/core.js';
 import { checkDuration, checkThis } from '../validate.js';
-import { startHelper } from './extras.js';
-import { Source } from './source.js';
+import { Helpers } from './helpers.js';
+import { PathNotifier } from './path-notifier.js';
+import { isSameRoute, routeOf } from './path-route.js';
+import { TimerWatcher } from './timer.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 const MAX_PATH_BYTES = 4095;
 const SLASH = 0x2f;
+// Seconds between polls, as in libev. Mounts and network file systems announce nothing, so even a path
+// that inotify watches is polled.
+const SHORTEST_INTERVAL = 0.1074891;
+const UNANNOUNCED_INTERVAL = 5;
+const ANNOUNCED_INTERVAL = 30;
 /** Not the access time: a callback that reads the file would fire itself again. */
 const COMPARED = ['dev', 'ino', 'mode', 'nlink', 'uid', 'gid', 'rdev', 'size', 'mtimeMs', 'ctimeMs'] as const;
 
@@ -25,7 +31,7 @@ function toBytes(path: unknown): Buffer {
   }
 }
 
-/** Absolute, so that a later `chdir` changes nothing, and libev can watch the directory of an absent file. */
+/** Absolute, so that a later `chdir` changes nothing. */
 function resolvePath(path: unknown): Buffer {
   const bytes = toBytes(path);
   if (bytes.length === 0 || bytes.includes(0)) throw outOfRange('path', 'not empty, and without zero bytes', path);
@@ -45,7 +51,9 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
   private _interval = 0;
   private _attr: Stats | null = null;
   private _prev: Stats | null = null;
-  private _source: Source | null = null;
+  private readonly _helpers: Helpers = new Helpers(this._core, this);
+  /** While active: it looks at the path when it expires, and when inotify feeds it. */
+  private _poll: TimerWatcher | null = null;
 
   /** @internal */
   constructor(
@@ -70,8 +78,8 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /**
-   * Seconds between polls, at least about 0.1. With 0 it polls only where the kernel announces no
-   * changes, about every 5 seconds. Setting it restarts an active watcher.
+   * Seconds between polls, at least about 0.1. With 0 it is 5, or 30 where the kernel announces
+   * changes. Setting it restarts an active watcher.
    */
   get interval(): number {
     return checkThis(this, StatWatcher)._interval;
@@ -100,7 +108,7 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
   /** Updates `attr` now and returns it. A change that this finds is not reported as an event. */
   stat(): Stats | null {
     checkThis(this, StatWatcher)._core.ensureOpen();
-    this._attr = this._look();
+    this._attr = this._examine();
     return this._attr;
   }
 
@@ -116,12 +124,7 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
     if (wasActive) this._start();
   }
 
-  /** libev compares with a reading of its own. Renewing that first makes it notice whatever changes after ours. */
-  private _look(): Stats | null {
-    if (this._source !== null) {
-      this._core.refreshStaleTime();
-      startHelper(this._source.stop());
-    }
+  private _examine(): Stats | null {
     try {
       return lstatSync(this._absolutePath, { throwIfNoEntry: false }) ?? null;
     } catch {
@@ -130,8 +133,31 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
     }
   }
 
-  private _compare(): void {
-    const attr = this._look();
+  /** The kernel watches first, so that whatever changes after the look is announced. */
+  private _look(poll: TimerWatcher): Stats | null {
+    const fallback = this._listen(poll) ? ANNOUNCED_INTERVAL : UNANNOUNCED_INTERVAL;
+    const seconds = this._interval > 0 ? Math.max(this._interval, SHORTEST_INTERVAL) : fallback;
+    if (poll.repeat !== seconds) {
+      const isDue = poll.pending;
+      poll.again(seconds);
+      if (isDue) poll._feed(NONE);
+    }
+    return this._examine();
+  }
+
+  /** Returns whether the kernel announces changes. */
+  private _listen(poll: TimerWatcher): boolean {
+    const notifier = PathNotifier.of(this._core);
+    if (notifier === null) return false;
+    const findRoute = () => routeOf(this._absolutePath.toString('latin1'), false);
+    const route = findRoute();
+    const isAnnounced = notifier.listen(poll, route);
+    if (!isSameRoute(route, findRoute())) poll._feed(NONE);
+    return isAnnounced;
+  }
+
+  private _compare(poll: TimerWatcher): void {
+    const attr = this._look(poll);
     if (isSame(attr, this._attr)) return;
     this._prev = this._attr;
     this._attr = attr;
@@ -140,19 +166,22 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _arm(): void {
-    this._source = new Source(
-      this._core,
-      this,
-      (loop, id) => addon.startStat(loop, id, this._absolutePath, this._interval),
-      () => this._compare(),
+    this._poll = this._helpers.add(
+      (core, options) => new TimerWatcher(core, 0, 0, (poll) => this._compare(poll), options),
     );
-    this._attr = this._look();
+    try {
+      this._attr = this._look(this._poll);
+    } catch (error) {
+      this._disarm();
+      throw error;
+    }
   }
 
   /** @internal */
   _disarm(): void {
-    this._source?._stop();
-    this._source = null;
+    if (this._poll !== null) PathNotifier.of(this._core)?.forget(this._poll);
+    this._helpers.stop();
+    this._poll = null;
   }
 
   /** @internal */

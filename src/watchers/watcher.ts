@@ -249,11 +249,6 @@ export abstract class Watcher<Data = unknown> {
     return true;
   }
 
-  /** @internal The watcher that the program knows: this one, or the one that it works for. */
-  _public(): Watcher {
-    return this._extras?.owner ?? this;
-  }
-
   /** @internal */
   _begin(options: WatcherOptions<Data> | undefined): void {
     const core = this._core.ensureOpen();

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+
+#include "libev/internals.h"
+#include "native/descriptor_mark.h"
+
+namespace nev {
+
+// A descriptor that a loop opened for itself. Should the program close it, the kernel says nothing.
+class PrivateDescriptor {
+ public:
+  // Takes note of `fd`, unless it is the one noted already.
+  void note(int fd) {
+    static std::atomic<unsigned> serial{0};
+    if (fd >= 0 && fd != fd_) mark_ = setMark(fd, static_cast<int>(1 + serial++ % kMarks));
+    fd_ = fd;
+  }
+
+  bool isLost() const { return fd_ >= 0 && markOf(fd_) != mark_; }
+
+ private:
+  static constexpr unsigned kMarks = 63;
+
+  int fd_ = -1;
+  int mark_ = 0;
+};
+
+// Those that libev opened for one loop.
+class PrivateDescriptors {
+ public:
+  explicit PrivateDescriptors(struct ev_loop* loop) : loop_(loop) { noteNew(); }
+
+  void noteNew() {
+    for (int index = 0; const int* fd = evx_own_descriptor(loop_, index); ++index) noted_.at(index).note(*fd);
+  }
+
+  // Call before libev replaces them, as the new ones may get the old numbers.
+  void forget() { noted_ = {}; }
+
+  // Keeps libev from using or closing the numbers that are no longer its own. Returns whether there are any.
+  bool abandonLost() {
+    bool hasLost = false;
+    for (int index = 0; int* fd = evx_own_descriptor(loop_, index); ++index) {
+      if (!noted_.at(index).isLost()) continue;
+      noted_.at(index).note(*fd = -1);
+      hasLost = true;
+    }
+    return hasLost;
+  }
+
+ private:
+  struct ev_loop* loop_;
+  std::array<PrivateDescriptor, 6> noted_{};
+};
+
+}  // namespace nev

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <unordered_map>
+
+#include "native/descriptor_mark.h"
+#include "native/errors.h"
+#include "native/pinned.h"
+
+namespace nev {
+
+// The descriptors of a loop's streams and servers. They are closed with the loop, which may be collected,
+// or end with its worker, without any JavaScript having run.
+class OwnedDescriptors : Pinned {
+ public:
+  explicit OwnedDescriptors(bool isInWorker) : isInWorker_(isInWorker) {}
+
+  ~OwnedDescriptors() {
+    while (!files_.empty()) {
+      auto entry = files_.extract(files_.begin());
+      if (isInWorker_ && !entry.mapped().isSocket && leaveToThreadEnd(entry)) continue;
+      closeIfSame(entry.key(), entry.mapped());
+    }
+  }
+
+  void add(int fd) {
+    struct stat status {};
+    checked(fstat(fd, &status), "fstat");
+    const bool isSocket = S_ISSOCK(status.st_mode);
+    // A socket has an inode to itself. Other files can be opened again, so this opening gets a mark,
+    // and SIGIO is the one that changes nothing for whoever shares it.
+    const int mark = isSocket ? 0 : markOf(fd);
+    files_[fd] = {status.st_dev, status.st_ino, isSocket || mark != 0 ? mark : setMark(fd, SIGIO), isSocket};
+  }
+
+  void remove(int fd) { files_.erase(fd); }
+
+ private:
+  struct File {
+    dev_t device;
+    ino_t inode;
+    int mark;
+    bool isSocket;
+  };
+  using Files = std::unordered_map<int, File>;
+
+  static void closeIfSame(int fd, const File& file) {
+    struct stat status {};
+    if (fstat(fd, &status) < 0 || status.st_dev != file.device || status.st_ino != file.inode) return;
+    if (file.isSocket || markOf(fd) == file.mark) close(fd);
+  }
+
+  // At its end, a worker closes by number whatever it opened with `fs`. Closing such a file first would
+  // have Node close another thread's, so these wait until Node is done.
+  static bool leaveToThreadEnd(Files::node_type& entry) noexcept {
+    try {
+      thread_local OwnedDescriptors leftOver(false);
+      leftOver.files_[entry.key()] = entry.mapped();
+      return true;
+    } catch (const std::bad_alloc&) {
+      return false;
+    }
+  }
+
+  bool isInWorker_;
+  Files files_;
+};
+
+}  // namespace nev

@@ -1,0 +1,136 @@
+import { addon } from '../binding/addon.js';
+import { ERROR, FLAG_NOINOTIFY, MAXPRI, NONE, READ } from '../constants.js';
+import type { Core } from '../loop/core.js';
+import { ForkWatcher } from './fork.js';
+import { Helpers } from './helpers.js';
+import { IoWatcher } from './io.js';
+import { bytesOf, type Place } from './path-route.js';
+import type { Watcher } from './watcher.js';
+
+// struct inotify_event, and the events that come unasked.
+const HEADER_INTS = 4;
+const HEADER_BYTES = 16;
+const OVERFLOW = 0x4000;
+const UNMOUNTED_OR_DROPPED = 0xa000;
+
+interface Interest {
+  readonly watch: number;
+  readonly place: Place;
+  readonly listener: Watcher;
+}
+
+const notifiers = new WeakMap<Core, PathNotifier>();
+let landing: Buffer | undefined;
+
+/** A loop's inotify watches. It feeds a listener when one of its places may have changed. */
+export class PathNotifier {
+  private readonly core: Core;
+  private readonly helpers: Helpers;
+  private readonly byWatch = new Map<number, Set<Interest>>();
+  private readonly byListener = new Map<Watcher, Interest[]>();
+  private reader: IoWatcher | null = null;
+
+  private constructor(core: Core) {
+    this.core = core;
+    this.helpers = new Helpers(core, null, MAXPRI);
+  }
+
+  /** Null if the loop only polls. */
+  static of(core: Core): PathNotifier | null {
+    if (process.platform !== 'linux' || (core.flags & FLAG_NOINOTIFY) !== 0) return null;
+    const notifier = notifiers.get(core) ?? new PathNotifier(core);
+    notifiers.set(core, notifier);
+    return notifier;
+  }
+
+  /** Replaces the places of `listener`. Returns whether the kernel watches them all. */
+  listen(listener: Watcher, places: Place[]): boolean {
+    if (!this.open()) return false;
+    const earlier = this.byListener.get(listener) ?? [];
+    const interests: Interest[] = [];
+    this.byListener.set(listener, interests);
+    for (const place of places) {
+      const watch = addon.addInotifyWatch(this.core.channel.handle, bytesOf(place.path), place.events);
+      if (watch < 0) continue;
+      const interest = { watch, place, listener };
+      interests.push(interest);
+      this.byWatch.set(watch, (this.byWatch.get(watch) ?? new Set()).add(interest));
+    }
+    // Last, so that a watch which is still wanted stays.
+    this.drop(earlier);
+    return interests.length === places.length;
+  }
+
+  forget(listener: Watcher): void {
+    const interests = this.byListener.get(listener) ?? [];
+    this.byListener.delete(listener);
+    this.drop(interests);
+    if (this.byListener.size === 0) this.stopReading();
+  }
+
+  private drop(interests: Interest[]): void {
+    for (const interest of interests) {
+      const all = this.byWatch.get(interest.watch);
+      if (!all?.delete(interest) || all.size > 0) continue;
+      this.byWatch.delete(interest.watch);
+      if (this.core.isOpen) addon.removeInotifyWatch(this.core.channel.handle, interest.watch);
+    }
+  }
+
+  /** Returns false if the system has no descriptor to give. */
+  private open(): boolean {
+    const { handle } = this.core.channel;
+    try {
+      if (addon.openInotify(handle)) this.startOver();
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).syscall !== 'inotify_init1') throw error;
+      this.startOver();
+      return false;
+    }
+    if (this.reader !== null) return true;
+    const fd = addon.inotifyDescriptor(handle);
+    const onReadable = (reader: Watcher, revents: number): void => {
+      if ((revents & ERROR) !== 0) this.startOver();
+      // After a fork, what is there to read is the parent's.
+      else if (this.open() && this.reader === reader) this.read(fd);
+    };
+    this.reader = this.helpers.start((core, options) => new IoWatcher(core, fd, READ, onReadable, options));
+    this.helpers.start((core, options) => new ForkWatcher(core, () => this.startOver(), options));
+    return true;
+  }
+
+  /** The watches are gone, as after a fork. Each listener will ask for its own again. */
+  private startOver(): void {
+    this.stopReading();
+    this.byWatch.clear();
+    this.feedAll();
+    this.byListener.clear();
+  }
+
+  private stopReading(): void {
+    this.helpers.stop();
+    this.reader = null;
+  }
+
+  private feedAll(): void {
+    for (const listener of this.byListener.keys()) listener._feed(NONE);
+  }
+
+  private read(fd: number): void {
+    landing ??= Buffer.allocUnsafeSlow(16 * 1024);
+    const size = addon.read(fd, landing);
+    for (let at = 0; at < size; ) {
+      const [watch, events, , length] = new Int32Array(landing.buffer, at, HEADER_INTS);
+      at += HEADER_BYTES + length;
+      if ((events & OVERFLOW) !== 0) this.feedAll();
+      else this.announce(watch, events, landing.toString('latin1', at - length, at).replace(/\0+$/, ''));
+    }
+  }
+
+  private announce(watch: number, events: number, entry: string): void {
+    for (const { place, listener } of this.byWatch.get(watch) ?? []) {
+      const isOtherEntry = place.entry !== null && entry !== '' && entry !== place.entry;
+      if (!isOtherEntry && (events & (place.events | UNMOUNTED_OR_DROPPED)) !== 0) listener._feed(NONE);
+    }
+  }
+}

@@ -1,0 +1,26 @@
+// A `vm` call with `breakOnSigint`, as the REPL makes, ends by setting SIGINT to kill the process. Node adds its
+// listeners again to repair that, which does nothing while libuv has a handle of ours. So we repair it then,
+// and the addon also does before each wait.
+import { addon } from '../binding/addon.js';
+import { afterThisCall } from '../defer.js';
+
+/** The same on every system. */
+const SIGINT = 2;
+
+let users = 0;
+
+function onNewListener(event: string | symbol): void {
+  if (event !== 'SIGINT') return;
+  addon.reclaimSigint();
+  // The REPL replaces the handler once more after the listeners are back.
+  afterThisCall(() => addon.reclaimSigint());
+}
+
+/** Call after subscribing to a signal. Returns what to call when that ends, if anything. */
+export function guardSigint(signum: number): (() => void) | null {
+  if (signum !== SIGINT) return null;
+  if (users++ === 0) process.on('newListener', onNewListener);
+  return () => {
+    if (--users === 0) process.off('newListener', onNewListener);
+  };
+}
