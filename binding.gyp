@@ -4,7 +4,7 @@
     {
       'target_name': 'node_ev',
       'dependencies': ['libev/libev.gyp:libev'],
-      'sources': ['native/units/loops.cc', 'native/units/system.cc'],
+      'sources': ['native/units/engine.cc', 'native/units/loops.cc', 'native/units/system.cc'],
       'include_dirs': [
         '.',
         '<(SHARED_INTERMEDIATE_DIR)',

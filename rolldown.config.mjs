@@ -40,7 +40,7 @@ function bundle(input, chunkFileNames, codeSplitting = true) {
 }
 
 /** One chunk, since each file adds to the time of loading. */
-const CORE = { name: 'core', test: /src\/(?!net\/|binding\/net|index\.ts)/ };
+const CORE = { name: 'core', test: /src\/(?!net\/|binding\/(net|engine-link)|index\.ts)/ };
 
 rmSync('dist', { recursive: true, force: true });
 

@@ -167,6 +167,16 @@ ev_io* evx_own_watcher(struct ev_loop* loop, int index) {
 
 void evx_open_wakeup(struct ev_loop* loop) { evpipe_init(loop); }
 
+int evx_wakeup_fd(struct ev_loop* loop) { return evpipe[1]; }
+
+void evx_expect_sends_only(struct ev_loop* loop) {
+  if (async_pending) {
+    ev_feed_event(loop, &pipe_w, EV_CUSTOM);
+  } else {
+    evx_withdraw_event(loop, (ev_watcher*)&pipe_w);
+  }
+}
+
 bool evx_expect_wakeup(struct ev_loop* loop) {
   pipe_write_wanted = 1;
   ECB_MEMORY_FENCE;
@@ -191,7 +201,9 @@ static void iouring_modify_cleanly(struct ev_loop* loop, int fd, int old_events,
 }
 #endif
 
-bool evx_is_idling(struct ev_loop* loop) { return idleall && !async_pending; }
+bool evx_is_idling(struct ev_loop* loop) { return idleall; }
+
+bool evx_has_send(struct ev_loop* loop) { return async_pending; }
 
 void evx_hook_backend(struct ev_loop* loop, const evx_backend* hooks, evx_backend* real) {
   if (backend_poll == hooks->poll) return;
@@ -312,6 +324,8 @@ void evx_fd_let_go(struct ev_loop* loop, int fd) {
 }
 
 int evx_fd_limit(struct ev_loop* loop) { return anfdmax; }
+
+ev_io* evx_fd_watchers(struct ev_loop* loop, int fd) { return fd >= 0 && fd < anfdmax ? (ev_io*)anfds[fd].head : NULL; }
 
 int evx_fd_interest(struct ev_loop* loop, int fd) {
   int events = 0;

@@ -55,12 +55,19 @@ ev_io* evx_own_watcher(struct ev_loop* loop, int index);
 
 /* Wake-ups from other threads. */
 void evx_open_wakeup(struct ev_loop* loop);
+/* An eventfd on Linux. */
+int evx_wakeup_fd(struct ev_loop* loop);
+/* Has the sends looked at, or not, whatever the poll has said of that descriptor. */
+void evx_expect_sends_only(struct ev_loop* loop);
 /* Makes ev_async_send signal the descriptor. True if a send has already skipped that. */
 bool evx_expect_wakeup(struct ev_loop* loop);
 /* The reverse, for a thread that keeps asking: sends make no system call. True if one has come. */
 bool evx_look_for_wakeup(struct ev_loop* loop);
 
-/* True if there are idle watchers, and no send waits to be noticed. */
+/* True if a send waits to be noticed. */
+bool evx_has_send(struct ev_loop* loop);
+
+/* True if there are idle watchers. */
 bool evx_is_idling(struct ev_loop* loop);
 
 /* The backend. */
@@ -96,6 +103,8 @@ bool evx_fd_is_registered(struct ev_loop* loop, int fd);
 /* Makes the kernel let go of `fd` now. Watchers that are left on it register it afresh. */
 void evx_fd_let_go(struct ev_loop* loop, int fd);
 int evx_fd_limit(struct ev_loop* loop);
+/* The first of the list of watchers of `fd`, or null. */
+ev_io* evx_fd_watchers(struct ev_loop* loop, int fd);
 /* The events that watchers of `fd` ask for. */
 int evx_fd_interest(struct ev_loop* loop, int fd);
 /* Has a watched `fd` registered afresh, as it may now be another file or none. False if unwatched. */

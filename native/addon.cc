@@ -14,6 +14,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object target) {
   nev::exportFork(exports);
   nev::exportDescriptors(exports);
   nev::exportSockets(exports);
+  nev::exportEngine(exports);
   nev::exportAsync(exports);
   nev::exportChild(exports);
   nev::exportPeriodic(exports);

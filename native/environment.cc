@@ -114,6 +114,12 @@ void Environment::removeLoop(uint32_t handle) {
   freeHandles_.push_back(handle);
 }
 
+void Environment::settleEngines() {
+  forEachLoop([](Loop& loop) {
+    if (loop.engine() != nullptr && !loop.isBroken()) loop.engine()->settle();
+  });
+}
+
 void Environment::enterForkedChild() {
   for (Environment* each = newest(); each != nullptr; each = each->older_) {
     each->isForkedChild_ = true;

@@ -54,6 +54,9 @@ class Environment : Pinned {
   void linkOpened() { ++openLinks_; }
   void linkClosed();
 
+  // Writes what the socket engines of the calling thread have queued, before it ends.
+  static void settleEngines();
+
   // In the child of a fork, Node's loop belongs to the parent and must not be touched.
   static void enterForkedChild();
   bool isForkedChild() const { return isForkedChild_; }

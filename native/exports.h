@@ -155,6 +155,7 @@ void exportSystem(Exports& exports);
 void exportFork(Exports& exports);
 void exportDescriptors(Exports& exports);
 void exportSockets(Exports& exports);
+void exportEngine(Exports& exports);
 void exportAsync(Exports& exports);
 void exportChild(Exports& exports);
 void exportPeriodic(Exports& exports);

@@ -22,5 +22,6 @@ export { PeriodicWatcher, type Reschedule } from './watchers/periodic.js';
 export { PrepareWatcher } from './watchers/prepare.js';
 export { feedSignal, type Signal, SignalWatcher } from './watchers/signal.js';
 export { StatWatcher } from './watchers/stat.js';
+export type { Timeouts, TimeoutsOptions } from './watchers/timeouts.js';
 export { TimerWatcher } from './watchers/timer.js';
 export { type Callback, Watcher, type WatcherOptions } from './watchers/watcher.js';

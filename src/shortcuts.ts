@@ -7,6 +7,9 @@ export const io: Loop['io'] = defaultLoop.io.bind(defaultLoop);
 /** {@link Loop.timer} of the default loop. */
 export const timer: Loop['timer'] = defaultLoop.timer.bind(defaultLoop);
 
+/** {@link Loop.timeouts} of the default loop. */
+export const timeouts: Loop['timeouts'] = defaultLoop.timeouts.bind(defaultLoop);
+
 /** {@link Loop.periodic} of the default loop. */
 export const periodic: Loop['periodic'] = defaultLoop.periodic.bind(defaultLoop);
 

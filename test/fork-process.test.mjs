@@ -243,3 +243,27 @@ test("V8's heap is withheld again from the parent's later children", async () =>
   });
   expect(after).toBe(before);
 });
+
+test.each([
+  ['setTimeout(() => {}, 1)', true],
+  ['setImmediate(() => {})', true],
+  ['process.nextTick(() => {})', true],
+  ['Promise.resolve().then(() => {})', true],
+  ["require('node:fs').stat('.', () => {})", true],
+  ["require('node:crypto').randomBytes(8, () => {})", true],
+  ["require('node:crypto').randomBytes(8), require('node:zlib').gzipSync('x')", false],
+  ["console.log('x'), ev.timer(0.001, 0, null), ev.run()", false],
+])('a child that calls %s is warned: %s', async (source, isWarned) => {
+  const { code, stderr } = await startIsolated(
+    ({ ev, input }) => {
+      const action = new Function('ev', 'require', input);
+      ev.child(
+        ev.forkProcess(() => void action(ev, require)),
+        false,
+        (watcher) => process.exit(watcher.exitCode),
+      );
+    },
+    { input: source },
+  ).finished;
+  expect([code, stderr.match(/ERR_EV_FORK_ASYNC.*forkProcess/g)?.length ?? 0]).toEqual([0, Number(isWarned)]);
+});

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "libev/internals.h"
+#include "native/loop/backoff.h"
 
 namespace nev {
 
@@ -14,12 +15,7 @@ class AnswerWait {
   void expect() { isExpecting_ = true; }
 
   // Whether to call `poll` before this sleep.
-  bool takeDue() {
-    if (!std::exchange(isExpecting_, false)) return false;
-    if (skipsLeft_ == 0) return true;
-    --skipsLeft_;
-    return false;
-  }
+  bool takeDue() { return std::exchange(isExpecting_, false) && backoff_.takeTurn(); }
 
   // Returns whether a wake-up came for `loop`, or `hasWork` became true, within `timeout` seconds.
   // Sends meanwhile skip the loop's descriptor, so if true, iterate or call `evx_expect_wakeup` next.
@@ -36,20 +32,17 @@ class AnswerWait {
     if (hasWork()) return true;
     while (evx_clock() < end) {
       if (!hasWork()) continue;
-      skips_ /= 2;
+      backoff_.succeeded();
       return true;
     }
-    skips_ = std::min(2 * skips_ + 1, kMostSkips);
-    skipsLeft_ = skips_;
+    backoff_.failed();
     return false;
   }
 
   static constexpr double kLongestPoll = 50e-6;
-  static constexpr int kMostSkips = 255;
 
   bool isExpecting_ = false;
-  int skips_ = 0;
-  int skipsLeft_ = 0;
+  Backoff backoff_;
 };
 
 }  // namespace nev

@@ -42,6 +42,7 @@ void markForked(Loop& loop) { loop.markForked(); }
 void attach(Environment& environment, uint32_t handle) { environment.loop(handle).attach(); }
 void detach(Environment& environment, uint32_t handle) { environment.loop(handle).detach(); }
 void wake(Environment& environment, uint32_t handle) { environment.loop(handle).wake(); }
+void touch(Environment& environment, uint32_t handle) { environment.loop(handle).touch(); }
 void detectFork(Environment& environment, uint32_t handle) { environment.loop(handle).detectFork(); }
 
 }  // namespace
@@ -67,6 +68,7 @@ void exportLoop(Exports& exports) {
   exports.add<attach>("attach");
   exports.add<detach>("detach");
   exports.add<wake>("wake");
+  exports.add<touch>("touch");
   exports.add<detectFork>("detectFork");
 }
 

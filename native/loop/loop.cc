@@ -13,7 +13,8 @@ Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header, N
           this),
       owned_(environment.isWorker()),
       shared_(header),
-      ev_(openEvLoop(flags)),
+      // `detectFork` does the check, so that libev never replaces descriptors by itself.
+      ev_(openEvLoop(flags & ~EVFLAG_FORKCHECK)),
       waiter_(environment, ev(), (flags & EVFLAG_NOTIMERFD) == 0, [this] {
         ++shared_[layout::WAIT_GENERATION];
         if (link_) link_->unwatch();
@@ -29,7 +30,24 @@ Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header, N
 
 Loop::~Loop() {
   detach();
+  engine_.reset();
   watchers_.clear();
+}
+
+void Loop::setEngine(std::unique_ptr<EngineHooks> engine) {
+  if (engine_) throw Misuse{"a second engine"};
+  engine_ = std::move(engine);
+}
+
+void Loop::flushEngine() {
+  if (!engine_ || isBroken()) return;
+  try {
+    if (shared_[layout::RECORDS_MOVED] != 0) useReserved();
+    engine_->flush();
+    touch();
+  } catch (const LibevOutOfMemory&) {
+    markBroken();
+  }
 }
 
 uint32_t Loop::reserve(Napi::ArrayBuffer records, uint32_t capacity) {
@@ -86,6 +104,7 @@ inline void Loop::accept(ev_watcher* watcher, int revents) {
     return;
   }
   if (id < layout::FIRST_WATCHER_ID) {
+    if (id == layout::ENGINE_ID) return engine_->onEvent(watcher, revents);
     Record& record = shared_.record(id);
     record.flags = (record.flags & layout::PENDING) | (watcher->priority - EV_MINPRI);
   } else if (watcher->active == 0) {
@@ -99,18 +118,27 @@ inline void Loop::accept(ev_watcher* watcher, int revents) {
 
 bool Loop::hasEvents() const { return shared_[layout::PENDING_COUNT] != 0 || !urgent_.empty(); }
 
+bool Loop::hasWork() const { return hasEvents() || evx_is_idling(ev()) || (engine_ && engine_->hasWork()); }
+
 void Loop::iterate(bool mayBlock) {
   if (evx_needs_renewal(ev())) renew();
   waiter_.reportLoss();
   if (mayBlock && link_) link_->standBy();
-  waiter_.runOnce(mayBlock, [this] { return hasEvents(); });
+  if (engine_) {
+    engine_->flush();
+    if (mayBlock && !engine_->hasWork()) engine_->beforeSleep();
+    mayBlock = mayBlock && !engine_->hasWork();
+  }
+  waiter_.runOnce(mayBlock, engine_.get(), [this] { return hasEvents(); });
 }
 
 double Loop::park() {
   if (evx_needs_renewal(ev())) renew();
+  if (engine_) engine_->flush();
+  if (engine_ && !engine_->hasWork()) engine_->beforeSleep();
   const double delay = waiter_.park();
   shared_[layout::WAIT_FD] = waiter_.descriptor();
-  return hasEvents() ? 0 : delay;
+  return hasWork() ? 0 : delay;
 }
 
 void Loop::renew() {
@@ -118,6 +146,7 @@ void Loop::renew() {
   if (evx_has_stale_registration(ev())) shared_[layout::STOPS_AT_ONCE] = 1;
   waiter_.renew();
   sharesKernelState_ = false;
+  if (engine_) engine_->onRenew();
 }
 
 void Loop::invokeOwnWatcher(uint32_t id, int revents) {
@@ -126,7 +155,9 @@ void Loop::invokeOwnWatcher(uint32_t id, int revents) {
 }
 
 void Loop::resume() {
+  const double suspendedAt = evx_now(ev());
   ev_resume(ev());
+  shared_.time(layout::TIME_SUSPENDED) += evx_now(ev()) - suspendedAt;
   const auto publishDeadline = [](void* self, ev_timer* timer) {
     if (timer->id != 0) static_cast<Loop*>(self)->shared_.record(timer->id).deadline = timer->at;
   };
@@ -165,6 +196,7 @@ bool Loop::letGo(int fd) noexcept {
   try {
     if (shared_[layout::RECORDS_MOVED] != 0) useReserved();
     applyCommands();
+    if (engine_) engine_->onClose(fd);
     if (evx_fd_is_registered(ev(), fd) && ownsKernelState()) waiter_.letGo(fd);
     return evx_fd_recheck(ev(), fd) || ev_pending_count(ev()) != 0;
   } catch (const LibevOutOfMemory&) {

@@ -9,6 +9,7 @@
 
 #include "libev/internals.h"
 #include "native/environment.h"
+#include "native/loop/engine_hooks.h"
 #include "native/loop/ev_loop_ptr.h"
 #include "native/loop/inotify.h"
 #include "native/loop/node_link.h"
@@ -35,6 +36,9 @@ class Loop : Pinned {
   const SharedMemory& shared() const { return shared_; }
   Waiter& waiter() { return waiter_; }
   Inotify& inotify() { return inotify_; }
+  EngineHooks* engine() const { return engine_.get(); }
+  void setEngine(std::unique_ptr<EngineHooks> engine);
+  void flushEngine();
   Driver& driver() { return driver_; }
   OwnedDescriptors& owned() { return owned_; }
   void setHandle(uint32_t handle) { handle_ = handle; }
@@ -53,6 +57,8 @@ class Loop : Pinned {
   double park();
   // Whether there were events, beyond those of check watchers, since this was last asked.
   bool takeBusy() { return std::exchange(wasBusy_, false); }
+  // Whether the next iteration is sure to have events.
+  bool hasWork() const;
   void invokeOwnWatcher(uint32_t id, int revents);
   void resume();
 
@@ -82,6 +88,11 @@ class Loop : Pinned {
   void attach();
   void detach();
   void wake();
+  // The engine has changed something that needs no turn, only a new `park` before Node waits.
+  void touch() {
+    const int link = shared_[layout::LINK];
+    if (link == layout::LINK_PARKED || link == layout::LINK_WOKEN_LOOSE) link_->touch();
+  }
   // `fd` is about to be closed, and its number may soon be another file's. Returns whether it is still watched.
   bool letGo(int fd) noexcept;
   // For where a stop must reach the kernel before the program can close the descriptor: see STOPS_AT_ONCE.
@@ -120,6 +131,7 @@ class Loop : Pinned {
   Waiter waiter_;
   Inotify inotify_;
   std::unordered_map<uint32_t, std::unique_ptr<Watcher>> watchers_;
+  std::unique_ptr<EngineHooks> engine_;
   std::vector<Event> anonymous_;
   std::vector<uint32_t> urgent_;
   std::vector<uint32_t> finished_;

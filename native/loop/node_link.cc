@@ -66,8 +66,13 @@ std::array<uv_handle_t*, 5> NodeLink::lastingHandles() {
   return {base(&anchor_), base(&soon_), base(&later_), base(&beforeWait_), base(&lossCheck_)};
 }
 
-// Whatever ran in Node may have closed our descriptors. A process that is asleep is not woken to look.
 void NodeLink::beforeNodeWaits() {
+  checkForLoss();
+  if (loop_->shared()[layout::LINK] == layout::LINK_TOUCHED) parkOrRecover();
+}
+
+// Whatever ran in Node may have closed our descriptors. A process that is asleep is not woken to look.
+void NodeLink::checkForLoss() {
   // A worker cannot hear of the main thread's `vm` calls, so while SIGINT is watched it keeps looking.
   const bool keepsLooking = reclaimSigint() && environment_.isWorker();
   const uint64_t now = uv_now(environment_.nodeLoop());
@@ -92,6 +97,13 @@ void NodeLink::wake() {
   loop_->driver().keep(true);
   loop_->shared()[layout::LINK] = isHolding ? layout::LINK_WOKEN_HOLDING : layout::LINK_WOKEN_LOOSE;
   uv_idle_start(&soon_, onReady<uv_idle_t>);
+}
+
+void NodeLink::touch() {
+  hold(true);
+  loop_->driver().keep(true);
+  int32_t& link = loop_->shared()[layout::LINK];
+  link = link == layout::LINK_PARKED ? layout::LINK_TOUCHED : layout::LINK_WOKEN_HOLDING;
 }
 
 void NodeLink::hold(bool isHolding) {
@@ -120,9 +132,15 @@ void NodeLink::runAndPark(double end) {
   if (!isQuiet) {
     // Still busy, or a callback threw: the next turn runs the remaining events, promises and ticks.
     standBy();
+    loop_->flushEngine();
     return wake();
   }
   unparkedRounds_ = 0;
+  parkOrRecover();
+}
+
+void NodeLink::parkOrRecover() {
+  loop_->shared()[layout::LINK] = layout::LINK_QUIET;
   try {
     park();
   } catch (const SystemError&) {
@@ -137,20 +155,25 @@ void NodeLink::runAndPark(double end) {
 
 // Returns whether the loop ran out of work.
 bool NodeLink::runIterations(double end) {
-  do {
+  for (int count = 1;; ++count) {
     if (!environment_.enterJs(loop_->driver(), layout::TURN_ITERATE) || loop_ == nullptr) return false;
     // An entry of its own, so that prepare watchers see what the promises did.
     if (loop_->shared()[layout::WANTS_PREPARE] != 0) {
       if (!environment_.enterJs(loop_->driver(), layout::TURN_PREPARE) || loop_ == nullptr) return false;
     }
-    if (!loop_->takeBusy() || !loop_->shared().holdsProcess()) return true;
-  } while (evx_now(loop_->ev()) < end);
-  return false;
+    const bool wasBusy = loop_->takeBusy();
+    if (count == 2) wasBusy ? secondLook_.succeeded() : secondLook_.failed();
+    if (!wasBusy || !loop_->shared().holdsProcess()) return true;
+    loop_->flushEngine();
+    if (count == 1 && !loop_->hasWork() && !secondLook_.takeTurn()) return true;
+    if (evx_now(loop_->ev()) >= end) return false;
+  }
 }
 
 void NodeLink::park() {
   if (loop_->shared()[layout::SUSPENDED] != 0) {
     unwatch();
+    loop_->flushEngine();
     return restFor(INFINITY);
   }
   loop_->catchUp();

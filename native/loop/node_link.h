@@ -7,6 +7,7 @@
 #include <memory>
 
 #include "native/environment.h"
+#include "native/loop/backoff.h"
 #include "native/pinned.h"
 
 namespace nev {
@@ -26,6 +27,8 @@ class NodeLink : Pinned {
 
   // The loop changed while parked: schedules a turn, and holds or frees the process.
   void wake();
+  // Has the loop parked afresh before Node waits, and holds the process until then.
+  void touch();
   // The loop goes on without being parked, so Node need not watch it for now.
   void standBy();
   // Must come before the watched descriptor is closed.
@@ -39,10 +42,12 @@ class NodeLink : Pinned {
   static void onReady(Handle* handle);
   std::array<uv_handle_t*, 5> lastingHandles();
   void beforeNodeWaits();
+  void checkForLoss();
   void turn();
   void runAndPark(double end);
   bool runIterations(double end);
   void park();
+  void parkOrRecover();
   bool awaitAnswer();
   void restFor(double delay);
   bool watch(int fd);
@@ -62,6 +67,8 @@ class NodeLink : Pinned {
   uv_timer_t lossCheck_{};
   uint64_t nextLossCheckMs_ = 0;
   uv_poll_t* poll_ = nullptr;
+  // A second iteration costs a lone request a system call and an entry into JavaScript, in vain.
+  Backoff secondLook_;
   int openHandles_ = 0;
   int unparkedRounds_ = 0;
 };

@@ -92,7 +92,9 @@ class SharedMemory {
     entry.flags &= ~layout::ACTIVE;
   }
 
-  bool holdsProcess() const { return (*this)[layout::ALIVE_COUNT] > 0 || (*this)[layout::PENDING_COUNT] > 0; }
+  bool holdsProcess() const {
+    return (*this)[layout::ALIVE_COUNT] > 0 || (*this)[layout::PENDING_COUNT] > 0 || (*this)[layout::WRITE_COUNT] > 0;
+  }
 
  private:
   using BufferReference = Napi::Reference<Napi::ArrayBuffer>;

@@ -57,7 +57,8 @@ void Waiter::onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents
   if (isClosed) evx_fd_kill(loop, fd);
 }
 
-void Waiter::runOnce(bool mayBlock, std::function<bool()> hasEvents) {
+void Waiter::runOnce(bool mayBlock, EngineHooks* engine, std::function<bool()> hasEvents) {
+  engine_ = engine;
   hasEvents_ = std::move(hasEvents);
   // A debug build leaves a marker here if the last poll threw.
   ev_break(loop_, EVBREAK_CANCEL);
@@ -101,18 +102,28 @@ void Waiter::onPoll(struct ev_loop* loop, double timeout) {
   } else if (!self.canSkipPoll()) {
     self.pollBackend(0);
   }
+  if (self.hasEngineWork()) {
+    // The engine is about to clear the wake-up descriptor, which it shares.
+    evx_expect_sends_only(loop);
+    self.engine_->announce();
+  } else if (evx_has_send(loop)) {
+    evx_expect_sends_only(loop);
+  }
   evx_expire_in_bulk(loop);
 }
 
-// Idle watchers keep a loop spinning, and the system call is most of an iteration. If only the alarm
-// and the wake-up descriptor are watched, it could tell nothing that is not known here.
+// Idle watchers or the engine's ring keep a loop going, and the system call is much of an iteration. If
+// descriptors are watched only to end a sleep, it could tell nothing that is not known here.
 bool Waiter::canSkipPoll() const {
   const int ownDescriptors = alarm_ ? 2 : 1;
   // The count is right only for backends that keep their registrations.
-  return watchedDescriptors_ == ownDescriptors && ev_backend(loop_) == EVBACKEND_EPOLL && evx_is_idling(loop_);
+  return watchedDescriptors_ == ownDescriptors && ev_backend(loop_) == EVBACKEND_EPOLL &&
+         (hasEngineWork() || evx_is_idling(loop_)) && !evx_has_send(loop_);
 }
 
-bool Waiter::hasWork() const { return ev_pending_count(loop_) != 0 || evx_needs_renewal(loop_) || hasEvents_(); }
+bool Waiter::hasWork() const {
+  return ev_pending_count(loop_) != 0 || evx_needs_renewal(loop_) || hasEvents_() || evx_has_send(loop_);
+}
 
 // Unlike a bare backend, this does not return for a signal, an early alarm or a stale descriptor.
 void Waiter::wait(double timeout) {
@@ -164,7 +175,9 @@ double Waiter::park() {
   if (!evx_holds_files(loop_)) evx_apply_changes(loop_);
   const bool mirrorHasWork = parkMirror();
   if (hasUnreportedLoss_) return 0;
-  if (evx_expect_wakeup(loop_) || mirrorHasWork || evx_needs_poll(loop_) || ev_pending_count(loop_) != 0) return 0;
+  if (evx_expect_wakeup(loop_) || evx_has_send(loop_) || mirrorHasWork || evx_needs_poll(loop_) ||
+      ev_pending_count(loop_) != 0)
+    return 0;
   return mirror_ && mirror_->isBlind() ? std::min(delay, kBlindPollInterval) : delay;
 }
 

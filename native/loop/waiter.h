@@ -6,6 +6,7 @@
 #include "libev/internals.h"
 #include "native/descriptor.h"
 #include "native/environment.h"
+#include "native/loop/engine_hooks.h"
 #include "native/loop/mirror.h"
 #include "native/loop/private_descriptors.h"
 #include "native/pinned.h"
@@ -20,8 +21,8 @@ class Waiter : Pinned {
   Waiter(Environment& environment, struct ev_loop* loop, bool wantsAlarm, std::function<void()> beforeDescriptorCloses);
   ~Waiter();
 
-  // `hasEvents` is asked before each sleep, for events that libev does not know of.
-  void runOnce(bool mayBlock, std::function<bool()> hasEvents);
+  // `hasEvents` is asked before each sleep, for events that libev does not know of. `engine` may be null.
+  void runOnce(bool mayBlock, EngineHooks* engine, std::function<bool()> hasEvents);
 
   // Call before waiting for `descriptor()`. Returns how long that wait may last, in seconds:
   // infinity if the descriptor announces everything, zero if the loop has work now.
@@ -53,6 +54,7 @@ class Waiter : Pinned {
   void wait(double timeout);
   void pollBackend(double timeout);
   bool canSkipPoll() const;
+  bool hasEngineWork() const { return engine_ != nullptr && engine_->hasWork(); }
   bool hasWork() const;
   // Returns the time until the next deadline, or infinity if the alarm will announce it.
   double scheduleWakeUp();
@@ -65,6 +67,7 @@ class Waiter : Pinned {
   struct ev_loop* loop_;
   std::function<void()> beforeDescriptorCloses_;
   std::function<bool()> hasEvents_;
+  EngineHooks* engine_ = nullptr;
   evx_backend backend_{};
   std::unique_ptr<Mirror> mirror_;
   PrivateDescriptors descriptors_;

@@ -2,6 +2,7 @@
 #include "native/net/descriptors.h"
 
 #include <fcntl.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -21,11 +22,6 @@ namespace {
 std::atomic<bool>& isKnownNonSocket(int fd) {
   static std::array<std::atomic<bool>, 4096> hints{};
   return hints[static_cast<size_t>(fd) % hints.size()];
-}
-
-void setNonblocking(int fd, bool on) {
-  const int flags = checked(fcntl(fd, F_GETFL), "fcntl");
-  checked(fcntl(fd, F_SETFL, on ? flags | O_NONBLOCK : flags & ~O_NONBLOCK), "fcntl");
 }
 
 Napi::Array adoptPair(Napi::Env env, const std::array<int, 2>& fds) {
@@ -70,6 +66,8 @@ void closeDescriptor(int fd) {
   if (close(fd) < 0 && errno != EINTR && errno != EINPROGRESS) throw SystemError{"close", errno};
 }
 
+int duplicate(int fd) { return checked(fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1), "fcntl"); }
+
 void own(Environment& environment, uint32_t loop, int fd) { environment.loop(loop).owned().add(fd); }
 void disown(Environment& environment, uint32_t loop, int fd) { environment.loop(loop).owned().remove(fd); }
 
@@ -100,8 +98,15 @@ int readSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
   char* start = slice(buffer, offset, length);
   // recv would wait for data, or drop a datagram.
   if (length == 0) return static_cast<int>(checked(read(fd, start, 0), "read"));
+  const auto readFile = [&]() -> ssize_t {
+    const ssize_t count = read(fd, start, length);
+    const int error = errno;
+    if (count < 0 && isHangUp(fd, error)) return 0;
+    errno = error;
+    return count;
+  };
   return moveBytes(
-      fd, "read", [&] { return recv(fd, start, length, 0); }, [&] { return read(fd, start, length); });
+      fd, "read", [&] { return recv(fd, start, length, 0); }, readFile);
 }
 
 int writeSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
@@ -116,6 +121,23 @@ int writeWhole(int fd, Bytes buffer) { return writeSome(fd, buffer, 0, wholeLeng
 
 }  // namespace
 
+void setNonblocking(int fd, bool on) {
+  const int flags = checked(fcntl(fd, F_GETFL), "fcntl");
+  checked(fcntl(fd, F_SETFL, on ? flags | O_NONBLOCK : flags & ~O_NONBLOCK), "fcntl");
+}
+
+bool isTerminalMaster(int fd) {
+#ifdef __linux__
+  unsigned number = 0;
+  return ioctl(fd, TIOCGPTN, &number) == 0;
+#else
+  return ptsname(fd) != nullptr;
+#endif
+}
+
+// A terminal that has been hung up fails this question in the same way.
+bool isHangUp(int fd, int error) { return error == EIO && (isatty(fd) != 0 || errno == EIO); }
+
 void configureNewDescriptor([[maybe_unused]] int fd) {
 #ifdef __APPLE__
   setNonblocking(fd, true);
@@ -128,6 +150,7 @@ void exportDescriptors(Exports& exports) {
   exports.add<openSocketPair>("socketpair");
   exports.add<closeDescriptor>("close");
   exports.add<beforeClose>("beforeClose");
+  exports.add<duplicate>("duplicate");
   exports.add<own>("own");
   exports.add<disown>("disown");
   exports.add<checkOpen>("checkOpen");

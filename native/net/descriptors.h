@@ -12,5 +12,9 @@ constexpr int kNewSocketFlags = SOCK_NONBLOCK | SOCK_CLOEXEC;
 #endif
 
 void configureNewDescriptor(int fd);
+void setNonblocking(int fd, bool on);
+bool isTerminalMaster(int fd);
+// Whether a read that failed with `error` has met the end of a terminal's input.
+bool isHangUp(int fd, int error);
 
 }  // namespace nev

@@ -7,22 +7,17 @@
 #include <netinet/tcp.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/uio.h>
 #include <sys/un.h>
 #include <uv.h>
 
-#include <algorithm>
 #include <array>
-#include <climits>
 #include <cstddef>
 #include <cstring>
 #include <string>
-#include <vector>
 
 #include "native/descriptor.h"
 #include "native/exports.h"
 #include "native/net/descriptors.h"
-#include "native/net/transfers.h"
 
 namespace nev {
 namespace {
@@ -188,20 +183,8 @@ Napi::Object describeStream(Environment& environment, int fd) {
   result.Set("readable", mode != O_WRONLY);
   result.Set("writable", mode != O_RDONLY);
   result.Set("isSocket", S_ISSOCK(status.st_mode));
+  result.Set("isKeyboard", isatty(fd) != 0 && !isTerminalMaster(fd));
   return result;
-}
-
-int writeMany(int fd, Napi::Array buffers) {
-  std::vector<iovec> parts(buffers.Length());
-  size_t room = INT_MAX;
-  for (uint32_t i = 0; i < parts.size(); ++i) {
-    const auto buffer = buffers.Get(i).As<Napi::Buffer<char>>();
-    parts[i] = {buffer.Data(), std::min(buffer.Length(), room)};
-    room -= parts[i].iov_len;
-  }
-  const ssize_t count = uninterrupted([&] { return writev(fd, parts.data(), static_cast<int>(parts.size())); });
-  if (count < 0 && (errno == EAGAIN || errno == EWOULDBLOCK)) return -1;
-  return static_cast<int>(checked(count, "writev"));
 }
 
 }  // namespace
@@ -218,8 +201,6 @@ void exportSockets(Exports& exports) {
   exports.add<setKeepAlive>("setKeepAlive");
   exports.add<resetOnClose>("resetOnClose");
   exports.add<describeStream>("describeStream");
-  exports.add<writeMany>("writev");
-  exportTransfers(exports);
 }
 
 }  // namespace nev

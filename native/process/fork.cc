@@ -48,6 +48,8 @@ void leaveNodeEpoll([[maybe_unused]] uv_loop_t* nodeLoop) {
 
 // Returns the child's pid: as it is in the parent, negated in the child.
 int forkProcess(Environment& environment) {
+  // Or both processes would send what is queued.
+  Environment::forEachLoop([](Loop& loop) { loop.flushEngine(); });
   // Once so that V8 stops changing the memory map, and again as close to the fork as can be.
   awaitRestingThreads();
   const InheritedMemory memory;
@@ -64,7 +66,10 @@ int forkProcess(Environment& environment) {
 }
 
 // Exit handlers would wait for threads that the child does not have.
-void exitNow(int code) { _exit(code); }
+void exitNow(int code) {
+  Environment::settleEngines();
+  _exit(code);
+}
 
 uint32_t countNodeRequests(Environment& environment) { return environment.nodeLoop()->active_reqs.count; }
 

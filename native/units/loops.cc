@@ -1,4 +1,4 @@
-// The addon is compiled as two units: parsing N-API's headers once for each file took most of the build.
+// The addon is compiled as a few units: parsing N-API's headers once for each file took most of the build.
 // NOLINTBEGIN(bugprone-suspicious-include)
 #include "native/addon.cc"
 #include "native/environment.cc"

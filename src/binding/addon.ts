@@ -49,6 +49,8 @@ interface Addon {
   attach(loop: Handle): void;
   detach(loop: Handle): void;
   wake(loop: Handle): void;
+  touch(loop: Handle): void;
+  flushWrites(loop: Handle): void;
 
   startIdle(loop: Handle, id: number): void;
   startCheck(loop: Handle, id: number): void;
@@ -89,6 +91,7 @@ interface Addon {
   /** Has `fd` closed with the loop. */
   own(loop: Handle, fd: number): void;
   disown(loop: Handle, fd: number): void;
+  duplicate(fd: number): number;
   checkOpen(fd: number): void;
   setNonblocking(fd: number, on: boolean): void;
   read(fd: number, buffer: Uint8Array): number;

@@ -96,6 +96,15 @@ export class Channel {
     return this.doubles[layout.TIME_BASE];
   }
 
+  /** The time base on a clock that stands still while the loop is suspended. */
+  get runningTime(): number {
+    return this.doubles[layout.TIME_BASE] - this.doubles[layout.TIME_SUSPENDED];
+  }
+
+  get engineTotals(): { bytesRead: number; bytesWritten: number } {
+    return { bytesRead: this.doubles[layout.BYTES_READ], bytesWritten: this.doubles[layout.BYTES_WRITTEN] };
+  }
+
   countFromLoopTime(): void {
     this.doubles[layout.TIME_BASE] = this.doubles[layout.MONOTONIC_NOW];
   }
@@ -135,12 +144,27 @@ export class Channel {
     this.ints[layout.WANTS_PREPARE] = Number(value);
   }
 
+  /** Whether the socket engine has queued any. */
+  get hasWrites(): boolean {
+    return this.ints[layout.WRITE_COUNT] > 0;
+  }
+
+  flushWrites(): void {
+    addon.flushWrites(this.handle);
+  }
+
+  /** Like `notifyNode`, for a change that needs no turn: the addon sees to it before Node waits. */
+  notifyNodeOfWrites(): void {
+    const link = this.ints[layout.LINK];
+    if (link === layout.LINK_PARKED || link === layout.LINK_WOKEN_LOOSE) addon.touch(this.handle);
+  }
+
   /** Tells Node that an attached loop changed, unless it already knows all it needs to. */
   notifyNode(): void {
     const ints = this.ints;
     const link = ints[layout.LINK];
     if (link === layout.LINK_QUIET) return;
-    const isHolding = ints[layout.ALIVE_COUNT] > 0 || ints[layout.PENDING_COUNT] > 0;
+    const isHolding = ints[layout.ALIVE_COUNT] > 0 || ints[layout.PENDING_COUNT] > 0 || this.hasWrites;
     if (link !== (isHolding ? layout.LINK_WOKEN_HOLDING : layout.LINK_WOKEN_LOOSE)) addon.wake(this.handle);
   }
 }

@@ -25,13 +25,26 @@ export const RECORDS_MOVED = 15;
 export const WATCHER_COUNT = 16;
 /** Set where the kernel must hear of a stopped io watcher at once, since a close would not end its interest. */
 export const STOPS_AT_ONCE = 17;
+/** How many writes the socket engine has queued. */
+export const WRITE_COUNT = 18;
+/** Counts the times that they were all sent. */
+export const FLUSH_COUNT = 19;
+/** Set while the engine has rows to give. */
+export const ENGINE_DUE = 20;
+/** Set while a queued write has blocked or failed, and JavaScript may not have heard. */
+export const WRITE_TROUBLE = 21;
 
 // The rest of the header, as indexes of doubles.
-export const WALL_NOW = 9;
-export const MONOTONIC_NOW = 10;
+export const WALL_NOW = 11;
+export const MONOTONIC_NOW = 12;
 /** The monotonic time that the next timer operation counts from. */
-export const TIME_BASE = 11;
-export const HEADER_BYTES = 96;
+export const TIME_BASE = 13;
+/** How long the loop has been suspended, in all. */
+export const TIME_SUSPENDED = 14;
+/** All that the engine has read and written. */
+export const BYTES_READ = 15;
+export const BYTES_WRITTEN = 16;
+export const HEADER_BYTES = 136;
 
 /** Node need not hear of changes: the loop is detached, or is about to be parked anyway. */
 export const LINK_QUIET = 0;
@@ -39,6 +52,8 @@ export const LINK_PARKED = 1;
 /** A turn is scheduled, and the loop does, or does not, hold the process open. */
 export const LINK_WOKEN_HOLDING = 2;
 export const LINK_WOKEN_LOOSE = 3;
+/** No turn is needed, but the loop is to be parked afresh before Node waits. It holds the process until then. */
+export const LINK_TOUCHED = 4;
 
 /** Why Node calls into JavaScript. */
 export const TURN_ITERATE = 0;
@@ -78,10 +93,51 @@ export const TRAITS_BITS = 4;
 export const ACTIVE = 16;
 export const PENDING = 32;
 
-/** Id 0 is none. Those below this one stand for libev's own watchers. */
+/** The id of all the engine's libev watchers. */
+export const ENGINE_ID = 3;
+/** Id 0 is none. The others below this one stand for watchers that JavaScript has no object for. */
 export const FIRST_WATCHER_ID = 4;
 
 // What looking at a child gives in place of a wait status.
 export const CHILD_UNCHANGED = -1;
 /** It is another's child, or has been reaped. */
 export const CHILD_NOT_OURS = -2;
+
+// The engine's buffer: a table of rows that it gives, a table of writes that it takes, and their bytes.
+// An entry of either table is four 32-bit integers.
+export const ENTRY_INTS = 4;
+export const ENTRY_SOCKET = 0;
+export const ENTRY_KIND = 1;
+export const ENTRY_OFFSET = 2;
+export const ENTRY_LENGTH = 3;
+export const MAX_ROWS = 64;
+export const MAX_WRITES = 2048;
+export const OUTPUT_OFFSET = (MAX_ROWS + MAX_WRITES) * ENTRY_INTS * 4;
+export const OUTPUT_BYTES = 256 * 1024;
+
+/** The socket of an entry that has been taken back. */
+export const NO_SOCKET = 0;
+/** A range of the input buffer. */
+export const ROW_DATA = 0;
+/** The socket moves so much that JavaScript should read it, straight into a buffer of its own. */
+export const ROW_READABLE = 1;
+/** The length is one of the INPUT_ values, or a negated errno. */
+export const ROW_INPUT_OVER = 2;
+/** Its backlog has changed, or a write has failed. */
+export const ROW_OUTPUT = 3;
+
+export const INPUT_OPEN = 0;
+export const INPUT_ENDED = 1;
+
+// How a socket is added to the engine.
+/** It is known to be a non-blocking stream socket. */
+export const SOCKET_FRESH = 1;
+/** Its reader keeps what it gets, and so wants ROW_READABLE for large transfers. */
+export const SOCKET_KEEPS_INPUT = 2;
+/** It is read through io_uring from the start, or once that seems to pay. */
+export const SOCKET_RING_AT_ONCE = 4;
+export const SOCKET_RING_IF_BUSY = 8;
+/** Its queued writes were reported as done, so the end of the process or thread waits for them. */
+export const SOCKET_PROMISES = 16;
+/** Node closes its descriptor, and at a thread's end does so before the engine hears. */
+export const SOCKET_BORROWED = 32;

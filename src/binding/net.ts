@@ -5,6 +5,8 @@ export interface StreamKind {
   readable: boolean;
   writable: boolean;
   isSocket: boolean;
+  /** It is a terminal, seen from the side where programs run. */
+  isKeyboard: boolean;
 }
 
 interface StreamAddon {
@@ -13,8 +15,6 @@ interface StreamAddon {
   setKeepAlive(fd: number, on: boolean, idleSeconds: number): void;
   resetOnClose(fd: number): void;
   describeStream(fd: number): StreamKind;
-  /** Takes at most `IOV_MAX` buffers. Returns -1 if the call would block. */
-  writev(fd: number, buffers: Uint8Array[]): number;
 }
 
 export const streamAddon = addon as typeof addon & StreamAddon;

@@ -82,6 +82,11 @@ export class Core {
   /** Call after any change, so that whoever waits on the loop's behalf looks again. */
   changed(): void {
     this.channel.notifyNode();
+    this.notifyOuters();
+  }
+
+  /** `changed` for what the socket engine does, of which the addon tells Node by itself. */
+  notifyOuters(): void {
     const { outers } = this;
     for (let i = 0; i < outers.length; i++) outers[i].innerChanged();
   }
@@ -125,14 +130,24 @@ export class Core {
       this.dispatch();
       do {
         if (this.isOpen) this.prepare();
+        this.flushWrites();
         if (this.breakHow !== BREAK_CANCEL || !this.isOpen) break;
         if (this.channel.isSuspended) throw suspended();
         this.poll((mode & RUN_NOWAIT) === 0 && this.slots.aliveCount > 0);
+        this.flushWrites();
       } while (mode === 0 && this.breakHow === BREAK_CANCEL && this.slots.aliveCount > 0);
     } finally {
       runStack.unwindTo(height);
     }
     return this.slots.aliveCount > 0;
+  }
+
+  /** What the sockets refuse holds the loop open, and what fails has a callback. */
+  private flushWrites(): void {
+    while (this.isOpen && this.channel.hasWrites) {
+      this.channel.flushWrites();
+      this.dispatch();
+    }
   }
 
   runEnded(): void {

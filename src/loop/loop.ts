@@ -11,6 +11,7 @@ import {
   checkFunction,
   checkFunctionOrNull,
   checkInteger,
+  checkObject,
   checkRevents,
   checkThis,
 } from '../validate.js';
@@ -29,6 +30,7 @@ import { type Signal, SignalWatcher } from '../watchers/signal.js';
 import { feedSignalWatchers } from '../watchers/signal-hub.js';
 import { checkSignal } from '../watchers/signal-names.js';
 import { StatWatcher } from '../watchers/stat.js';
+import { Timeouts, type TimeoutsOptions } from '../watchers/timeouts.js';
 import { TimerWatcher } from '../watchers/timer.js';
 import type { Callback, Watcher, WatcherOptions } from '../watchers/watcher.js';
 import { backendName, checkFlags } from './backends.js';
@@ -300,6 +302,17 @@ export class Loop {
     options?: WatcherOptions<Data>,
   ): TimerWatcher<Data> {
     return new TimerWatcher(use(this), after, repeat, callback, options);
+  }
+
+  /** Many timeouts under one callback, which gets the key of each that expires. */
+  timeouts(callback: (key: number) => void, options: TimeoutsOptions = {}): Timeouts {
+    const core = use(this);
+    checkFunction('callback', callback);
+    const { priority, keepalive } = checkObject('options', options);
+    return new Timeouts(
+      callback,
+      (onEvent) => new TimerWatcher(core, 0, 0, onEvent, { start: false, priority, keepalive }),
+    );
   }
 
   /** Fires by the wall clock: once at `at`, at every `at + n * interval`, or when `reschedule` says. */

@@ -1,204 +1,155 @@
-import { constants } from 'node:os';
-import { ERROR, READ, WRITE } from '../constants.js';
-import { errorCode, wrongState, wrongType } from '../errors.js';
-import type { Loop } from '../loop/loop.js';
-import { errnoError, systemError } from '../system-error.js';
+import { types } from 'node:util';
+import { wrongState, wrongThis, wrongType } from '../errors.js';
 import { checkInteger } from '../validate.js';
-import type { IoWatcher } from '../watchers/io.js';
-import type { BatchHandlers, BatchSocket } from './batch.js';
-import { type BatchQueue, MAX_QUEUED_WRITE, type Member } from './batch-queue.js';
-import { Outbox } from './outbox.js';
-import { closeOwned, disown, own } from './ownership.js';
-import { checkReceivers } from './receivers.js';
-import { CLOSED } from './wire.js';
+import type { TimerWatcher } from '../watchers/timer.js';
+import { CLOSED, Connection } from './engine/connection.js';
+import type { Engine } from './engine/engine.js';
+import { PATIENCE_SECONDS } from './patience.js';
 
-const WOULD_BLOCK = -constants.errno.EAGAIN;
+/** The callbacks of one descriptor in a `Batch`. */
+export interface BatchHandlers {
+  /**
+   * Gets `length` bytes at `offset` of a buffer that all share, valid until it returns or runs the loop.
+   * A `length` of 0 is the end of the input. Without this callback, the descriptor is not read.
+   */
+  onData?: (buffer: Buffer, offset: number, length: number) => void;
+  /** The backlog has been written. */
+  onDrain?: () => void;
+  /** A read or write failed, and the descriptor is closed. Without this callback, the error is thrown in the loop. */
+  onError?: (error: Error) => void;
+}
 
-/** What the queue learns is fed to the reader watcher, so the program's callbacks run as any watcher's do. */
-export class BatchMember implements BatchSocket, Member {
-  fd: number;
-  isWriteQueued = false;
-  private readonly queue: BatchQueue;
-  private readonly siblings: Set<BatchMember>;
-  private readonly onData: BatchHandlers['onData'];
-  private readonly onDrain: BatchHandlers['onDrain'];
-  private readonly onError: BatchHandlers['onError'];
-  private readonly reader: IoWatcher;
-  private hasAskedToRead = false;
-  private canRead: boolean;
-  private isPaused = false;
-  private isClosing = false;
-  private failure: Error | null = null;
-  /** Read, and not passed on yet. */
-  private input: Buffer | null = null;
-  private inputOffset = 0;
-  private inputLength = 0;
-  /** What the descriptor would not take, and the watcher that waits for room; made when first needed. */
-  private overflow: { readonly outbox: Outbox; writer: IoWatcher | null; handed: number } | null = null;
+/** One descriptor in a `Batch`. */
+export interface BatchSocket {
+  /** The descriptor, or -1 once it is closed. */
+  readonly fd: number;
+  /** How many bytes the descriptor has refused so far, which wait for room. */
+  readonly backlog: number;
+  /** Copies the bytes, to be written before the loop next waits. After false, wait for `onDrain` or `onError`. */
+  write(buffer: Uint8Array, offset?: number, length?: number): boolean;
+  /** Stops `onData` until `resume`. No input is lost. */
+  pause(): void;
+  /** Undoes `pause`. */
+  resume(): void;
+  /** Stops reading, and closes the descriptor once everything is written. */
+  close(): void;
+  /** Closes the descriptor now, dropping the backlog. */
+  destroy(): void;
+}
 
-  static {
-    const names = ['backlog', 'write', 'pause', 'resume', 'close', 'destroy'];
-    checkReceivers(BatchMember, (self) => self instanceof BatchMember && self.queue !== undefined, names);
+/** What the sockets of one batch share. */
+export interface BatchSettings {
+  readonly engine: Engine;
+  /** SOCKET_ flags. */
+  readonly options: number;
+  readonly readSize: number;
+}
+
+export class BatchMember extends Connection implements BatchSocket {
+  readonly #batch: BatchSettings;
+  #onData: BatchHandlers['onData'];
+  readonly #onDrain: BatchHandlers['onDrain'];
+  readonly #onError: BatchHandlers['onError'];
+  #isClosing = false;
+  /** After a failed write: a socket that has paused until `onDrain` will never take the input ahead of it. */
+  #patience: TimerWatcher | null = null;
+
+  constructor(batch: BatchSettings, fd: number, { onData, onDrain, onError }: BatchHandlers) {
+    super(batch.engine, fd, batch.options, batch.readSize, true);
+    this.#batch = batch;
+    this.#onData = onData;
+    this.#onDrain = onDrain;
+    this.#onError = onError;
+    this.resume();
   }
 
-  constructor(loop: Loop, queue: BatchQueue, siblings: Set<BatchMember>, fd: number, handlers: BatchHandlers) {
-    this.fd = fd;
-    this.queue = queue;
-    this.siblings = siblings;
-    this.onData = handlers.onData;
-    this.onDrain = handlers.onDrain;
-    this.onError = handlers.onError;
-    this.canRead = this.onData !== undefined;
-    this.reader = loop.io(fd, READ, (_, revents) => this.onEvent(revents), { start: this.canRead });
-    siblings.add(this);
-    own(this.reader.loop, fd);
+  static membersOf(batch: BatchSettings): BatchMember[] {
+    return batch.engine.list().filter((member): member is BatchMember => #batch in member && member.#batch === batch);
+  }
+
+  static #checked(self: BatchMember): BatchMember {
+    if (typeof self !== 'object' || self === null || !(#batch in self)) throw wrongThis('BatchSocket');
+    return self;
   }
 
   get backlog(): number {
-    return this.overflow === null ? 0 : this.overflow.handed - this.overflow.outbox.bytesWritten;
+    return BatchMember.#checked(this)._backlog;
   }
 
   write(buffer: Uint8Array, offset: number = 0, length?: number): boolean {
-    if (!(buffer instanceof Uint8Array)) throw wrongType('buffer', 'a Buffer or a Uint8Array', buffer);
+    BatchMember.#checked(this);
+    const isBytes = (buffer instanceof Uint8Array && ArrayBuffer.isView(buffer)) || types.isUint8Array(buffer);
+    if (!isBytes) throw wrongType('buffer', 'a Buffer or a Uint8Array', buffer);
     const room = buffer.length - checkInteger('offset', offset, 0, buffer.length);
     const size = length === undefined ? room : checkInteger('length', length, 0, room);
-    if (this.isClosing) throw wrongState('The socket has been closed');
-    if (size > 0 && !this.tryQueue(buffer, offset, size)) {
-      if (this.isWriteQueued || (this.isClear && size <= MAX_QUEUED_WRITE)) this.queue.flush();
-      if (!this.tryQueue(buffer, offset, size)) this.sendAlone(buffer.subarray(offset, offset + size));
-    }
-    return this.isClear;
+    if (this.#isClosing) throw wrongState('The socket has been closed');
+    if (size > 0 && !this._hasFailed) this._writeBytes(buffer, offset, size);
+    return !this._isBlocked && !this._hasFailed;
   }
 
   pause(): void {
-    this.isPaused = true;
-    if (this.failure !== null) return;
-    this.reader.stop();
-    if (this.input === null) return;
-    // The batch's buffer is about to be used again.
-    this.input = Buffer.from(this.input.subarray(this.inputOffset, this.inputOffset + this.inputLength));
-    this.inputOffset = 0;
+    if (!BatchMember.#checked(this).#isClosing) this._pause();
   }
 
   resume(): void {
-    this.isPaused = false;
-    if (!this.canRead) return;
-    this.reader.start();
-    if (this.input !== null) this.reader.feedEvent();
+    if (BatchMember.#checked(this).#onData !== undefined) this._resume();
   }
 
   close(): void {
-    if (this.isClosing) return;
-    if (this.isWriteQueued) this.queue.flush();
-    this.isClosing = true;
-    if (this.failure !== null) return;
-    this.stopReading();
-    if (this.backlog === 0) this.destroy();
+    if (BatchMember.#checked(this).#isClosing) return;
+    this.#isClosing = true;
+    // It goes on reading, into nothing: a peer that cannot write may not read either.
+    this.resume();
+    const hadReader = this.#onData !== undefined;
+    this.#onData = hadReader ? ignore : undefined;
+    this._flush();
+    if (!this._isBlocked) this._onDrain();
   }
 
   destroy(): void {
-    const { fd } = this;
-    if (fd === CLOSED) return;
-    // The queue must not keep a number that is about to be another's.
-    if (this.isWriteQueued) this.queue.flush();
-    this.fd = CLOSED;
-    this.isClosing = true;
-    this.stop();
-    this.siblings.delete(this);
-    if (errorCode(this.failure) === 'EBADF') disown(this.reader.loop, fd);
-    else closeOwned(this.reader.loop, fd, false);
+    BatchMember.#checked(this).#isClosing = true;
+    this.#patience?.stop();
+    this._close(false);
   }
 
-  takeReadRequest(): boolean {
-    this.hasAskedToRead = false;
-    return this.canRead && !this.isPaused;
+  protected override get _readSize(): number {
+    return this.#batch.readSize;
   }
 
-  readDone(bytes: Buffer, offset: number, result: number): void {
-    if (result >= 0) {
-      this.input = bytes;
-      this.inputOffset = offset;
-      this.inputLength = result;
-      this.reader.feedEvent();
-    } else if (result !== WOULD_BLOCK) {
-      this.fail(errnoError(result, 'read'));
-    }
+  protected _onData(bytes: Buffer, offset: number, length: number): void {
+    this.#patience?.again();
+    this.#onData?.(bytes, offset, length);
   }
 
-  writeFellShort(queued: Buffer, result: number): void {
-    if (result >= 0 || result === WOULD_BLOCK) this.sendAlone(queued.subarray(Math.max(result, 0)));
-    else this.fail(errnoError(result, 'write'));
+  protected _onEnd(): void {
+    this._onData(this._engine.link.input, 0, 0);
   }
 
-  private get isClear(): boolean {
-    return this.failure === null && this.backlog === 0;
-  }
-
-  private tryQueue(buffer: Uint8Array, offset: number, size: number): boolean {
-    return size <= MAX_QUEUED_WRITE && this.isClear && this.queue.queueWrite(this, buffer, offset, size);
-  }
-
-  private sendAlone(bytes: Uint8Array): void {
-    if (this.failure !== null) return;
-    this.overflow ??= { outbox: new Outbox(this.fd), writer: null, handed: 0 };
-    const { overflow } = this;
-    try {
-      overflow.outbox.send([{ chunk: Buffer.from(bytes), encoding: 'binary' }]);
-      overflow.handed += bytes.length;
-      if (overflow.outbox.isEmpty) return;
-      overflow.writer ??= this.reader.loop.io(this.fd, WRITE, (writer, revents) => this.onWritable(writer, revents));
-      overflow.writer.start();
-    } catch (error) {
-      this.fail(error as Error);
-    }
-  }
-
-  private onEvent(revents: number): void {
-    const { input } = this;
-    if ((revents & ERROR) !== 0) this.failure ??= systemError('EBADF', 'read');
-    if (this.failure !== null) {
+  protected _onDrain(): void {
+    if (!this.#isClosing) {
+      this.#onDrain?.();
+    } else if (!this._hasFailed) {
+      // Closing on unread input would send a reset, and the kernel would drop what it has yet to send.
+      if (this.#onData !== undefined) this._takeInput(true);
       this.destroy();
-      if (this.onError === undefined) throw this.failure;
-      this.onError(this.failure);
-    } else if (input !== null) {
-      this.input = null;
-      if (this.inputLength === 0) this.stopReading();
-      this.onData?.(input, this.inputOffset, this.inputLength);
-    } else if (!this.hasAskedToRead) {
-      this.hasAskedToRead = true;
-      this.queue.requestRead(this);
     }
   }
 
-  private onWritable(writer: IoWatcher, revents: number): void {
-    try {
-      if ((revents & ERROR) !== 0) throw systemError('EBADF', 'write');
-      this.overflow?.outbox.flush();
-    } catch (error) {
-      this.fail(error as Error);
-      return;
-    }
-    if (this.backlog > 0) return;
-    writer.stop();
-    if (this.isClosing) this.destroy();
-    else this.onDrain?.();
+  protected override _onWriteFailed(error: Error): void {
+    if (!this._hasKeptInput) return;
+    this.#patience = this._engine.loop.timer(PATIENCE_SECONDS, PATIENCE_SECONDS, () => this._onFailure(error));
   }
 
-  private fail(error: Error): void {
-    this.failure ??= error;
-    this.stop();
-    this.reader.feedEvent();
+  protected _onFailure(error: Error): void {
+    if (this.fd === CLOSED) return;
+    this.destroy();
+    if (this.#onError === undefined) throw error;
+    this.#onError(error);
   }
 
-  private stopReading(): void {
-    this.canRead = false;
-    this.input = null;
-    this.reader.stop();
-  }
-
-  private stop(): void {
-    this.stopReading();
-    this.overflow?.writer?.stop();
-    this.overflow = null;
+  _evict(): void {
+    this.destroy();
   }
 }
+
+function ignore(): void {}

@@ -25,6 +25,8 @@ export class FrameReader {
   private heldSize = 0;
   /** The size of what was last given back, which the stream can return without a copy. */
   private returnedSize = 0;
+  /** Once the stream has been destroyed with input unread, this stands in for its buffer. */
+  private leftOver: Buffer | null = null;
 
   constructor(stream: Readable, limit: number, hasInputEnded: () => boolean) {
     this.stream = stream;
@@ -48,6 +50,10 @@ export class FrameReader {
     });
   }
 
+  continueFrom(leftOver: Buffer): void {
+    this.leftOver = leftOver;
+  }
+
   /** Call when the stream has got input, ended or been destroyed. */
   serve(): void {
     for (let request = this.first; request !== null; request = this.first) {
@@ -57,7 +63,10 @@ export class FrameReader {
         request.reject(error);
         // After these, nobody knows where the next frame begins.
         const isFatal = errorCode(error) === 'ERR_EV_LIMIT' || errorCode(error) === TRUNCATED;
-        if (isFatal) this.stream.destroy(error as Error);
+        if (isFatal) {
+          this.leftOver = null;
+          this.stream.destroy(error as Error);
+        }
       }
       this.first = request.next;
       if (this.first === null) this.last = null;
@@ -67,18 +76,15 @@ export class FrameReader {
   /** Returns false if it needs more input. */
   private settle({ framing, resolve }: Request): boolean {
     const { stream } = this;
-    if (stream.destroyed && (stream.errored || !this.hasInputEnded() || stream.readableLength > 0)) {
-      this.release();
-      throw stream.errored ?? wrongState('The handle has been destroyed');
-    }
+    const isCutOff = stream.destroyed && (stream.errored || !this.hasInputEnded() || stream.readableLength > 0);
+    if (isCutOff && this.leftOver === null) throw this.cutOff();
     if (stream.readableEncoding !== null) throw wrongState('Framed reads need bytes, and setEncoding() was called');
     if (stream.readableFlowing) throw wrongState('Framed reads need a handle that is not flowing; call pause()');
     for (;;) {
       const bytes = this.take();
       const end = framing.scan(bytes);
       if (end !== INCOMPLETE) {
-        this.returnedSize = bytes.length - end;
-        if (this.returnedSize > 0) stream.unshift(bytes.subarray(end));
+        this.giveBack(bytes.subarray(end));
         resolve(framing.decode(this.checkSize(framing.content(this.complete(bytes.subarray(0, end))))));
         return true;
       }
@@ -86,12 +92,29 @@ export class FrameReader {
       if (this.heldSize + bytes.length > this.limit + framing.slack) throw this.tooLarge();
       this.hold(bytes);
     }
+    if (isCutOff && (this.heldSize === 0 || !this.hasInputEnded())) throw this.cutOff();
     if (!this.hasInputEnded()) return false;
     resolve(framing.decodeRest(this.checkSize(this.release())));
     return true;
   }
 
+  private cutOff(): Error {
+    this.release();
+    return this.stream.errored ?? wrongState('The handle has been destroyed');
+  }
+
+  private giveBack(bytes: Buffer): void {
+    this.returnedSize = bytes.length;
+    if (this.leftOver !== null) this.leftOver = bytes;
+    else if (bytes.length > 0) this.stream.unshift(bytes);
+  }
+
   private take(): Buffer {
+    const { leftOver } = this;
+    if (leftOver !== null) {
+      this.leftOver = EMPTY;
+      return leftOver;
+    }
     const size = Math.min(this.stream.readableLength, this.returnedSize || MAX_TAKE);
     this.returnedSize = 0;
     return this.stream.read(size) ?? EMPTY;

@@ -15,6 +15,11 @@ export interface HandleOptions {
   maxReadBuffer?: number;
   /** Whether the handle stays writable after the peer's end. Default: false, as for `net.Socket`. */
   allowHalfOpen?: boolean;
+  /**
+   * Whether the writes of one iteration go out together, before the loop next waits, and on `destroy` and at
+   * exit. It is much faster for a server with many small answers. Default: false, each write goes out at once.
+   */
+  autocork?: boolean;
 }
 
 /** @internal Options that have been checked. */
@@ -23,17 +28,25 @@ export class HandleSettings implements HandleOptions {
   readonly timeout: number;
   readonly maxReadBuffer: number;
   readonly allowHalfOpen: boolean;
+  readonly autocork: boolean;
   /** The descriptor is a non-blocking socket that this module has just opened. */
   readonly isFreshSocket: boolean;
   /** The name that was connected to, which TLS verifies. */
   readonly host: string | undefined;
 
   constructor(options: HandleOptions, isFreshSocket: boolean, host?: string) {
-    const { loop, timeout = 0, maxReadBuffer = 16 << 20, allowHalfOpen = false } = checkObject('options', options);
+    const {
+      loop,
+      timeout = 0,
+      maxReadBuffer = 16 << 20,
+      allowHalfOpen = false,
+      autocork = false,
+    } = checkObject('options', options);
     this.loop = checkLoop(loop);
     this.timeout = checkDuration('options.timeout', timeout);
     this.maxReadBuffer = checkInteger('options.maxReadBuffer', maxReadBuffer, 1, MAX_INT32);
     this.allowHalfOpen = checkBoolean('options.allowHalfOpen', allowHalfOpen);
+    this.autocork = checkBoolean('options.autocork', autocork);
     this.isFreshSocket = isFreshSocket;
     this.host = host;
   }

@@ -1,23 +1,27 @@
 import { Duplex, type DuplexOptions } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import { type StreamKind, streamAddon } from '../binding/net.js';
+import { afterThisCall } from '../defer.js';
 import { outOfRange, wrongState, wrongType } from '../errors.js';
 import type { Loop } from '../loop/loop.js';
 import { systemError } from '../system-error.js';
 import { checkFd, checkFunction, checkInteger, checkObject } from '../validate.js';
-import { setNonblocking } from './descriptors.js';
+import { CLOSED, type Piece } from './engine/connection.js';
 import { FrameReader } from './frame-reader.js';
 import { chunkOf, type Framing, JsonFraming, LINE } from './framings.js';
 import { type HandleOptions, HandleSettings } from './handle-options.js';
+import { HeldFailure } from './held-failure.js';
+import { findWrapper, serveWrapper } from './node-wrapper.js';
 import { checkReceivers } from './receivers.js';
 import { localAddress, remoteAddress, type SocketAddress } from './sockets.js';
 import { type StreamAddress, streamAddress } from './stream-address.js';
 import { type StartTlsOptions, TlsLayer } from './tls-layer.js';
-import type { Done, Piece, Transport } from './transport.js';
-import { CLOSED, Wire } from './wire.js';
+import type { Done, Transport } from './transport.js';
+import { Wire } from './wire.js';
 
-const SOCKET: StreamKind = { readable: true, writable: true, isSocket: true };
-const LAST_STDIO_FD = 2;
+const SOCKET: StreamKind = { readable: true, writable: true, isSocket: true, isKeyboard: false };
+const STDOUT = 1;
+const STDERR = 2;
 const MAX_KEEPALIVE_SECONDS = 32767;
 
 function ignore(): void {}
@@ -41,38 +45,47 @@ export class Handle extends Duplex {
   #hasInputEnded: boolean;
   /** `_read` was called after the last `push`, and will not be again before the next. */
   #isAsked = false;
-  #timeout: number | undefined;
+  /** Others may be waiting for the same input, so it reads only while the program does. */
+  readonly #readsOnDemand: boolean;
+  /** Node's TLS or HTTP/2 runs over it. */
+  #isWrapped = false;
+  #failure: HeldFailure | null = null;
+  /** Input that nobody had taken when a failure could wait no longer. */
+  #leftOver: Buffer | null = null;
   #isTimeoutFatal = true;
   #local: SocketAddress | undefined;
   #remote: SocketAddress | undefined;
+
+  /** The inactivity timeout in **milliseconds**, if one was set. As on `net.Socket`, assigning to it sets none. */
+  timeout: number | undefined;
 
   static {
     checkReceivers(Handle, (self) => #wire in self);
   }
 
-  /** Takes `fd` over: makes it non-blocking, and closes it when destroyed, unless it is 0, 1 or 2. */
+  /** Takes `fd` over, and closes it when destroyed, unless it is 0, 1 or 2. */
   constructor(fd: number, options: HandleOptions = {}) {
     checkFd(fd);
     const settings = options instanceof HandleSettings ? options : new HandleSettings(options, false);
-    const { loop, timeout, allowHalfOpen, isFreshSocket } = settings;
-    const { readable, writable, isSocket } = isFreshSocket ? SOCKET : streamAddon.describeStream(fd);
-    if (!isFreshSocket) setNonblocking(fd);
+    const { timeout, allowHalfOpen, isFreshSocket } = settings;
+    const { readable, writable, isSocket, isKeyboard } = isFreshSocket ? SOCKET : streamAddon.describeStream(fd);
     super({ allowHalfOpen, readable, writable, decodeStrings: false } as DuplexOptions);
     this.#settings = settings;
     this.#hasInputEnded = !readable;
-    this.#wire = new Wire(loop, fd, isSocket, isFreshSocket || fd > LAST_STDIO_FD, {
+    this.#readsOnDemand = isKeyboard || (!isFreshSocket && (fd === STDOUT || fd === STDERR));
+    this.#wire = new Wire(settings, fd, isSocket, {
       receive: (chunk) => this.#receive(chunk),
-      fail: (error) => this.destroy(error),
+      fail: (error) => this.#fail(error),
       // The program asked for this, so it is no reason for an uncaught exception.
       evict: (error) => this.on('error', ignore).destroy(error),
       timedOut: () => this.#timedOut(),
     });
     this.#transport = this.#wire;
     if (timeout > 0) {
-      this.#timeout = Math.min(timeout * 1000, Number.MAX_VALUE);
+      this.timeout = Math.min(timeout * 1000, Number.MAX_VALUE);
       this.#wire.setIdleLimit(timeout);
     }
-    if (readable) this.read(0);
+    if (readable && !this.#readsOnDemand) this.read(0);
   }
 
   /** The descriptor, or -1 once the handle is destroyed. */
@@ -82,7 +95,7 @@ export class Handle extends Duplex {
 
   /** The loop that it runs on. */
   get loop(): Loop {
-    return this.#wire.loop;
+    return this.#settings.loop;
   }
 
   /** How many bytes have been read from the descriptor. */
@@ -92,12 +105,22 @@ export class Handle extends Duplex {
 
   /** How many bytes the descriptor has taken. */
   get bytesWritten(): number {
-    return this.#wire.outbox.bytesWritten;
+    return this.#wire.bytesWritten;
   }
 
   /** Always false: a handle is connected from the start. */
   get connecting(): boolean {
     return false;
+  }
+
+  /** False until the handle is destroyed, as on a connected `net.Socket`. */
+  get pending(): boolean {
+    return this.destroyed;
+  }
+
+  /** `writableLength`, under its older name; `undefined` once the handle is destroyed. */
+  get bufferSize(): number | undefined {
+    return this.destroyed ? undefined : this.writableLength;
   }
 
   /** Which directions are still open. */
@@ -121,6 +144,11 @@ export class Handle extends Duplex {
     return this.#localAddress.port;
   }
 
+  /** The local address family of a TCP connection. */
+  get localFamily(): 'IPv4' | 'IPv6' | undefined {
+    return this.#localAddress.family;
+  }
+
   /** The IP address of a TCP peer. */
   get remoteAddress(): string | undefined {
     return this.#remoteAddress.host;
@@ -136,11 +164,6 @@ export class Handle extends Duplex {
     return this.#remoteAddress.family;
   }
 
-  /** The inactivity timeout in **milliseconds**, if one was set. */
-  get timeout(): number | undefined {
-    return this.#timeout;
-  }
-
   /**
    * Emits `'timeout'` after this many **milliseconds** in which no byte moved, and leaves the handle
    * open, as `net.Socket` does. 0 turns it off. Replaces the `timeout` option.
@@ -150,7 +173,7 @@ export class Handle extends Duplex {
     if (callback !== undefined) {
       this[milliseconds === 0 ? 'off' : 'once']('timeout', checkFunction('callback', callback));
     }
-    this.#timeout = milliseconds;
+    this.timeout = milliseconds;
     this.#isTimeoutFatal = false;
     this.#wire.setIdleLimit(milliseconds / 1000);
     return this;
@@ -171,13 +194,13 @@ export class Handle extends Duplex {
 
   /** Lets the handle hold `run()` and the process open, as it does at first. */
   ref(): this {
-    this.#wire.keepalive = true;
+    this.#wire.setReferenced(true);
     return this;
   }
 
-  /** Undoes `ref`. */
+  /** Undoes `ref`. Writes that are not done still hold them open. */
   unref(): this {
-    this.#wire.keepalive = false;
+    this.#wire.setReferenced(false);
     return this;
   }
 
@@ -191,6 +214,7 @@ export class Handle extends Duplex {
   /** Destroys the handle so that a TCP peer sees `ECONNRESET`. */
   resetAndDestroy(): this {
     this.#ifSupported((fd) => streamAddon.resetOnClose(fd));
+    this.#wire.isCorked = false;
     return this.destroy();
   }
 
@@ -216,7 +240,8 @@ export class Handle extends Duplex {
   async startTls(options: StartTlsOptions = {}): Promise<this> {
     checkObject('options', options);
     if (this.#transport !== this.#wire) throw wrongState('TLS has already been started');
-    if (!this.writable || this.#hasInputEnded) throw this.errored ?? wrongState('TLS needs a handle open both ways');
+    if (!this.writable || this.#hasInputEnded || this.#failure !== null)
+      throw this.#failure?.error ?? this.errored ?? wrongState('TLS needs a handle open both ways');
     if (this.#frames?.isWaiting) throw wrongState('TLS cannot start while a framed read waits');
     if (this.readableEncoding !== null && this.readableLength > 0) {
       throw wrongState('TLS cannot start while decoded text is unread');
@@ -233,6 +258,28 @@ export class Handle extends Duplex {
   /** After `startTls`, Node's socket, for the peer's certificate and the like. Read and write the handle, not this. */
   get tls(): TLSSocket | null {
     return this.#transport instanceof TlsLayer ? this.#transport.socket : null;
+  }
+
+  /** @internal */
+  override pause(): this {
+    const hasOtherReader = this.#frames?.isWaiting || this.listenerCount('readable') > 0;
+    if (this.#readsOnDemand && this.#transport === this.#wire && !hasOtherReader) this.#pauseWire();
+    return super.pause();
+  }
+
+  /** @internal */
+  override resume(): this {
+    const wrapper = this.#isWrapped || this.readableFlowing !== false ? null : findWrapper(this);
+    if (wrapper !== null) {
+      this.#isWrapped = true;
+      serveWrapper(
+        wrapper,
+        this,
+        () => this.#localAddress,
+        () => this.#remoteAddress,
+      );
+    }
+    return super.resume();
   }
 
   /** @internal */
@@ -259,13 +306,45 @@ export class Handle extends Duplex {
   /** @internal */
   override _destroy(error: Error | null, done: Done): void {
     const frames = this.#frames;
-    if (frames?.isWaiting) process.nextTick(() => frames.serve());
-    this.#transport.close(error);
-    done(error);
+    if (frames?.isWaiting) afterThisCall(() => frames.serve());
+    this.#failure?.cancel();
+    const unfinished = this.#transport.close(error);
+    if (unfinished.length === 0) {
+      done(error);
+      return;
+    }
+    // Later, so that a callback that throws cannot keep another descriptor open, and yet ahead of 'error'.
+    const failure = error ?? this.#failure?.error ?? systemError('ECANCELED', 'write');
+    for (const finish of unfinished) afterThisCall(() => finish(failure));
+    afterThisCall(() => done(error));
+  }
+
+  /** As `process.stdin` does: the stream asks again with the next read. */
+  #pauseWire(): void {
+    this.#wire.pause();
+    this.#isAsked = false;
+    (this as unknown as { _readableState: { reading: boolean } })._readableState.reading = false;
+  }
+
+  #fail(error: Error): void {
+    if (this.destroyed || this.#failure !== null) return;
+    if (!HeldFailure.isNeeded(this, this.#isWrapped) || this.loop.destroyed) {
+      this.destroy(error);
+      return;
+    }
+    this.#failure = new HeldFailure(this, this.loop, error, this.#isWrapped, () => {
+      // Framed reads can still have it.
+      if (this.readableLength > 0 && this.readableEncoding === null) this.#leftOver = Buffer.concat(this.#takeUnread());
+      this.destroy(error);
+    });
   }
 
   #receive(chunk: Buffer | null): boolean {
-    if (chunk === null) this.#hasInputEnded = true;
+    if (chunk === null) {
+      this.#hasInputEnded = true;
+      // The wrapper has taken over the setting, and ends the handle when its own reader is done.
+      if (this.#isWrapped) this.allowHalfOpen = true;
+    }
     this.#isAsked = false;
     const hasRoom = this.push(chunk);
     // Emits 'end' even if nobody reads, so that the handle closes.
@@ -280,6 +359,8 @@ export class Handle extends Duplex {
 
   #readFrame<T>(framing: Framing<T>): Promise<T> {
     this.#frames ??= new FrameReader(this, this.#settings.maxReadBuffer, () => this.#hasInputEnded);
+    if (this.#leftOver !== null) this.#frames.continueFrom(this.#leftOver);
+    this.#leftOver = null;
     return this.#frames.read(framing);
   }
 

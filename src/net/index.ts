@@ -5,7 +5,8 @@
  * @module node-ev/net
  */
 
-export { Batch, type BatchHandlers, type BatchOptions, type BatchSocket } from './batch.js';
+export { Batch, type BatchOptions } from './batch.js';
+export type { BatchHandlers, BatchSocket } from './batch-member.js';
 export { close, pipe, read, setNonblocking, socketpair, write } from './descriptors.js';
 export { Handle } from './handle.js';
 export type { HandleOptions } from './handle-options.js';

@@ -1,9 +1,11 @@
 import { Duplex } from 'node:stream';
 import type { ConnectionOptions, TLSSocket, TlsOptions } from 'node:tls';
-import { wrongType } from '../errors.js';
+import { afterThisIteration } from '../defer.js';
+import { errorCode, wrongType } from '../errors.js';
 import { systemError } from '../system-error.js';
 import { nodeNet, nodeTls } from './builtins.js';
-import type { Done, Piece, Receiver, Transport } from './transport.js';
+import type { Piece } from './engine/connection.js';
+import type { Done, Receiver, Transport } from './transport.js';
 import type { Wire } from './wire.js';
 
 /** The options of `tls.connect`, or with `isServer: true` those of `tls.createServer`. */
@@ -23,7 +25,11 @@ export class TlsLayer implements Transport {
   private postponed: Done | null = null;
   /** How many of the pieces still to come were written before TLS began, and are sent already. */
   private plainCount = 0;
-  private isEnding = false;
+  private wantsInput = true;
+  /** The write that is under way. */
+  private writing: Done | null = null;
+  /** Set once all writes are done, and only the goodbye is left. */
+  private ending: Done | null = null;
 
   /** Throws on bad options, and leaves the wire alone until `takeOver`. */
   constructor(wire: Wire, options: StartTlsOptions, host: string | undefined) {
@@ -34,27 +40,33 @@ export class TlsLayer implements Transport {
       this.reject = reject;
     });
     this.ciphertext = new Duplex({
-      read: () => wire.resume(),
-      // The goodbye may find the peer gone, and nothing is lost by that.
-      writev: (pieces, done) => wire.write(pieces, this.isEnding ? () => done() : done),
+      // Its end must not take the TLS socket along, which may have text yet to give.
+      autoDestroy: false,
+      read() {},
+      writev: (pieces, done) => wire.write(pieces, done),
       final: (done) => wire.end(done),
     });
     this.ciphertext.cork();
-    this.ciphertext.on('error', (error) => this.receiver.fail(error));
+    this.ciphertext.on('error', (error) => this.fail(error));
     if (options.isServer) this.accept(options);
     else this.connect(options, host);
     // Node turns a client with a bad certificate away without an error. Where it has one, that comes first.
     const failIfUnverified = () => this.socket ?? this.receiver.fail(systemError('ECONNRESET', 'read'));
-    this.ciphertext.on('close', () => setImmediate(failIfUnverified));
+    this.ciphertext.on('close', () => afterThisIteration(failIfUnverified));
   }
 
   /** `unread` came after the program's last read, so it is part of the handshake. `unsent` goes out as it is. */
   takeOver(unread: Buffer[], unsent: Piece[]): void {
-    const { wire, ciphertext, receiver } = this;
-    wire.receiver = { receive: (chunk) => ciphertext.push(chunk), fail: receiver.fail };
+    const { wire, ciphertext } = this;
+    // Only the wire is ever paused, so no input rests in between.
+    const receive = (chunk: Buffer | null): boolean => {
+      ciphertext.push(chunk);
+      return this.wantsInput;
+    };
+    wire.receiver = { receive, fail: (error) => afterThisIteration(() => this.failWire(error)) };
     for (const chunk of unread) ciphertext.push(chunk);
     this.plainCount = unsent.length;
-    if (unsent.length > 0) wire.write(unsent, (error) => error && receiver.fail(error));
+    if (unsent.length > 0) wire.write(unsent, () => {});
     ciphertext.uncork();
     wire.resume();
   }
@@ -71,8 +83,13 @@ export class TlsLayer implements Transport {
       done();
       return;
     }
-    // Node reports a write that was cut off as done.
-    const finish: Done = (error) => done(error ?? (socket.destroyed ? systemError('ECANCELED', 'write') : null));
+    this.writing = done;
+    const finish: Done = (error) => {
+      // Node reports a write that was cut off as done. `close` fails it instead.
+      if (error || socket.destroyed || this.writing !== done) return;
+      this.writing = null;
+      done();
+    };
     socket.cork();
     for (let i = first; i < pieces.length; i++) {
       socket.write(pieces[i].chunk, pieces[i].encoding, i === pieces.length - 1 ? finish : undefined);
@@ -85,30 +102,50 @@ export class TlsLayer implements Transport {
       this.postponed = (error) => (error ? done(error) : this.end(done));
       return;
     }
-    this.isEnding = true;
-    this.socket.end(done);
+    this.ending = done;
+    this.socket.end((error?: Error | null) => error || this.finishEnding());
+  }
+
+  private finishEnding(): void {
+    const { ending } = this;
+    this.ending = () => {};
+    ending?.();
   }
 
   resume(): void {
-    this.socket?.resume();
+    this.wantsInput = true;
+    this.wire.resume();
   }
 
-  close(error: Error | null): void {
-    if (this.socket === null) {
-      const failure = error ?? systemError('ECANCELED', 'read');
-      this.reject(failure);
-      if (this.postponed !== null) process.nextTick(this.postponed, failure);
-      this.postponed = null;
-    }
+  close(error: Error | null): Done[] {
+    const unfinished = [this.postponed, this.writing, this.ending].filter((done) => done !== null);
+    this.postponed = this.writing = this.ending = null;
+    if (this.socket === null) this.reject(error ?? systemError('ECANCELED', 'read'));
     this.socket?.destroy();
     this.ciphertext.destroy();
-    this.wire.close(error);
+    this.wire.close();
+    return unfinished;
+  }
+
+  /** The goodbye may find the peer gone, and nothing is lost by that. */
+  private failWire(error: Error): void {
+    const hasPeerLeft = this.socket?.readableEnded && ['EPIPE', 'ECONNRESET'].includes(errorCode(error) as string);
+    if (hasPeerLeft && this.ending !== null) this.finishEnding();
+    else this.fail(error);
+  }
+
+  private fail(error: Error): void {
+    const { socket, receiver } = this;
+    // What was decrypted before the socket began to flow.
+    socket?.removeAllListeners('data');
+    for (let chunk = socket?.read(); chunk; chunk = socket?.read()) receiver.receive(chunk);
+    receiver.fail(error);
   }
 
   /** Through a `tls.Server`, since a bare `TLSSocket` does not check client certificates. */
   private accept(options: TlsOptions): void {
     const server = nodeTls().createServer(options, (socket) => this.establish(socket));
-    server.on('tlsClientError', (error) => this.receiver.fail(error));
+    server.on('tlsClientError', (error) => this.fail(error));
     server.emit('connection', this.ciphertext);
   }
 
@@ -119,7 +156,7 @@ export class TlsLayer implements Transport {
       throw wrongType('options.servername', 'a string', servername);
     }
     const socket = nodeTls().connect({ ...options, host, servername, socket: this.ciphertext });
-    socket.on('error', (error) => this.receiver.fail(error));
+    socket.on('error', (error) => this.fail(error));
     socket.once('secureConnect', () => this.establish(socket));
   }
 
@@ -127,10 +164,14 @@ export class TlsLayer implements Transport {
     const { receiver, postponed } = this;
     this.socket = socket;
     this.postponed = null;
-    socket.on('data', (chunk) => receiver.receive(chunk) || socket.pause());
+    // The handle decides when to end.
+    socket.allowHalfOpen = true;
+    socket.on('data', (chunk) => {
+      this.wantsInput = receiver.receive(chunk);
+    });
     socket.on('end', () => receiver.receive(null));
-    socket.on('error', (error) => receiver.fail(error));
-    socket.on('close', () => socket.readableEnded || receiver.fail(systemError('ECONNRESET', 'read')));
+    socket.on('error', (error) => this.fail(error));
+    socket.on('close', () => socket.readableEnded || this.fail(systemError('ECONNRESET', 'read')));
     this.resolve();
     postponed?.();
   }

@@ -1,25 +1,22 @@
 // What lies between a Handle and its descriptor: a Wire, or TLS over one.
+import type { Piece } from './engine/connection.js';
 
 export type Done = (error?: Error | null) => void;
 
-/** One `write` call, as `Writable` passes it on. */
-export interface Piece {
-  chunk: Buffer | string;
-  encoding: BufferEncoding;
-}
-
 export interface Transport {
+  /** If it fails, the receiver is told, and `done` waits for `close`. */
   write(pieces: Piece[], done: Done): void;
   /** Comes after every write is done. */
   end(done: Done): void;
   /** Asks for input, until `receive` returns false. */
   resume(): void;
-  /** Writes that are not done fail, with `error` if there is one. */
-  close(error: Error | null): void;
+  /** Returns the writes that are not done, for the caller to fail. */
+  close(error: Error | null): Done[];
 }
 
 export interface Receiver {
   /** Gets `null` at the end of the input. Returns whether it wants more. */
   receive(chunk: Buffer | null): boolean;
+  /** All input that had arrived has been received. */
   fail(error: Error): void;
 }

@@ -1,110 +1,82 @@
-import { ERROR, READ, WRITE } from '../constants.js';
+import { SOCKET_FRESH, SOCKET_KEEPS_INPUT, SOCKET_PROMISES } from '../binding/layout.js';
 import { errorCode } from '../errors.js';
-import type { Loop } from '../loop/loop.js';
 import { systemError } from '../system-error.js';
-import type { IoWatcher } from '../watchers/io.js';
-import type { TimerWatcher } from '../watchers/timer.js';
-import { Outbox } from './outbox.js';
-import { closeOwned, disown, moveIn, moveOut, own, type Tenant } from './ownership.js';
-import { readOnce } from './read-buffer.js';
+import { CLOSED, Connection, type Piece, STREAM_READ_BYTES } from './engine/connection.js';
+import { Engine } from './engine/engine.js';
+import { linger } from './engine/lingering.js';
+import { STREAM_RING_OPTION } from './engine/ring-setting.js';
+import type { HandleSettings } from './handle-options.js';
 import { shutdown } from './sockets.js';
-import type { Done, Piece, Receiver, Transport } from './transport.js';
+import type { Done, Receiver, Transport } from './transport.js';
 
-export const CLOSED = -1;
+const LAST_STDIO_FD = 2;
 
-export interface WireOwner extends Receiver, Tenant {
+export interface WireOwner extends Receiver {
+  /** The loop is being destroyed. */
+  evict(error: Error): void;
   timedOut(): void;
 }
 
-/** The watchers of one stream's descriptor. */
-export class Wire implements Transport {
-  fd: number;
+/** A stream's connection: it gives buffers to keep, and tells each write when it is done. */
+export class Wire extends Connection implements Transport {
   receiver: Receiver;
   bytesRead = 0;
   hasInputEnded = false;
-  readonly loop: Loop;
-  readonly outbox: Outbox;
+  isCorked: boolean;
   private readonly owner: WireOwner;
   private readonly isSocket: boolean;
-  private ownsFd: boolean;
-  private readonly reader: IoWatcher;
-  private writer: IoWatcher | null = null;
-  private timer: TimerWatcher | null = null;
   private idleSeconds = 0;
-  private wantsInput = false;
-  /** The writes that are done when the outbox is empty. */
+  private finalBytesWritten = 0;
+  /** The writes that are done when the backlog is gone. */
   private waiting: Done[] = [];
 
-  constructor(loop: Loop, fd: number, isSocket: boolean, ownsFd: boolean, owner: WireOwner) {
-    this.reader = loop.io(fd, READ, (_, revents) => this.onReadable(revents), { start: false });
-    this.loop = loop;
-    this.fd = fd;
+  constructor({ loop, isFreshSocket, autocork }: HandleSettings, fd: number, isSocket: boolean, owner: WireOwner) {
+    const options =
+      SOCKET_KEEPS_INPUT | STREAM_RING_OPTION | (isFreshSocket ? SOCKET_FRESH : 0) | (autocork ? SOCKET_PROMISES : 0);
+    super(Engine.of(loop), fd, options, STREAM_READ_BYTES, isFreshSocket || fd > LAST_STDIO_FD);
+    this.isCorked = autocork;
     this.isSocket = isSocket;
-    this.ownsFd = ownsFd;
     this.owner = owner;
     this.receiver = owner;
-    this.outbox = new Outbox(fd);
-    moveIn(loop, owner);
-    if (ownsFd) own(this.loop, fd);
   }
 
-  get keepalive(): boolean {
-    return this.reader.keepalive;
+  get bytesWritten(): number {
+    return this.fd === CLOSED ? this.finalBytesWritten : this._bytesWritten;
   }
 
-  set keepalive(keepalive: boolean) {
-    this.reader.keepalive = keepalive;
-    if (this.writer !== null) this.writer.keepalive = keepalive;
+  setReferenced(isReferenced: boolean): void {
+    this._setReferenced(isReferenced);
   }
 
   /** Tells the owner whenever no byte has moved for this long; never if it is 0. */
   setIdleLimit(seconds: number): void {
-    if (this.fd === CLOSED) return;
     this.idleSeconds = seconds;
-    if (seconds > 0 && this.timer === null) {
-      const expire = (timer: TimerWatcher) => {
-        timer.stop();
-        this.owner.timedOut();
-      };
-      // After a stall, input that came in time runs first and takes the timeout back.
-      this.timer = this.loop.timer(0, 0, expire, { start: false, keepalive: false, priority: -1 });
-    }
-    this.timer?.again(seconds);
+    this._setTimeout(seconds);
   }
 
   resume(): void {
-    if (this.wantsInput || this.hasInputEnded || this.fd === CLOSED) return;
-    this.wantsInput = true;
-    this.reader.start();
+    this._resume();
+  }
+
+  pause(): void {
+    if (!this._hasFailed) this._pause();
   }
 
   write(pieces: Piece[], done: Done): void {
-    try {
-      if (this.fd === CLOSED) throw systemError('ECANCELED', 'write');
-      this.outbox.send(pieces);
-    } catch (error) {
-      done(this.note(error));
+    if (this.fd === CLOSED) {
+      done(systemError('ECANCELED', 'write'));
       return;
     }
-    this.touch();
-    if (this.outbox.isEmpty) {
-      done();
-      return;
-    }
-    this.waiting.push(done);
-    if (this.writer?.active) return;
-    try {
-      this.writer ??= this.loop.io(this.fd, WRITE, (writer, revents) => this.onWritable(writer, revents));
-      this.writer.keepalive = this.keepalive;
-      this.writer.start();
-    } catch (error) {
-      this.receiver.fail(this.note(error));
-    }
+    if (!this._hasFailed) this._writePieces(pieces, this.isCorked);
+    this._onProgress();
+    if (this._isBlocked || this._hasFailed) this.wait(done);
+    else done();
   }
 
   end(done: Done): void {
-    if (!this.outbox.isEmpty) {
-      this.waiting.push((error) => (error ? done(error) : this.end(done)));
+    if (this.isCorked) this._flush();
+    if (this._isBlocked || this._hasFailed) {
+      this.wait((error) => (error ? done(error) : this.end(done)));
       return;
     }
     let failure: Error | null = null;
@@ -112,76 +84,69 @@ export class Wire implements Transport {
       if (this.isSocket && this.fd !== CLOSED) shutdown(this.fd, 1);
     } catch (error) {
       // The peer is gone, and a read will tell how.
-      if (errorCode(error) !== 'ENOTCONN') failure = this.note(error);
+      if (errorCode(error) !== 'ENOTCONN') failure = error as Error;
     }
     done(failure);
   }
 
-  close(error: Error | null): void {
-    const { fd } = this;
-    if (fd === CLOSED) return;
-    this.fd = CLOSED;
-    this.idleSeconds = 0;
-    this.reader.stop();
-    this.writer?.stop();
-    this.timer?.stop();
-    this.outbox.clear();
-    moveOut(this.loop, this.owner);
-    // Later, so that a callback that throws cannot keep this or another descriptor open.
-    for (const done of this.waiting.splice(0)) process.nextTick(done, error ?? systemError('ECANCELED', 'write'));
-    if (this.ownsFd) closeOwned(this.loop, fd, this.isSocket);
+  private wait(done: Done): void {
+    this.waiting.push(done);
+    // With no input to come first, the writer hears of it before its call returns.
+    if (!this._hasFailed || this._hasKeptInput) return;
+    for (const error of this._takeInput(false)) this._onFailure(error as Error);
   }
 
-  private onReadable(revents: number): void {
-    // Stopping only now saves two system calls for each read of a consumer that catches up in time.
-    if (!this.wantsInput && (revents & ERROR) === 0) {
-      this.reader.stop();
-      return;
-    }
-    let chunk: Buffer | null | undefined;
+  close(): Done[] {
+    if (this.fd === CLOSED) return [];
     try {
-      if ((revents & ERROR) !== 0) throw systemError('EBADF', 'read');
-      chunk = readOnce(this.fd);
-    } catch (error) {
-      this.receiver.fail(this.note(error));
-      return;
+      if (this.isCorked) linger(this._engine, this.fd, this._takePromised());
+      this.finalBytesWritten = this._bytesWritten;
+    } finally {
+      this._close(this.isSocket);
     }
-    if (chunk === undefined) return;
-    if (chunk === null) {
-      this.hasInputEnded = true;
-      this.reader.stop();
-    } else {
-      this.bytesRead += chunk.length;
-      this.touch();
-    }
-    if (!this.receiver.receive(chunk)) this.wantsInput = false;
+    return this.waiting.splice(0);
   }
 
-  private onWritable(writer: IoWatcher, revents: number): void {
-    try {
-      if ((revents & ERROR) !== 0) throw systemError('EBADF', 'write');
-      this.outbox.flush();
-    } catch (error) {
-      this.receiver.fail(this.note(error));
-      return;
-    }
-    this.touch();
-    if (!this.outbox.isEmpty) return;
+  protected _onData(bytes: Buffer, offset: number, length: number, isOwn: boolean): void {
+    this.bytesRead += length;
+    this._onProgress();
+    if (!this.receiver.receive(isOwn ? bytes.subarray(offset, offset + length) : copyOf(bytes, offset, length)))
+      this.pause();
+  }
+
+  protected _onEnd(): void {
+    this.hasInputEnded = true;
+    this.receiver.receive(null);
+  }
+
+  protected _onDrain(): void {
     for (const done of this.waiting.splice(0)) done();
-    // A callback may have refilled the outbox.
-    if (this.outbox.isEmpty) writer.stop();
   }
 
-  private touch(): void {
-    if (this.idleSeconds > 0) this.timer?.again();
+  protected override _onProgress(): void {
+    if (this.idleSeconds > 0) this._setTimeout(this.idleSeconds);
   }
 
-  /** If the program closed the descriptor itself, the number may be another's by the time of `close`. */
-  private note(error: unknown): Error {
-    if (errorCode(error) === 'EBADF' && this.ownsFd) {
-      this.ownsFd = false;
-      disown(this.loop, this.fd);
-    }
-    return error as Error;
+  protected override _onTimeout(): void {
+    this.owner.timedOut();
   }
+
+  /** The stream takes what has arrived even if it is full, and itself holds the failure back. */
+  protected override _onWriteFailed(): void {
+    if (this._hasKeptInput) this._resume();
+  }
+
+  protected _onFailure(error: Error): void {
+    this.receiver.fail(error);
+  }
+
+  _evict(error: Error): void {
+    this.owner.evict(error);
+  }
+}
+
+function copyOf(bytes: Buffer, offset: number, length: number): Buffer {
+  const chunk = Buffer.allocUnsafe(length);
+  bytes.copy(chunk, 0, offset, offset + length);
+  return chunk;
 }

@@ -92,7 +92,8 @@ describe('transfer', () => {
     const loop = newLoop().attach();
     const [reader, writer] = newHandlePair({ loop });
     expect(writer.write(Buffer.alloc(MORE_THAN_FITS))).toBe(false);
-    await until(() => !loop.watchers().some((watcher) => watcher instanceof ev.IoWatcher));
+    await until(() => reader.readableLength >= reader.readableHighWaterMark);
+    for (let i = 0; i < 20; i++) await loop.wait({ timeout: 0 });
     expect(reader.bytesRead).toBeLessThanOrEqual(reader.readableHighWaterMark + 65536);
     expect(writer.bytesWritten).toBeLessThan(MORE_THAN_FITS);
     reader.resume();
@@ -222,10 +223,9 @@ describe('ending', () => {
     expect(reports).toEqual(['hello', null]);
   });
 
-  test('unref lets the process exit, even with a write blocked; ref takes that back', async () => {
+  test('unref lets the process exit; ref takes that back', async () => {
     const reports = await isolated(({ net, report }) => {
       const handle = new net.Handle(net.socketpair()[0]).unref();
-      handle.write(Buffer.alloc(8 << 20));
       handle.ref().setTimeout(20, () => report(handle.unref().destroyed));
     });
     expect(reports).toEqual([false]);

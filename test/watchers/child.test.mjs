@@ -108,26 +108,28 @@ test('a process that is not our child reports its end, with no status', () =>
     [[true, null, null, null, false]],
   ));
 
-test.skipIf(!canTrace())('without pidfds, a child and a foreign process are still seen (needs strace)', () =>
-  expectInEveryMode(
-    ({ loop, log }) => {
-      const shell = require('node:child_process').spawn('sh', ['-c', 'sleep 60 & echo $!; wait; read line; exit 6']);
-      shell.stdout.once('data', (text) => {
-        loop.child(shell, false, (w) => log(w.exitCode));
-        loop.child(Number(text), false, (w) => {
-          log(w.rstatus);
-          shell.stdin.write('\n');
+test.skipIf(!canTrace()).each(['ENOSYS', 'EINVAL', 'EACCES'])(
+  'if pidfd_open gives %s, a child and a foreign process are still seen (needs strace)',
+  (code) =>
+    expectInEveryMode(
+      ({ loop, log }) => {
+        const shell = require('node:child_process').spawn('sh', ['-c', 'sleep 60 & echo $!; wait; read line; exit 6']);
+        shell.stdout.once('data', (text) => {
+          loop.child(shell, false, (w) => log(w.exitCode));
+          loop.child(Number(text), false, (w) => {
+            log(w.rstatus);
+            shell.stdin.write('\n');
+          });
+          loop.timer(0, 0, () => process.kill(Number(text)));
+          if (!loop.attached) loop.run();
         });
-        loop.timer(0, 0, () => process.kill(Number(text)));
-        if (!loop.attached) loop.run();
-      });
-    },
-    [null, 6],
-    {
-      modes: ['attached', 'blocking'],
-      wrapper: ['strace', '-o', '/dev/null', '-e', 'trace=pidfd_open', '-e', 'inject=pidfd_open:error=ENOSYS'],
-    },
-  ),
+      },
+      [null, 6],
+      {
+        modes: ['attached', 'blocking'],
+        wrapper: ['strace', '-o', '/dev/null', '-e', 'trace=pidfd_open', '-e', `inject=pidfd_open:error=${code}`],
+      },
+    ),
 );
 
 test('a pid that does not exist fires at once, with no status', () =>
@@ -261,4 +263,12 @@ test.each([
   expect(() => loop.child(...args, null)).toThrow(error);
   expect(() => watcher.set(...args)).toThrow(error);
   expect([watcher.pid, loop.watchers()]).toEqual([process.pid, [watcher]]);
+});
+
+test.skipIf(process.platform !== 'linux')("a thread's id is no process, and fires at once (Linux only)", async () => {
+  const reports = await isolated(({ ev, report }) => {
+    const thread = Number(require('node:fs').readdirSync('/proc/self/task').at(-1));
+    ev.child(thread, false, (watcher) => report([watcher.rpid === thread, watcher.rstatus]));
+  });
+  expect(reports).toEqual([[true, null]]);
 });

@@ -227,3 +227,31 @@ test.each([
   expect(() => loop.feedSignalEvent(signal)).toThrow(error);
   expect([watcher.signum, loop.watchers()]).toEqual([1, [watcher]]);
 });
+
+describe.each(['attach', 'run'])('after a vm call with breakOnSigint, with %s()', (drive) => {
+  const interrupt = ({ ev, report, input }) => {
+    const loop = new ev.Loop();
+    if (input.hasListener) process.once('SIGINT', () => report('listener'));
+    loop.signal('SIGINT', (watcher) => {
+      report('watcher');
+      // Node hears of it in its own time.
+      setTimeout(() => watcher.stop(), 20);
+      loop.break();
+    });
+    require('node:vm').runInThisContext('1', { breakOnSigint: true });
+    if (input.hasListener) process.kill(process.pid, 'SIGINT');
+    else loop.timer(0.05, 0, () => process.kill(process.pid, 'SIGINT'));
+    loop[input.drive]();
+  };
+
+  test('SIGINT reaches the watcher and the listener', async () => {
+    expect((await isolated(interrupt, { input: { drive, hasListener: true } })).sort()).toEqual([
+      'listener',
+      'watcher',
+    ]);
+  });
+
+  test('SIGINT reaches a watcher alone', async () => {
+    expect(await isolated(interrupt, { input: { drive, hasListener: false } })).toEqual(['watcher']);
+  });
+});

@@ -226,3 +226,84 @@ test.each([
   expect(() => watcher.set(...args)).toThrow(error);
   expect([watcher.path, watcher.interval, loop.watchers()]).toEqual(['.', 2, [watcher]]);
 });
+
+describe.skipIf(!isLinux)('what inotify announces of the way to a path (Linux only)', () => {
+  async function sizeAfter(file, change) {
+    const watcher = newLoop().attach().stat(file, ANNOUNCED, null);
+    const sizes = [];
+    for (const step of change) {
+      const changed = new Promise((resolve) => Object.assign(watcher, { callback: resolve }));
+      step();
+      sizes.push((await changed).attr?.size ?? null);
+    }
+    return sizes;
+  }
+
+  function newTree() {
+    const top = newDirectory();
+    for (const name of ['a', 'bb']) {
+      fs.mkdirSync(`${top}/${name}/sub`, { recursive: true });
+      fs.writeFileSync(`${top}/${name}/sub/file`, name);
+    }
+    return top;
+  }
+
+  test('a link above it is repointed', async () => {
+    const top = newTree();
+    const point = (target) => () => {
+      fs.symlinkSync(target, `${top}/next`);
+      fs.renameSync(`${top}/next`, `${top}/current`);
+    };
+    point('a')();
+    const steps = [
+      point(`${top}/bb`),
+      () => fs.appendFileSync(`${top}/bb/sub/file`, 'b'),
+      point('current'),
+      point('bb/../a'),
+    ];
+    expect(await sizeAfter(`${top}/current/sub/file`, steps)).toEqual([2, 3, null, 1]);
+  });
+
+  test('a directory above it is renamed, and another takes its place', async () => {
+    const top = newTree();
+    const steps = [() => fs.renameSync(`${top}/a`, `${top}/old`), () => fs.renameSync(`${top}/bb`, `${top}/a`)];
+    expect(await sizeAfter(`${top}/a/sub/file`, steps)).toEqual([null, 2]);
+  });
+
+  test('its directory is removed while somebody has it open, and made again', async () => {
+    const top = newTree();
+    const held = fs.openSync(`${top}/a/sub`);
+    const remake = () => {
+      fs.rmdirSync(`${top}/a/sub`);
+      fs.renameSync(`${top}/bb/sub`, `${top}/a/sub`);
+    };
+    expect(await sizeAfter(`${top}/a/sub/file`, [() => fs.unlinkSync(`${top}/a/sub/file`), remake])).toEqual([null, 2]);
+    fs.closeSync(held);
+  });
+
+  test('a file that another thread makes and deletes always ends up absent', async () => {
+    const reports = await isolated(
+      async ({ ev, report, input: file }) => {
+        const flicker = `
+          const fs = require('node:fs');
+          const { parentPort, workerData } = require('node:worker_threads');
+          parentPort.on('message', (times) => {
+            for (let i = 0; i < times; i++) fs.unlinkSync(workerData, fs.writeFileSync(workerData, ''));
+            parentPort.postMessage(0);
+          });`;
+        const worker = new (require('node:worker_threads').Worker)(flicker, { eval: true, workerData: file });
+        const watcher = ev.stat(file, 3600, null);
+        for (let round = 0; round < 500; round++) {
+          worker.postMessage(1 + (round % 8));
+          await require('node:events').once(worker, 'message');
+          do await new Promise(setImmediate);
+          while (watcher.attr !== null);
+        }
+        report(watcher.stop().attr);
+        await worker.terminate();
+      },
+      { input: path.join(newDirectory(), 'lock') },
+    );
+    expect(reports).toEqual([null]);
+  });
+});

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { types } from 'node:util';
 import { Script } from 'node:vm';
 import type { MessagePort, Worker } from 'node:worker_threads';
 import { codedError, wrongType } from '../../errors.js';
@@ -112,8 +113,15 @@ class Supervisor {
   }
 }
 
+/** Under a test runner, what a port delivers is not of the realm that this module is in. */
+function adopt(error: Error): void {
+  const type = Reflect.get(globalThis, error.constructor.name) as ErrorConstructor | undefined;
+  Object.setPrototypeOf(error, (type ?? Error).prototype);
+}
+
 function restore(error: unknown, properties: object): unknown {
   if (typeof error !== 'object' || error === null) return error;
+  if (types.isNativeError(error)) adopt(error);
   const differing = Object.entries(properties).filter(([key, value]) => Reflect.get(error, key) !== value);
   return Object.assign(error, Object.fromEntries(differing));
 }

@@ -12,7 +12,7 @@ async function crossNet() {
   const host = '127.0.0.1';
   const listener = net.listen({ host });
   const { port } = net.localAddress(listener);
-  const settings = { loop: undefined, timeout: 1e6, maxReadBuffer: 9, allowHalfOpen: true };
+  const settings = { loop: undefined, timeout: 1e6, maxReadBuffer: 9, allowHalfOpen: true, autocork: true };
   // No name reaches a resolver.
   const lookup = (_name, _options, callback) => callback(null, host);
   const examples = {

@@ -1,0 +1,111 @@
+// The engine's functions as JavaScript sees them. src/binding/engine-link.ts has their types.
+#include "native/exports.h"
+
+#include "native/engine/engine.h"
+
+namespace nev {
+namespace {
+
+Engine& engineOf(Loop& loop) {
+  if (loop.engine() == nullptr) throw Misuse{"no engine"};
+  return static_cast<Engine&>(*loop.engine());
+}
+
+Socket& socketOf(Loop& loop, uint32_t id) { return engineOf(loop).socket(id); }
+
+Napi::Value toBuffer(Environment& environment, const std::string& bytes) {
+  if (bytes.empty()) return environment.js().Null();
+  return Napi::Buffer<char>::Copy(environment.js(), bytes.data(), bytes.size());
+}
+
+Napi::Value openEngine(Environment& environment, Loop& loop, Napi::ArrayBuffer tables) {
+  auto engine = std::make_unique<Engine>(loop, tables);
+  const Napi::Value input = engine->shareInput(environment.js());
+  loop.setEngine(std::move(engine));
+  // `process.exit` runs no cleanup hook.
+  [[maybe_unused]] static const int isRegistered = std::atexit(Environment::settleEngines);
+  return input;
+}
+
+void setEngineWatcher(Loop& loop, uint32_t id) {
+  if (id != 0) loop.checkId(id);
+  engineOf(loop).setWatcher(id);
+}
+
+bool addRingUser(Loop& loop) { return engineOf(loop).addRingUser(); }
+void removeRingUser(Loop& loop) { engineOf(loop).removeRingUser(); }
+bool hasRing(Loop& loop) { return engineOf(loop).hasRing(); }
+int fillRows(Loop& loop) { return engineOf(loop).fill(); }
+
+void flushWrites(Loop& loop) {
+  engineOf(loop).flush();
+  // Input may have come along.
+  loop.touch();
+}
+
+int addSocket(Loop& loop, int fd, int options, uint32_t readSize) {
+  return static_cast<int>(engineOf(loop).add(fd, options, readSize));
+}
+
+void removeSocket(Loop& loop, uint32_t id) { engineOf(loop).remove(socketOf(loop, id)); }
+void setReading(Loop& loop, uint32_t id, bool on) { engineOf(loop).setReading(socketOf(loop, id), on); }
+void setReferenced(Loop& loop, uint32_t id, bool on) { engineOf(loop).setReferenced(socketOf(loop, id), on); }
+int inputState(Loop& loop, uint32_t id) { return socketOf(loop, id).input; }
+double bytesWritten(Loop& loop, uint32_t id) { return static_cast<double>(socketOf(loop, id).bytesWritten); }
+
+int readSocket(Loop& loop, uint32_t id, Bytes buffer) {
+  return engineOf(loop).readInto(socketOf(loop, id), buffer.data, buffer.size);
+}
+
+Napi::Value withdrawInput(Environment& environment, Loop& loop, uint32_t id, int nextRow, bool takesUnread) {
+  return toBuffer(environment, engineOf(loop).withdraw(socketOf(loop, id), nextRow, takesUnread));
+}
+
+double outputState(Loop& loop, uint32_t id) {
+  const Socket& socket = socketOf(loop, id);
+  if (socket.writeError != 0) return -socket.writeError;
+  return socket.backlog ? static_cast<double>(socket.backlog->size()) : 0;
+}
+
+double flushSocket(Loop& loop, uint32_t id) {
+  engineOf(loop).flushSocket(socketOf(loop, id));
+  return outputState(loop, id);
+}
+
+double writeBuffers(Loop& loop, uint32_t id, Napi::Array list, bool keepsBuffers) {
+  std::vector<Napi::Value> buffers(list.Length());
+  for (uint32_t i = 0; i < buffers.size(); ++i) buffers[i] = list.Get(i);
+  engineOf(loop).flushSocket(socketOf(loop, id), buffers, keepsBuffers);
+  return outputState(loop, id);
+}
+
+Napi::Value promisedOutput(Environment& environment, Loop& loop, uint32_t id) {
+  const Socket& socket = socketOf(loop, id);
+  return toBuffer(environment, socket.backlog ? socket.backlog->leadingCopies() : "");
+}
+
+}  // namespace
+
+void exportEngine(Exports& exports) {
+  exports.add<openEngine>("openEngine");
+  exports.add<setEngineWatcher>("setEngineWatcher");
+  exports.add<addRingUser>("addRingUser");
+  exports.add<removeRingUser>("removeRingUser");
+  exports.add<hasRing>("hasRing");
+  exports.add<fillRows>("fillRows");
+  exports.add<flushWrites>("flushWrites");
+  exports.add<addSocket>("addSocket");
+  exports.add<removeSocket>("removeSocket");
+  exports.add<setReading>("setReading");
+  exports.add<setReferenced>("setReferenced");
+  exports.add<inputState>("inputState");
+  exports.add<bytesWritten>("bytesWritten");
+  exports.add<readSocket>("readSocket");
+  exports.add<withdrawInput>("withdrawInput");
+  exports.add<outputState>("outputState");
+  exports.add<flushSocket>("flushSocket");
+  exports.add<writeBuffers>("writeBuffers");
+  exports.add<promisedOutput>("promisedOutput");
+}
+
+}  // namespace nev

@@ -1,0 +1,221 @@
+// From queued writes to the kernel, and what becomes of those that it does not take.
+#include <poll.h>
+
+#include <cstring>
+
+#include "native/engine/engine.h"
+
+namespace nev {
+namespace {
+
+// How long the end of a process or thread waits for a peer to make room, in seconds.
+constexpr double kSettlePatience = 1;
+constexpr int kSettleRetryMs = 10;
+// The result of a send that has not been tried.
+constexpr int kNotSent = INT_MIN;
+
+bool isInBounds(const Entry& write) {
+  return write.length >= 0 && write.offset <= layout::OUTPUT_BYTES &&
+         static_cast<uint32_t>(write.length) <= layout::OUTPUT_BYTES - write.offset;
+}
+
+}  // namespace
+
+void Engine::flush() {
+  gatherSends();
+  if (hasRing()) {
+    queueChanges();
+    sendThroughRing();
+  }
+  for (Send& send : sends_) {
+    const iovec part{send.data, send.size};
+    if (send.result == kNotSent) send.result = send.socket->backlog ? 0 : send.socket->stream.write(&part, 1);
+    finishSend(*send.socket, &part, {}, 1, send.result);
+  }
+  sends_.clear();
+  if (ring_) collectReceives();
+}
+
+// Makes one send of each socket's writes.
+void Engine::gatherSends() {
+  sends_.clear();
+  const int count = std::min(std::exchange(shared_[layout::WRITE_COUNT], 0), layout::MAX_WRITES);
+  if (count <= 0) return;
+  ++shared_[layout::FLUSH_COUNT];
+  uint32_t total = 0;
+  bool hasJoined = false;
+  for (Entry* write = writes_; write < writes_ + count; ++write) {
+    const bool isSound = write->socket < nextId_ && isInBounds(*write) && total + write->length <= layout::OUTPUT_BYTES;
+    if (!isSound || at(write->socket).id == layout::NO_SOCKET || at(write->socket).writeError != 0) {
+      write->socket = layout::NO_SOCKET;
+      continue;
+    }
+    total += write->length;
+    Socket& socket = at(write->socket);
+    if (socket.send == 0) {
+      sends_.push_back({&socket, output_ + write->offset, static_cast<uint32_t>(write->length), kNotSent, false});
+      socket.send = sends_.size();
+    } else {
+      sends_[socket.send - 1].size += write->length;
+      sends_[socket.send - 1].isJoined = hasJoined = true;
+    }
+  }
+  if (hasJoined) {
+    char* next = joined_.get();
+    for (Send& send : sends_) {
+      if (!send.isJoined) continue;
+      send.data = next;
+      next += std::exchange(send.size, 0);
+    }
+    for (const Entry* write = writes_; write < writes_ + count; ++write) {
+      Send* send = write->socket == layout::NO_SOCKET ? nullptr : &sends_[at(write->socket).send - 1];
+      if (send == nullptr || !send->isJoined) continue;
+      std::memcpy(send->data + send->size, output_ + write->offset, write->length);
+      send->size += write->length;
+    }
+  }
+  for (const Send& send : sends_) send.socket->send = 0;
+}
+
+void Engine::sendThroughRing() {
+  // For a single send, the plain call is the cheaper.
+  if (sends_.size() < 2) return;
+  const auto isForRing = [](const Send& send) { return send.socket->mayUseRing() && !send.socket->backlog; };
+  for (size_t next = 0; next < sends_.size() && ring_;) {
+    const size_t first = next;
+    for (; next < sends_.size() && ring_->countUnsubmitted() < Ring::kCapacity; ++next) {
+      const Send& send = sends_[next];
+      if (!isForRing(send)) continue;
+      ring_->send(send.socket->io.fd, send.data, send.size, kSendTag | next);
+      ++unfinishedSends_;
+    }
+    do {
+      enterRing();
+    } while (ring_ && unfinishedSends_ > 0 && ring_->hasWork());
+    // A send that the kernel took and did not answer cannot be repeated, nor its bytes be left with it.
+    for (size_t each = first; unfinishedSends_ > 0 && each < next; ++each) {
+      Send& send = sends_[each];
+      if (send.result != kNotSent || !isForRing(send)) continue;
+      send.result = -EIO;
+      --unfinishedSends_;
+    }
+  }
+}
+
+void Engine::flushSocket(Socket& socket, const std::vector<Napi::Value>& buffers, bool keepsBuffers) {
+  parts_.clear();
+  int32_t& count = shared_[layout::WRITE_COUNT];
+  count = std::min(count, layout::MAX_WRITES);
+  for (Entry* write = writes_; write < writes_ + count; ++write) {
+    if (write->socket != socket.id || !isInBounds(*write)) continue;
+    parts_.push_back({output_ + write->offset, static_cast<size_t>(write->length)});
+    write->socket = layout::NO_SOCKET;
+  }
+  while (count > 0 && writes_[count - 1].socket == layout::NO_SOCKET) --count;
+  for (const Napi::Value& buffer : buffers) {
+    iovec part{};
+    if (napi_get_buffer_info(buffer.Env(), buffer, &part.iov_base, &part.iov_len) != napi_ok) throw Misuse{"no buffer"};
+    parts_.push_back(part);
+  }
+  if (parts_.empty() || socket.writeError != 0) return;
+
+  // As many parts as one call takes. The backlog has the rest, and goes on at once.
+  int taken = 0;
+  size_t size = 0;
+  for (; taken < std::min<int>(parts_.size(), Backlog::kMaxParts) && size + parts_[taken].iov_len <= INT_MAX; ++taken) {
+    size += parts_[taken].iov_len;
+  }
+  const bool wasClear = !socket.backlog;
+  const int result = wasClear && size > 0 ? socket.stream.write(parts_.data(), taken) : 0;
+  static const std::vector<Napi::Value> kNone;
+  finishSend(socket, parts_.data(), keepsBuffers ? buffers : kNone, parts_.size(), result);
+  if (wasClear && socket.backlog && static_cast<size_t>(result) == size) writeBacklog(socket);
+}
+
+// The last of `parts` are the contents of `kept`.
+void Engine::finishSend(Socket& socket, const iovec* parts, const std::vector<Napi::Value>& kept, size_t count,
+                        int result) {
+  if (result < 0 && result != -EAGAIN) return failOutput(socket, -result);
+  size_t written = std::max(result, 0);
+  socket.bytesWritten += written;
+  shared_.time(layout::BYTES_WRITTEN) += static_cast<double>(written);
+  const bool wasClear = !socket.backlog;
+  try {
+    for (size_t i = 0; i < count; ++i) {
+      const size_t start = std::min(written, parts[i].iov_len);
+      written -= start;
+      if (start == parts[i].iov_len) continue;
+      if (!socket.backlog) socket.backlog = std::make_unique<Backlog>();
+      if (count - i <= kept.size()) {
+        socket.backlog->addBuffer(kept[kept.size() - (count - i)].As<Napi::Object>(), start, parts[i].iov_len);
+      } else {
+        socket.backlog->addCopy(static_cast<char*>(parts[i].iov_base) + start, parts[i].iov_len - start);
+      }
+    }
+  } catch (const std::bad_alloc&) {
+    return failOutput(socket, ENOMEM);
+  }
+  if (!wasClear || !socket.backlog) return;
+  update(socket);
+  notice(socket);
+}
+
+void Engine::writeBacklog(Socket& socket) {
+  const int result = socket.backlog->writeTo(socket.stream);
+  if (result == -EAGAIN) return;
+  if (result < 0) return failOutput(socket, -result);
+  socket.bytesWritten += result;
+  shared_.time(layout::BYTES_WRITTEN) += result;
+  if (socket.backlog->size() == 0) {
+    socket.backlog.reset();
+    update(socket);
+  }
+  notice(socket);
+}
+
+void Engine::failOutput(Socket& socket, int error) {
+  if (socket.writeError == 0 || error == EBADF) socket.writeError = error;
+  // The number may be another's by now.
+  if (error == EBADF && socket.input == layout::INPUT_OPEN) socket.input = -EBADF;
+  socket.backlog.reset();
+  update(socket);
+  notice(socket);
+}
+
+void Engine::notice(Socket& socket) {
+  if (!std::exchange(socket.isNoticed, true)) insideLibev([&] { notices_.push_back(socket.id); });
+  shared_[layout::WRITE_TROUBLE] = 1;
+  requestFill();
+  loop_.touch();
+}
+
+void Engine::settle() noexcept {
+  try {
+    flush();
+    std::vector<std::pair<Socket*, std::string>> owed;
+    for (uint32_t id = 1; id < nextId_; ++id) {
+      Socket& socket = at(id);
+      if (socket.backlog && socket.has(layout::SOCKET_PROMISES))
+        owed.emplace_back(&socket, socket.backlog->leadingCopies());
+    }
+    // Tried again and again, since a TCP socket has room long before it counts as writable.
+    for (const double end = evx_clock() + kSettlePatience; !owed.empty() && evx_clock() < end;) {
+      const auto isSettled = [](std::pair<Socket*, std::string>& each) {
+        auto& [socket, bytes] = each;
+        const iovec part{bytes.data(), bytes.size()};
+        const int result = bytes.empty() ? 0 : socket->stream.write(&part, 1);
+        if (result > 0) socket->backlog->drop(result);
+        if (result > 0) bytes.erase(0, result);
+        return bytes.empty() || (result < 0 && result != -EAGAIN);
+      };
+      owed.erase(std::remove_if(owed.begin(), owed.end(), isSettled), owed.end());
+      if (!owed.empty()) poll(nullptr, 0, kSettleRetryMs);
+    }
+    // Once is enough.
+    for (const auto& each : owed) each.first->options &= ~layout::SOCKET_PROMISES;
+  } catch (...) {
+    loop_.markBroken();
+  }
+}
+
+}  // namespace nev

@@ -1,0 +1,249 @@
+#include "native/engine/ring.h"
+
+#include <pthread.h>
+#include <sys/mman.h>
+#include <sys/socket.h>
+
+#include <array>
+#include <atomic>
+#include <cerrno>
+#include <utility>
+
+#if defined(__linux__) && __has_include(<linux/io_uring.h>)
+#include <linux/io_uring.h>
+#include <sys/syscall.h>
+#endif
+
+namespace nev {
+namespace {
+
+// How many forks lie between the first process and this one. Cheaper to ask than the pid.
+unsigned countForks() {
+  static std::atomic<unsigned> forks{0};
+  [[maybe_unused]] static const int isCounting = pthread_atfork(nullptr, nullptr, [] { ++forks; });
+  return forks.load(std::memory_order_relaxed);
+}
+
+}  // namespace
+
+bool Ring::isInherited() const { return forks_ != countForks(); }
+
+#if defined(IORING_FEAT_FAST_POLL) && defined(SYS_io_uring_setup)
+
+namespace {
+
+// What the headers of older systems lack.
+constexpr uint32_t kSubmitAll = 1U << 7;
+constexpr uint32_t kFlagWork = 1U << 9;
+constexpr uint32_t kSingleIssuer = 1U << 12;
+constexpr uint32_t kDeferWork = 1U << 13;
+constexpr uint32_t kHasOverflow = 1U << 1;
+constexpr uint32_t kHasDeferredWork = 1U << 2;
+constexpr uint32_t kBellOff = 1U << 0;
+constexpr uint32_t kNoWait = 1U << 3;
+constexpr uint32_t kMoreToCome = 1U << 1;
+constexpr uint16_t kMultishot = 1U << 1;
+constexpr unsigned kRegisterBufferRing = 22;
+
+struct ProvidedBuffer {
+  uint64_t address;
+  uint32_t size;
+  uint16_t id;
+  // In the first entry, the tail of the ring.
+  uint16_t tail;
+};
+
+struct BufferRingSettings {
+  uint64_t address;
+  uint32_t entries;
+  uint16_t group;
+  std::array<uint16_t, 13> reserved;
+};
+
+// One more than the engine may use, for the request that clears the bell.
+constexpr uint32_t kRequestCapacity = Ring::kCapacity + 1;
+constexpr uint32_t kCompletionCapacity = 2048;
+
+}  // namespace
+
+class Mapping : Pinned {
+ public:
+  Mapping(size_t size, int flags, int fd, off_t offset)
+      : size_(size), start_(mmap(nullptr, size, PROT_READ | PROT_WRITE, flags | MAP_POPULATE, fd, offset)) {}
+  ~Mapping() {
+    if (start_ != MAP_FAILED) munmap(start_, size_);
+  }
+
+  explicit operator bool() const { return start_ != MAP_FAILED; }
+  template <typename T>
+  T* at(uint32_t offset) const {
+    return reinterpret_cast<T*>(static_cast<char*>(start_) + offset);
+  }
+
+ private:
+  size_t size_;
+  void* start_;
+};
+
+struct Ring::Queues {
+  Queues(int fd, const io_uring_params& settings)
+      : layout(settings),
+        // Both queues share one mapping, which this array ends.
+        both(layout.sq_off.array + kRequestCapacity * sizeof(uint32_t), MAP_SHARED, fd, IORING_OFF_SQ_RING),
+        requests(kRequestCapacity * sizeof(io_uring_sqe), MAP_SHARED, fd, IORING_OFF_SQES),
+        buffers(kBufferCount * sizeof(ProvidedBuffer), MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) {}
+
+  uint32_t load(uint32_t offset) const { return __atomic_load_n(both.at<uint32_t>(offset), __ATOMIC_ACQUIRE); }
+  void store(uint32_t offset, uint32_t value) const {
+    __atomic_store_n(both.at<uint32_t>(offset), value, __ATOMIC_RELEASE);
+  }
+
+  io_uring_sqe& addRequest(uint8_t opcode, int fd, uint64_t tag) {
+    io_uring_sqe& request = requests.at<io_uring_sqe>(0)[requestCount++ % kRequestCapacity];
+    request = {};
+    request.opcode = opcode;
+    request.fd = fd;
+    request.user_data = tag;
+    return request;
+  }
+
+  io_uring_params layout;
+  Mapping both;
+  Mapping requests;
+  Mapping buffers;
+  uint32_t requestCount = 0;
+  uint16_t providedCount = 0;
+  uint64_t bellCount = 0;
+};
+
+Ring::Ring() : forks_(countForks()) {
+  io_uring_params settings{};
+  settings.flags = IORING_SETUP_CQSIZE | kSubmitAll | kFlagWork | kSingleIssuer | kDeferWork;
+  settings.cq_entries = kCompletionCapacity;
+  fd_ = Descriptor(static_cast<int>(syscall(SYS_io_uring_setup, kRequestCapacity, &settings)));
+  if (!fd_) return;
+  noted_.note(fd());
+  auto queues = std::make_unique<Queues>(fd(), settings);
+  if (!queues->both || !queues->requests || !queues->buffers) return;
+  for (uint32_t i = 0; i < kRequestCapacity; ++i) queues->both.at<uint32_t>(settings.sq_off.array)[i] = i;
+  BufferRingSettings buffers{reinterpret_cast<uintptr_t>(queues->buffers.at<char>(0)), kBufferCount, 0, {}};
+  if (syscall(SYS_io_uring_register, fd(), kRegisterBufferRing, &buffers, 1) == 0) queues_ = std::move(queues);
+}
+
+bool Ring::useBell(int bell) {
+  const auto change = [this](unsigned what, int* descriptor) {
+    return syscall(SYS_io_uring_register, fd(), what, descriptor, descriptor != nullptr ? 1 : 0) == 0;
+  };
+  change(IORING_UNREGISTER_EVENTFD, nullptr);
+  change(IORING_UNREGISTER_FILES, nullptr);
+  queues_->store(queues_->layout.cq_off.flags, kBellOff);
+  isBellOn_ = false;
+  // As a registered file too, so that clearing it cannot read whatever may have taken its number.
+  return change(IORING_REGISTER_EVENTFD, &bell) && change(IORING_REGISTER_FILES, &bell);
+}
+
+void Ring::switchBellOn() {
+  if (std::exchange(isBellOn_, true)) return;
+  __atomic_store_n(queues_->both.at<uint32_t>(queues_->layout.cq_off.flags), 0, __ATOMIC_SEQ_CST);
+#ifndef __x86_64__
+  // Here the kernel's note of work that found the bell off may not be visible yet.
+  submit();
+#endif
+}
+
+void Ring::provide(int buffer, char* data) {
+  auto* entries = queues_->buffers.at<ProvidedBuffer>(0);
+  ProvidedBuffer& entry = entries[queues_->providedCount++ % kBufferCount];
+  entry.address = reinterpret_cast<uintptr_t>(data);
+  entry.size = kBufferBytes;
+  entry.id = buffer;
+  __atomic_store_n(&entries->tail, queues_->providedCount, __ATOMIC_RELEASE);
+}
+
+uint32_t Ring::countUnsubmitted() const { return queues_->requestCount - queues_->load(queues_->layout.sq_off.head); }
+
+void Ring::receive(int fd, uint64_t tag) {
+  io_uring_sqe& request = queues_->addRequest(IORING_OP_RECV, fd, tag);
+  request.flags = IOSQE_BUFFER_SELECT;
+  request.ioprio = kMultishot;
+}
+
+void Ring::send(int fd, const char* data, uint32_t size, uint64_t tag) {
+  io_uring_sqe& request = queues_->addRequest(IORING_OP_SEND, fd, tag);
+  request.addr = reinterpret_cast<uintptr_t>(data);
+  request.len = size;
+  // Without MSG_DONTWAIT, the kernel would keep a request that blocks, and its bytes.
+  request.msg_flags = MSG_DONTWAIT | MSG_NOSIGNAL;
+}
+
+void Ring::cancel(uint64_t target, uint64_t tag) { queues_->addRequest(IORING_OP_ASYNC_CANCEL, -1, tag).addr = target; }
+
+bool Ring::hasWork() const {
+  return (queues_->load(queues_->layout.sq_off.flags) & (kHasOverflow | kHasDeferredWork)) != 0;
+}
+
+bool Ring::enter() {
+  if (std::exchange(isBellOn_, false)) {
+    queues_->store(queues_->layout.cq_off.flags, kBellOff);
+    io_uring_sqe& request = queues_->addRequest(IORING_OP_READ, 0, 0);
+    request.flags = IOSQE_FIXED_FILE;
+    request.addr = reinterpret_cast<uintptr_t>(&queues_->bellCount);
+    request.len = sizeof(queues_->bellCount);
+    request.rw_flags = kNoWait;
+    if (!submit()) {
+      // It was the last, so it is among those left.
+      queues_->requestCount -= static_cast<uint32_t>(countUnsubmitted() > 0);
+      return false;
+    }
+    return true;
+  }
+  return submit();
+}
+
+bool Ring::submit() {
+  queues_->store(queues_->layout.sq_off.tail, queues_->requestCount);
+  const long result = syscall(SYS_io_uring_enter, fd(), countUnsubmitted(), 0, IORING_ENTER_GETEVENTS, nullptr, 0);
+  return (result >= 0 || errno == EINTR || errno == EBUSY) && countUnsubmitted() == 0;
+}
+
+bool Ring::takeCompletion(Completion& completion) {
+  const io_cqring_offsets& offsets = queues_->layout.cq_off;
+  const uint32_t head = queues_->load(offsets.head);
+  if (head == queues_->load(offsets.tail)) return false;
+  const io_uring_cqe& entry = queues_->both.at<io_uring_cqe>(offsets.cqes)[head % kCompletionCapacity];
+  const bool hasBuffer = (entry.flags & IORING_CQE_F_BUFFER) != 0;
+  completion = {entry.user_data, entry.res,
+                hasBuffer ? static_cast<int>(entry.flags >> IORING_CQE_BUFFER_SHIFT) : kNoBuffer,
+                (entry.flags & kMoreToCome) == 0};
+  queues_->store(offsets.head, head + 1);
+  return true;
+}
+
+#else
+
+// No ring is ever opened, so the rest is never called.
+struct Ring::Queues {};
+Ring::Ring() : forks_(countForks()) {}
+void Ring::provide(int /*buffer*/, char* /*data*/) {}
+uint32_t Ring::countUnsubmitted() const { return 0; }
+void Ring::receive(int /*fd*/, uint64_t /*tag*/) {}
+void Ring::send(int /*fd*/, const char* /*data*/, uint32_t /*size*/, uint64_t /*tag*/) {}
+void Ring::cancel(uint64_t /*target*/, uint64_t /*tag*/) {}
+bool Ring::hasWork() const { return false; }
+bool Ring::useBell(int /*bell*/) { return false; }
+void Ring::switchBellOn() {}
+bool Ring::enter() { return false; }
+bool Ring::takeCompletion(Completion& /*completion*/) { return false; }
+
+#endif
+
+Ring::~Ring() {
+  if (noted_.isLost()) fd_.release();
+}
+
+std::unique_ptr<Ring> Ring::open(int bell) {
+  std::unique_ptr<Ring> ring(new Ring);
+  return ring->queues_ && ring->useBell(bell) ? std::move(ring) : nullptr;
+}
+
+}  // namespace nev

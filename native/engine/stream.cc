@@ -1,0 +1,99 @@
+#include "native/engine/stream.h"
+
+#include <fcntl.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+
+#include <array>
+#include <string>
+
+#include "native/errors.h"
+#include "native/net/descriptors.h"
+
+namespace nev {
+namespace {
+
+#ifdef __linux__
+constexpr int kSendFlags = MSG_DONTWAIT | MSG_NOSIGNAL;
+constexpr bool kSocketsNeedNoFlag = true;
+#else
+constexpr int kSendFlags = MSG_DONTWAIT;
+constexpr bool kSocketsNeedNoFlag = false;
+#endif
+
+Descriptor reopen(int fd) {
+  const int flags = (checked(fcntl(fd, F_GETFL), "fcntl") & O_ACCMODE) | O_NONBLOCK | O_NOCTTY | O_CLOEXEC;
+  // Opening the master side again would make a new terminal.
+  if (isTerminalMaster(fd)) return {};
+#ifdef __linux__
+  return Descriptor(open(("/proc/self/fd/" + std::to_string(fd)).c_str(), flags));
+#else
+  std::array<char, 256> name{};
+  return ttyname_r(fd, name.data(), name.size()) == 0 ? Descriptor(open(name.data(), flags)) : Descriptor();
+#endif
+}
+
+}  // namespace
+
+Stream::Stream(int fd, bool isFresh) : fd_(fd), kind_(Kind::kStreamSocket) {
+  if (isFresh) return;
+  const bool isStandard = fd <= STDERR_FILENO;
+  int type = 0;
+  socklen_t size = sizeof(type);
+  if (getsockopt(fd, SOL_SOCKET, SO_TYPE, &type, &size) == 0) {
+    if (type != SOCK_STREAM) kind_ = Kind::kOtherSocket;
+    if (!isStandard) setNonblocking(fd, true);
+    if (isStandard && !kSocketsNeedNoFlag) kind_ = Kind::kSharedFile;
+    return;
+  }
+  kind_ = Kind::kFile;
+  struct stat status {};
+  checked(fstat(fd, &status), "fstat");
+  const bool isTerminal = isatty(fd) != 0;
+  if (!isStandard && (!isTerminal || isTerminalMaster(fd))) {
+    setNonblocking(fd, true);
+    return;
+  }
+  // A regular file never blocks, and a second opening would have a position of its own.
+  if (S_ISREG(status.st_mode)) return;
+  if (isTerminal || S_ISFIFO(status.st_mode)) reopened_ = reopen(fd);
+  if (reopened_) {
+    fd_ = reopened_.get();
+  } else {
+    kind_ = Kind::kSharedFile;
+  }
+}
+
+template <typename Call>
+int Stream::transfer(Call call) const {
+  const int flags = kind_ == Kind::kSharedFile ? fcntl(fd_, F_GETFL) : O_NONBLOCK;
+  const bool isBlocking = (flags & O_NONBLOCK) == 0;
+  if (isBlocking) fcntl(fd_, F_SETFL, flags | O_NONBLOCK);
+  const ssize_t count = uninterrupted(call);
+  const int result = count < 0 ? -errno : static_cast<int>(count);
+  if (isBlocking) fcntl(fd_, F_SETFL, flags);
+  return result;
+}
+
+int Stream::read(char* data, size_t size) const {
+  if (kind_ <= Kind::kOtherSocket) return transfer([&] { return recv(fd_, data, size, MSG_DONTWAIT); });
+  const int result = transfer([&] { return ::read(fd_, data, size); });
+  return isHangUp(fd_, -result) ? 0 : result;
+}
+
+int Stream::write(const iovec* parts, int count) const {
+  if (kind_ > Kind::kOtherSocket) return transfer([&] { return writev(fd_, parts, count); });
+  if (count == 1) return transfer([&] { return send(fd_, parts->iov_base, parts->iov_len, kSendFlags); });
+  msghdr message{};
+  message.msg_iov = const_cast<iovec*>(parts);
+  message.msg_iovlen = count;
+  return transfer([&] { return sendmsg(fd_, &message, kSendFlags); });
+}
+
+size_t Stream::countUnread() const {
+  int count = 0;
+  return ioctl(fd_, FIONREAD, &count) == 0 && count > 0 ? count : 0;
+}
+
+}  // namespace nev

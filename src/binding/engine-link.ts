@@ -1,0 +1,111 @@
+import { addon, type Handle } from './addon.js';
+import type { Channel } from './channel.js';
+import * as layout from './layout.js';
+
+/** The size of a socket's backlog, or the negated errno of a write that has failed. */
+export type OutputState = number;
+
+interface EngineAddon {
+  /** Returns the input buffer. */
+  openEngine(loop: Handle, tables: ArrayBuffer): ArrayBuffer;
+  setEngineWatcher(loop: Handle, id: number): void;
+  /** The ring is open while it has users. Returns whether it is. */
+  addRingUser(loop: Handle): boolean;
+  removeRingUser(loop: Handle): void;
+  hasRing(loop: Handle): boolean;
+  /** Returns the number of rows. */
+  fillRows(loop: Handle): number;
+
+  /** Returns the socket's id. `options` are SOCKET_ flags. */
+  addSocket(loop: Handle, fd: number, options: number, readSize: number): number;
+  removeSocket(loop: Handle, id: number): void;
+  setReading(loop: Handle, id: number, on: boolean): void;
+  setReferenced(loop: Handle, id: number, on: boolean): void;
+  readSocket(loop: Handle, id: number, buffer: Uint8Array): number;
+  /** Stops reading, and returns what was read for rows from `nextRow` on; with `takesUnread`, all that has arrived. */
+  withdrawInput(loop: Handle, id: number, nextRow: number, takesUnread: boolean): Buffer | null;
+  /** One of the INPUT_ values, or a negated errno. */
+  inputState(loop: Handle, id: number): number;
+  outputState(loop: Handle, id: number): OutputState;
+  flushSocket(loop: Handle, id: number): OutputState;
+  /** Writes behind what is queued. With `keepsBuffers`, the backlog holds them instead of a copy. */
+  writeBuffers(loop: Handle, id: number, buffers: Uint8Array[], keepsBuffers: boolean): OutputState;
+  /** The part of the backlog that may have been reported as written. */
+  promisedOutput(loop: Handle, id: number): Buffer | null;
+  bytesWritten(loop: Handle, id: number): number;
+}
+
+export const engineAddon = addon as typeof addon & EngineAddon;
+
+const FIRST_WRITE = layout.MAX_ROWS * layout.ENTRY_INTS;
+/** Up to here a loop is faster than `set`, which needs a view. */
+const SHORT_COPY = 48;
+
+/** The memory that a loop's socket engine shares with JavaScript: rows to take, and room for writes. */
+export class EngineLink {
+  readonly input: Buffer;
+  /** The table of rows, then that of writes. */
+  readonly entries: Int32Array;
+  private readonly channel: Channel;
+  private readonly header: Int32Array;
+  private readonly output: Buffer;
+
+  constructor(channel: Channel) {
+    const tables = new ArrayBuffer(layout.OUTPUT_OFFSET + layout.OUTPUT_BYTES);
+    this.channel = channel;
+    this.header = channel.ints;
+    this.entries = new Int32Array(tables, 0, layout.OUTPUT_OFFSET / 4);
+    this.output = Buffer.from(tables, layout.OUTPUT_OFFSET);
+    this.input = Buffer.from(engineAddon.openEngine(channel.handle, tables));
+  }
+
+  get isDue(): boolean {
+    return this.header[layout.ENGINE_DUE] !== 0;
+  }
+
+  get hasWriteTrouble(): boolean {
+    return this.header[layout.WRITE_TROUBLE] !== 0;
+  }
+
+  get flushCount(): number {
+    return this.header[layout.FLUSH_COUNT];
+  }
+
+  /** Returns where the bytes of the next write go, with room for `size` of them. */
+  reserve(size: number): number {
+    const count = this.header[layout.WRITE_COUNT];
+    if (count === 0) return 0;
+    const last = FIRST_WRITE + (count - 1) * layout.ENTRY_INTS;
+    const end = this.entries[last + layout.ENTRY_OFFSET] + this.entries[last + layout.ENTRY_LENGTH];
+    if (count < layout.MAX_WRITES && end + size <= layout.OUTPUT_BYTES) return end;
+    this.channel.flushWrites();
+    return 0;
+  }
+
+  copyBytes(at: number, source: Uint8Array, offset: number, length: number): void {
+    const { output } = this;
+    if (length <= SHORT_COPY) for (let i = 0; i < length; i++) output[at + i] = source[offset + i];
+    else if (length === source.length) output.set(source, at);
+    else output.set(new Uint8Array(source.buffer, source.byteOffset + offset, length), at);
+  }
+
+  /** Returns how many bytes it took. */
+  copyText(at: number, text: string, encoding: BufferEncoding): number {
+    return text === '' ? 0 : this.output.write(text, at, layout.OUTPUT_BYTES - at, encoding);
+  }
+
+  /** Queues the bytes that were copied to the place which `reserve` gave. */
+  addWrite(socket: number, at: number, length: number): void {
+    const { entries, header } = this;
+    const count = header[layout.WRITE_COUNT];
+    const next = FIRST_WRITE + count * layout.ENTRY_INTS;
+    if (count > 0 && entries[next - layout.ENTRY_INTS + layout.ENTRY_SOCKET] === socket) {
+      entries[next - layout.ENTRY_INTS + layout.ENTRY_LENGTH] += length;
+      return;
+    }
+    entries[next + layout.ENTRY_SOCKET] = socket;
+    entries[next + layout.ENTRY_OFFSET] = at;
+    entries[next + layout.ENTRY_LENGTH] = length;
+    header[layout.WRITE_COUNT] = count + 1;
+  }
+}

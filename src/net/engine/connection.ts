@@ -1,0 +1,362 @@
+import { AsyncResource } from 'node:async_hooks';
+import { engineAddon, type OutputState } from '../../binding/engine-link.js';
+import * as layout from '../../binding/layout.js';
+import { errorCode } from '../../errors.js';
+import { errnoError } from '../../system-error.js';
+import { closeOwned, disown, own } from '../ownership.js';
+import { type Engine, type Member, ROW_KEPT, ROW_TIMEOUT } from './engine.js';
+
+export const CLOSED = -1;
+export const STREAM_READ_BYTES = 64 * 1024;
+
+/** A socket's writes wait for the end of the iteration until they come to this. More gains nothing. */
+const MAX_QUEUED_BYTES = 16 * 1024;
+const MAX_BYTES_PER_CHARACTER = 3;
+/** How often a large transfer is read before the next socket has its turn. */
+const READS_PER_ROW = 4;
+
+/** One `write` call, as `Writable` passes it on. */
+export interface Piece {
+  chunk: Uint8Array | string;
+  encoding: BufferEncoding;
+}
+
+/** Bytes, the end of the input, or the failure that follows them. */
+type Input = Buffer | null | Error;
+
+// The bits of a connection's state.
+const WANTS_INPUT = 1;
+const HAS_WANTED_INPUT = 2;
+/** The end or a failure has been passed on or kept, so nothing more is read. */
+const INPUT_OVER = 4;
+const BLOCKED = 8;
+const FAILED = 16;
+const OWNS_DESCRIPTOR = 32;
+
+/** Shared by the thread's connections, so that an idle one holds no buffer. */
+let landing: Buffer | undefined;
+
+/**
+ * One descriptor on its loop's engine: what `Batch`, `Handle` and Node's own sockets have in common. Input is
+ * passed on in order and ahead of any failure, and is kept while the reader pauses. Output goes out in order,
+ * and what the descriptor refuses waits in a backlog.
+ *
+ * Programs put fields of their own on the objects that extend this, hence the underscores.
+ */
+export abstract class Connection implements Member {
+  /** -1 once it is closed. */
+  fd: number;
+  readonly _context: AsyncResource | null;
+  protected readonly _engine: Engine;
+  readonly #id: number;
+  #state: number;
+  /** What came while it was paused, the oldest first. */
+  #kept: Input[] | null = null;
+  #queuedBytes = 0;
+  #queuedAtFlush = 0;
+
+  /** `options` are SOCKET_ flags. */
+  constructor(engine: Engine, fd: number, options: number, readSize: number, ownsDescriptor: boolean) {
+    this.fd = fd;
+    this._context = engine.core.keepsAsyncContext ? new AsyncResource('EVWATCHER') : null;
+    this._engine = engine;
+    this.#state = ownsDescriptor ? OWNS_DESCRIPTOR : 0;
+    this.#id = engine.add(this, fd, options, readSize);
+    if (ownsDescriptor) own(engine.loop, fd);
+  }
+
+  /** `bytes` are about to be used again, unless `isOwn`. */
+  protected abstract _onData(bytes: Buffer, offset: number, length: number, isOwn: boolean): void;
+  protected abstract _onEnd(): void;
+  /** A read or write has failed, and all input has been passed on. Nothing more is called. */
+  protected abstract _onFailure(error: Error): void;
+  /** The backlog has been written. */
+  protected abstract _onDrain(): void;
+  abstract _evict(error: Error): void;
+
+  /** A write has failed. It may not call the program, and `_onFailure` follows the input that has arrived. */
+  protected _onWriteFailed(_error: Error): void {}
+  /** Some of the backlog has been written. */
+  protected _onProgress(): void {}
+  protected _onTimeout(): void {}
+
+  /** The most that one `_onData` may get. */
+  protected get _readSize(): number {
+    return STREAM_READ_BYTES;
+  }
+
+  /** Whether there is a backlog, and so `_onDrain` or a failure is to come. */
+  protected get _isBlocked(): boolean {
+    return (this.#state & BLOCKED) !== 0;
+  }
+
+  protected get _hasFailed(): boolean {
+    return (this.#state & FAILED) !== 0;
+  }
+
+  /** Whether input stands between the reader and a failure. */
+  protected get _hasKeptInput(): boolean {
+    return this.#kept !== null && !isFailure(this.#kept[0]);
+  }
+
+  protected get _backlog(): number {
+    const mayHaveOne = this.fd !== CLOSED && (this._isBlocked || this._engine.link.hasWriteTrouble);
+    return mayHaveOne ? Math.max(engineAddon.outputState(this.#handle, this.#id), 0) : 0;
+  }
+
+  /** How many bytes the descriptor has taken. It must be open. */
+  protected get _bytesWritten(): number {
+    return engineAddon.bytesWritten(this.#handle, this.#id);
+  }
+
+  get #handle(): number {
+    return this._engine.core.channel.handle;
+  }
+
+  protected _resume(): void {
+    if ((this.#state & WANTS_INPUT) !== 0 || this.fd === CLOSED) return;
+    this.#state |= WANTS_INPUT | HAS_WANTED_INPUT;
+    if (this.#kept === null) this.#setReading(true);
+    else this._engine.revisit(this);
+  }
+
+  protected _pause(): void {
+    if ((this.#state & WANTS_INPUT) === 0 || this.fd === CLOSED) return;
+    this.#state &= ~WANTS_INPUT;
+    this.#setReading(false);
+  }
+
+  #setReading(isReading: boolean): void {
+    if ((this.#state & INPUT_OVER) !== 0) return;
+    engineAddon.setReading(this.#handle, this.#id, isReading);
+    this._engine.core.notifyOuters();
+  }
+
+  /** Whether reading holds the loop open. A backlog always does. */
+  protected _setReferenced(isReferenced: boolean): void {
+    if (this.fd !== CLOSED) engineAddon.setReferenced(this.#handle, this.#id, isReferenced);
+  }
+
+  /** Calls `_onTimeout` in `seconds`, or with 0 never. */
+  protected _setTimeout(seconds: number): void {
+    if (this.fd !== CLOSED) this._engine.setTimeout(this.#id, seconds);
+  }
+
+  _takeRow(kind: number, offset: number, length: number): void {
+    if (kind !== layout.ROW_DATA) {
+      this.#takeOtherRow(kind, length);
+    } else if ((this.#state & WANTS_INPUT) !== 0 && this.#kept === null) {
+      this._onData(this._engine.link.input, offset, length, false);
+    } else {
+      this.#keep(Buffer.from(this._engine.link.input.subarray(offset, offset + length)));
+    }
+  }
+
+  #takeOtherRow(kind: number, length: number): void {
+    if (kind === layout.ROW_READABLE) this.#readLarge();
+    else if (kind === layout.ROW_OUTPUT) this.#takeOutputChange();
+    else if (kind === ROW_TIMEOUT) this._onTimeout();
+    else if (kind === ROW_KEPT) this.#passKept();
+    else {
+      this.#keepEnd(length);
+      this.#passKept();
+    }
+  }
+
+  #readLarge(): void {
+    for (let reads = 0; reads < READS_PER_ROW && this.fd !== CLOSED && this.#kept === null; reads++) {
+      landing ??= Buffer.allocUnsafeSlow(STREAM_READ_BYTES);
+      const bytes = landing;
+      const count = engineAddon.readSocket(this.#handle, this.#id, bytes);
+      const isOwn = count >= STREAM_READ_BYTES / 2;
+      if (isOwn) landing = undefined;
+      if (count > 0) this._onData(bytes, 0, count, isOwn);
+      if (count < STREAM_READ_BYTES) return;
+    }
+  }
+
+  #keep(input: Input): void {
+    this.#kept ??= [];
+    this.#kept.push(input);
+  }
+
+  /** `state` is INPUT_ENDED or a negated errno. */
+  #keepEnd(state: number): void {
+    this.#state |= INPUT_OVER;
+    this.#keep(state === layout.INPUT_ENDED ? null : this.#noteFailure(state, 'read'));
+  }
+
+  /** One piece a call, so that a callback which throws loses no other. */
+  #passKept(): void {
+    const kept = this.#kept;
+    if (kept === null || ((this.#state & WANTS_INPUT) === 0 && !isFailure(kept[0]))) return;
+    const input = kept.shift() as Input;
+    if (kept.length > 0) {
+      this._engine.revisit(this);
+    } else {
+      this.#kept = null;
+      this.#setReading(true);
+    }
+    if (input === null) this._onEnd();
+    else if (isFailure(input)) this._onFailure(input);
+    else this._onData(input, 0, input.length, true);
+  }
+
+  /** Stops reading, and keeps what the engine has read already; with `takesUnread`, all that has arrived. */
+  #withdraw(takesUnread: boolean): void {
+    const bytes = engineAddon.withdrawInput(this.#handle, this.#id, this._engine.nextRow, takesUnread);
+    const size = this._readSize;
+    for (let at = 0; bytes !== null && at < bytes.length; at += size) this.#keep(bytes.subarray(at, at + size));
+  }
+
+  /** Stops reading, and hands over all that was read and not passed on. */
+  protected _takeInput(takesUnread: boolean): Input[] {
+    if (this.fd !== CLOSED && (this.#state & INPUT_OVER) === 0) {
+      this.#withdraw(takesUnread);
+      const state = engineAddon.inputState(this.#handle, this.#id);
+      if (state !== layout.INPUT_OPEN) this.#keepEnd(state);
+    }
+    const kept = this.#kept ?? [];
+    this.#kept = null;
+    this.#state &= ~WANTS_INPUT;
+    return kept;
+  }
+
+  #noteFailure(errno: number, syscall: string): Error {
+    const error = errnoError(errno, syscall);
+    this.#state |= FAILED;
+    // The program has closed it, and the number may be another's by the time of `_close`.
+    if (errorCode(error) === 'EBADF' && (this.#state & OWNS_DESCRIPTOR) !== 0) {
+      this.#state &= ~OWNS_DESCRIPTOR;
+      disown(this._engine.loop, this.fd);
+    }
+    return error;
+  }
+
+  /** Copies the bytes. They go out with the iteration's other writes. */
+  protected _writeBytes(source: Uint8Array, offset: number, length: number): void {
+    if (length >= MAX_QUEUED_BYTES) {
+      this.#writeBuffers([source.subarray(offset, offset + length)], false);
+      return;
+    }
+    const { link } = this._engine;
+    const at = link.reserve(length);
+    link.copyBytes(at, source, offset, length);
+    this.#queue(at, length, true);
+  }
+
+  /**
+   * Writes now or, if `isCorked`, with the iteration's other writes. Large buffers are not copied, and must
+   * stay as they are while it is blocked. Returns the number of bytes.
+   */
+  protected _writePieces(pieces: Piece[], isCorked: boolean): number {
+    let weight = 0;
+    for (let i = 0; i < pieces.length; i++) weight += pieces[i].chunk.length;
+    if (weight >= MAX_QUEUED_BYTES) {
+      const buffers = pieces.map(({ chunk, encoding }) =>
+        typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk,
+      );
+      this.#writeBuffers(buffers, true);
+      return buffers.reduce((size, buffer) => size + buffer.length, 0);
+    }
+    const { link } = this._engine;
+    const start = link.reserve(weight * MAX_BYTES_PER_CHARACTER);
+    let at = start;
+    for (let i = 0; i < pieces.length; i++) {
+      const { chunk, encoding } = pieces[i];
+      if (typeof chunk === 'string') {
+        at += link.copyText(at, chunk, encoding);
+      } else {
+        link.copyBytes(at, chunk, 0, chunk.length);
+        at += chunk.length;
+      }
+    }
+    if (at > start) this.#queue(start, at - start, isCorked);
+    return at - start;
+  }
+
+  #queue(at: number, length: number, isCorked: boolean): void {
+    const engine = this._engine;
+    const { link } = engine;
+    const queuedBytes = length + (this.#queuedAtFlush === link.flushCount ? this.#queuedBytes : 0);
+    link.addWrite(this.#id, at, length);
+    if (!isCorked || queuedBytes >= MAX_QUEUED_BYTES || (this.#state & BLOCKED) !== 0) {
+      this._flush();
+      return;
+    }
+    this.#queuedBytes = queuedBytes;
+    this.#queuedAtFlush = link.flushCount;
+    if (at === 0) engine.expectWrites();
+    if (link.hasWriteTrouble) this.#noteOutput(engineAddon.outputState(this.#handle, this.#id));
+  }
+
+  #writeBuffers(buffers: Uint8Array[], keepsBuffers: boolean): void {
+    this.#queuedBytes = 0;
+    this.#noteOutput(engineAddon.writeBuffers(this.#handle, this.#id, buffers, keepsBuffers));
+  }
+
+  /** Writes what is queued now. */
+  protected _flush(): void {
+    this.#queuedBytes = 0;
+    if (this.fd !== CLOSED) this.#noteOutput(engineAddon.flushSocket(this.#handle, this.#id));
+  }
+
+  /** Only a row ends the state of being blocked, so that `_onDrain` is sure to follow. */
+  #noteOutput(state: OutputState): void {
+    if (state === 0) return;
+    this._engine.core.notifyOuters();
+    if (state > 0) this.#state |= BLOCKED;
+    else if ((this.#state & FAILED) === 0) this.#failWriting(state);
+  }
+
+  #takeOutputChange(): void {
+    const state = engineAddon.outputState(this.#handle, this.#id);
+    this.#noteOutput(state);
+    if (state < 0 || (this.#state & BLOCKED) === 0) return;
+    this._onProgress();
+    if (state > 0) return;
+    this.#state &= ~BLOCKED;
+    this._onDrain();
+  }
+
+  #failWriting(errno: number): void {
+    const error = this.#noteFailure(errno, 'write');
+    if ((this.#state & (HAS_WANTED_INPUT | INPUT_OVER)) === HAS_WANTED_INPUT) {
+      this.#withdraw(true);
+      // After a reset that the write has been told of, a read finds an end that the peer never sent.
+      const hasEnded = engineAddon.inputState(this.#handle, this.#id) === layout.INPUT_ENDED;
+      if (hasEnded && errorCode(error) === 'EPIPE') this.#keep(null);
+    }
+    this.#state |= INPUT_OVER;
+    this.#keep(error);
+    this._engine.revisit(this);
+    this._onWriteFailed(error);
+  }
+
+  /** The part of the backlog that came from corked writes, and so may have been reported as written. */
+  protected _takePromised(): Buffer | null {
+    this._flush();
+    return this._isBlocked && this.fd !== CLOSED ? engineAddon.promisedOutput(this.#handle, this.#id) : null;
+  }
+
+  /** Leaves the engine, after one more try at what is queued, and closes the descriptor if it is its own. */
+  protected _close(isSocket: boolean): void {
+    const { fd } = this;
+    if (fd === CLOSED) return;
+    const { core, link, loop } = this._engine;
+    // A loss that no row has told of yet.
+    const state = core.isOpen && link.hasWriteTrouble ? engineAddon.outputState(this.#handle, this.#id) : 0;
+    if (state < 0) this.#noteFailure(state, 'write');
+    this.fd = CLOSED;
+    this.#kept = null;
+    try {
+      this._engine.remove(this.#id);
+    } finally {
+      if ((this.#state & OWNS_DESCRIPTOR) !== 0) closeOwned(loop, fd, isSocket);
+    }
+  }
+}
+
+export function isFailure(input: Input): input is Error {
+  return input !== null && !ArrayBuffer.isView(input);
+}

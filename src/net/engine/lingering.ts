@@ -1,0 +1,54 @@
+import { addon } from '../../binding/addon.js';
+import { SOCKET_PROMISES } from '../../binding/layout.js';
+import { Connection } from './connection.js';
+import type { Engine } from './engine.js';
+
+/** How long a peer may take nothing before it is given up. */
+const PATIENCE_SECONDS = 5;
+
+/**
+ * Finishes the corked writes of a stream that is being closed. They were reported as done, as the descriptor
+ * nearly always takes them; had the program known better, it would have waited.
+ */
+class Lingering extends Connection {
+  constructor(engine: Engine, fd: number, bytes: Buffer) {
+    super(engine, fd, SOCKET_PROMISES, 1, true);
+    this._writeBytes(bytes, 0, bytes.length);
+    this._flush();
+    if (this._isBlocked) this._onProgress();
+    else this._evict();
+  }
+
+  protected _onData(): void {}
+  protected _onEnd(): void {}
+
+  protected override _onProgress(): void {
+    this._setTimeout(PATIENCE_SECONDS);
+  }
+
+  protected _onDrain(): void {
+    this._evict();
+  }
+
+  protected _onFailure(): void {
+    this._evict();
+  }
+
+  protected override _onTimeout(): void {
+    this._evict();
+  }
+
+  _evict(): void {
+    this._close(false);
+  }
+}
+
+/** Call before `fd` is closed. */
+export function linger(engine: Engine, fd: number, bytes: Buffer | null): void {
+  if (bytes === null || engine.core.isDestroying) return;
+  try {
+    new Lingering(engine, addon.duplicate(fd), bytes);
+  } catch {
+    // Out of descriptors. The stream must close all the same.
+  }
+}

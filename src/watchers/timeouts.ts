@@ -1,0 +1,145 @@
+import { MAX_WATCHERS } from '../binding/slots.js';
+import { NONE } from '../constants.js';
+import { illegalConstructor, wrongThis } from '../errors.js';
+import type { Core } from '../loop/core.js';
+import { checkDelay, checkInteger } from '../validate.js';
+import { ABSENT, Deadlines, NO_KEY } from './deadlines.js';
+import type { TimerWatcher } from './timer.js';
+import type { Watcher } from './watcher.js';
+
+/** The last argument of `timeouts`. */
+export interface TimeoutsOptions {
+  /** From -2 to 2; higher runs first. Default: 0. */
+  priority?: number;
+  /** Whether a timeout that is set holds `run()` and the process open. Default: true. */
+  keepalive?: boolean;
+}
+
+function checkKey(key: unknown): number {
+  return checkInteger('key', key, 0, MAX_WATCHERS - 1);
+}
+
+/**
+ * Many timeouts under one callback, with no object for each. A key is an integer from 0 below 16,000,000,
+ * such as a descriptor. They are never early, and their time counts as a timer's does.
+ */
+export class Timeouts {
+  readonly #core: Core;
+  readonly #callback: (key: number) => void;
+  /** Runs while any key is set, and is due no later than the first of them. */
+  readonly #timer: TimerWatcher;
+  #deadlines = new Deadlines();
+  #timerDeadline = Number.POSITIVE_INFINITY;
+  /** The time at which the timer last expired. A key set since then waits for the next iteration. */
+  #expiredAt = 0;
+
+  /** @internal `makeTimer` returns a stopped timer. */
+  constructor(
+    callback: (key: number) => void,
+    makeTimer: (onEvent: (timer: Watcher, revents: number) => void) => TimerWatcher,
+  ) {
+    if (typeof makeTimer !== 'function') throw illegalConstructor();
+    this.#callback = callback;
+    this.#timer = makeTimer((_timer, revents) => this.#expire(revents));
+    this.#core = this.#timer._core;
+  }
+
+  static #checked(self: Timeouts): Timeouts {
+    if (typeof self !== 'object' || self === null || !(#core in self)) throw wrongThis('Timeouts');
+    if (self.#core.isDestroyed && self.#deadlines.size > 0) self.#deadlines = new Deadlines();
+    return self;
+  }
+
+  /** How many keys are set. */
+  get size(): number {
+    return Timeouts.#checked(this).#deadlines.size;
+  }
+
+  /** Adds the key, or moves it, to expire in `seconds`. */
+  set(key: number, seconds: number): this {
+    const core = Timeouts.#checked(this).#core.ensureOpen();
+    checkKey(key);
+    const delay = checkDelay('seconds', seconds) > 0 ? seconds : 0;
+    core.setTimeBase();
+    const deadline = core.channel.runningTime + delay;
+    if (this.#deadlines.set(key, deadline) && deadline < this.#timerDeadline) this.#schedule();
+    return this;
+  }
+
+  /** Returns whether the key was set. */
+  delete(key: number): boolean {
+    const deadlines = Timeouts.#checked(this).#deadlines;
+    if (!deadlines.delete(checkKey(key))) return false;
+    if (deadlines.size === 0) this.#rest();
+    return true;
+  }
+
+  /** Whether the key is set. It is gone when its callback runs. */
+  has(key: number): boolean {
+    return Timeouts.#checked(this).#deadlines.get(checkKey(key)) !== ABSENT;
+  }
+
+  /** Seconds until the key expires, or `undefined` if it is not set. */
+  remaining(key: number): number | undefined {
+    const deadline = Timeouts.#checked(this).#deadlines.get(checkKey(key));
+    if (deadline === ABSENT) return undefined;
+    this.#core.setTimeBase();
+    return deadline - this.#core.channel.runningTime;
+  }
+
+  /** Deletes every key. */
+  clear(): void {
+    Timeouts.#checked(this).#deadlines = new Deadlines();
+    this.#rest();
+  }
+
+  /** Lets its keys hold `run()` and the process open. */
+  ref(): this {
+    Timeouts.#checked(this).#timer.ref();
+    return this;
+  }
+
+  /** Undoes `ref`. */
+  unref(): this {
+    Timeouts.#checked(this).#timer.unref();
+    return this;
+  }
+
+  /** Deletes every key. */
+  [Symbol.dispose](): void {
+    Timeouts.#checked(this).clear();
+  }
+
+  #rest(): void {
+    if (this.#deadlines.isLarge) this.#deadlines = new Deadlines();
+    this.#timerDeadline = Number.POSITIVE_INFINITY;
+    this.#timer._stop();
+  }
+
+  #schedule(): void {
+    const { earliest } = this.#deadlines;
+    this.#core.setTimeBase();
+    this.#timer.set(earliest - this.#core.channel.runningTime, 0).start();
+    this.#timerDeadline = earliest;
+  }
+
+  /** One key for each event, so that an exception, a nested run and priorities work as with any callback. */
+  #expire(revents: number): void {
+    if (revents !== NONE) {
+      this.#core.setTimeBase();
+      this.#expiredAt = this.#core.channel.runningTime;
+    }
+    const deadlines = this.#deadlines;
+    const key = deadlines.takeBefore(this.#expiredAt);
+    if (deadlines.size === 0) {
+      this.#rest();
+    } else if (deadlines.earliest < this.#expiredAt) {
+      this.#timerDeadline = ABSENT;
+      this.#timer._feed(NONE);
+    } else {
+      this.#schedule();
+    }
+    const callback = this.#callback;
+    if (key !== NO_KEY) callback(key);
+  }
+}
