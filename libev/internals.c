@@ -167,16 +167,6 @@ ev_io* evx_own_watcher(struct ev_loop* loop, int index) {
 
 void evx_open_wakeup(struct ev_loop* loop) { evpipe_init(loop); }
 
-int evx_wakeup_fd(struct ev_loop* loop) { return evpipe[1]; }
-
-void evx_expect_sends_only(struct ev_loop* loop) {
-  if (async_pending) {
-    ev_feed_event(loop, &pipe_w, EV_CUSTOM);
-  } else {
-    evx_withdraw_event(loop, (ev_watcher*)&pipe_w);
-  }
-}
-
 bool evx_expect_wakeup(struct ev_loop* loop) {
   pipe_write_wanted = 1;
   ECB_MEMORY_FENCE;

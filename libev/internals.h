@@ -55,10 +55,6 @@ ev_io* evx_own_watcher(struct ev_loop* loop, int index);
 
 /* Wake-ups from other threads. */
 void evx_open_wakeup(struct ev_loop* loop);
-/* An eventfd on Linux. */
-int evx_wakeup_fd(struct ev_loop* loop);
-/* Has the sends looked at, or not, whatever the poll has said of that descriptor. */
-void evx_expect_sends_only(struct ev_loop* loop);
 /* Makes ev_async_send signal the descriptor. True if a send has already skipped that. */
 bool evx_expect_wakeup(struct ev_loop* loop);
 /* The reverse, for a thread that keeps asking: sends make no system call. True if one has come. */

@@ -1,5 +1,5 @@
-// The large programs of tools.json, which only a release needs, and so are no devDependencies.
-// Each is installed into .tools/ on first use.
+// The large programs of tools.json, which only a release or a comparison needs, and so are no devDependencies.
+// Each is installed into .tools/ on first use. Run with a tool's name, this prints the path of its program.
 const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
@@ -31,7 +31,7 @@ const INSTALLERS = { 'conda-forge': fromCondaForge, npm: fromNpm };
 /** The path of a tool's program. */
 function tool(name) {
   const pin = pins[name];
-  const prefix = path.join(TOOLS, `${pin.package}-${pin.version}`);
+  const prefix = path.join(TOOLS, `${path.basename(pin.package)}-${pin.version}`);
   // Conda packages embed their prefix, so a finished install cannot be marked by renaming it.
   const finished = path.join(prefix, 'installed');
   if (!fs.existsSync(finished)) {
@@ -39,9 +39,11 @@ function tool(name) {
     INSTALLERS[pin.from](pin, prefix);
     fs.writeFileSync(finished, '');
   }
-  return path.join(prefix, 'bin', pin.program);
+  return path.join(prefix, pin.program);
 }
 
 const zig = () => process.env.ZIG ?? tool('zig');
 
 module.exports = { tool, zig };
+
+if (require.main === module) console.log(tool(process.argv[2]));

@@ -1,11 +1,19 @@
-// Streams of node-ev/net on the default loop, attached.
-import { type Handle, tcpConnect, tcpServer } from 'node-ev/net';
+// Streams of node-ev/net on the default loop, attached. Variants: `plain` and `autocork`.
+import { Batch, type Handle, tcpConnect, tcpServer } from 'node-ev/net';
 import { httpTask } from '../tasks/http.js';
-import { nodeDriver, runProgram } from '../tasks/program.js';
+import { finish, nodeDriver, runProgram, variant } from '../tasks/program.js';
+import { remoteTask } from '../tasks/remote.js';
 import { LOOPBACK, type Tcp, tcpTasks } from '../tasks/tcp.js';
 
+const autocork = variant === 'autocork';
+if (autocork && process.env.NODE_EV_IO_URING !== '0') {
+  const probe = new Batch();
+  if (!probe.ioUring) finish({ skipped: 'io_uring is not available' });
+  probe.close();
+}
+
 async function listen(onHandle: (handle: Handle) => void): Promise<number> {
-  return tcpServer({ host: LOOPBACK }, onHandle).address().port as number;
+  return tcpServer({ host: LOOPBACK, autocork }, onHandle).address().port as number;
 }
 
 const tcp: Tcp<Handle> = {
@@ -20,5 +28,6 @@ const tcp: Tcp<Handle> = {
 
 runProgram({
   ...tcpTasks(nodeDriver, tcp),
+  remote: remoteTask(tcp.listen),
   http: httpTask((server) => listen((handle) => server.emit('connection', handle))),
 });

@@ -36,8 +36,22 @@ function cProgram(name: string): () => Promise<Command> {
   ]);
 }
 
-function nodeProgram(name: string): () => Promise<Command> {
-  return async () => [process.execPath, '--expose-gc', path.join(PACKAGE_ROOT, 'dist/bench/contenders', `${name}.js`)];
+const built = (name: string): string => path.join(PACKAGE_ROOT, 'dist/bench/contenders', `${name}.js`);
+
+function nodeProgram(name: string, ...flags: string[]): () => Promise<Command> {
+  return async () => [process.execPath, '--expose-gc', ...flags, built(name)];
+}
+
+function withoutRing(program: () => Promise<Command>): () => Promise<Command> {
+  return async () => ['env', 'NODE_EV_IO_URING=0', ...(await program())];
+}
+
+function bunProgram(name: string): () => Promise<Command> {
+  return memoize<Promise<Command>>(async () => {
+    const bun = process.env.BUN || 'bun';
+    await requireSuccess([bun, '--version']);
+    return ['env', `NODE_EV_BENCH_NODE=${process.execPath}`, bun, built(name)];
+  });
 }
 
 const perlProgram = memoize(async (): Promise<Command> => {
@@ -59,12 +73,18 @@ export const CONTENDERS: Contender[] = [
   contender('ev-context', 'node-ev asyncContext', nodeProgram('node-ev'), 'context'),
   contender('ev-require', 'node-ev', nodeProgram('require')),
   contender('ev-handle', 'node-ev Handle', nodeProgram('handle')),
+  contender('ev-handle-plain', 'Handle, no io_uring', withoutRing(nodeProgram('handle'))),
+  contender('ev-keyed', 'node-ev timeouts()', nodeProgram('node-ev'), 'attached'),
   contender('anyevent-ev', 'anyevent, ev model', nodeProgram('anyevent'), 'ev'),
   contender('anyevent-node', 'anyevent, node model', nodeProgram('anyevent'), 'node'),
-  contender('ev-batch', 'node-ev Batch', nodeProgram('batch')),
+  contender('ev-autocork', 'Handle, autocork', nodeProgram('handle'), 'autocork'),
+  contender('ev-autocork-plain', 'Handle, autocork, no io_uring', withoutRing(nodeProgram('handle')), 'autocork'),
+  contender('ev-batch', 'node-ev Batch', nodeProgram('batch'), 'ring'),
+  contender('ev-batch-plain', 'Batch, no io_uring', nodeProgram('batch')),
   contender('node', 'Node', nodeProgram('node')),
   contender('node-onread', 'Node onread', nodeProgram('node'), 'onread'),
   contender('node-writesync', 'Node onread, writeSync', nodeProgram('node'), 'writesync'),
+  contender('bun', 'Bun.listen', bunProgram('bun')),
   contender('c', 'C libev', libev),
   contender('c-recv', 'C libev, recv and send', libev, 'recv'),
   contender('c-uring', 'C libev, io_uring batches', uring, 'batched'),

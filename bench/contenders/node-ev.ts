@@ -12,8 +12,10 @@ import {
 } from 'node-ev';
 import * as net from 'node-ev/net';
 import { idleTask, type Repeat } from '../tasks/idle.js';
+import { type Keyed, keyedTasks } from '../tasks/keyed.js';
 import { type MakeTimer, precisionTask } from '../tasks/precision.js';
 import { type Driver, nodeDriver, runProgram, variant } from '../tasks/program.js';
+import { remoteTask } from '../tasks/remote.js';
 import { READ_BYTES, type Sockets, serverTasks, TIMEOUT_SECONDS } from '../tasks/server.js';
 import { LOOPBACK, type Tcp, tcpTasks } from '../tasks/tcp.js';
 import { type Timeouts, timeoutsTask, timerTasks } from '../tasks/timers.js';
@@ -40,6 +42,12 @@ const timers: Timeouts<TimerWatcher> = {
   stop: (timer) => timer.stop(),
   countActive: (all) => all.reduce((count, timer) => count + Number(timer.active), 0),
 };
+
+function openKeyed(): Keyed {
+  const timeouts = loop.timeouts(() => {});
+  const set = (key: number, milliseconds: number) => timeouts.set(key, milliseconds / 1000);
+  return { set, pushBack: set, delete: (key) => timeouts.delete(key), size: () => timeouts.size };
+}
 
 const input = Buffer.alloc(READ_BYTES);
 
@@ -116,6 +124,8 @@ if (isMainThread) {
     ...timerTasks(driver, timers),
     ...serverTasks(driver, sockets),
     ...tcpTasks(driver, tcp),
+    ...keyedTasks(openKeyed, (action) => loop.timer(0, 0, action)),
+    remote: remoteTask(tcp.listen),
     timeouts: timeoutsTask(driver, timers),
     precision: precisionTask(driver, makeTimer),
     idle: idleTask(driver, repeat),

@@ -14,8 +14,11 @@ import {
 import { isMainThread } from 'node:worker_threads';
 import { httpTask } from '../tasks/http.js';
 import { idleTask, type Repeat } from '../tasks/idle.js';
+import { idleSocketsTask } from '../tasks/idle-sockets.js';
+import { type Keyed, keyedTasks } from '../tasks/keyed.js';
 import { type MakeTimer, precisionTask } from '../tasks/precision.js';
 import { nodeDriver, runProgram, variant } from '../tasks/program.js';
+import { remoteTask } from '../tasks/remote.js';
 import { READ_BYTES, type Sockets, serverTasks, TIMEOUT_SECONDS } from '../tasks/server.js';
 import { LOOPBACK, type Tcp, tcpTasks } from '../tasks/tcp.js';
 import { type Timeouts, timeoutsTask, timerTasks } from '../tasks/timers.js';
@@ -28,6 +31,19 @@ const timers: Timeouts<NodeJS.Timeout> = {
   stop: (timer) => clearTimeout(timer),
   countActive: () => process.getActiveResourcesInfo().filter((kind) => kind === 'Timeout').length,
 };
+
+function openKeyed(count: number): Keyed {
+  const all: NodeJS.Timeout[] = new Array(count).fill(null);
+  const onTimeout = () => {};
+  return {
+    set(key, milliseconds) {
+      all[key] = setTimeout(onTimeout, milliseconds);
+    },
+    pushBack: (key) => all[key].refresh(),
+    delete: (key) => clearTimeout(all[key]),
+    size: () => timers.countActive(all),
+  };
+}
 
 const input = Buffer.alloc(READ_BYTES);
 
@@ -95,7 +111,10 @@ if (isMainThread) {
     ...timerTasks(nodeDriver, timers),
     ...serverTasks<Socket | number>(nodeDriver, variant === 'writesync' ? bareWrites : sockets),
     ...tcpTasks(nodeDriver, tcp),
+    ...keyedTasks(openKeyed, setImmediate),
     http: httpTask(listenOn),
+    remote: remoteTask(tcp.listen),
+    'idle-sockets': idleSocketsTask((fd, onData) => new Socket({ fd }).on('data', onData)),
     timeouts: timeoutsTask(nodeDriver, timers),
     precision: precisionTask(nodeDriver, makeTimer),
     idle: idleTask(nodeDriver, repeat),

@@ -18,9 +18,9 @@ export const USAGE = `Usage: node-ev bench [options]
   -h, --help
 
 Workloads and their contenders:
-${WORKLOADS.map(({ name, contenders }) => `  ${name.padEnd(14)}${contenders.join(' ')}`).join('\n')}
+${WORKLOADS.map(({ name, contenders }) => `  ${name.padEnd(18)}${contenders.join(' ')}`).join('\n')}
 
-CC and PERL name the C compiler and the Perl to use.`;
+CC, PERL, WRK, BUN and REDIS_SERVER name those programs, if they are not to be taken from the PATH.`;
 
 export interface Options {
   /** Each with only the contenders that were asked for. */

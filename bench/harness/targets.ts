@@ -1,6 +1,7 @@
 import type { Figures, Target } from './types.js';
 
 export const BOTH_MODES = ['ev-blocking', 'ev-attached'];
+export const BATCHES = ['ev-batch', 'ev-batch-plain'];
 export const NODE_VARIANTS = ['node', 'node-onread'];
 
 /** How many times as fast as the best of `peers`. Unknown unless all of them were measured. */
@@ -42,6 +43,15 @@ export function atMost(limit: number, metric: string, text: string, contenders =
     figure: (figures, contender) => figures(contender, metric)?.median,
     isMet: (figure) => figure <= limit,
   };
+}
+
+/** `metric`, as a share of what `peer` has. */
+export function shareOf(limit: number, metric: string, peer: string, text: string, contenders: string[]): Target {
+  const figure: Target['figure'] = (figures, contender) => {
+    const [own, other] = [contender, peer].map((name) => figures(name, metric)?.median);
+    return own === undefined || other === undefined ? undefined : own / other;
+  };
+  return { ...atMost(limit, metric, text, contenders), unit: 'x', figure };
 }
 
 /** Judged by the worst round, so that a median cannot hide it. */

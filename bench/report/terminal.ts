@@ -3,8 +3,10 @@ import { skipNotes, type Table, tablesOf } from './tables.js';
 
 const ERASE_LINE = '\r\x1b[K';
 
+/** On a terminal it is one line, cut to fit: one that wraps could not be erased. */
 export function showProgress(text: string): void {
-  process.stderr.write(process.stderr.isTTY ? ERASE_LINE + text : `${text}\n`);
+  const { isTTY, columns } = process.stderr;
+  process.stderr.write(isTTY ? ERASE_LINE + text.slice(0, (columns || Number.POSITIVE_INFINITY) - 1) : `${text}\n`);
 }
 
 export function clearProgress(): void {

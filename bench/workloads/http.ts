@@ -1,15 +1,20 @@
+import { timesAsFast } from '../harness/targets.js';
 import type { Workload } from '../harness/types.js';
+import { LOAD_METRICS } from './jobs.js';
 import { pairsThatFit } from './server.js';
 
 export const http: Workload = {
   name: 'http',
-  contenders: ['ev-handle', 'node'],
+  contenders: ['ev-handle', 'ev-autocork', 'ev-autocork-plain', 'node'],
   baseline: ['node'],
-  metrics: [{ name: 'request', unit: 'ns' }],
-  targets: [],
+  metrics: LOAD_METRICS,
+  targets: [
+    timesAsFast(1.7, 'Node', ['node'], ['ev-autocork']),
+    timesAsFast(1.6, 'Node', ['node'], ['ev-autocork-plain']),
+  ],
   rounds: 3,
   plan(conditions) {
-    const connections = pairsThatFit(50, conditions);
+    const connections = pairsThatFit(64, conditions);
     const [warmup, seconds] = conditions.isQuick ? [0, 1] : [1, 2];
     return {
       description: `A node:http server under wrk, with ${connections} connections for ${seconds} s`,

@@ -2,9 +2,12 @@ import type { Workload } from '../harness/types.js';
 import { garbage } from './garbage.js';
 import { http } from './http.js';
 import { idle } from './idle.js';
+import { idleSockets } from './idle-sockets.js';
+import { keyed, keyedScaling } from './keyed.js';
 import { load } from './load.js';
 import { overhead } from './overhead.js';
 import { precision } from './precision.js';
+import { largeMessages, loneRequest, remoteEcho } from './remote.js';
 import { reuse } from './reuse.js';
 import { scaling } from './scaling.js';
 import { largeServer, smallServer } from './server.js';
@@ -17,13 +20,19 @@ export const WORKLOADS: Workload[] = [
   largeServer,
   smallServer,
   timeouts,
+  keyed,
   precision,
   wakeUp,
   idle,
   echo,
   connect,
   http,
+  remoteEcho,
+  loneRequest,
+  largeMessages,
+  idleSockets,
   scaling,
+  keyedScaling,
   reuse,
   garbage,
   load,

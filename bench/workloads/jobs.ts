@@ -1,6 +1,12 @@
 // The jobs that several workloads are made of, each with the work that it must report.
-import type { Conditions, Job, Numbers } from '../harness/types.js';
+import type { Conditions, Job, Metric, Numbers } from '../harness/types.js';
 import { timeoutMs } from '../tasks/sequences.js';
+
+/** What a client in another process measures. */
+export const LOAD_METRICS: Metric[] = [
+  { name: 'request', unit: 'ns' },
+  { name: 'p99', unit: 'µs' },
+];
 
 export function timerCount({ isQuick }: Conditions): number {
   return isQuick ? 2000 : 400_000;

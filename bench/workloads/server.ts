@@ -1,4 +1,4 @@
-import { aheadOf, BOTH_MODES, closeToC, NODE_VARIANTS, timesAsFast } from '../harness/targets.js';
+import { aheadOf, BATCHES, BOTH_MODES, closeToC, NODE_VARIANTS, timesAsFast } from '../harness/targets.js';
 import { type Conditions, type Job, type Plan, Unavailable, type Workload } from '../harness/types.js';
 import { formatCount } from '../report/tables.js';
 import { Routes } from '../tasks/sequences.js';
@@ -41,7 +41,7 @@ export const largeServer: Workload = {
   name: 'large-server',
   contenders: [
     ...BOTH_MODES,
-    'ev-batch',
+    ...BATCHES,
     ...NODE_VARIANTS,
     'node-writesync',
     'c',
@@ -57,15 +57,23 @@ export const largeServer: Workload = {
     aheadOf('Perl EV', 'perl'),
     closeToC(1.15),
     aheadOf('plain C libev', 'c', ['ev-batch']),
+    timesAsFast(1.15, 'plain C libev', ['c'], ['ev-batch']),
+    timesAsFast(2.1, "the better of Node's net", NODE_VARIANTS, ['ev-batch']),
+    timesAsFast(1.6, "the better of Node's net", NODE_VARIANTS, ['ev-batch-plain']),
   ],
   plan: (conditions) => planServer(conditions.isQuick ? 200 : 9000, 100, conditions),
 };
 
 export const smallServer: Workload = {
   name: 'small-server',
-  contenders: [...BOTH_MODES, 'ev-batch', ...NODE_VARIANTS, 'c', 'c-uring', 'perl'],
+  contenders: [...BOTH_MODES, ...BATCHES, ...NODE_VARIANTS, 'c', 'c-uring', 'perl'],
   baseline: NODE_VARIANTS,
   metrics: METRICS.slice(0, 1),
-  targets: [timesAsFast(1.4, "the better of Node's net", NODE_VARIANTS), closeToC(1.25)],
+  targets: [
+    timesAsFast(1.4, "the better of Node's net", NODE_VARIANTS),
+    closeToC(1.25),
+    timesAsFast(1.7, "the better of Node's net", NODE_VARIANTS, ['ev-batch']),
+    timesAsFast(1.3, "the better of Node's net", NODE_VARIANTS, ['ev-batch-plain']),
+  ],
   plan: (conditions) => planServer(8, 3, conditions),
 };

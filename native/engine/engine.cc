@@ -82,6 +82,7 @@ void Engine::remove(Socket& socket) {
   endReceiveNow(socket);
   voidRows(socket, 0, false);
   hold(socket, false);
+  wakeUpCount_ -= static_cast<int>(socket.onlyWakes);
   ev_io_stop(loop_.ev(), &socket.io);
   if (shared_[layout::STOPS_AT_ONCE] != 0) loop_.letGoIfUnwatched(socket.io.fd);
   const bool wasRingUser = socket.isRingUser;
@@ -122,8 +123,11 @@ void Engine::onClose(int fd) {
 
 void Engine::update(Socket& socket) {
   const bool isOnRing = wantsReceive(socket);
-  const bool isPlain = socket.wantsInput() && !isOnRing && socket.receive == Receive::kNone;
-  watch(socket, (isPlain ? EV_READ : 0) | (socket.backlog ? EV_WRITE : 0));
+  // With a receive too, since nothing else could end a sleep: the ring's descriptor does not announce the
+  // work that the kernel has put off, and some kernels take milliseconds to signal an eventfd for it.
+  watch(socket, (socket.wantsInput() ? EV_READ : 0) | (socket.backlog ? EV_WRITE : 0));
+  const bool onlyWakes = socket.receive == Receive::kStanding && socket.wantsInput() && !socket.backlog;
+  wakeUpCount_ += static_cast<int>(onlyWakes) - static_cast<int>(std::exchange(socket.onlyWakes, onlyWakes));
   if (socket.receive == (isOnRing ? Receive::kNone : Receive::kStanding)) markChanged(socket);
   // As in Node, a write holds the process open even after `unref`.
   hold(socket, socket.backlog || (socket.isReading && socket.isReferenced));

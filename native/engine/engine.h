@@ -57,6 +57,7 @@ class Engine final : public EngineHooks {
   // Stops reading, and takes back the input that JavaScript has not got, which begins at `nextRow`.
   std::string withdraw(Socket& socket, int nextRow, bool takesUnread);
   bool hasWork() const override;
+  bool guessReady() override;
   void announce() override;
   void onEvent(ev_watcher* watcher, int revents) override;
 
@@ -71,8 +72,7 @@ class Engine final : public EngineHooks {
   bool addRingUser();
   void removeRingUser();
   bool hasRing();
-  void beforeSleep() override;
-  void onRenew() override;
+  int countWakeUpDescriptors() const override { return wakeUpCount_; }
 
  private:
   // What waits for its turn to become rows.
@@ -111,6 +111,7 @@ class Engine final : public EngineHooks {
 
   // input.cc
   void beginRound();
+  void noteLoneliness();
   void giveNotices();
   // Returns false if the item has to wait for the next rows.
   bool serve(Item& item);
@@ -138,7 +139,6 @@ class Engine final : public EngineHooks {
   void sendThroughRing();
   // Submits what is queued, and takes the completions.
   void enterRing();
-  void takeCompletions();
   void collectReceives();
   void complete(const Ring::Completion& completion);
   void onReceived(Socket& socket, const Ring::Completion& completion);
@@ -162,6 +162,7 @@ class Engine final : public EngineHooks {
   std::vector<uint32_t> freeIds_;
   uint32_t nextId_ = layout::NO_SOCKET + 1;
   uint32_t holdingCount_ = 0;
+  int wakeUpCount_ = 0;
 
   // Never started. It is fed to stand for the queue among libev's events.
   ev_io herald_{};
@@ -171,6 +172,9 @@ class Engine final : public EngineHooks {
   size_t itemsLeftInRound_ = 0;
   bool isRoundDue_ = false;
   int rowCount_ = 0;
+  // The socket of the last rounds that had one row of data and no other, and how many those were.
+  uint32_t loneSocket_ = layout::NO_SOCKET;
+  uint32_t loneRounds_ = 0;
   uint32_t plainInputUsed_ = 0;
 
   std::vector<Send> sends_;

@@ -13,7 +13,9 @@ constexpr int kLost = 0x40;
 
 void Engine::onEvent(ev_watcher* watcher, int revents) {
   if (watcher != reinterpret_cast<ev_watcher*>(&herald_)) {
-    markReady(*reinterpret_cast<Socket*>(watcher), revents);
+    Socket& socket = *reinterpret_cast<Socket*>(watcher);
+    const int events = socket.receive == Receive::kStanding ? revents & ~EV_READ : revents;
+    if (events != 0) markReady(socket, events);
   }
   isRoundDue_ = true;
   requestFill();
@@ -27,6 +29,22 @@ void Engine::markReady(Socket& socket, int events) {
 }
 
 bool Engine::hasWork() const { return watcherId_ != 0 && (!queue_.empty() || (ring_ && ring_->hasWork())); }
+
+bool Engine::guessReady() {
+  if (loneRounds_ < layout::LONE_ROUNDS) return false;
+  Socket& socket = at(loneSocket_);
+  if (socket.id == layout::NO_SOCKET || !socket.wantsInput()) return false;
+  if (socket.receive == Receive::kNone) markReady(socket, EV_READ);
+  return hasWork();
+}
+
+void Engine::noteLoneliness() {
+  const bool isLone = rowCount_ == 1 && rows_->kind == layout::ROW_DATA;
+  loneRounds_ = isLone && rows_->socket == loneSocket_ ? std::min<uint32_t>(loneRounds_ + 1, layout::LONE_ROUNDS) : 0;
+  loneSocket_ = rows_->socket;
+  // A receive takes longer than a plain read, and pays only by sharing a system call with others.
+  if (loneRounds_ == layout::LONE_ROUNDS && std::exchange(at(loneSocket_).prefersRing, false)) update(at(loneSocket_));
+}
 
 void Engine::announce() { ev_feed_event(loop_.ev(), &herald_, EV_CUSTOM); }
 
@@ -47,6 +65,7 @@ int Engine::fill() {
     --itemsLeftInRound_;
   }
   shared_[layout::ENGINE_DUE] = static_cast<int>(itemsLeftInRound_ > 0 || !notices_.empty());
+  noteLoneliness();
   return rowCount_;
 }
 

@@ -32,7 +32,7 @@ bool Engine::hasRing() {
 
 void Engine::openRing() {
   errno = 0;
-  ring_ = Ring::open(evx_wakeup_fd(loop_.ev()));
+  ring_ = Ring::open();
   if (!ring_) {
     isRingRefused_ = errno != EMFILE && errno != ENFILE;
     return;
@@ -40,19 +40,6 @@ void Engine::openRing() {
   for (uint32_t buffer = 0; buffer < Ring::kBufferCount; ++buffer) {
     if (!filledBuffers_[buffer]) ring_->provide(buffer, ringBuffer(buffer));
   }
-  loop_.touch();
-}
-
-void Engine::beforeSleep() {
-  if (!hasRing()) return;
-  ring_->switchBellOn();
-  takeCompletions();
-}
-
-void Engine::onRenew() {
-  if (!hasRing() || ring_->useBell(evx_wakeup_fd(loop_.ev()))) return;
-  isRingRefused_ = true;
-  closeRing();
 }
 
 // Its sockets go on with plain calls. Nothing is lost, as the kernel reads only when it is entered.
@@ -68,22 +55,19 @@ void Engine::closeRing() {
   }
 }
 
-// After a plain read of `count` bytes.
+// After a plain read of `count` bytes. One that is alone in its round does not count.
 void Engine::considerRing(Socket& socket, int count) {
   if (count >= static_cast<int>(Ring::kBufferBytes)) {
     socket.smallReads = 0;
     socket.prefersRing = false;
     return update(socket);
   }
-  if (socket.prefersRing || isRingRefused_) return;
+  if (socket.prefersRing || isRingRefused_ || (rowCount_ == 1 && itemsLeftInRound_ <= 1)) return;
   if (!ring_ && ++smallReadsWithoutRing_ < kReadsBeforeRing) return;
   if (++socket.smallReads < kReadsBeforeReceive) return;
   socket.smallReads = 0;
   socket.prefersRing = std::exchange(socket.isRingUser, true) ? hasRing() : addRingUser();
-  if (!socket.prefersRing) return;
   update(socket);
-  // Or the backend would go on hearing of each packet.
-  loop_.letGoIfUnwatched(socket.io.fd);
 }
 
 bool Engine::wantsReceive(const Socket& socket) const {
@@ -114,16 +98,13 @@ void Engine::queueChanges() {
       ring_->cancel(kReceiveTag | socket.id, kCancelTag);
       socket.receive = Receive::kCancelled;
     }
+    update(socket);
   }
-}
-
-void Engine::takeCompletions() {
-  for (Ring::Completion completion{}; ring_->takeCompletion(completion);) complete(completion);
 }
 
 void Engine::enterRing() {
   const bool isSound = ring_->enter();
-  takeCompletions();
+  for (Ring::Completion completion{}; ring_->takeCompletion(completion);) complete(completion);
   if (isSound) return;
   // Sends come last, so those that the kernel left are the last ones. They get plain calls.
   unfinishedSends_ -= std::min(unfinishedSends_, ring_->countUnsubmitted());
@@ -191,7 +172,7 @@ void Engine::endReceiveNow(Socket& socket) {
       closeRing();
     }
   }
-  // Other sockets' input may have come along, and the bell is off.
+  // Other sockets' input may have come along, which no descriptor announces any more.
   loop_.touch();
 }
 

@@ -7,7 +7,6 @@
 #include <array>
 #include <atomic>
 #include <cerrno>
-#include <utility>
 
 #if defined(__linux__) && __has_include(<linux/io_uring.h>)
 #include <linux/io_uring.h>
@@ -39,8 +38,6 @@ constexpr uint32_t kSingleIssuer = 1U << 12;
 constexpr uint32_t kDeferWork = 1U << 13;
 constexpr uint32_t kHasOverflow = 1U << 1;
 constexpr uint32_t kHasDeferredWork = 1U << 2;
-constexpr uint32_t kBellOff = 1U << 0;
-constexpr uint32_t kNoWait = 1U << 3;
 constexpr uint32_t kMoreToCome = 1U << 1;
 constexpr uint16_t kMultishot = 1U << 1;
 constexpr unsigned kRegisterBufferRing = 22;
@@ -60,8 +57,6 @@ struct BufferRingSettings {
   std::array<uint16_t, 13> reserved;
 };
 
-// One more than the engine may use, for the request that clears the bell.
-constexpr uint32_t kRequestCapacity = Ring::kCapacity + 1;
 constexpr uint32_t kCompletionCapacity = 2048;
 
 }  // namespace
@@ -89,8 +84,8 @@ struct Ring::Queues {
   Queues(int fd, const io_uring_params& settings)
       : layout(settings),
         // Both queues share one mapping, which this array ends.
-        both(layout.sq_off.array + kRequestCapacity * sizeof(uint32_t), MAP_SHARED, fd, IORING_OFF_SQ_RING),
-        requests(kRequestCapacity * sizeof(io_uring_sqe), MAP_SHARED, fd, IORING_OFF_SQES),
+        both(layout.sq_off.array + kCapacity * sizeof(uint32_t), MAP_SHARED, fd, IORING_OFF_SQ_RING),
+        requests(kCapacity * sizeof(io_uring_sqe), MAP_SHARED, fd, IORING_OFF_SQES),
         buffers(kBufferCount * sizeof(ProvidedBuffer), MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) {}
 
   uint32_t load(uint32_t offset) const { return __atomic_load_n(both.at<uint32_t>(offset), __ATOMIC_ACQUIRE); }
@@ -99,7 +94,7 @@ struct Ring::Queues {
   }
 
   io_uring_sqe& addRequest(uint8_t opcode, int fd, uint64_t tag) {
-    io_uring_sqe& request = requests.at<io_uring_sqe>(0)[requestCount++ % kRequestCapacity];
+    io_uring_sqe& request = requests.at<io_uring_sqe>(0)[requestCount++ % kCapacity];
     request = {};
     request.opcode = opcode;
     request.fd = fd;
@@ -113,42 +108,20 @@ struct Ring::Queues {
   Mapping buffers;
   uint32_t requestCount = 0;
   uint16_t providedCount = 0;
-  uint64_t bellCount = 0;
 };
 
 Ring::Ring() : forks_(countForks()) {
   io_uring_params settings{};
   settings.flags = IORING_SETUP_CQSIZE | kSubmitAll | kFlagWork | kSingleIssuer | kDeferWork;
   settings.cq_entries = kCompletionCapacity;
-  fd_ = Descriptor(static_cast<int>(syscall(SYS_io_uring_setup, kRequestCapacity, &settings)));
+  fd_ = Descriptor(static_cast<int>(syscall(SYS_io_uring_setup, kCapacity, &settings)));
   if (!fd_) return;
   noted_.note(fd());
   auto queues = std::make_unique<Queues>(fd(), settings);
   if (!queues->both || !queues->requests || !queues->buffers) return;
-  for (uint32_t i = 0; i < kRequestCapacity; ++i) queues->both.at<uint32_t>(settings.sq_off.array)[i] = i;
+  for (uint32_t i = 0; i < kCapacity; ++i) queues->both.at<uint32_t>(settings.sq_off.array)[i] = i;
   BufferRingSettings buffers{reinterpret_cast<uintptr_t>(queues->buffers.at<char>(0)), kBufferCount, 0, {}};
   if (syscall(SYS_io_uring_register, fd(), kRegisterBufferRing, &buffers, 1) == 0) queues_ = std::move(queues);
-}
-
-bool Ring::useBell(int bell) {
-  const auto change = [this](unsigned what, int* descriptor) {
-    return syscall(SYS_io_uring_register, fd(), what, descriptor, descriptor != nullptr ? 1 : 0) == 0;
-  };
-  change(IORING_UNREGISTER_EVENTFD, nullptr);
-  change(IORING_UNREGISTER_FILES, nullptr);
-  queues_->store(queues_->layout.cq_off.flags, kBellOff);
-  isBellOn_ = false;
-  // As a registered file too, so that clearing it cannot read whatever may have taken its number.
-  return change(IORING_REGISTER_EVENTFD, &bell) && change(IORING_REGISTER_FILES, &bell);
-}
-
-void Ring::switchBellOn() {
-  if (std::exchange(isBellOn_, true)) return;
-  __atomic_store_n(queues_->both.at<uint32_t>(queues_->layout.cq_off.flags), 0, __ATOMIC_SEQ_CST);
-#ifndef __x86_64__
-  // Here the kernel's note of work that found the bell off may not be visible yet.
-  submit();
-#endif
 }
 
 void Ring::provide(int buffer, char* data) {
@@ -183,24 +156,6 @@ bool Ring::hasWork() const {
 }
 
 bool Ring::enter() {
-  if (std::exchange(isBellOn_, false)) {
-    queues_->store(queues_->layout.cq_off.flags, kBellOff);
-    io_uring_sqe& request = queues_->addRequest(IORING_OP_READ, 0, 0);
-    request.flags = IOSQE_FIXED_FILE;
-    request.addr = reinterpret_cast<uintptr_t>(&queues_->bellCount);
-    request.len = sizeof(queues_->bellCount);
-    request.rw_flags = kNoWait;
-    if (!submit()) {
-      // It was the last, so it is among those left.
-      queues_->requestCount -= static_cast<uint32_t>(countUnsubmitted() > 0);
-      return false;
-    }
-    return true;
-  }
-  return submit();
-}
-
-bool Ring::submit() {
   queues_->store(queues_->layout.sq_off.tail, queues_->requestCount);
   const long result = syscall(SYS_io_uring_enter, fd(), countUnsubmitted(), 0, IORING_ENTER_GETEVENTS, nullptr, 0);
   return (result >= 0 || errno == EINTR || errno == EBUSY) && countUnsubmitted() == 0;
@@ -230,8 +185,6 @@ void Ring::receive(int /*fd*/, uint64_t /*tag*/) {}
 void Ring::send(int /*fd*/, const char* /*data*/, uint32_t /*size*/, uint64_t /*tag*/) {}
 void Ring::cancel(uint64_t /*target*/, uint64_t /*tag*/) {}
 bool Ring::hasWork() const { return false; }
-bool Ring::useBell(int /*bell*/) { return false; }
-void Ring::switchBellOn() {}
 bool Ring::enter() { return false; }
 bool Ring::takeCompletion(Completion& /*completion*/) { return false; }
 
@@ -241,9 +194,9 @@ Ring::~Ring() {
   if (noted_.isLost()) fd_.release();
 }
 
-std::unique_ptr<Ring> Ring::open(int bell) {
+std::unique_ptr<Ring> Ring::open() {
   std::unique_ptr<Ring> ring(new Ring);
-  return ring->queues_ && ring->useBell(bell) ? std::move(ring) : nullptr;
+  return ring->queues_ ? std::move(ring) : nullptr;
 }
 
 }  // namespace nev

@@ -17,8 +17,8 @@ namespace nev {
 class Ring : Pinned {
  public:
   static constexpr uint32_t kBufferCount = 256;
-  static constexpr uint32_t kBufferBytes = 4096;
-  static constexpr uint32_t kCapacity = 255;
+  static constexpr uint32_t kBufferBytes = 2048;
+  static constexpr uint32_t kCapacity = 256;
   static constexpr int kNoBuffer = -1;
 
   struct Completion {
@@ -30,13 +30,9 @@ class Ring : Pinned {
   };
 
   // Null where io_uring is absent or forbidden, or descriptors or memory are short.
-  static std::unique_ptr<Ring> open(int bell);
+  static std::unique_ptr<Ring> open();
   ~Ring();
 
-  // The ring's own descriptor does not announce work, so an eventfd does. Returns false on failure.
-  bool useBell(int bell);
-  // For the time of a sleep: the next `enter` switches the bell off again, and clears it.
-  void switchBellOn();
   // A forked child must keep out of its parent's queues.
   bool isInherited() const;
   // Lends a buffer of kBufferBytes to the receives.
@@ -59,13 +55,11 @@ class Ring : Pinned {
 
   Ring();
   int fd() const { return fd_.get(); }
-  bool submit();
 
   Descriptor fd_;
   PrivateDescriptor noted_;
   std::unique_ptr<Queues> queues_;
   unsigned forks_;
-  bool isBellOn_ = false;
 };
 
 }  // namespace nev

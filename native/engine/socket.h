@@ -39,6 +39,7 @@ struct Socket {
   bool isReading = false;
   bool isReferenced = true;
   bool isHolding = false;
+  bool onlyWakes = false;
   bool prefersRing = false;
   bool isRingUser = false;
   bool isBulk = false;

@@ -11,15 +11,30 @@
 #include "native/errors.h"
 #include "native/net/descriptors.h"
 
+#ifdef __linux__
+#include <sys/syscall.h>
+#endif
+
 namespace nev {
 namespace {
 
 #ifdef __linux__
 constexpr int kSendFlags = MSG_DONTWAIT | MSG_NOSIGNAL;
 constexpr bool kSocketsNeedNoFlag = true;
+
+// Past the C library, whose wrappers spend two atomic operations on a thread's cancellation.
+ssize_t receiveNow(int fd, void* data, size_t size) {
+  return syscall(SYS_recvfrom, fd, data, size, MSG_DONTWAIT, nullptr, nullptr);
+}
+ssize_t sendNow(int fd, const void* data, size_t size) {
+  return syscall(SYS_sendto, fd, data, size, kSendFlags, nullptr, 0);
+}
 #else
 constexpr int kSendFlags = MSG_DONTWAIT;
 constexpr bool kSocketsNeedNoFlag = false;
+
+ssize_t receiveNow(int fd, void* data, size_t size) { return recv(fd, data, size, MSG_DONTWAIT); }
+ssize_t sendNow(int fd, const void* data, size_t size) { return send(fd, data, size, kSendFlags); }
 #endif
 
 Descriptor reopen(int fd) {
@@ -77,14 +92,14 @@ int Stream::transfer(Call call) const {
 }
 
 int Stream::read(char* data, size_t size) const {
-  if (kind_ <= Kind::kOtherSocket) return transfer([&] { return recv(fd_, data, size, MSG_DONTWAIT); });
+  if (kind_ <= Kind::kOtherSocket) return transfer([&] { return receiveNow(fd_, data, size); });
   const int result = transfer([&] { return ::read(fd_, data, size); });
   return isHangUp(fd_, -result) ? 0 : result;
 }
 
 int Stream::write(const iovec* parts, int count) const {
   if (kind_ > Kind::kOtherSocket) return transfer([&] { return writev(fd_, parts, count); });
-  if (count == 1) return transfer([&] { return send(fd_, parts->iov_base, parts->iov_len, kSendFlags); });
+  if (count == 1) return transfer([&] { return sendNow(fd_, parts->iov_base, parts->iov_len); });
   msghdr message{};
   message.msg_iov = const_cast<iovec*>(parts);
   message.msg_iovlen = count;

@@ -126,7 +126,6 @@ void Loop::iterate(bool mayBlock) {
   if (mayBlock && link_) link_->standBy();
   if (engine_) {
     engine_->flush();
-    if (mayBlock && !engine_->hasWork()) engine_->beforeSleep();
     mayBlock = mayBlock && !engine_->hasWork();
   }
   waiter_.runOnce(mayBlock, engine_.get(), [this] { return hasEvents(); });
@@ -135,7 +134,6 @@ void Loop::iterate(bool mayBlock) {
 double Loop::park() {
   if (evx_needs_renewal(ev())) renew();
   if (engine_) engine_->flush();
-  if (engine_ && !engine_->hasWork()) engine_->beforeSleep();
   const double delay = waiter_.park();
   shared_[layout::WAIT_FD] = waiter_.descriptor();
   return hasWork() ? 0 : delay;
@@ -146,7 +144,6 @@ void Loop::renew() {
   if (evx_has_stale_registration(ev())) shared_[layout::STOPS_AT_ONCE] = 1;
   waiter_.renew();
   sharesKernelState_ = false;
-  if (engine_) engine_->onRenew();
 }
 
 void Loop::invokeOwnWatcher(uint32_t id, int revents) {

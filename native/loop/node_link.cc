@@ -218,9 +218,11 @@ bool NodeLink::watch(int fd) {
   uv_unref(base(poll_));
   ++openHandles_;
   uv_poll_start(poll_, UV_READABLE, [](uv_poll_t* handle, int status, int /*events*/) {
+    NodeLink& link = *static_cast<NodeLink*>(handle->data);
     // libuv has stopped the handle; parking makes a new one.
-    if (status < 0) static_cast<NodeLink*>(handle->data)->unwatch();
-    onReady(handle);
+    if (status < 0) link.unwatch();
+    link.loop_->waiter().expectEvents();
+    link.turn();
   });
   return true;
 }

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "layout.h"
 #include "native/errors.h"
 #include "native/loop/ev_loop_ptr.h"
 #include "native/process/signal_table.h"
@@ -18,6 +19,7 @@ namespace {
 constexpr double kNever = INFINITY;
 // Keeps a far deadline within every timer's range; the wait is simply renewed.
 [[maybe_unused]] constexpr double kLongestAlarm = 1e6;
+constexpr double kLongestGuessing = 500e-6;
 
 Waiter& waiterOf(struct ev_loop* loop) { return *static_cast<Waiter*>(ev_userdata(loop)); }
 
@@ -54,6 +56,11 @@ void Waiter::onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents
   self.backend_.modify(loop, fd, oldEvents, newEvents);
   if (self.mirror_) insideLibev([&] { self.mirror_->watch(fd, newEvents); });
   self.watchedDescriptors_ += static_cast<int>(newEvents != 0) - static_cast<int>(oldEvents != 0);
+  for (const ev_io* each = evx_fd_watchers(loop, fd); each != nullptr && each->next != nullptr;) {
+    const auto* next = reinterpret_cast<const ev_io*>(each->next);
+    self.hasSharedDescriptor_ |= each->id == layout::ENGINE_ID || next->id == layout::ENGINE_ID;
+    each = next;
+  }
   if (isClosed) evx_fd_kill(loop, fd);
 }
 
@@ -99,31 +106,32 @@ void Waiter::onPoll(struct ev_loop* loop, double timeout) {
   Waiter& self = waiterOf(loop);
   if (timeout > 0) {
     self.wait(timeout);
-  } else if (!self.canSkipPoll()) {
+  } else if (!self.guessesEvent() && !self.canSkipPoll()) {
     self.pollBackend(0);
   }
-  if (self.hasEngineWork()) {
-    // The engine is about to clear the wake-up descriptor, which it shares.
-    evx_expect_sends_only(loop);
-    self.engine_->announce();
-  } else if (evx_has_send(loop)) {
-    evx_expect_sends_only(loop);
-  }
+  if (self.hasEngineWork()) self.engine_->announce();
   evx_expire_in_bulk(loop);
+}
+
+// A lone request has passed Node's epoll already, and need not pass ours too. Whatever else is ready keeps
+// the descriptor readable, and is not held up for long.
+bool Waiter::guessesEvent() {
+  if (!std::exchange(isWoken_, false) || engine_ == nullptr) return false;
+  const double now = evx_now(loop_);
+  return now < lastPollTime_ + kLongestGuessing && now < evx_next_deadline(loop_) && engine_->guessReady();
 }
 
 // Idle watchers or the engine's ring keep a loop going, and the system call is much of an iteration. If
 // descriptors are watched only to end a sleep, it could tell nothing that is not known here.
 bool Waiter::canSkipPoll() const {
-  const int ownDescriptors = alarm_ ? 2 : 1;
+  const int ownDescriptors =
+      (alarm_ ? 2 : 1) + (engine_ != nullptr && !hasSharedDescriptor_ ? engine_->countWakeUpDescriptors() : 0);
   // The count is right only for backends that keep their registrations.
   return watchedDescriptors_ == ownDescriptors && ev_backend(loop_) == EVBACKEND_EPOLL &&
          (hasEngineWork() || evx_is_idling(loop_)) && !evx_has_send(loop_);
 }
 
-bool Waiter::hasWork() const {
-  return ev_pending_count(loop_) != 0 || evx_needs_renewal(loop_) || hasEvents_() || evx_has_send(loop_);
-}
+bool Waiter::hasWork() const { return ev_pending_count(loop_) != 0 || evx_needs_renewal(loop_) || hasEvents_(); }
 
 // Unlike a bare backend, this does not return for a signal, an early alarm or a stale descriptor.
 void Waiter::wait(double timeout) {
@@ -161,6 +169,7 @@ void Waiter::wait(double timeout) {
 void Waiter::pollBackend(double timeout) {
   const bool isIoUring = ev_backend(loop_) == EVBACKEND_IOURING;
   if (isIoUring) evx_iouring_disable_timeout(loop_);
+  lastPollTime_ = evx_now(loop_);
   backend_.poll(loop_, timeout);
   if (isIoUring) evx_iouring_fetch_overflow(loop_);
   // linuxaio switches to epoll when the system's limit is reached.
@@ -175,9 +184,7 @@ double Waiter::park() {
   if (!evx_holds_files(loop_)) evx_apply_changes(loop_);
   const bool mirrorHasWork = parkMirror();
   if (hasUnreportedLoss_) return 0;
-  if (evx_expect_wakeup(loop_) || evx_has_send(loop_) || mirrorHasWork || evx_needs_poll(loop_) ||
-      ev_pending_count(loop_) != 0)
-    return 0;
+  if (evx_expect_wakeup(loop_) || mirrorHasWork || evx_needs_poll(loop_) || ev_pending_count(loop_) != 0) return 0;
   return mirror_ && mirror_->isBlind() ? std::min(delay, kBlindPollInterval) : delay;
 }
 

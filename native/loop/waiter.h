@@ -24,6 +24,9 @@ class Waiter : Pinned {
   // `hasEvents` is asked before each sleep, for events that libev does not know of. `engine` may be null.
   void runOnce(bool mayBlock, EngineHooks* engine, std::function<bool()> hasEvents);
 
+  // Node has found `descriptor()` readable, and the next iteration is to find out why.
+  void expectEvents() { isWoken_ = true; }
+
   // Call before waiting for `descriptor()`. Returns how long that wait may last, in seconds:
   // infinity if the descriptor announces everything, zero if the loop has work now.
   double park();
@@ -54,6 +57,7 @@ class Waiter : Pinned {
   void wait(double timeout);
   void pollBackend(double timeout);
   bool canSkipPoll() const;
+  bool guessesEvent();
   bool hasEngineWork() const { return engine_ != nullptr && engine_->hasWork(); }
   bool hasWork() const;
   // Returns the time until the next deadline, or infinity if the alarm will announce it.
@@ -71,9 +75,13 @@ class Waiter : Pinned {
   evx_backend backend_{};
   std::unique_ptr<Mirror> mirror_;
   PrivateDescriptors descriptors_;
+  bool isWoken_ = false;
+  double lastPollTime_ = 0;
   double nextLossCheck_ = 0;
   bool hasUnreportedLoss_ = false;
   int watchedDescriptors_ = 0;
+  // A socket of the engine has had another watcher too.
+  bool hasSharedDescriptor_ = false;
   double ioCollectInterval_ = 0;
   double timeoutCollectInterval_ = 0;
 

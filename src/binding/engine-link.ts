@@ -39,7 +39,13 @@ export const engineAddon = addon as typeof addon & EngineAddon;
 
 const FIRST_WRITE = layout.MAX_ROWS * layout.ENTRY_INTS;
 /** Up to here a loop is faster than `set`, which needs a view. */
-const SHORT_COPY = 48;
+const SHORT_COPY = 64;
+
+export function copyRange(source: Uint8Array, offset: number, length: number, target: Uint8Array, at: number): void {
+  if (length <= SHORT_COPY) for (let i = 0; i < length; i++) target[at + i] = source[offset + i];
+  else if (length === source.length) target.set(source, at);
+  else target.set(new Uint8Array(source.buffer, source.byteOffset + offset, length), at);
+}
 
 /** The memory that a loop's socket engine shares with JavaScript: rows to take, and room for writes. */
 export class EngineLink {
@@ -83,10 +89,7 @@ export class EngineLink {
   }
 
   copyBytes(at: number, source: Uint8Array, offset: number, length: number): void {
-    const { output } = this;
-    if (length <= SHORT_COPY) for (let i = 0; i < length; i++) output[at + i] = source[offset + i];
-    else if (length === source.length) output.set(source, at);
-    else output.set(new Uint8Array(source.buffer, source.byteOffset + offset, length), at);
+    copyRange(source, offset, length, this.output, at);
   }
 
   /** Returns how many bytes it took. */

@@ -141,3 +141,6 @@ export const SOCKET_RING_IF_BUSY = 8;
 export const SOCKET_PROMISES = 16;
 /** Node closes its descriptor, and at a thread's end does so before the engine hears. */
 export const SOCKET_BORROWED = 32;
+
+/** After this many iterations in which one socket had the only event, the engine goes for latency. */
+export const LONE_ROUNDS = 8;

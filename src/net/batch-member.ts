@@ -45,14 +45,15 @@ export interface BatchSettings {
   readonly readSize: number;
 }
 
+/** After a failed write: a socket that has paused until `onDrain` will never take the input ahead of it. */
+const patience = new WeakMap<BatchMember, TimerWatcher>();
+
 export class BatchMember extends Connection implements BatchSocket {
   readonly #batch: BatchSettings;
   #onData: BatchHandlers['onData'];
   readonly #onDrain: BatchHandlers['onDrain'];
   readonly #onError: BatchHandlers['onError'];
   #isClosing = false;
-  /** After a failed write: a socket that has paused until `onDrain` will never take the input ahead of it. */
-  #patience: TimerWatcher | null = null;
 
   constructor(batch: BatchSettings, fd: number, { onData, onDrain, onError }: BatchHandlers) {
     super(batch.engine, fd, batch.options, batch.readSize, true);
@@ -108,7 +109,7 @@ export class BatchMember extends Connection implements BatchSocket {
 
   destroy(): void {
     BatchMember.#checked(this).#isClosing = true;
-    this.#patience?.stop();
+    if (this._hasFailed) patience.get(this)?.stop();
     this._close(false);
   }
 
@@ -117,7 +118,7 @@ export class BatchMember extends Connection implements BatchSocket {
   }
 
   protected _onData(bytes: Buffer, offset: number, length: number): void {
-    this.#patience?.again();
+    if (this._hasFailed) patience.get(this)?.again();
     this.#onData?.(bytes, offset, length);
   }
 
@@ -137,7 +138,10 @@ export class BatchMember extends Connection implements BatchSocket {
 
   protected override _onWriteFailed(error: Error): void {
     if (!this._hasKeptInput) return;
-    this.#patience = this._engine.loop.timer(PATIENCE_SECONDS, PATIENCE_SECONDS, () => this._onFailure(error));
+    patience.set(
+      this,
+      this._engine.loop.timer(PATIENCE_SECONDS, PATIENCE_SECONDS, () => this._onFailure(error)),
+    );
   }
 
   protected _onFailure(error: Error): void {

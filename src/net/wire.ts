@@ -1,3 +1,4 @@
+import { copyRange } from '../binding/engine-link.js';
 import { SOCKET_FRESH, SOCKET_KEEPS_INPUT, SOCKET_PROMISES } from '../binding/layout.js';
 import { errorCode } from '../errors.js';
 import { systemError } from '../system-error.js';
@@ -147,6 +148,6 @@ export class Wire extends Connection implements Transport {
 
 function copyOf(bytes: Buffer, offset: number, length: number): Buffer {
   const chunk = Buffer.allocUnsafe(length);
-  bytes.copy(chunk, 0, offset, offset + length);
+  copyRange(bytes, offset, length, chunk, 0);
   return chunk;
 }

@@ -142,6 +142,10 @@ export abstract class Connection implements Member {
     if (this.fd !== CLOSED) this._engine.setTimeout(this.#id, seconds);
   }
 
+  _touch(): number {
+    return this.fd | this.#queuedAtFlush;
+  }
+
   _takeRow(kind: number, offset: number, length: number): void {
     if (kind !== layout.ROW_DATA) {
       this.#takeOtherRow(kind, length);
@@ -280,7 +284,7 @@ export abstract class Connection implements Member {
     const { link } = engine;
     const queuedBytes = length + (this.#queuedAtFlush === link.flushCount ? this.#queuedBytes : 0);
     link.addWrite(this.#id, at, length);
-    if (!isCorked || queuedBytes >= MAX_QUEUED_BYTES || (this.#state & BLOCKED) !== 0) {
+    if (!isCorked || engine.shouldSendAtOnce() || queuedBytes >= MAX_QUEUED_BYTES || (this.#state & BLOCKED) !== 0) {
       this._flush();
       return;
     }

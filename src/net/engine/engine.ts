@@ -20,6 +20,8 @@ export const ROW_TIMEOUT = 5;
 export interface Member {
   /** Where its rows are to be taken, if not in the loop's own context. */
   readonly _context: AsyncResource | null;
+  /** Reads its memory, and returns anything. */
+  _touch(): number;
   _takeRow(kind: number, offset: number, length: number): void;
   /** The loop is being destroyed. */
   _evict(error: Error): void;
@@ -62,6 +64,11 @@ export class Engine {
   /** The first row that has not been taken. */
   nextRow = 0;
   private rowCount = 0;
+  /** Whether there were 0, 1 or more corked writes since the last rows, and how often in a row one row led to at most one. */
+  private writeCount = 0;
+  private loneRounds = 0;
+  /** Keeps the compiler from dropping the loads. */
+  prefetched = 0;
   private readonly members: (Member | null)[] = [null];
   private readonly watcher: SocketsWatcher;
   private readonly helpers: Helpers;
@@ -154,6 +161,12 @@ export class Engine {
     this.watcher._feed(NONE);
   }
 
+  /** Call for each corked write. The answer to a lone request gains nothing by waiting, and its peer loses. */
+  shouldSendAtOnce(): boolean {
+    this.writeCount = Math.min(this.writeCount + 1, 2);
+    return this.writeCount === 1 && this.loneRounds >= layout.LONE_ROUNDS;
+  }
+
   /** Call before the first write is queued. */
   expectWrites(): void {
     this.core.channel.notifyNodeOfWrites();
@@ -183,9 +196,13 @@ export class Engine {
     if (this.nextRow === this.rowCount && link.isDue) {
       this.rowCount = engineAddon.fillRows(this.core.channel.handle);
       this.nextRow = 0;
+      this.loneRounds =
+        this.rowCount === 1 && this.writeCount <= 1 ? Math.min(this.loneRounds + 1, layout.LONE_ROUNDS) : 0;
+      this.writeCount = 0;
     }
     // Pending meanwhile, so that the other rows survive an exception, and come first in a nested run.
     watcher._feed(NONE);
+    if (this.nextRow === 0 && this.rowCount > 4) this.prefetch();
     const context = asyncContext.save();
     while (this.nextRow < this.rowCount) {
       const row = this.nextRow++ * layout.ENTRY_INTS;
@@ -201,6 +218,14 @@ export class Engine {
     if (keepers.length > 0) this.give(keepers.pop() as Member, ROW_KEPT, 0, 0);
     if (watcher.sockets > 0 && (link.isDue || keepers.length > 0)) watcher._feed(NONE);
     else watcher._clearPending();
+  }
+
+  /** Among thousands of sockets each member is a cache miss. In a loop this short, the misses overlap. */
+  private prefetch(): void {
+    const { entries } = this.link;
+    let sum = 0;
+    for (let row = 0; row < this.rowCount; row++) sum |= this.members[entries[row * layout.ENTRY_INTS]]?._touch() ?? 0;
+    this.prefetched = sum;
   }
 
   private give(member: Member | null, kind: number, offset: number, length: number): void {

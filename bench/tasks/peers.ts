@@ -1,0 +1,81 @@
+// Load from another process. Where the system allows, the contender has one core and its peer another.
+import { type ChildProcess, execFile, spawn, spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import path from 'node:path';
+import { promisify } from 'node:util';
+import type { Command, Numbers } from '../harness/types.js';
+import { finish } from './program.js';
+
+function firstTwoCores(): string[] {
+  try {
+    const list = /Cpus_allowed_list:\s*(\S+)/.exec(readFileSync('/proc/self/status', 'latin1'))?.[1] ?? '';
+    const ranges = list.split(',').map((range) => range.split('-').map(Number));
+    return ranges
+      .flatMap(([first, last = first]) => (last > first ? [first, first + 1] : [first]))
+      .slice(0, 2)
+      .map(String);
+  } catch {
+    return [];
+  }
+}
+
+let peerPrefix: string[] | undefined;
+
+/** The first call moves this process to its core. */
+function onOtherCore(command: Command): Command {
+  if (peerPrefix === undefined) {
+    const [own, other] = firstTwoCores();
+    const isPinned = other !== undefined && spawnSync('taskset', ['-apc', own, `${process.pid}`]).status === 0;
+    peerPrefix = isPinned ? ['taskset', '-c', other] : [];
+  }
+  return [...peerPrefix, ...command] as Command;
+}
+
+/** Ends the contender as skipped if the program is absent. */
+export function requireTool(name: string): string {
+  const file = process.env[name.toUpperCase().replaceAll('-', '_')] || name;
+  if (spawnSync(file, ['--version']).error !== undefined) finish({ skipped: `${file} was not found` });
+  return file;
+}
+
+export async function runPeer(command: Command): Promise<string> {
+  const [file, ...args] = onOtherCore(command);
+  return (await promisify(execFile)(file, args)).stdout;
+}
+
+/** It is ended when this process exits. */
+export function startPeer(command: Command): ChildProcess {
+  const [file, ...args] = onOtherCore(command);
+  const peer = spawn(file, args, { stdio: ['ignore', 'pipe', 'inherit'] });
+  process.once('exit', () => peer.kill('SIGKILL'));
+  return peer;
+}
+
+/** What a client has measured: nanoseconds for each request, and the 99th percentile of their latency in µs. */
+export interface Load {
+  requests: number;
+  faults: number;
+  request: number;
+  p99: number;
+}
+
+/** Runs `bench/peers/client.ts`, on Node whichever runtime the contender has. */
+export async function runClient(protocol: string, parameters: Numbers): Promise<Load> {
+  const program = path.join(path.dirname(process.argv[1]), '../peers/client.js');
+  const node = process.env.NODE_EV_BENCH_NODE ?? process.execPath;
+  return JSON.parse(await runPeer([node, program, protocol, JSON.stringify(parameters)]));
+}
+
+const MICROSECONDS: Numbers = { us: 1, ms: 1e3, s: 1e6 };
+
+export async function runWrk(url: string, connections: number, seconds: number, ...options: string[]): Promise<Load> {
+  const args = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout=30s', '--latency', ...options, url];
+  const report = await runPeer([requireTool('wrk'), ...args]);
+  const [, latency, unit] = /99%\s+([\d.]+)(\w+)/.exec(report) ?? [];
+  return {
+    requests: Number(/(\d+) requests in/.exec(report)?.[1]),
+    faults: report.match(/Socket errors|Non-2xx/g)?.length ?? 0,
+    request: 1e9 / Number(/Requests\/sec:\s*([\d.]+)/.exec(report)?.[1]),
+    p99: Number(latency) * MICROSECONDS[unit],
+  };
+}

@@ -1,0 +1,38 @@
+// Echo servers whose client is another process, on another core.
+import { BATCHES, timesAsFast } from '../harness/targets.js';
+import type { Workload } from '../harness/types.js';
+import { formatCount } from '../report/tables.js';
+import { LOAD_METRICS } from './jobs.js';
+import { pairsThatFit } from './server.js';
+
+const HANDLES = ['ev-handle', 'ev-handle-plain'];
+
+/** The `subjects` are to be as fast as Node. */
+function remote(name: string, wanted: number, bytes: number, subjects: string[], others: string[]): Workload {
+  return {
+    name,
+    contenders: [...subjects, ...others, 'node'],
+    baseline: ['node'],
+    metrics: LOAD_METRICS,
+    targets: subjects.length > 0 ? [timesAsFast(1, 'Node', ['node'], subjects)] : [],
+    plan(conditions) {
+      const connections = pairsThatFit(wanted, conditions);
+      const [warmup, seconds] = conditions.isQuick ? [0, 0.05] : [0.5, 1];
+      const over = connections === 1 ? 'one TCP connection' : `${connections} TCP connections`;
+      return {
+        description: `Round trips of ${formatCount(bytes)} bytes over ${over}, from a client on another core`,
+        jobs: [{ task: 'remote', parameters: { connections, bytes, warmup, seconds }, work: { faults: 0 } }],
+      };
+    },
+  };
+}
+
+export const remoteEcho = remote(
+  'remote-echo',
+  64,
+  64,
+  [],
+  [...BATCHES, 'ev-attached', 'ev-handle', 'ev-autocork', 'bun'],
+);
+export const loneRequest = remote('lone-request', 1, 64, [...HANDLES, ...BATCHES, 'ev-attached'], ['bun']);
+export const largeMessages = remote('large-messages', 1, 1 << 20, HANDLES, []);
