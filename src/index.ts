@@ -3,13 +3,13 @@
  *
  * @module node-ev
  */
-export * from './constants.js';
-export { forkProcess } from './fork-process.js';
-export { backendName, embeddableBackends, recommendedBackends, supportedBackends } from './loop/backends.js';
+export * from './base/constants.js';
+export { backendName, embeddableBackends, recommendedBackends, supportedBackends } from './core/backends.js';
+export { libevVersion, sleep, time } from './core/system.js';
+export { forkProcess } from './fork/fork-process.js';
 export { defaultLoop, type ErrorHandler, Loop } from './loop/loop.js';
 export type { WaitOptions } from './loop/once.js';
-export * from './shortcuts.js';
-export { libevVersion, sleep, time } from './system.js';
+export * from './loop/shortcuts.js';
 export { type AsyncHandle, AsyncWatcher, sendAsync } from './watchers/async.js';
 export { CheckWatcher } from './watchers/check.js';
 export { ChildWatcher } from './watchers/child.js';

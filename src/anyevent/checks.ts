@@ -1,6 +1,6 @@
-import { codedError, outOfRange, wrongType } from '../errors.js';
-import { checkWatchable, signalNumbers, standardSignalName } from '../processes.js';
-import { checkInteger, checkObject } from '../validate.js';
+import { codedError, outOfRange, wrongType } from '../base/errors.js';
+import { checkWatchable, signalNumbers, standardSignalName } from '../base/processes.js';
+import { checkInteger, checkObject } from '../base/validate.js';
 
 const LAST_SIGNAL = 64;
 

@@ -1,5 +1,5 @@
-import { codedError, wrongState, wrongThis } from '../errors.js';
-import { checkFunction, checkFunctionOrNull } from '../validate.js';
+import { codedError, wrongState, wrongThis } from '../base/errors.js';
+import { checkFunction, checkFunctionOrNull } from '../base/validate.js';
 import { checkOptions, unsupported } from './checks.js';
 import { driver } from './detect.js';
 import type { Guard } from './guard.js';

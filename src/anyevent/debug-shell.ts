@@ -1,8 +1,8 @@
 import { chmodSync, existsSync, linkSync, lstatSync, mkdtempSync, rmSync, unlinkSync } from 'node:fs';
 import type { Server, Socket } from 'node:net';
 import { dirname, join, resolve } from 'node:path';
-import { codedError, outOfRange } from '../errors.js';
-import { checkBoolean, checkObject } from '../validate.js';
+import { codedError, outOfRange } from '../base/errors.js';
+import { checkBoolean, checkObject } from '../base/validate.js';
 import { checkName, checkOptions } from './checks.js';
 import { driver } from './detect.js';
 import { type Guard, guardOf, liveWatches, setTracing } from './guard.js';

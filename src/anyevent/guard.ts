@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { wrongThis } from '../errors.js';
+import { wrongThis } from '../base/errors.js';
 
 /** Ends what it was returned for. Dropping a guard cancels nothing. */
 export interface Guard {

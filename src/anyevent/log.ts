@@ -1,6 +1,6 @@
 import { inspect, types } from 'node:util';
-import { outOfRange, wrongType } from '../errors.js';
-import { checkInteger } from '../validate.js';
+import { outOfRange, wrongType } from '../base/errors.js';
+import { checkInteger } from '../base/validate.js';
 
 const NAMES = ['fatal', 'alert', 'critical', 'error', 'warn', 'note', 'info', 'debug', 'trace'] as const;
 const ALIASES = { emerg: 1, exit: 1, crit: 3, err: 4, die: 4, warning: 5, notice: 6 } as const;

@@ -1,6 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
-import { wrongType } from '../errors.js';
-import { checkFunction, checkObject } from '../validate.js';
+import { wrongType } from '../base/errors.js';
+import { checkFunction, checkObject } from '../base/validate.js';
 import { unsupported } from './checks.js';
 import type { Guard, Stoppable, Watch } from './guard.js';
 

@@ -1,4 +1,4 @@
-import { checkFunction } from '../validate.js';
+import { checkFunction } from '../base/validate.js';
 import type { Guard } from './guard.js';
 import { timer } from './watchers.js';
 

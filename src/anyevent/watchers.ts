@@ -1,7 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
-import { outOfRange, wrongType } from '../errors.js';
-import { checkProcess } from '../processes.js';
-import { checkDelay, checkDescriptor, checkDuration, checkFunction } from '../validate.js';
+import { outOfRange, wrongType } from '../base/errors.js';
+import { checkProcess } from '../base/processes.js';
+import { checkDelay, checkDescriptor, checkDuration, checkFunction } from '../base/validate.js';
 import { checkOptions, checkSignal } from './checks.js';
 import { driver } from './detect.js';
 import { type Guard, isTraced, LabelledWatch, TimerWatch } from './guard.js';

@@ -1,6 +1,6 @@
 // Loads the addon. Its functions trust their arguments; the layers above check them.
 import { join } from 'node:path';
-import { codedError } from '../errors.js';
+import { codedError } from '../base/errors.js';
 
 /** Names a native loop within this thread. */
 export type Handle = number;

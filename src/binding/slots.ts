@@ -1,5 +1,5 @@
-import { limitReached } from '../errors.js';
-import { systemError } from '../system-error.js';
+import { limitReached } from '../base/errors.js';
+import { systemError } from '../base/system-error.js';
 import { addon } from './addon.js';
 import type { Channel } from './channel.js';
 import * as layout from './layout.js';

@@ -1,9 +1,8 @@
 import type { ChildProcess } from 'node:child_process';
 import type { PathLike } from 'node:fs';
 import { type InspectOptions, inspect } from 'node:util';
-import { addon } from '../binding/addon.js';
-import { BREAK_ALL, BREAK_ONE, FLAG_AUTO, RUN_NOWAIT, RUN_ONCE } from '../constants.js';
-import { outOfRange, wrongState } from '../errors.js';
+import { BREAK_ALL, BREAK_ONE, FLAG_AUTO, RUN_NOWAIT, RUN_ONCE } from '../base/constants.js';
+import { outOfRange, wrongState } from '../base/errors.js';
 import {
   checkBoolean,
   checkDescriptor,
@@ -14,7 +13,11 @@ import {
   checkObject,
   checkRevents,
   checkThis,
-} from '../validate.js';
+} from '../base/validate.js';
+import { addon } from '../binding/addon.js';
+import { backendName, checkFlags } from '../core/backends.js';
+import { Core } from '../core/core.js';
+import { runStack } from '../core/run-stack.js';
 import { AsyncWatcher } from '../watchers/async.js';
 import { CheckWatcher } from '../watchers/check.js';
 import { ChildWatcher } from '../watchers/child.js';
@@ -33,10 +36,7 @@ import { StatWatcher } from '../watchers/stat.js';
 import { Timeouts, type TimeoutsOptions } from '../watchers/timeouts.js';
 import { TimerWatcher } from '../watchers/timer.js';
 import type { Callback, Watcher, WatcherOptions } from '../watchers/watcher.js';
-import { backendName, checkFlags } from './backends.js';
-import { Core } from './core.js';
 import { startOnce, type WaitOptions, waitFor } from './once.js';
-import { runStack } from './run-stack.js';
 
 /** Gets what a callback threw, and the watcher whose callback it was. */
 export type ErrorHandler = (error: unknown, watcher: Watcher) => void;

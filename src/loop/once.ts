@@ -1,12 +1,12 @@
-import { READ } from '../constants.js';
-import { aborted, loopDestroyed, wrongType } from '../errors.js';
-import { checkAbortSignal, checkDelay, checkObject } from '../validate.js';
+import { READ } from '../base/constants.js';
+import { aborted, loopDestroyed, wrongType } from '../base/errors.js';
+import { checkAbortSignal, checkDelay, checkObject } from '../base/validate.js';
+import type { Core } from '../core/core.js';
 import { CleanupWatcher } from '../watchers/cleanup.js';
 import { Helpers } from '../watchers/helpers.js';
 import { type DescriptorLike, IoWatcher } from '../watchers/io.js';
 import { TimerWatcher } from '../watchers/timer.js';
 import type { Watcher } from '../watchers/watcher.js';
-import type { Core } from './core.js';
 
 /** What `wait` waits for. At least one of `fd` and `timeout` is needed. */
 export interface WaitOptions {

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import { wrongState, wrongThis, wrongType } from '../errors.js';
-import { checkInteger } from '../validate.js';
+import { wrongState, wrongThis, wrongType } from '../base/errors.js';
+import { checkInteger } from '../base/validate.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { CLOSED, Connection } from './engine/connection.js';
 import type { Engine } from './engine/engine.js';

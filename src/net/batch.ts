@@ -1,7 +1,7 @@
+import { wrongState } from '../base/errors.js';
+import { checkBoolean, checkFd, checkFunction, checkInteger, checkObject } from '../base/validate.js';
 import { SOCKET_RING_AT_ONCE } from '../binding/layout.js';
-import { wrongState } from '../errors.js';
 import type { Loop } from '../loop/loop.js';
-import { checkBoolean, checkFd, checkFunction, checkInteger, checkObject } from '../validate.js';
 import { type BatchHandlers, BatchMember, type BatchSettings, type BatchSocket } from './batch-member.js';
 import { Engine } from './engine/engine.js';
 import { MAY_USE_RING } from './engine/ring-setting.js';

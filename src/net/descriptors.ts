@@ -1,6 +1,6 @@
+import { wrongType } from '../base/errors.js';
+import { checkBoolean, checkFd, checkInteger, MAX_INT32 } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
-import { wrongType } from '../errors.js';
-import { checkBoolean, checkFd, checkInteger, MAX_INT32 } from '../validate.js';
 
 /** Opens a pipe: `[readEnd, writeEnd]`. */
 export function pipe(): [number, number] {

@@ -1,7 +1,7 @@
-import { ERROR, WRITE } from '../constants.js';
-import { aborted, errorCode } from '../errors.js';
+import { ERROR, WRITE } from '../base/constants.js';
+import { aborted, errorCode } from '../base/errors.js';
+import { systemError } from '../base/system-error.js';
 import type { Loop } from '../loop/loop.js';
-import { systemError } from '../system-error.js';
 import type { IoWatcher } from '../watchers/io.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { closeOwned, disown, moveIn, moveOut, own, type Tenant } from './ownership.js';

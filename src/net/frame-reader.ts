@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { errorCode, limitReached, wrongState } from '../errors.js';
+import { errorCode, limitReached, wrongState } from '../base/errors.js';
 import { type Framing, INCOMPLETE, TRUNCATED } from './framings.js';
 
 /** Taking the stream's whole buffer for each frame would copy it each time, and ask for more input. */

@@ -1,5 +1,5 @@
 // Where a frame ends, and what it means. Each looks at a byte once, however the input is split.
-import { codedError } from '../errors.js';
+import { codedError } from '../base/errors.js';
 
 export const INCOMPLETE = -1;
 

@@ -1,5 +1,5 @@
+import { checkBoolean, checkDuration, checkInteger, checkObject, MAX_INT32 } from '../base/validate.js';
 import type { Loop } from '../loop/loop.js';
-import { checkBoolean, checkDuration, checkInteger, checkObject, MAX_INT32 } from '../validate.js';
 import { checkLoop } from './ownership.js';
 
 /** The settings of a `Handle`. */

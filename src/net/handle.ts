@@ -1,11 +1,11 @@
 import { Duplex, type DuplexOptions } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
+import { afterThisCall } from '../base/defer.js';
+import { outOfRange, wrongState, wrongType } from '../base/errors.js';
+import { systemError } from '../base/system-error.js';
+import { checkFd, checkFunction, checkInteger, checkObject } from '../base/validate.js';
 import { type StreamKind, streamAddon } from '../binding/net.js';
-import { afterThisCall } from '../defer.js';
-import { outOfRange, wrongState, wrongType } from '../errors.js';
 import type { Loop } from '../loop/loop.js';
-import { systemError } from '../system-error.js';
-import { checkFd, checkFunction, checkInteger, checkObject } from '../validate.js';
 import { CLOSED, type Piece } from './engine/connection.js';
 import { FrameReader } from './frame-reader.js';
 import { chunkOf, type Framing, JsonFraming, LINE } from './framings.js';

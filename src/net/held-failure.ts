@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { afterThisCall } from '../defer.js';
+import { afterThisCall } from '../base/defer.js';
 import type { Loop } from '../loop/loop.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { PATIENCE_SECONDS } from './patience.js';

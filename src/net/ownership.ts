@@ -1,8 +1,8 @@
 // Ties what has a descriptor open to the life of its loop and of its thread.
 import { closeSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
+import { errorCode, loopDestroyed, wrongType } from '../base/errors.js';
 import { addon } from '../binding/addon.js';
-import { errorCode, loopDestroyed, wrongType } from '../errors.js';
 import { defaultLoop, Loop } from '../loop/loop.js';
 import type { CleanupWatcher } from '../watchers/cleanup.js';
 import { close } from './descriptors.js';

@@ -1,4 +1,4 @@
-import { wrongThis } from '../errors.js';
+import { wrongThis } from '../base/errors.js';
 
 type Member = (this: unknown, ...args: unknown[]) => unknown;
 

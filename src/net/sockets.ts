@@ -1,6 +1,6 @@
+import { errorCode, outOfRange, wrongType } from '../base/errors.js';
+import { checkFd, checkInteger, checkObject, MAX_INT32 } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
-import { errorCode, outOfRange, wrongType } from '../errors.js';
-import { checkFd, checkInteger, checkObject, MAX_INT32 } from '../validate.js';
 import { nodeNet } from './builtins.js';
 
 /** A TCP address or the path of a Unix socket. */

@@ -1,6 +1,6 @@
 import type { LookupFunction } from 'node:net';
-import { aborted, codedError, outOfRange, wrongType } from '../errors.js';
-import { checkAbortSignal, checkFunction, checkInteger, checkObject } from '../validate.js';
+import { aborted, codedError, outOfRange, wrongType } from '../base/errors.js';
+import { checkAbortSignal, checkFunction, checkInteger, checkObject } from '../base/validate.js';
 import { nodeDns, nodeNet } from './builtins.js';
 import { Dialer } from './dialer.js';
 import { Handle } from './handle.js';

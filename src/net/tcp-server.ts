@@ -1,9 +1,9 @@
 import { lstatSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { ERROR, READ } from '../base/constants.js';
+import { systemError } from '../base/system-error.js';
+import { checkFunction } from '../base/validate.js';
 import { streamAddon } from '../binding/net.js';
-import { ERROR, READ } from '../constants.js';
-import { systemError } from '../system-error.js';
-import { checkFunction } from '../validate.js';
 import type { IoWatcher } from '../watchers/io.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { Handle } from './handle.js';

@@ -1,8 +1,8 @@
 import { Duplex } from 'node:stream';
 import type { ConnectionOptions, TLSSocket, TlsOptions } from 'node:tls';
-import { afterThisIteration } from '../defer.js';
-import { errorCode, wrongType } from '../errors.js';
-import { systemError } from '../system-error.js';
+import { afterThisIteration } from '../base/defer.js';
+import { errorCode, wrongType } from '../base/errors.js';
+import { systemError } from '../base/system-error.js';
 import { nodeNet, nodeTls } from './builtins.js';
 import type { Piece } from './engine/connection.js';
 import type { Done, Receiver, Transport } from './transport.js';

@@ -1,7 +1,7 @@
+import { errorCode } from '../base/errors.js';
+import { systemError } from '../base/system-error.js';
 import { copyRange } from '../binding/engine-link.js';
 import { SOCKET_FRESH, SOCKET_KEEPS_INPUT, SOCKET_PROMISES } from '../binding/layout.js';
-import { errorCode } from '../errors.js';
-import { systemError } from '../system-error.js';
 import { CLOSED, Connection, type Piece, STREAM_READ_BYTES } from './engine/connection.js';
 import { Engine } from './engine/engine.js';
 import { linger } from './engine/lingering.js';

@@ -1,7 +1,7 @@
+import { ASYNC } from '../base/constants.js';
+import { checkInteger, checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
-import { ASYNC } from '../constants.js';
-import type { Core } from '../loop/core.js';
-import { checkInteger, checkThis } from '../validate.js';
+import type { Core } from '../core/core.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 /** Names an async watcher in every thread of this process. It survives `postMessage` and `workerData`. */

@@ -1,5 +1,5 @@
 import { addon } from '../binding/addon.js';
-import type { Core } from '../loop/core.js';
+import type { Core } from '../core/core.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 /** Fires right after each wait, before the other watchers of its priority. */

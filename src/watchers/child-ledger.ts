@@ -3,11 +3,11 @@
 // ChildProcess. Only the children of `forkProcess` are reaped here.
 import type { ChildProcess } from 'node:child_process';
 import { readFileSync } from 'node:fs';
+import { afterThisCall } from '../base/defer.js';
+import { exists, runningChildren } from '../base/processes.js';
+import { isExit, statusOf } from '../base/wait-status.js';
 import { addon } from '../binding/addon.js';
 import { peekChild } from '../binding/children.js';
-import { afterThisCall } from '../defer.js';
-import { exists, runningChildren } from '../processes.js';
-import { isExit, statusOf } from '../wait-status.js';
 
 /** How many ended children are remembered, for watchers that start late and have only a pid. */
 const REMEMBERED_EXITS = 4096;

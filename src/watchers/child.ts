@@ -1,12 +1,12 @@
 import type { ChildProcess } from 'node:child_process';
+import { CHILD, NONE } from '../base/constants.js';
+import { errorCode, wrongType } from '../base/errors.js';
+import { checkProcess } from '../base/processes.js';
+import { checkThis } from '../base/validate.js';
+import { exitCodeOf, signalCodeOf } from '../base/wait-status.js';
 import { addon } from '../binding/addon.js';
 import { peekChild, reapedStatus } from '../binding/children.js';
-import { CHILD, NONE } from '../constants.js';
-import { errorCode, wrongType } from '../errors.js';
-import type { Core } from '../loop/core.js';
-import { checkProcess } from '../processes.js';
-import { checkThis } from '../validate.js';
-import { exitCodeOf, signalCodeOf } from '../wait-status.js';
+import type { Core } from '../core/core.js';
 import { type Child, endOfChanges, findChild, observe, observeAll, observeEnd } from './child-ledger.js';
 import { Helpers } from './helpers.js';
 import { SignalWatcher } from './signal.js';

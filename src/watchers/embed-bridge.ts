@@ -1,6 +1,6 @@
+import { EMBED, ERROR, NONE, READ, RUN_NOWAIT } from '../base/constants.js';
 import { addon } from '../binding/addon.js';
-import { EMBED, ERROR, NONE, READ, RUN_NOWAIT } from '../constants.js';
-import type { Core, Embedding } from '../loop/core.js';
+import type { Core, Embedding } from '../core/core.js';
 import { Helpers } from './helpers.js';
 import { IoWatcher } from './io.js';
 import { TimerWatcher } from './timer.js';

@@ -1,10 +1,10 @@
+import { RUN_NOWAIT } from '../base/constants.js';
+import { limitReached, outOfRange, wrongType } from '../base/errors.js';
+import { checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
-import { RUN_NOWAIT } from '../constants.js';
-import { limitReached, outOfRange, wrongType } from '../errors.js';
-import { backendNames, embeddableBackends } from '../loop/backends.js';
-import { Core } from '../loop/core.js';
+import { backendNames, embeddableBackends } from '../core/backends.js';
+import { Core } from '../core/core.js';
 import type { Loop } from '../loop/loop.js';
-import { checkThis } from '../validate.js';
 import { Bridge } from './embed-bridge.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 

@@ -1,4 +1,4 @@
-import { aborted } from '../errors.js';
+import { aborted } from '../base/errors.js';
 
 interface Reader {
   resolve(result: IteratorResult<number>): void;

@@ -1,5 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
-import { afterThisCall } from '../defer.js';
+import { afterThisCall } from '../base/defer.js';
 import { EventStream } from './event-stream.js';
 import type { Callback, Watcher } from './watcher.js';
 

@@ -1,5 +1,5 @@
 import type { Handle } from '../binding/addon.js';
-import type { Core } from '../loop/core.js';
+import type { Core } from '../core/core.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 /** Calls the constructor of a watcher with what it is given. */

@@ -1,5 +1,5 @@
 import { addon } from '../binding/addon.js';
-import type { Core } from '../loop/core.js';
+import type { Core } from '../core/core.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 /** Fires in every iteration that has no other event of its priority or a higher one. The loop does not sleep meanwhile. */

@@ -1,8 +1,8 @@
+import { READ, WRITE } from '../base/constants.js';
+import { checkDescriptor, checkInteger, checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import { traits } from '../binding/slots.js';
-import { READ, WRITE } from '../constants.js';
-import type { Core } from '../loop/core.js';
-import { checkDescriptor, checkInteger, checkThis } from '../validate.js';
+import type { Core } from '../core/core.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 /** A descriptor, or an object that has one, such as a `FileHandle` or `process.stdin`. */

@@ -1,6 +1,6 @@
+import { ERROR, FLAG_NOINOTIFY, MAXPRI, NONE, READ } from '../base/constants.js';
 import { addon } from '../binding/addon.js';
-import { ERROR, FLAG_NOINOTIFY, MAXPRI, NONE, READ } from '../constants.js';
-import type { Core } from '../loop/core.js';
+import type { Core } from '../core/core.js';
 import { ForkWatcher } from './fork.js';
 import { Helpers } from './helpers.js';
 import { IoWatcher } from './io.js';

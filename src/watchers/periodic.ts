@@ -1,9 +1,9 @@
 import { types } from 'node:util';
+import { MAXPRI } from '../base/constants.js';
+import { outOfRange, wrongState, wrongType } from '../base/errors.js';
+import { checkDuration, checkFunctionOrNull, checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
-import { MAXPRI } from '../constants.js';
-import { outOfRange, wrongState, wrongType } from '../errors.js';
-import type { Core } from '../loop/core.js';
-import { checkDuration, checkFunctionOrNull, checkThis } from '../validate.js';
+import type { Core } from '../core/core.js';
 import { Helpers } from './helpers.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 

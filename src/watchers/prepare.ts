@@ -1,4 +1,4 @@
-import type { Core } from '../loop/core.js';
+import type { Core } from '../core/core.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 /** Fires right before each wait. */

@@ -1,8 +1,9 @@
 // A `vm` call with `breakOnSigint`, as the REPL makes, ends by setting SIGINT to kill the process. Node adds its
 // listeners again to repair that, which does nothing while libuv has a handle of ours. So we repair it then,
 // and the addon also does before each wait.
+
+import { afterThisCall } from '../base/defer.js';
 import { addon } from '../binding/addon.js';
-import { afterThisCall } from '../defer.js';
 
 /** The same on every system. */
 const SIGINT = 2;

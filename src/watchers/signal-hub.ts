@@ -1,7 +1,8 @@
 // Each loop subscribes once to a signal, and passes it on to its watchers in one batch.
+
+import { MAXPRI, SIGNAL } from '../base/constants.js';
 import { addon } from '../binding/addon.js';
-import { MAXPRI, SIGNAL } from '../constants.js';
-import type { Core } from '../loop/core.js';
+import type { Core } from '../core/core.js';
 import { Helpers } from './helpers.js';
 import { guardSigint } from './sigint-guard.js';
 import { signalNumber } from './signal-names.js';

@@ -1,6 +1,6 @@
+import { outOfRange, wrongType } from '../base/errors.js';
+import { checkWatchable, signalNumbers, standardSignalName } from '../base/processes.js';
 import { addon } from '../binding/addon.js';
-import { outOfRange, wrongType } from '../errors.js';
-import { checkWatchable, signalNumbers, standardSignalName } from '../processes.js';
 
 const { SIGRTMIN, SIGRTMAX } = addon;
 

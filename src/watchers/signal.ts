@@ -1,6 +1,6 @@
+import { checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
-import type { Core } from '../loop/core.js';
-import { checkThis } from '../validate.js';
+import type { Core } from '../core/core.js';
 import { subscribe, unsubscribe } from './signal-hub.js';
 import { checkSignal, signalName } from './signal-names.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';

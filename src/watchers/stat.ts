@@ -1,10 +1,10 @@
 import { lstatSync, type PathLike, type Stats } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
-import { NONE, STAT } from '../constants.js';
-import { outOfRange, wrongType } from '../errors.js';
-import type { Core } from '../loop/core.js';
-import { checkDuration, checkThis } from '../validate.js';
+import { NONE, STAT } from '../base/constants.js';
+import { outOfRange, wrongType } from '../base/errors.js';
+import { checkDuration, checkThis } from '../base/validate.js';
+import type { Core } from '../core/core.js';
 import { Helpers } from './helpers.js';
 import { PathNotifier } from './path-notifier.js';
 import { isSameRoute, routeOf } from './path-route.js';

@@ -1,8 +1,8 @@
+import { NONE } from '../base/constants.js';
+import { illegalConstructor, wrongThis } from '../base/errors.js';
+import { checkDelay, checkInteger } from '../base/validate.js';
 import { MAX_WATCHERS } from '../binding/slots.js';
-import { NONE } from '../constants.js';
-import { illegalConstructor, wrongThis } from '../errors.js';
-import type { Core } from '../loop/core.js';
-import { checkDelay, checkInteger } from '../validate.js';
+import type { Core } from '../core/core.js';
 import { ABSENT, Deadlines, NO_KEY } from './deadlines.js';
 import type { TimerWatcher } from './timer.js';
 import type { Watcher } from './watcher.js';

@@ -1,6 +1,6 @@
+import { checkDelay, checkDuration, checkThis } from '../base/validate.js';
 import { traits } from '../binding/slots.js';
-import type { Core } from '../loop/core.js';
-import { checkDelay, checkDuration, checkThis } from '../validate.js';
+import type { Core } from '../core/core.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 /** `checkThis` for a hot class: V8 folds an `instanceof` that only ever sees one. */

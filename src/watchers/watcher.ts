@@ -1,9 +1,6 @@
 import { type InspectOptions, inspect } from 'node:util';
-import { TRAITS_BITS, TRAITS_MASK, traits } from '../binding/slots.js';
-import { MAXPRI, MINPRI, NONE } from '../constants.js';
-import { illegalConstructor, outOfRange, wrongType } from '../errors.js';
-import type { Core } from '../loop/core.js';
-import type { Loop } from '../loop/loop.js';
+import { MAXPRI, MINPRI, NONE } from '../base/constants.js';
+import { illegalConstructor, outOfRange, wrongType } from '../base/errors.js';
 import {
   checkAbortSignal,
   checkBoolean,
@@ -11,7 +8,10 @@ import {
   checkObject,
   checkRevents,
   checkThis,
-} from '../validate.js';
+} from '../base/validate.js';
+import { TRAITS_BITS, TRAITS_MASK, traits } from '../binding/slots.js';
+import type { Core } from '../core/core.js';
+import type { Loop } from '../loop/loop.js';
 import { Extras } from './extras.js';
 
 // Typed as a method, so that every kind of watcher is assignable to `Watcher`.

@@ -1,7 +1,7 @@
 // The model over this thread's default loop.
 import { inspect } from 'node:util';
 import type { ChildWatcher, TimerWatcher, Watcher } from 'node-ev';
-import { wrongThis } from '../../errors.js';
+import { wrongThis } from '../../base/errors.js';
 import { type Guard, nameOf, Watch } from '../guard.js';
 import { loadEv } from '../lazy.js';
 import type { Driver } from '../model.js';

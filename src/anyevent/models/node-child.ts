@@ -1,7 +1,7 @@
 // Node tells only of the end of a process that it has a ChildProcess for.
 import type { ChildProcess } from 'node:child_process';
-import { exists, runningChildren } from '../../processes.js';
-import { statusOf } from '../../wait-status.js';
+import { exists, runningChildren } from '../../base/processes.js';
+import { statusOf } from '../../base/wait-status.js';
 import { unsupported } from '../checks.js';
 import { loadChannels } from '../lazy.js';
 import type { Cancellable } from '../model.js';

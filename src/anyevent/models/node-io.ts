@@ -3,7 +3,7 @@
 // is put on a second opening of the same pipe or terminal, so the user's descriptor is left as it was.
 import { closeSync, constants, fstatSync, lstatSync, openSync, readlinkSync, type Stats, statSync } from 'node:fs';
 import type { Socket, SocketConstructorOpts } from 'node:net';
-import { errorCode } from '../../errors.js';
+import { errorCode } from '../../base/errors.js';
 import { unsupported } from '../checks.js';
 import { loadNet, loadTty } from '../lazy.js';
 import type { Cancellable } from '../model.js';

@@ -1,4 +1,4 @@
-import { MAX_INT32 } from '../../validate.js';
+import { MAX_INT32 } from '../../base/validate.js';
 import type { Stoppable } from '../guard.js';
 import type { Cancellable } from '../model.js';
 

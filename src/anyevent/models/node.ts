@@ -1,5 +1,5 @@
 // The model over Node's own loop. It needs no addon.
-import { signalNumbers } from '../../processes.js';
+import { signalNumbers } from '../../base/processes.js';
 import { unsupported } from '../checks.js';
 import { loadThreads } from '../lazy.js';
 import { type Cancellable, type Driver, realTime, stoppable } from '../model.js';

@@ -1,9 +1,9 @@
 import type { ChildProcess } from 'node:child_process';
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { aborted, limitReached } from '../../errors.js';
-import { standardSignalName } from '../../processes.js';
-import { exitCodeOf, signalCodeOf, statusOf } from '../../wait-status.js';
+import { aborted, limitReached } from '../../base/errors.js';
+import { standardSignalName } from '../../base/processes.js';
+import { exitCodeOf, signalCodeOf, statusOf } from '../../base/wait-status.js';
 import { type Condvar, condvar } from '../condvar.js';
 import { driver } from '../detect.js';
 import { guardOf } from '../guard.js';

@@ -1,7 +1,7 @@
 import { constants as bufferLimits } from 'node:buffer';
 import { types } from 'node:util';
-import { outOfRange, wrongType } from '../../errors.js';
-import { checkAbortSignal, checkBoolean, checkInteger, checkObject, MAX_INT32 } from '../../validate.js';
+import { outOfRange, wrongType } from '../../base/errors.js';
+import { checkAbortSignal, checkBoolean, checkInteger, checkObject, MAX_INT32 } from '../../base/validate.js';
 import { checkName, checkOptions, checkText } from '../checks.js';
 
 /** The bytes to send (a string as UTF-8), or where the command is to read from. */

@@ -2,7 +2,7 @@
 // stand still inside `recv`. For any other, Node's streams do, and they need no addon.
 import type { ChildProcess } from 'node:child_process';
 import type { Readable } from 'node:stream';
-import { errorCode } from '../../errors.js';
+import { errorCode } from '../../base/errors.js';
 import type { Guard } from '../guard.js';
 import { loadDescriptors } from '../lazy.js';
 import { io } from '../watchers.js';

@@ -2,7 +2,7 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { constants as system } from 'node:os';
 import { resolve } from 'node:path';
-import { codedError, errorCode } from '../../errors.js';
+import { codedError, errorCode } from '../../base/errors.js';
 import type { Command } from './options.js';
 
 const DEFAULT_PATH = '/usr/bin:/bin';

@@ -1,8 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
+import { errorCode } from '../../base/errors.js';
+import { errnoError } from '../../base/system-error.js';
 import { engineAddon, type OutputState } from '../../binding/engine-link.js';
 import * as layout from '../../binding/layout.js';
-import { errorCode } from '../../errors.js';
-import { errnoError } from '../../system-error.js';
 import { closeOwned, disown, own } from '../ownership.js';
 import { type Engine, type Member, ROW_KEPT, ROW_TIMEOUT } from './engine.js';
 

@@ -1,10 +1,10 @@
 import type { AsyncResource } from 'node:async_hooks';
+import { NONE } from '../../base/constants.js';
+import { loopDestroyed } from '../../base/errors.js';
 import { EngineLink, engineAddon } from '../../binding/engine-link.js';
 import * as layout from '../../binding/layout.js';
-import { NONE } from '../../constants.js';
-import { loopDestroyed } from '../../errors.js';
-import { asyncContext } from '../../loop/async-context.js';
-import type { Core } from '../../loop/core.js';
+import { asyncContext } from '../../core/async-context.js';
+import type { Core } from '../../core/core.js';
 import type { Loop } from '../../loop/loop.js';
 import { CleanupWatcher } from '../../watchers/cleanup.js';
 import { Helpers } from '../../watchers/helpers.js';

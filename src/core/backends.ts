@@ -1,7 +1,7 @@
+import * as constants from '../base/constants.js';
+import { codedError, outOfRange } from '../base/errors.js';
+import { checkInteger } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
-import * as constants from '../constants.js';
-import { codedError, outOfRange } from '../errors.js';
-import { checkInteger } from '../validate.js';
 
 const NAMES = new Map([
   [constants.BACKEND_SELECT, 'select'],

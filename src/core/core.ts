@@ -1,12 +1,12 @@
+import { BREAK_CANCEL, BREAK_ONE, CLEANUP, FLAG_FORKCHECK, FORK, PREPARE, RUN_NOWAIT } from '../base/constants.js';
+import { loopDestroyed, wrongState } from '../base/errors.js';
 import { addon } from '../binding/addon.js';
 import { Channel } from '../binding/channel.js';
 import { SlotTable } from '../binding/slots.js';
-import { BREAK_CANCEL, BREAK_ONE, CLEANUP, FLAG_FORKCHECK, FORK, PREPARE, RUN_NOWAIT } from '../constants.js';
-import { loopDestroyed, wrongState } from '../errors.js';
+import type { Loop } from '../loop/loop.js';
 import type { Watcher } from '../watchers/watcher.js';
 import { asyncContext } from './async-context.js';
 import { resolveFlags } from './backends.js';
-import type { Loop } from './loop.js';
 import { PhaseList } from './phase-list.js';
 import { runStack } from './run-stack.js';
 

@@ -1,11 +1,11 @@
 import { writeSync } from 'node:fs';
 import { inspect } from 'node:util';
-import { addon } from './binding/addon.js';
+import { checkFunction, checkInteger } from '../base/validate.js';
+import { addon } from '../binding/addon.js';
+import { defaultLoop } from '../loop/loop.js';
+import { forgetChildren, reapForked, trackForked } from '../watchers/child-ledger.js';
+import { Helpers } from '../watchers/helpers.js';
 import { warnOfAsyncWork } from './fork-warning.js';
-import { defaultLoop } from './loop/loop.js';
-import { checkFunction, checkInteger } from './validate.js';
-import { forgetChildren, reapForked, trackForked } from './watchers/child-ledger.js';
-import { Helpers } from './watchers/helpers.js';
 
 const STDERR = 2;
 

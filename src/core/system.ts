@@ -1,5 +1,5 @@
-import { addon } from './binding/addon.js';
-import { checkDelay } from './validate.js';
+import { checkDelay } from '../base/validate.js';
+import { addon } from '../binding/addon.js';
 
 /** The version of the libev inside, such as `'4.33'`. */
 export const libevVersion: string = `${addon.LIBEV_MAJOR}.${addon.LIBEV_MINOR}`;

@@ -1,5 +1,5 @@
 // The default loop's methods as plain functions.
-import { defaultLoop, type Loop } from './loop/loop.js';
+import { defaultLoop, type Loop } from './loop.js';
 
 /** {@link Loop.io} of the default loop. */
 export const io: Loop['io'] = defaultLoop.io.bind(defaultLoop);

@@ -1,8 +1,8 @@
 // Node's loop never turns in a forked child, so whatever the child leaves to it is lost in silence.
 import { createHook } from 'node:async_hooks';
 import { types } from 'node:util';
-import { addon } from './binding/addon.js';
-import { warnOnce } from './warnings.js';
+import { warnOnce } from '../base/warnings.js';
+import { addon } from '../binding/addon.js';
 
 /** Kinds of async resource that only Node's loop can complete. */
 const LOOP_WORK =

@@ -1,6 +1,6 @@
 // The calls of this thread that are running loops. A `vm` timeout or Ctrl+C in the REPL ends such
 // calls without their `finally`, so whoever gets control next also unwinds what they left.
-import { limitReached } from '../errors.js';
+import { limitReached } from '../base/errors.js';
 import type { Core } from './core.js';
 
 /** How deeply `run`, `invokePending` and sweeps may nest, over all loops of a thread. */
