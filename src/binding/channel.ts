@@ -1,16 +1,16 @@
-import { addon, type Handle } from './addon.js';
+import { addon, type LoopId } from './addon.js';
 import * as layout from './layout.js';
 
-const CLOSED: Handle = -1;
+const CLOSED: LoopId = -1;
 const INTS_PER_COMMAND = layout.COMMAND_BYTES / 4;
 const FIRST_COMMAND_INT = layout.HEADER_BYTES / 4;
 
 /**
- * The line to one native loop: its handle, its header, and the queue of io and timer commands.
+ * The line to one native loop: its id, its header, and the queue of io and timer commands.
  * Every native call that concerns the loop applies the queue first, so order is kept.
  */
 export class Channel {
-  handle: Handle = CLOSED;
+  loopId: LoopId = CLOSED;
   readonly ints: Int32Array<ArrayBuffer>;
   private readonly doubles: Float64Array;
   /** The native loop ends when this is collected. */
@@ -25,13 +25,13 @@ export class Channel {
   /** Node calls `turn` in `scope` while the loop is attached: to iterate, or to prepare for a wait. */
   open(flags: number, records: ArrayBuffer, turn: (isPrepare: boolean) => void, scope: object): void {
     this.turn = (reason) => turn(reason === layout.TURN_PREPARE);
-    this.handle = addon.openLoop(flags, this.ints.buffer, records, this.turn, scope);
+    this.loopId = addon.openLoop(flags, this.ints.buffer, records, this.turn, scope);
   }
 
   /** Watchers may still be stopped afterwards, to no native effect. */
   close(): void {
-    addon.closeLoop(this.handle);
-    this.handle = CLOSED;
+    addon.closeLoop(this.loopId);
+    this.loopId = CLOSED;
   }
 
   startIo(id: number, level: number, fd: number, events: number): void {
@@ -42,7 +42,7 @@ export class Channel {
 
   stopIo(id: number, fd: number): void {
     this.add(layout.OP_IO_STOP, id);
-    if (this.ints[layout.STOPS_AT_ONCE] !== 0 && this.handle !== CLOSED) addon.letGoIfUnwatched(this.handle, fd);
+    if (this.ints[layout.STOPS_AT_ONCE] !== 0 && this.loopId !== CLOSED) addon.letGoIfUnwatched(this.loopId, fd);
   }
 
   /** `after` counts from the time base. */
@@ -69,12 +69,12 @@ export class Channel {
 
   /** Stops a watcher of any other kind, at once. */
   stopWatcher(id: number): void {
-    if (this.handle !== CLOSED) addon.stopWatcher(this.handle, id);
+    if (this.loopId !== CLOSED) addon.stopWatcher(this.loopId, id);
   }
 
   flush(): void {
-    if (this.handle === CLOSED) this.ints[layout.COMMAND_COUNT] = 0;
-    else addon.flush(this.handle);
+    if (this.loopId === CLOSED) this.ints[layout.COMMAND_COUNT] = 0;
+    else addon.flush(this.loopId);
   }
 
   /** Queues a command, and returns the index of its two doubles. */
@@ -110,7 +110,7 @@ export class Channel {
   }
 
   countFromClock(): void {
-    addon.readClock(this.handle);
+    addon.readClock(this.loopId);
   }
 
   get iteration(): number {
@@ -150,13 +150,13 @@ export class Channel {
   }
 
   flushWrites(): void {
-    addon.flushWrites(this.handle);
+    addon.flushWrites(this.loopId);
   }
 
   /** Like `notifyNode`, for a change that needs no turn: the addon sees to it before Node waits. */
   notifyNodeOfWrites(): void {
     const link = this.ints[layout.LINK];
-    if (link === layout.LINK_PARKED || link === layout.LINK_WOKEN_LOOSE) addon.touch(this.handle);
+    if (link === layout.LINK_PARKED || link === layout.LINK_WOKEN_LOOSE) addon.touch(this.loopId);
   }
 
   /** Tells Node that an attached loop changed, unless it already knows all it needs to. */
@@ -165,6 +165,6 @@ export class Channel {
     const link = ints[layout.LINK];
     if (link === layout.LINK_QUIET) return;
     const isHolding = ints[layout.ALIVE_COUNT] > 0 || ints[layout.PENDING_COUNT] > 0 || this.hasWrites;
-    if (link !== (isHolding ? layout.LINK_WOKEN_HOLDING : layout.LINK_WOKEN_LOOSE)) addon.wake(this.handle);
+    if (link !== (isHolding ? layout.LINK_WOKEN_HOLDING : layout.LINK_WOKEN_LOOSE)) addon.wake(this.loopId);
   }
 }

@@ -1,4 +1,4 @@
-import { addon, type Handle } from './addon.js';
+import { addon, type LoopId } from './addon.js';
 import { CHILD_NOT_OURS, CHILD_UNCHANGED } from './layout.js';
 
 /** The wait status of a child's latest change, without reaping it. */
@@ -9,7 +9,7 @@ export function peekChild(pid: number): number | 'unchanged' | 'not ours' {
 }
 
 /** The wait status that the kernel kept for an exit source, or null. */
-export function reapedStatus(loop: Handle, id: number): number | null {
+export function reapedStatus(loop: LoopId, id: number): number | null {
   const status = addon.reapedStatus(loop, id);
   return status === CHILD_NOT_OURS ? null : status;
 }

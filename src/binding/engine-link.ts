@@ -1,4 +1,4 @@
-import { addon, type Handle } from './addon.js';
+import { addon, type LoopId } from './addon.js';
 import type { Channel } from './channel.js';
 import * as layout from './layout.js';
 
@@ -7,32 +7,32 @@ export type OutputState = number;
 
 interface EngineAddon {
   /** Returns the input buffer. */
-  openEngine(loop: Handle, tables: ArrayBuffer): ArrayBuffer;
-  setEngineWatcher(loop: Handle, id: number): void;
+  openEngine(loop: LoopId, tables: ArrayBuffer): ArrayBuffer;
+  setEngineWatcher(loop: LoopId, id: number): void;
   /** The ring is open while it has users. Returns whether it is. */
-  addRingUser(loop: Handle): boolean;
-  removeRingUser(loop: Handle): void;
-  hasRing(loop: Handle): boolean;
+  addRingUser(loop: LoopId): boolean;
+  removeRingUser(loop: LoopId): void;
+  hasRing(loop: LoopId): boolean;
   /** Returns the number of rows. */
-  fillRows(loop: Handle): number;
+  fillRows(loop: LoopId): number;
 
   /** Returns the socket's id. `options` are SOCKET_ flags. */
-  addSocket(loop: Handle, fd: number, options: number, readSize: number): number;
-  removeSocket(loop: Handle, id: number): void;
-  setReading(loop: Handle, id: number, on: boolean): void;
-  setReferenced(loop: Handle, id: number, on: boolean): void;
-  readSocket(loop: Handle, id: number, buffer: Uint8Array): number;
+  addSocket(loop: LoopId, fd: number, options: number, readSize: number): number;
+  removeSocket(loop: LoopId, id: number): void;
+  setReading(loop: LoopId, id: number, on: boolean): void;
+  setReferenced(loop: LoopId, id: number, on: boolean): void;
+  readSocket(loop: LoopId, id: number, buffer: Uint8Array): number;
   /** Stops reading, and returns what was read for rows from `nextRow` on; with `takesUnread`, all that has arrived. */
-  withdrawInput(loop: Handle, id: number, nextRow: number, takesUnread: boolean): Buffer | null;
+  withdrawInput(loop: LoopId, id: number, nextRow: number, takesUnread: boolean): Buffer | null;
   /** One of the INPUT_ values, or a negated errno. */
-  inputState(loop: Handle, id: number): number;
-  outputState(loop: Handle, id: number): OutputState;
-  flushSocket(loop: Handle, id: number): OutputState;
+  inputState(loop: LoopId, id: number): number;
+  outputState(loop: LoopId, id: number): OutputState;
+  flushSocket(loop: LoopId, id: number): OutputState;
   /** Writes behind what is queued. With `keepsBuffers`, the backlog holds them instead of a copy. */
-  writeBuffers(loop: Handle, id: number, buffers: Uint8Array[], keepsBuffers: boolean): OutputState;
+  writeBuffers(loop: LoopId, id: number, buffers: Uint8Array[], keepsBuffers: boolean): OutputState;
   /** The part of the backlog that may have been reported as written. */
-  promisedOutput(loop: Handle, id: number): Buffer | null;
-  bytesWritten(loop: Handle, id: number): number;
+  promisedOutput(loop: LoopId, id: number): Buffer | null;
+  bytesWritten(loop: LoopId, id: number): number;
 }
 
 export const engineAddon = addon as typeof addon & EngineAddon;
@@ -62,7 +62,7 @@ export class EngineLink {
     this.header = channel.ints;
     this.entries = new Int32Array(tables, 0, layout.OUTPUT_OFFSET / 4);
     this.output = Buffer.from(tables, layout.OUTPUT_OFFSET);
-    this.input = Buffer.from(engineAddon.openEngine(channel.handle, tables));
+    this.input = Buffer.from(engineAddon.openEngine(channel.loopId, tables));
   }
 
   get isDue(): boolean {

@@ -122,7 +122,7 @@ export class SlotTable<Owner> {
     if (this.nextId === limit) throw limitReached(`A loop holds at most ${MAX_WATCHERS} watchers`);
     const capacity = Math.min(this.nextId * 4, this.nextId + MAX_GROWTH, limit);
     const buffer = allocateRecords(capacity);
-    const offset = addon.reserve(this.channel.handle, buffer, capacity);
+    const offset = addon.reserve(this.channel.loopId, buffer, capacity);
     const records = new Int32Array(buffer, offset, capacity * INTS);
     const deadlines = new Float64Array(buffer, offset, capacity * DOUBLES);
     records.set(this.records);

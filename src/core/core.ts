@@ -63,7 +63,7 @@ export class Core {
     const flags = resolveFlags(this.flags);
     this.channel.open(flags, this.slots.buffer, (isPrepare) => this.takeTurn(isPrepare), asyncContext.turnScope);
     try {
-      if (this.isAttached) addon.attach(this.channel.handle);
+      if (this.isAttached) addon.attach(this.channel.loopId);
     } catch (error) {
       this.channel.close();
       throw error;
@@ -73,8 +73,8 @@ export class Core {
   }
 
   setAttached(isAttached: boolean): void {
-    if (isAttached) addon.attach(this.channel.handle);
-    else addon.detach(this.channel.handle);
+    if (isAttached) addon.attach(this.channel.loopId);
+    else addon.detach(this.channel.loopId);
     this.isAttached = isAttached;
     this.isPrepared = false;
   }
@@ -109,7 +109,7 @@ export class Core {
 
   /** Makes `now()` fit to schedule from. */
   refreshStaleTime(): void {
-    if (!this.isTimeCurrent) addon.updateNow(this.channel.handle);
+    if (!this.isTimeCurrent) addon.updateNow(this.channel.loopId);
   }
 
   /** Callbacks that run before the first poll would otherwise start their timers from a time long past. */
@@ -190,7 +190,7 @@ export class Core {
 
   private poll(mayBlock: boolean): void {
     this.parkInners();
-    addon.iterate(this.channel.handle, mayBlock);
+    addon.iterate(this.channel.loopId, mayBlock);
     this.dispatch();
   }
 
@@ -200,12 +200,12 @@ export class Core {
   }
 
   private detectFork(): void {
-    addon.detectFork(this.channel.handle);
+    addon.detectFork(this.channel.loopId);
     for (const { inner } of this.inners) inner.detectFork();
   }
 
   markForked(): void {
-    addon.markForked(this.channel.handle);
+    addon.markForked(this.channel.loopId);
     for (const { inner } of this.inners) inner.markForked();
     this.changed();
   }
@@ -233,7 +233,7 @@ export class Core {
         const revents = slots.dequeue(id);
         const watcher = slots.owner(id);
         if (watcher === null) {
-          addon.invokeOwnWatcher(this.channel.handle, id, revents);
+          addon.invokeOwnWatcher(this.channel.loopId, id, revents);
           continue;
         }
         if (slots.isUnused(id)) watcher._release();

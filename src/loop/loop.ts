@@ -116,7 +116,7 @@ export class Loop {
   nowUpdate(): void {
     const core = use(this);
     if (core.channel.isSuspended) return;
-    addon.updateNow(core.channel.handle);
+    addon.updateNow(core.channel.loopId);
     core.changed();
   }
 
@@ -132,14 +132,14 @@ export class Loop {
   resume(): void {
     const core = use(this);
     if (!core.channel.isSuspended) throw wrongState('The loop is not suspended');
-    addon.resume(core.channel.handle);
+    addon.resume(core.channel.loopId);
     core.channel.isSuspended = false;
     core.changed();
   }
 
   /** The `BACKEND_` constant in use. */
   get backend(): number {
-    return addon.backend(use(this).channel.handle);
+    return addon.backend(use(this).channel.loopId);
   }
 
   /** How many times the loop has polled, modulo 2³². */
@@ -164,7 +164,7 @@ export class Loop {
 
   /** Has libev check its data structures. Only a debug build has these checks. */
   verify(): void {
-    addon.verify(use(this).channel.handle);
+    addon.verify(use(this).channel.loopId);
   }
 
   /** Has the next iteration fire the fork watchers and replace the loop's kernel objects. */
@@ -178,7 +178,7 @@ export class Loop {
     // Reading `fd` can run a getter, which may destroy the loop.
     const number = checkDescriptor(fd);
     const core = use(this);
-    addon.feedFdEvent(core.channel.handle, number, checkRevents(revents));
+    addon.feedFdEvent(core.channel.loopId, number, checkRevents(revents));
     core.changed();
   }
 
@@ -208,7 +208,7 @@ export class Loop {
   }
 
   private _setCollectIntervals(io: number, timeout: number): void {
-    addon.setCollectIntervals(this._core.channel.handle, io, timeout);
+    addon.setCollectIntervals(this._core.channel.loopId, io, timeout);
     this._ioCollectInterval = io;
     this._timeoutCollectInterval = timeout;
     this._core.changed();

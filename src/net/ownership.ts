@@ -53,11 +53,11 @@ function keepsRecord(loop: Loop): boolean {
 
 /** Has `fd` closed if the loop is collected, or its thread ends, before `disown` or `closeOwned`. */
 export function own(loop: Loop, fd: number): void {
-  if (keepsRecord(loop)) addon.own(loop._core.ensureOpen().channel.handle, fd);
+  if (keepsRecord(loop)) addon.own(loop._core.ensureOpen().channel.loopId, fd);
 }
 
 export function disown(loop: Loop, fd: number): void {
-  if (keepsRecord(loop)) addon.disown(loop._core.channel.handle, fd);
+  if (keepsRecord(loop)) addon.disown(loop._core.channel.loopId, fd);
 }
 
 /**

@@ -43,7 +43,7 @@ export class AsyncWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _arm(id: number): void {
-    addon.startAsync(this._core.channel.handle, id, this._handle);
+    addon.startAsync(this._core.channel.loopId, id, this._handle);
     if (this._owesEvent) addon.sendAsync(this._handle);
     this._owesEvent = false;
   }

@@ -12,7 +12,7 @@ export class CheckWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _arm(id: number): void {
-    addon.startCheck(this._core.channel.handle, id);
+    addon.startCheck(this._core.channel.loopId, id);
   }
 
   /** @internal */

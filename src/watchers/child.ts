@@ -123,7 +123,7 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
     };
     const onExit = (source: Watcher): void => {
       const canAskKernel = isOurs && source._isActive();
-      observeEnd(child, canAskKernel ? () => reapedStatus(this._core.channel.handle, source._id) : () => null);
+      observeEnd(child, canAskKernel ? () => reapedStatus(this._core.channel.loopId, source._id) : () => null);
       look();
     };
     const hasExitSource = !child.hasEnded && this._tryExitSource(child.pid, onExit);

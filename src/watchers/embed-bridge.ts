@@ -74,7 +74,7 @@ export class Bridge implements Embedding {
     const { channel } = this.inner;
     this.inner.parkInners();
     try {
-      const delay = addon.park(channel.handle);
+      const delay = addon.park(channel.loopId);
       const wasRenewed = this.generation !== channel.waitGeneration;
       if (this.io === null || wasRenewed) this.watchDescriptor();
       // After a fork, its fork watchers are due.

@@ -14,7 +14,7 @@ export const MAX_EMBED_CHAIN = 4;
 function checkEmbeddable(loop: unknown): Core {
   const core = (loop as { _core?: unknown } | null | undefined)?._core;
   if (!(core instanceof Core) || core.loop !== loop) throw wrongType('otherLoop', 'a Loop', loop);
-  const backend = addon.backend(core.ensureOpen().channel.handle);
+  const backend = addon.backend(core.ensureOpen().channel.loopId);
   if ((backend & embeddableBackends()) === 0) {
     throw outOfRange(
       'otherLoop',

@@ -1,10 +1,10 @@
-import type { Handle } from '../binding/addon.js';
+import type { LoopId } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
 /** Calls the constructor of a watcher with what it is given. */
 type Make<W> = (core: Core, options: WatcherOptions) => W;
-type StartNative = (loop: Handle, id: number) => void;
+type StartNative = (loop: LoopId, id: number) => void;
 
 /** A watcher of no kind: it fires when it is fed, or when the native watcher that it starts does. */
 class Relay extends Watcher {
@@ -22,7 +22,7 @@ class Relay extends Watcher {
   }
 
   _arm(id: number): void {
-    this.startNative?.(this._core.channel.handle, id);
+    this.startNative?.(this._core.channel.loopId, id);
   }
 
   _disarm(id: number): void {

@@ -12,7 +12,7 @@ export class IdleWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _arm(id: number): void {
-    addon.startIdle(this._core.channel.handle, id);
+    addon.startIdle(this._core.channel.loopId, id);
   }
 
   /** @internal */

@@ -50,7 +50,7 @@ export class PathNotifier {
     const interests: Interest[] = [];
     this.byListener.set(listener, interests);
     for (const place of places) {
-      const watch = addon.addInotifyWatch(this.core.channel.handle, bytesOf(place.path), place.events);
+      const watch = addon.addInotifyWatch(this.core.channel.loopId, bytesOf(place.path), place.events);
       if (watch < 0) continue;
       const interest = { watch, place, listener };
       interests.push(interest);
@@ -73,15 +73,15 @@ export class PathNotifier {
       const all = this.byWatch.get(interest.watch);
       if (!all?.delete(interest) || all.size > 0) continue;
       this.byWatch.delete(interest.watch);
-      if (this.core.isOpen) addon.removeInotifyWatch(this.core.channel.handle, interest.watch);
+      if (this.core.isOpen) addon.removeInotifyWatch(this.core.channel.loopId, interest.watch);
     }
   }
 
   /** Returns false if the system has no descriptor to give. */
   private open(): boolean {
-    const { handle } = this.core.channel;
+    const { loopId } = this.core.channel;
     try {
-      if (addon.openInotify(handle)) this.startOver();
+      if (addon.openInotify(loopId)) this.startOver();
     } catch (error) {
       if ((error as NodeJS.ErrnoException).syscall !== 'inotify_init1') throw error;
       this.startOver();

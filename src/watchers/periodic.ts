@@ -59,7 +59,7 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
     checkThis(this, PeriodicWatcher);
     if (!this._isRescheduling && this._rescheduler?._clearPending()) this._moveOn();
     if (!this._isActive()) return this._offset;
-    return this._reschedule === null ? addon.periodicTime(this._core.channel.handle, this._id) : this._givenTime;
+    return this._reschedule === null ? addon.periodicTime(this._core.channel.loopId, this._id) : this._givenTime;
   }
 
   /** Changes the schedule, restarting an active watcher. */
@@ -129,7 +129,7 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
   private _moveOn(): void {
     try {
       this._givenTime = this._askForTime(this._reschedule as Reschedule<never>);
-      if (this._isActive()) addon.movePeriodic(this._core.channel.handle, this._id, this._givenTime);
+      if (this._isActive()) addon.movePeriodic(this._core.channel.loopId, this._id, this._givenTime);
       this._core.changed();
     } catch (error) {
       // The firing that made libev ask is still delivered.
@@ -145,7 +145,7 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
       this._rescheduler = this._helpers.addTask(() => this._moveOn()).start();
     }
     const rescheduler = this._rescheduler?._id ?? 0;
-    addon.startPeriodic(this._core.channel.handle, id, this._givenTime, this._interval, rescheduler);
+    addon.startPeriodic(this._core.channel.loopId, id, this._givenTime, this._interval, rescheduler);
   }
 
   /** @internal */

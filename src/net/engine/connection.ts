@@ -110,7 +110,7 @@ export abstract class Connection implements Member {
   }
 
   get #handle(): number {
-    return this._engine.core.channel.handle;
+    return this._engine.core.channel.loopId;
   }
 
   protected _resume(): void {

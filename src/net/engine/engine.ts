@@ -42,11 +42,11 @@ class SocketsWatcher extends Watcher {
   }
 
   _arm(id: number): void {
-    engineAddon.setEngineWatcher(this._core.channel.handle, id);
+    engineAddon.setEngineWatcher(this._core.channel.loopId, id);
   }
 
   _disarm(): void {
-    if (this._core.isOpen) engineAddon.setEngineWatcher(this._core.channel.handle, 0);
+    if (this._core.isOpen) engineAddon.setEngineWatcher(this._core.channel.loopId, 0);
   }
 
   override _describe(): object {
@@ -98,17 +98,17 @@ export class Engine {
   }
 
   get hasRing(): boolean {
-    return this.core.isOpen && engineAddon.hasRing(this.core.channel.handle);
+    return this.core.isOpen && engineAddon.hasRing(this.core.channel.loopId);
   }
 
   /** Keeps the ring open, if one can be had, until `releaseRing`. */
   holdRing(): void {
-    engineAddon.addRingUser(this.core.channel.handle);
+    engineAddon.addRingUser(this.core.channel.loopId);
     this.core.notifyOuters();
   }
 
   releaseRing(): void {
-    if (this.core.isOpen) engineAddon.removeRingUser(this.core.channel.handle);
+    if (this.core.isOpen) engineAddon.removeRingUser(this.core.channel.loopId);
   }
 
   list(): Member[] {
@@ -121,7 +121,7 @@ export class Engine {
     try {
       watcher.start();
       this.cleanup.start();
-      const id = engineAddon.addSocket(this.core.channel.handle, fd, options, readSize);
+      const id = engineAddon.addSocket(this.core.channel.loopId, fd, options, readSize);
       this.members[id] = member;
       watcher.sockets++;
       return id;
@@ -135,7 +135,7 @@ export class Engine {
     this.timeouts?.delete(id);
     this.watcher.sockets--;
     try {
-      if (this.core.isOpen) engineAddon.removeSocket(this.core.channel.handle, id);
+      if (this.core.isOpen) engineAddon.removeSocket(this.core.channel.loopId, id);
     } finally {
       this.restIfEmpty();
       this.core.notifyOuters();
@@ -194,7 +194,7 @@ export class Engine {
     const { link, watcher, keepers } = this;
     const { entries } = link;
     if (this.nextRow === this.rowCount && link.isDue) {
-      this.rowCount = engineAddon.fillRows(this.core.channel.handle);
+      this.rowCount = engineAddon.fillRows(this.core.channel.loopId);
       this.nextRow = 0;
       this.loneRounds =
         this.rowCount === 1 && this.writeCount <= 1 ? Math.min(this.loneRounds + 1, layout.LONE_ROUNDS) : 0;
