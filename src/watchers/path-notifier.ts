@@ -88,7 +88,7 @@ export class PathNotifier {
       return false;
     }
     if (this.reader !== null) return true;
-    const fd = addon.inotifyDescriptor(handle);
+    const fd = addon.inotifyDescriptor(loopId);
     const onReadable = (reader: Watcher, revents: number): void => {
       if ((revents & ERROR) !== 0) this.startOver();
       // After a fork, what is there to read is the parent's.
