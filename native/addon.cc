@@ -15,12 +15,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object target) {
   nev::exportDescriptors(exports);
   nev::exportSockets(exports);
   nev::exportEngine(exports);
-  nev::exportAsync(exports);
-  nev::exportChild(exports);
-  nev::exportPeriodic(exports);
-  nev::exportPhase(exports);
-  nev::exportSignal(exports);
-  nev::exportStat(exports);
+  nev::exportWatchers(exports);
   return target;
 }
 

@@ -83,18 +83,18 @@ bool Environment::isTerminating() const {
 }
 
 uint32_t Environment::addLoop(std::unique_ptr<Loop> loop) {
-  if (freeHandles_.empty()) {
+  if (freeLoopIds_.empty()) {
     // Reserved now so that removing a loop cannot fail.
-    freeHandles_.reserve(loops_.capacity() + 1);
+    freeLoopIds_.reserve(loops_.capacity() + 1);
     loops_.emplace_back();
-    freeHandles_.push_back(loops_.size() - 1);
+    freeLoopIds_.push_back(loops_.size() - 1);
   }
-  const uint32_t handle = freeHandles_.back();
-  freeHandles_.pop_back();
-  loop->setHandle(handle);
-  loops_[handle] = std::move(loop);
+  const uint32_t loopId = freeLoopIds_.back();
+  freeLoopIds_.pop_back();
+  loop->setId(loopId);
+  loops_[loopId] = std::move(loop);
   weigh(kLoopWeight);
-  return handle;
+  return loopId;
 }
 
 void Environment::weigh(int64_t change) const {
@@ -102,16 +102,16 @@ void Environment::weigh(int64_t change) const {
   napi_adjust_external_memory(env_, change, &total);
 }
 
-Loop& Environment::loop(uint32_t handle) const {
-  if (handle >= loops_.size() || !loops_[handle]) throw Misuse{"no such loop"};
-  return *loops_[handle];
+Loop& Environment::loop(uint32_t loopId) const {
+  if (loopId >= loops_.size() || !loops_[loopId]) throw Misuse{"no such loop"};
+  return *loops_[loopId];
 }
 
-void Environment::removeLoop(uint32_t handle) {
-  if (handle >= loops_.size() || !loops_[handle]) return;
+void Environment::removeLoop(uint32_t loopId) {
+  if (loopId >= loops_.size() || !loops_[loopId]) return;
   weigh(-kLoopWeight);
-  loops_[handle].reset();
-  freeHandles_.push_back(handle);
+  loops_[loopId].reset();
+  freeLoopIds_.push_back(loopId);
 }
 
 void Environment::settleEngines() {

@@ -36,10 +36,10 @@ class Environment : Pinned {
   bool isTerminating() const;
   AnswerWait& answerWait() { return answerWait_; }
 
-  // JavaScript names a loop by a handle, so that no pointer can dangle there.
+  // JavaScript names a loop by an id, so that no pointer can dangle there.
   uint32_t addLoop(std::unique_ptr<Loop> loop);
-  Loop& loop(uint32_t handle) const;
-  void removeLoop(uint32_t handle);
+  Loop& loop(uint32_t loopId) const;
+  void removeLoop(uint32_t loopId);
   // All loops of the calling thread.
   template <typename Visit>
   static void forEachLoop(Visit visit) {
@@ -75,7 +75,7 @@ class Environment : Pinned {
   napi_async_cleanup_hook_handle cleanupHook_ = nullptr;
   Environment* older_ = nullptr;
   std::vector<std::unique_ptr<Loop>> loops_;
-  std::vector<uint32_t> freeHandles_;
+  std::vector<uint32_t> freeLoopIds_;
   AnswerWait answerWait_;
   int openLinks_ = 0;
   bool isWorker_ = false;

@@ -21,7 +21,7 @@ struct Bytes {
   size_t size;
 };
 
-// Reads arguments left to right. `Environment&` consumes none; `Loop&` consumes a handle.
+// Reads arguments left to right. `Environment&` consumes none; `Loop&` consumes a loop's id.
 class Arguments {
  public:
   Arguments(napi_env env, Environment& environment, const napi_value* values)
@@ -156,11 +156,6 @@ void exportFork(Exports& exports);
 void exportDescriptors(Exports& exports);
 void exportSockets(Exports& exports);
 void exportEngine(Exports& exports);
-void exportAsync(Exports& exports);
-void exportChild(Exports& exports);
-void exportPeriodic(Exports& exports);
-void exportPhase(Exports& exports);
-void exportSignal(Exports& exports);
-void exportStat(Exports& exports);
+void exportWatchers(Exports& exports);
 
 }  // namespace nev

@@ -13,7 +13,7 @@ uint32_t openLoop(Environment& environment, uint32_t flags, Napi::ArrayBuffer he
   return environment.addLoop(std::move(loop));
 }
 
-void closeLoop(Environment& environment, uint32_t handle) { environment.removeLoop(handle); }
+void closeLoop(Environment& environment, uint32_t loopId) { environment.removeLoop(loopId); }
 
 // Unlike a scope that JavaScript opens, this one is closed even if the script is terminated.
 napi_value callInScope(Napi::Object scope, Napi::Function action) {
@@ -39,11 +39,11 @@ void setCollectIntervals(Loop& loop, double io, double timeout) { loop.waiter().
 void markForked(Loop& loop) { loop.markForked(); }
 
 // These leave the commands queued, and work on a broken loop.
-void attach(Environment& environment, uint32_t handle) { environment.loop(handle).attach(); }
-void detach(Environment& environment, uint32_t handle) { environment.loop(handle).detach(); }
-void wake(Environment& environment, uint32_t handle) { environment.loop(handle).wake(); }
-void touch(Environment& environment, uint32_t handle) { environment.loop(handle).touch(); }
-void detectFork(Environment& environment, uint32_t handle) { environment.loop(handle).detectFork(); }
+void attach(Environment& environment, uint32_t loopId) { environment.loop(loopId).attach(); }
+void detach(Environment& environment, uint32_t loopId) { environment.loop(loopId).detach(); }
+void wake(Environment& environment, uint32_t loopId) { environment.loop(loopId).wake(); }
+void touch(Environment& environment, uint32_t loopId) { environment.loop(loopId).touch(); }
+void detectFork(Environment& environment, uint32_t loopId) { environment.loop(loopId).detectFork(); }
 
 }  // namespace
 

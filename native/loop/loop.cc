@@ -8,7 +8,7 @@ Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header, N
           turn, scope,
           [](napi_env, void* self, void*) {
             const Loop& loop = *static_cast<Loop*>(self);
-            loop.environment_.removeLoop(loop.handle_);
+            loop.environment_.removeLoop(loop.id_);
           },
           this),
       owned_(environment.isWorker()),

@@ -41,7 +41,7 @@ class Loop : Pinned {
   void flushEngine();
   Driver& driver() { return driver_; }
   OwnedDescriptors& owned() { return owned_; }
-  void setHandle(uint32_t handle) { handle_ = handle; }
+  void setId(uint32_t loopId) { id_ = loopId; }
 
   // Every call from JavaScript is bracketed by these two.
   void catchUp();
@@ -122,7 +122,7 @@ class Loop : Pinned {
 
   Environment& environment_;
   Driver driver_;
-  uint32_t handle_ = 0;
+  uint32_t id_ = 0;
   // Ahead of the libev loop, so that they are closed after it.
   OwnedDescriptors owned_;
   SharedMemory shared_;

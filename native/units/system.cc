@@ -7,10 +7,5 @@
 #include "native/process/fork_memory.cc"
 #include "native/process/fork_threads.cc"
 #include "native/process/signal_table.cc"
-#include "native/watchers/async.cc"
-#include "native/watchers/child.cc"
-#include "native/watchers/periodic.cc"
-#include "native/watchers/phase.cc"
-#include "native/watchers/signal.cc"
-#include "native/watchers/stat.cc"
+#include "native/watchers/all.cc"
 // NOLINTEND(bugprone-suspicious-include)

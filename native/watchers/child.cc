@@ -65,9 +65,9 @@ constexpr long kPidfdOpen = 434;
 #endif
 
 // Fires once the process has ended, whoever its parent is.
-class ExitSource final : public Watcher {
+class ExitWatcher final : public Watcher {
  public:
-  ExitSource(Loop& loop, uint32_t id, int pid)
+  ExitWatcher(Loop& loop, uint32_t id, int pid)
       : pidfd_(open(pid)), started_(loop, id, [&](ev_io* io) { ev_io_set(io, pidfd_.get(), EV_READ); }) {}
 
   // Recent kernels keep the status for holders of a pidfd, even after the process was reaped.
@@ -93,16 +93,16 @@ class ExitSource final : public Watcher {
   Started<ev_io, ev_io_start, ev_io_stop> started_;
 };
 
-void startExitSource(Loop& loop, uint32_t id, int pid) { loop.start<ExitSource>(id, pid); }
+void startExitWatcher(Loop& loop, uint32_t id, int pid) { loop.start<ExitWatcher>(id, pid); }
 
-int reapedStatus(Loop& loop, uint32_t id) { return loop.watcher<ExitSource>(id).exitStatus(); }
+int reapedStatus(Loop& loop, uint32_t id) { return loop.watcher<ExitWatcher>(id).exitStatus(); }
 
 }  // namespace
 
 void exportChild(Exports& exports) {
   exports.add<peekChild>("peekChild");
   exports.add<reapChild>("reapChild");
-  exports.add<startExitSource>("startExitSource");
+  exports.add<startExitWatcher>("startExitWatcher");
   exports.add<reapedStatus>("reapedStatus");
 }
 

@@ -8,9 +8,9 @@ namespace nev {
 namespace {
 
 // One for each loop and signal. JavaScript passes its event on to the user's watchers.
-class SignalSource final : public Watcher {
+class SignalWatcher final : public Watcher {
  public:
-  SignalSource(Loop& loop, uint32_t id, int signal)
+  SignalWatcher(Loop& loop, uint32_t id, int signal)
       : started_(loop, id), subscription_(signal, loop.ev(), started_.get()) {}
 
  private:
@@ -18,7 +18,7 @@ class SignalSource final : public Watcher {
   SignalSubscription subscription_;
 };
 
-void startSignal(Loop& loop, uint32_t id, int signal) { loop.start<SignalSource>(id, signal); }
+void startSignal(Loop& loop, uint32_t id, int signal) { loop.start<SignalWatcher>(id, signal); }
 
 }  // namespace
 

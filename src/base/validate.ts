@@ -71,8 +71,18 @@ export function checkRevents(value: unknown): number {
   return checkInteger('revents', value, -MAX_INT32 - 1, 0xffffffff) | 0;
 }
 
-/** For a method or accessor that was taken off its object. */
-export function checkThis<T>(self: T, Class: abstract new (...args: never[]) => object): T {
-  if (!(self instanceof Class) || (self as { _core?: unknown })._core === undefined) throw wrongThis(Class.name);
+/** A class whose members check their `this`. */
+interface Checked {
+  readonly name: string;
+  /** Whether its constructor made `value`. A prototype, or an heir of one, passes `instanceof` but not this. */
+  _isInstance(value: object): boolean;
+}
+
+/**
+ * For a method or accessor that was taken off its object. Call it inside the body of `Class`, where V8 knows
+ * the class for a constant and inlines all of this. `name` is for a class that programs know by another.
+ */
+export function checkThis<T>(self: T, Class: Checked, name?: string): T {
+  if (typeof self !== 'object' || self === null || !Class._isInstance(self)) throw wrongThis(name ?? Class.name);
   return self;
 }

@@ -32,7 +32,7 @@ interface Addon {
   reserve(loop: LoopId, records: ArrayBuffer, capacity: number): number;
   flush(loop: LoopId): void;
   iterate(loop: LoopId, mayBlock: boolean): void;
-  /** Returns how long WAIT_FD may be waited for, in seconds. */
+  /** Readies the loop for another to wait on its WAIT_FD. Returns how long that wait may last, in seconds. */
   park(loop: LoopId): number;
   invokeOwnWatcher(loop: LoopId, id: number, revents: number): void;
   letGoIfUnwatched(loop: LoopId, fd: number): void;
@@ -51,11 +51,11 @@ interface Addon {
   touch(loop: LoopId): void;
   flushWrites(loop: LoopId): void;
 
-  startIdle(loop: LoopId, id: number): void;
-  startCheck(loop: LoopId, id: number): void;
+  /** For the kinds that have no settings. `event` is the one that the kind fires with. */
+  startPlain(loop: LoopId, id: number, event: number): void;
   startPeriodic(loop: LoopId, id: number, at: number, interval: number, rescheduler: number): void;
   startSignal(loop: LoopId, id: number, signum: number): void;
-  startExitSource(loop: LoopId, id: number, pid: number): void;
+  startExitWatcher(loop: LoopId, id: number, pid: number): void;
   startAsync(loop: LoopId, id: number, asyncHandle: number): void;
   stopWatcher(loop: LoopId, id: number): void;
   movePeriodic(loop: LoopId, id: number, at: number): void;

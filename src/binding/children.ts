@@ -8,7 +8,7 @@ export function peekChild(pid: number): number | 'unchanged' | 'not ours' {
   return status === CHILD_NOT_OURS ? 'not ours' : status;
 }
 
-/** The wait status that the kernel kept for an exit source, or null. */
+/** The wait status that the kernel kept for the exit watcher `id`, or null. */
 export function reapedStatus(loop: LoopId, id: number): number | null {
   const status = addon.reapedStatus(loop, id);
   return status === CHILD_NOT_OURS ? null : status;

@@ -1,5 +1,6 @@
 // The memory that JavaScript and the addon share. The build turns each `export const` line into C++,
 // so a value is an integer expression that means the same in both languages.
+// docs/architecture.md explains the words: turn, park, level, traits, record.
 
 // A loop's header, as indexes of 32-bit integers.
 export const COMMAND_COUNT = 0;
@@ -88,7 +89,7 @@ export const RECORD_DEADLINE = 2;
 export const LEVEL_MASK = 7;
 export const LEVELS = 5;
 export const KEEPALIVE = 8;
-/** The bits so far are a watcher's traits, which it also keeps while it has no record. */
+/** How many bits the flags above take. They are a watcher's traits: its object keeps them while it has no id. */
 export const TRAITS_BITS = 4;
 export const ACTIVE = 16;
 export const PENDING = 32;

@@ -19,7 +19,10 @@ const DOUBLES = layout.RECORD_BYTES / 8;
 export const TRAITS_MASK = (1 << layout.TRAITS_BITS) - 1;
 export const TRAITS_BITS = layout.TRAITS_BITS;
 
-/** A watcher's priority level and keepalive flag, packed as its record holds them. */
+/**
+ * A watcher's traits are the settings that the addon reads too: its level, which is its priority counted
+ * from 0, and whether it is keepalive. They are packed as the flags of its record hold them.
+ */
 export const traits = {
   pack: (level: number, keepalive: boolean): number => level | (keepalive ? layout.KEEPALIVE : 0),
   level: (packed: number): number => packed & layout.LEVEL_MASK,

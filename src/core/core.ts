@@ -3,38 +3,37 @@ import { loopDestroyed, wrongState } from '../base/errors.js';
 import { addon } from '../binding/addon.js';
 import { Channel } from '../binding/channel.js';
 import { SlotTable } from '../binding/slots.js';
-import type { Loop } from '../loop/loop.js';
-import type { Watcher } from '../watchers/watcher.js';
 import { asyncContext } from './async-context.js';
 import { resolveFlags } from './backends.js';
 import { PhaseList } from './phase-list.js';
 import { runStack } from './run-stack.js';
+import type { Dispatched, Loop } from './upper-layers.js';
 
 /** One loop running inside another. */
 export interface Embedding {
   readonly outer: Core;
   readonly inner: Core;
-  /** The outer loop is about to wait. */
+  /** The outer loop is about to wait: readies the inner one to be waited for from outside. */
   park(): void;
   innerChanged(): void;
   innerDestroyed(): void;
 }
 
 /**
- * The working part of a `Loop`. It turns libev one iteration at a time and runs the callbacks in
+ * The working part of a `Loop`. It runs libev one iteration at a time and runs the callbacks in
  * between, so an exception, a nested run or a destroy never has native frames to get past.
  */
 export class Core {
   readonly loop: Loop;
   readonly channel = new Channel();
-  readonly slots = new SlotTable<Watcher>(this.channel);
+  readonly slots = new SlotTable<Dispatched>(this.channel);
   readonly prepares = new PhaseList(PREPARE);
   readonly forks = new PhaseList(FORK);
   readonly cleanups = new PhaseList(CLEANUP);
   /** The loops inside this one, and those that it is inside. */
   readonly inners: Embedding[] = [];
   readonly outers: Embedding[] = [];
-  onError: ((error: unknown, watcher: Watcher) => void) | null = null;
+  onError: ((error: unknown, watcher: Dispatched) => void) | null = null;
   keepsAsyncContext = false;
   breakHow = BREAK_CANCEL;
   isOpen = false;
@@ -52,7 +51,7 @@ export class Core {
     this.isAttached = isAttached;
   }
 
-  /** Every use begins with this. It is what makes the default loop lazily. */
+  /** Opens the default loop at its first use, and throws for a destroyed one. */
   ensureOpen(): this {
     if (!this.isOpen) this.open();
     return this;
@@ -142,7 +141,7 @@ export class Core {
     return this.slots.aliveCount > 0;
   }
 
-  /** What the sockets refuse holds the loop open, and what fails has a callback. */
+  /** Comes before the loop may end: a write that blocks holds it open, and one that fails has a callback to run. */
   private flushWrites(): void {
     while (this.isOpen && this.channel.hasWrites) {
       this.channel.flushWrites();
@@ -156,7 +155,10 @@ export class Core {
     this.changed();
   }
 
-  /** Node's wait takes the place of libev's, so an iteration comes in two halves. */
+  /**
+   * A turn is one call from Node into an attached loop. Node's wait takes the place of libev's, so an
+   * iteration comes in two turns: the part before the wait (`isPrepare`), and the part after it.
+   */
   private takeTurn(isPrepare: boolean): void {
     runStack.beginTurn(this);
     try {

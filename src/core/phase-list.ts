@@ -1,10 +1,10 @@
-import type { Watcher } from '../watchers/watcher.js';
+import type { Dispatched } from './upper-layers.js';
 
 /** The started prepare, fork or cleanup watchers of a loop, in the order that libev would keep. */
 export class PhaseList {
-  private readonly watchers: Watcher[] = [];
+  private readonly watchers: Dispatched[] = [];
   /** Only a hint, since a terminated script can leave it a step behind. */
-  private readonly positions = new Map<Watcher, number>();
+  private readonly positions = new Map<Dispatched, number>();
   private readonly revents: number;
 
   constructor(revents: number) {
@@ -15,12 +15,12 @@ export class PhaseList {
     return this.watchers.length === 0;
   }
 
-  add(watcher: Watcher): void {
+  add(watcher: Dispatched): void {
     this.positions.set(watcher, this.watchers.push(watcher) - 1);
   }
 
   /** The last watcher takes the place of the one that goes. Harmless if it is not listed. */
-  remove(watcher: Watcher): void {
+  remove(watcher: Dispatched): void {
     const { watchers, positions } = this;
     const hint = positions.get(watcher) ?? 0;
     const position = watchers[hint] === watcher ? hint : watchers.indexOf(watcher);

@@ -9,7 +9,7 @@ export function time(): number {
   return addon.wallTime();
 }
 
-/** Blocks the thread for at least `seconds`. No loop turns meanwhile. */
+/** Blocks the thread for at least `seconds`. No loop runs meanwhile. */
 export function sleep(seconds: number): void {
   addon.sleep(checkDelay('seconds', seconds));
 }

@@ -1,4 +1,4 @@
-// Node's loop never turns in a forked child, so whatever the child leaves to it is lost in silence.
+// Node's loop never runs in a forked child, so whatever the child leaves to it is lost in silence.
 import { createHook } from 'node:async_hooks';
 import { types } from 'node:util';
 import { warnOnce } from '../base/warnings.js';

@@ -38,6 +38,12 @@ import { TimerWatcher } from '../watchers/timer.js';
 import type { Callback, Watcher, WatcherOptions } from '../watchers/watcher.js';
 import { startOnce, type WaitOptions, waitFor } from './once.js';
 
+type LoopClass = Loop;
+
+declare module '../core/upper-layers.js' {
+  interface Loop extends LoopClass {}
+}
+
 /** Gets what a callback threw, and the watcher whose callback it was. */
 export type ErrorHandler = (error: unknown, watcher: Watcher) => void;
 
@@ -46,11 +52,6 @@ const MAX_COLLECT_INTERVAL = 60;
 
 /** In place of flags, makes the default loop: attached, and opened on first use. */
 const DEFAULT = Symbol('default loop');
-
-function use(loop: Loop): Core {
-  // V8 folds an `instanceof` that only ever sees one class, which the one in `checkThis` does not.
-  return ((loop instanceof Loop && loop._core) || checkThis(loop, Loop)._core).ensureOpen();
-}
 
 function checkCollectInterval(name: string, value: unknown): number {
   const seconds = checkDuration(name, value);
@@ -75,6 +76,16 @@ export class Loop {
     this._core = isDefault ? new Core(this, FLAG_AUTO, true) : new Core(this, checkFlags(flags), false).ensureOpen();
   }
 
+  /** @internal */
+  static _isInstance(value: object): boolean {
+    return value instanceof Loop && value._core !== undefined;
+  }
+
+  /** The core of `self`, opened if it is the default loop's and this is its first use. */
+  static #use(self: Loop): Core {
+    return checkThis(self, Loop)._core.ensureOpen();
+  }
+
   /**
    * Runs the loop here and now, until no keepalive watcher is left or `break` is called. Node's own
    * timers, I/O and promises wait meanwhile. May be nested.
@@ -83,23 +94,23 @@ export class Loop {
    * @returns Whether keepalive watchers remain.
    */
   run(mode: number = 0): boolean {
-    return use(this).run(checkInteger('mode', mode, 0, RUN_NOWAIT | RUN_ONCE));
+    return Loop.#use(this).run(checkInteger('mode', mode, 0, RUN_NOWAIT | RUN_ONCE));
   }
 
   /** Ends the innermost `run`, or with `BREAK_ALL` every one, after this iteration's pending callbacks. */
   break(how: number = BREAK_ONE): void {
-    use(this).breakHow = checkInteger('how', how, 0, BREAK_ALL);
+    Loop.#use(this).breakHow = checkInteger('how', how, 0, BREAK_ALL);
   }
 
   /** Lets Node's loop drive this one. Its keepalive watchers then hold the process open. */
   attach(): this {
-    if (!use(this).isAttached) this._core.setAttached(true);
+    if (!Loop.#use(this).isAttached) this._core.setAttached(true);
     return this;
   }
 
-  /** Undoes `attach`: the loop turns only in `run`. */
+  /** Undoes `attach`: the loop runs only in `run`. */
   detach(): this {
-    if (use(this).isAttached) this._core.setAttached(false);
+    if (Loop.#use(this).isAttached) this._core.setAttached(false);
     return this;
   }
 
@@ -109,12 +120,12 @@ export class Loop {
 
   /** When the loop last woke, in seconds since the epoch. */
   now(): number {
-    return use(this).channel.wallNow;
+    return Loop.#use(this).channel.wallNow;
   }
 
   /** Sets `now()` to the real time, as after a long callback. Does nothing while the loop is suspended. */
   nowUpdate(): void {
-    const core = use(this);
+    const core = Loop.#use(this);
     if (core.channel.isSuspended) return;
     addon.updateNow(core.channel.loopId);
     core.changed();
@@ -122,7 +133,7 @@ export class Loop {
 
   /** Freezes the loop and its timers until `resume`. */
   suspend(): void {
-    const { channel } = use(this);
+    const { channel } = Loop.#use(this);
     if (channel.isSuspended) throw wrongState('The loop is already suspended');
     this.nowUpdate();
     channel.isSuspended = true;
@@ -130,7 +141,7 @@ export class Loop {
 
   /** Undoes `suspend`. Timers go on as if no time had passed. */
   resume(): void {
-    const core = use(this);
+    const core = Loop.#use(this);
     if (!core.channel.isSuspended) throw wrongState('The loop is not suspended');
     addon.resume(core.channel.loopId);
     core.channel.isSuspended = false;
@@ -139,52 +150,52 @@ export class Loop {
 
   /** The `BACKEND_` constant in use. */
   get backend(): number {
-    return addon.backend(use(this).channel.loopId);
+    return addon.backend(Loop.#use(this).channel.loopId);
   }
 
   /** How many times the loop has polled, modulo 2³². */
   get iteration(): number {
-    return use(this).channel.iteration;
+    return Loop.#use(this).channel.iteration;
   }
 
   /** How many `run` calls are under way. A turn that Node gives an attached loop counts as one. */
   get depth(): number {
-    return runStack.depthOf(use(this));
+    return runStack.depthOf(Loop.#use(this));
   }
 
   /** How many watchers are pending. */
   get pendingCount(): number {
-    return use(this).slots.countPendingWatchers();
+    return Loop.#use(this).slots.countPendingWatchers();
   }
 
   /** Runs the callbacks of all pending watchers. */
   invokePending(): void {
-    use(this).invokePending();
+    Loop.#use(this).invokePending();
   }
 
   /** Has libev check its data structures. Only a debug build has these checks. */
   verify(): void {
-    addon.verify(use(this).channel.loopId);
+    addon.verify(Loop.#use(this).channel.loopId);
   }
 
   /** Has the next iteration fire the fork watchers and replace the loop's kernel objects. */
   loopFork(): void {
-    use(this).markForked();
+    Loop.#use(this).markForked();
   }
 
   /** Makes the watchers of `fd` pending as if `revents` had occurred. */
   feedFdEvent(fd: DescriptorLike, revents: number): void {
-    use(this);
+    Loop.#use(this);
     // Reading `fd` can run a getter, which may destroy the loop.
     const number = checkDescriptor(fd);
-    const core = use(this);
+    const core = Loop.#use(this);
     addon.feedFdEvent(core.channel.loopId, number, checkRevents(revents));
     core.changed();
   }
 
   /** Makes this loop's watchers of `signal` pending as if it had come. */
   feedSignalEvent(signal: Signal): void {
-    feedSignalWatchers(use(this), checkSignal(signal));
+    feedSignalWatchers(Loop.#use(this), checkSignal(signal));
   }
 
   /** The least time between two polls of a blocking `run`, to handle more events in each. Up to 60 seconds. */
@@ -193,7 +204,7 @@ export class Loop {
   }
 
   set ioCollectInterval(seconds: number) {
-    use(this);
+    Loop.#use(this);
     this._setCollectIntervals(checkCollectInterval('ioCollectInterval', seconds), this._timeoutCollectInterval);
   }
 
@@ -203,7 +214,7 @@ export class Loop {
   }
 
   set timeoutCollectInterval(seconds: number) {
-    use(this);
+    Loop.#use(this);
     this._setCollectIntervals(this._ioCollectInterval, checkCollectInterval('timeoutCollectInterval', seconds));
   }
 
@@ -216,12 +227,12 @@ export class Loop {
 
   /** Calls `callback` once: when `fd` has one of `events`, or with `TIMER` after `timeout` seconds. */
   once(fd: DescriptorLike | null, events: number, timeout: number | null, callback: (revents: number) => void): void {
-    startOnce(use(this), fd, events, timeout, checkFunction('callback', callback));
+    startOnce(Loop.#use(this), fd, events, timeout, checkFunction('callback', callback));
   }
 
   /** `once` as a promise of the events. It rejects if `signal` aborts or the loop is destroyed. */
   async wait(options: WaitOptions): Promise<number> {
-    return waitFor(use(this), options);
+    return waitFor(Loop.#use(this), options);
   }
 
   /**
@@ -236,7 +247,7 @@ export class Loop {
     const core = checkThis(this, Loop)._core;
     const onError = checkFunctionOrNull('onError', handler ?? null);
     this._onError = onError;
-    core.onError = onError && ((error, watcher) => onError(error, Helpers.ownerOf(watcher)));
+    core.onError = onError && ((error, watcher) => onError(error, Helpers.ownerOf(watcher as Watcher)));
   }
 
   /**
@@ -253,9 +264,8 @@ export class Loop {
 
   /** The active watchers, for debugging. */
   watchers(): Watcher[] {
-    return use(this)
-      .slots.owners()
-      .filter((each) => each._isActive() && !Helpers.includes(each));
+    const all = Loop.#use(this).slots.owners() as Watcher[];
+    return all.filter((each) => each._isActive() && !Helpers.includes(each));
   }
 
   /** Fires the cleanup watchers, stops all watchers and frees the descriptors. Safe in a callback, and twice. */
@@ -291,7 +301,7 @@ export class Loop {
     callback: Callback<IoWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): IoWatcher<Data> {
-    return new IoWatcher(use(this), fd, events, callback, options);
+    return new IoWatcher(Loop.#use(this), fd, events, callback, options);
   }
 
   /** Fires after `after` seconds, then every `repeat` seconds unless that is 0. */
@@ -301,12 +311,12 @@ export class Loop {
     callback: Callback<TimerWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): TimerWatcher<Data> {
-    return new TimerWatcher(use(this), after, repeat, callback, options);
+    return new TimerWatcher(Loop.#use(this), after, repeat, callback, options);
   }
 
   /** Many timeouts under one callback, which gets the key of each that expires. */
   timeouts(callback: (key: number) => void, options: TimeoutsOptions = {}): Timeouts {
-    const core = use(this);
+    const core = Loop.#use(this);
     checkFunction('callback', callback);
     const { priority, keepalive } = checkObject('options', options);
     return new Timeouts(
@@ -323,7 +333,7 @@ export class Loop {
     callback: Callback<PeriodicWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): PeriodicWatcher<Data> {
-    return new PeriodicWatcher(use(this), at, interval, reschedule, callback, options);
+    return new PeriodicWatcher(Loop.#use(this), at, interval, reschedule, callback, options);
   }
 
   /** Watches for a signal, given by name or number. */
@@ -332,7 +342,7 @@ export class Loop {
     callback: Callback<SignalWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): SignalWatcher<Data> {
-    return new SignalWatcher(use(this), signal, callback, options);
+    return new SignalWatcher(Loop.#use(this), signal, callback, options);
   }
 
   /** Watches for the end of a process, or with pid 0 of any child. `trace` adds stops and continues. */
@@ -342,7 +352,7 @@ export class Loop {
     callback: Callback<ChildWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): ChildWatcher<Data> {
-    return new ChildWatcher(use(this), pid, trace, callback, options);
+    return new ChildWatcher(Loop.#use(this), pid, trace, callback, options);
   }
 
   /** Watches the attributes of a path, polling every `interval` seconds where it has to. */
@@ -352,7 +362,7 @@ export class Loop {
     callback: Callback<StatWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): StatWatcher<Data> {
-    return new StatWatcher(use(this), path, interval, callback, options);
+    return new StatWatcher(Loop.#use(this), path, interval, callback, options);
   }
 
   /** Fires whenever the loop has nothing else to do. */
@@ -360,7 +370,7 @@ export class Loop {
     callback: Callback<IdleWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): IdleWatcher<Data> {
-    return new IdleWatcher(use(this), callback, options);
+    return new IdleWatcher(Loop.#use(this), callback, options);
   }
 
   /** Fires right before each wait. */
@@ -368,7 +378,7 @@ export class Loop {
     callback: Callback<PrepareWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): PrepareWatcher<Data> {
-    return new PrepareWatcher(use(this), callback, options);
+    return new PrepareWatcher(Loop.#use(this), callback, options);
   }
 
   /** Fires right after each wait. */
@@ -376,7 +386,7 @@ export class Loop {
     callback: Callback<CheckWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): CheckWatcher<Data> {
-    return new CheckWatcher(use(this), callback, options);
+    return new CheckWatcher(Loop.#use(this), callback, options);
   }
 
   /** Fires in the child, in the first iteration after a fork. */
@@ -384,7 +394,7 @@ export class Loop {
     callback: Callback<ForkWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): ForkWatcher<Data> {
-    return new ForkWatcher(use(this), callback, options);
+    return new ForkWatcher(Loop.#use(this), callback, options);
   }
 
   /** Fires when the loop is destroyed. */
@@ -392,7 +402,7 @@ export class Loop {
     callback: Callback<CleanupWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): CleanupWatcher<Data> {
-    return new CleanupWatcher(use(this), callback, options);
+    return new CleanupWatcher(Loop.#use(this), callback, options);
   }
 
   /** Runs another loop inside this one. Without a callback it sweeps that loop by itself. */
@@ -401,7 +411,7 @@ export class Loop {
     callback: Callback<EmbedWatcher<Data>> | null = null,
     options?: WatcherOptions<Data>,
   ): EmbedWatcher<Data> {
-    return new EmbedWatcher(use(this), otherLoop, callback, options);
+    return new EmbedWatcher(Loop.#use(this), otherLoop, callback, options);
   }
 
   /** Fires when any thread sends to it. */
@@ -409,7 +419,7 @@ export class Loop {
     callback: Callback<AsyncWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): AsyncWatcher<Data> {
-    return new AsyncWatcher(use(this), callback, options);
+    return new AsyncWatcher(Loop.#use(this), callback, options);
   }
 }
 

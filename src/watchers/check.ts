@@ -1,3 +1,4 @@
+import { CHECK } from '../base/constants.js';
 import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
@@ -12,7 +13,7 @@ export class CheckWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _arm(id: number): void {
-    addon.startCheck(this._core.channel.loopId, id);
+    addon.startPlain(this._core.channel.loopId, id, CHECK);
   }
 
   /** @internal */

@@ -121,23 +121,23 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
       this._report(child.pid, child.status);
       if (child.hasEnded) this._expire();
     };
-    const onExit = (source: Watcher): void => {
-      const canAskKernel = isOurs && source._isActive();
-      observeEnd(child, canAskKernel ? () => reapedStatus(this._core.channel.loopId, source._id) : () => null);
+    const onExit = (helper: Watcher): void => {
+      const canAskKernel = isOurs && helper._isActive();
+      observeEnd(child, canAskKernel ? () => reapedStatus(this._core.channel.loopId, helper._id) : () => null);
       look();
     };
-    const hasExitSource = !child.hasEnded && this._tryExitSource(child.pid, onExit);
-    if (isOurs && (this._trace || !hasExitSource)) this._onSigchld(look);
-    if (!isOurs && !hasExitSource) {
+    const hasExitWatcher = !child.hasEnded && this._tryExitWatcher(child.pid, onExit);
+    if (isOurs && (this._trace || !hasExitWatcher)) this._onSigchld(look);
+    if (!isOurs && !hasExitWatcher) {
       this._helpers.start((core, options) => new TimerWatcher(core, POLL_SECONDS, POLL_SECONDS, look, options));
     }
     // It may have changed already, and then no signal is to come.
-    if (this._trace || !hasExitSource) this._helpers.addTask(look)._feed(NONE);
+    if (this._trace || !hasExitWatcher) this._helpers.addTask(look)._feed(NONE);
   }
 
-  private _tryExitSource(pid: number, onExit: Callback<Watcher>): boolean {
+  private _tryExitWatcher(pid: number, onExit: Callback<Watcher>): boolean {
     try {
-      this._helpers.startNative((loop, id) => addon.startExitSource(loop, id, pid), onExit);
+      this._helpers.startNative((loop, id) => addon.startExitWatcher(loop, id, pid), onExit);
       return true;
     } catch (error) {
       // Kernels and sandboxes have many ways to say that there is no such process, or no pidfd.

@@ -4,7 +4,7 @@ import { checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import { backendNames, embeddableBackends } from '../core/backends.js';
 import { Core } from '../core/core.js';
-import type { Loop } from '../loop/loop.js';
+import type { Loop } from '../core/upper-layers.js';
 import { Bridge } from './embed-bridge.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 

@@ -1,18 +1,35 @@
 import { AsyncResource } from 'node:async_hooks';
 import { afterThisCall } from '../base/defer.js';
+import type { Core } from '../core/core.js';
 import { EventStream } from './event-stream.js';
-import type { Callback, Watcher } from './watcher.js';
 
-/** What few watchers need, kept apart so that the others pay one null check for it. */
+type Callback = (watcher: never, revents: number) => void;
+
+/** The watcher that has the extras. */
+interface Holder {
+  readonly _core: Core;
+  readonly _id: number;
+  readonly _callback: Callback | null;
+  _isActive(): boolean;
+  _isLevelTriggered(): boolean;
+  _arm(id: number): void;
+  _disarm(id: number): void;
+  _stop(): void;
+}
+
+/**
+ * What few watchers need: an AbortSignal, an async context, `for await`. It is kept apart so that the
+ * others pay one null check for it.
+ */
 export class Extras {
-  callback: Callback<never> | null;
-  private readonly watcher: Watcher;
+  callback: Callback | null;
+  private readonly watcher: Holder;
   private readonly signal: AbortSignal | undefined;
   private readonly context: AsyncResource | null;
   private streams: EventStream[] = [];
   private isPaused = false;
 
-  constructor(watcher: Watcher, signal: AbortSignal | undefined) {
+  constructor(watcher: Holder, signal: AbortSignal | undefined) {
     this.watcher = watcher;
     this.callback = watcher._callback;
     this.signal = signal;
@@ -39,14 +56,14 @@ export class Extras {
     if (this.streams.length > 0) afterThisCall(() => this.endStreamsIfStopped());
   }
 
-  setCallback(callback: Callback<never> | null): void {
+  setCallback(callback: Callback | null): void {
     this.callback = callback;
     this.resume();
   }
 
   deliver(revents: number): void {
     const { watcher, streams } = this;
-    const callback = this.callback as Callback<Watcher> | null;
+    const callback = this.callback as ((watcher: Holder, revents: number) => void) | null;
     for (let i = 0; i < streams.length; i++) streams[i].push(revents);
     if (callback === null) this.pauseIfUnread();
     else if (this.context === null) callback(watcher, revents);

@@ -1,3 +1,4 @@
+import { IDLE } from '../base/constants.js';
 import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
@@ -12,7 +13,7 @@ export class IdleWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _arm(id: number): void {
-    addon.startIdle(this._core.channel.loopId, id);
+    addon.startPlain(this._core.channel.loopId, id, IDLE);
   }
 
   /** @internal */

@@ -1,6 +1,7 @@
 import { checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
+import { Helpers } from './helpers.js';
 import { subscribe, unsubscribe } from './signal-hub.js';
 import { checkSignal, signalName } from './signal-names.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
@@ -11,7 +12,8 @@ export type Signal = number | string;
 /** Fires when the process gets a signal, on any loop and thread, and beside `process.on`. */
 export class SignalWatcher<Data = unknown> extends Watcher<Data> {
   private _signum: number;
-  private _bridge: SignalWatcher | null = null;
+  /** Holds the signal during a restart. */
+  private _standIn: Helpers | null = null;
 
   /** @internal */
   constructor(
@@ -47,7 +49,10 @@ export class SignalWatcher<Data = unknown> extends Watcher<Data> {
   /** @internal */
   override _stopToChange(): boolean {
     // Between the stop and the start, the signal would have its default action: often, to kill.
-    if (this._isActive()) this._bridge = new SignalWatcher(this._core, this._signum, null, { keepalive: false });
+    if (this._isActive()) {
+      this._standIn ??= new Helpers(this._core, this);
+      this._standIn.start((core, options) => new SignalWatcher(core, this._signum, null, options));
+    }
     return super._stopToChange();
   }
 
@@ -56,8 +61,7 @@ export class SignalWatcher<Data = unknown> extends Watcher<Data> {
     try {
       super._start();
     } finally {
-      this._bridge?._stop();
-      this._bridge = null;
+      this._standIn?.stop();
     }
   }
 

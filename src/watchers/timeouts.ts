@@ -1,6 +1,6 @@
 import { NONE } from '../base/constants.js';
-import { illegalConstructor, wrongThis } from '../base/errors.js';
-import { checkDelay, checkInteger } from '../base/validate.js';
+import { illegalConstructor } from '../base/errors.js';
+import { checkDelay, checkInteger, checkThis } from '../base/validate.js';
 import { MAX_WATCHERS } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
 import { ABSENT, Deadlines, NO_KEY } from './deadlines.js';
@@ -44,20 +44,19 @@ export class Timeouts {
     this.#core = this.#timer._core;
   }
 
-  static #checked(self: Timeouts): Timeouts {
-    if (typeof self !== 'object' || self === null || !(#core in self)) throw wrongThis('Timeouts');
-    if (self.#core.isDestroyed && self.#deadlines.size > 0) self.#deadlines = new Deadlines();
-    return self;
+  /** @internal */
+  static _isInstance(value: object): boolean {
+    return #core in value;
   }
 
   /** How many keys are set. */
   get size(): number {
-    return Timeouts.#checked(this).#deadlines.size;
+    return checkThis(this, Timeouts).#liveDeadlines().size;
   }
 
   /** Adds the key, or moves it, to expire in `seconds`. */
   set(key: number, seconds: number): this {
-    const core = Timeouts.#checked(this).#core.ensureOpen();
+    const core = checkThis(this, Timeouts).#core.ensureOpen();
     checkKey(key);
     const delay = checkDelay('seconds', seconds) > 0 ? seconds : 0;
     core.setTimeBase();
@@ -68,7 +67,7 @@ export class Timeouts {
 
   /** Returns whether the key was set. */
   delete(key: number): boolean {
-    const deadlines = Timeouts.#checked(this).#deadlines;
+    const deadlines = checkThis(this, Timeouts).#liveDeadlines();
     if (!deadlines.delete(checkKey(key))) return false;
     if (deadlines.size === 0) this.#rest();
     return true;
@@ -76,12 +75,12 @@ export class Timeouts {
 
   /** Whether the key is set. It is gone when its callback runs. */
   has(key: number): boolean {
-    return Timeouts.#checked(this).#deadlines.get(checkKey(key)) !== ABSENT;
+    return checkThis(this, Timeouts).#liveDeadlines().get(checkKey(key)) !== ABSENT;
   }
 
   /** Seconds until the key expires, or `undefined` if it is not set. */
   remaining(key: number): number | undefined {
-    const deadline = Timeouts.#checked(this).#deadlines.get(checkKey(key));
+    const deadline = checkThis(this, Timeouts).#liveDeadlines().get(checkKey(key));
     if (deadline === ABSENT) return undefined;
     this.#core.setTimeBase();
     return deadline - this.#core.channel.runningTime;
@@ -89,25 +88,31 @@ export class Timeouts {
 
   /** Deletes every key. */
   clear(): void {
-    Timeouts.#checked(this).#deadlines = new Deadlines();
+    checkThis(this, Timeouts).#deadlines = new Deadlines();
     this.#rest();
   }
 
   /** Lets its keys hold `run()` and the process open. */
   ref(): this {
-    Timeouts.#checked(this).#timer.ref();
+    checkThis(this, Timeouts).#timer.ref();
     return this;
   }
 
   /** Undoes `ref`. */
   unref(): this {
-    Timeouts.#checked(this).#timer.unref();
+    checkThis(this, Timeouts).#timer.unref();
     return this;
   }
 
   /** Deletes every key. */
   [Symbol.dispose](): void {
-    Timeouts.#checked(this).clear();
+    checkThis(this, Timeouts).clear();
+  }
+
+  /** The keys go with the loop. */
+  #liveDeadlines(): Deadlines {
+    if (this.#core.isDestroyed && this.#deadlines.size > 0) this.#deadlines = new Deadlines();
+    return this.#deadlines;
   }
 
   #rest(): void {

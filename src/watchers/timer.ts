@@ -3,11 +3,6 @@ import { traits } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
 import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
 
-/** `checkThis` for a hot class: V8 folds an `instanceof` that only ever sees one. */
-function own<W>(self: W): W {
-  return self instanceof TimerWatcher && self._core !== undefined ? self : checkThis(self, TimerWatcher);
-}
-
 /**
  * Fires after a delay on the monotonic clock, and then every `repeat` seconds if that is not zero.
  * It is never early and does not drift. As in libev, `stop()` and `start()` pause and continue it.
@@ -32,25 +27,30 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     this._begin(options);
   }
 
+  /** @internal Not the inherited one, which sees every kind of watcher and is slower for it. */
+  static override _isInstance(value: object): boolean {
+    return value instanceof TimerWatcher && value._core !== undefined;
+  }
+
   /** Seconds between firings, or 0 for none. A new value counts from the next firing or `again()`. */
   get repeat(): number {
-    return own(this)._repeat ?? 0;
+    return checkThis(this, TimerWatcher)._repeat ?? 0;
   }
 
   set repeat(repeat: number) {
-    const core = own(this)._core.ensureOpen();
+    const core = checkThis(this, TimerWatcher)._core.ensureOpen();
     this._repeat = checkDuration('repeat', repeat) || null;
     if (this._isActive()) core.channel.setTimerRepeat(this._id, repeat);
   }
 
   /** Seconds until it fires; for a stopped timer, the delay that `start()` would wait. */
   get remaining(): number {
-    return own(this)._isActive() ? this._timeLeft() : (this._after ?? 0);
+    return checkThis(this, TimerWatcher)._isActive() ? this._timeLeft() : (this._after ?? 0);
   }
 
   /** Changes both times, restarting an active timer. */
   set(after: number, repeat: number): this {
-    own(this);
+    checkThis(this, TimerWatcher);
     checkDelay('after', after);
     checkDuration('repeat', repeat);
     const wasActive = this._stopToChange();
@@ -65,7 +65,7 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
    * event. This is the cheap way to push back a timeout.
    */
   again(repeat?: number): this {
-    const core = own(this)._core.ensureOpen();
+    const core = checkThis(this, TimerWatcher)._core.ensureOpen();
     if (repeat !== undefined) this._repeat = checkDuration('repeat', repeat) || null;
     const interval = this._repeat;
     if (interval === null) {

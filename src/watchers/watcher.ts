@@ -11,7 +11,7 @@ import {
 } from '../base/validate.js';
 import { TRAITS_BITS, TRAITS_MASK, traits } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
-import type { Loop } from '../loop/loop.js';
+import type { Loop } from '../core/upper-layers.js';
 import { Extras } from './extras.js';
 
 // Typed as a method, so that every kind of watcher is assignable to `Watcher`.
@@ -40,24 +40,19 @@ function checkLevel(name: string, priority: unknown): number {
   return (Math.min(Math.max(priority, MINPRI), MAXPRI) | 0) - MINPRI;
 }
 
-/** `checkThis` for a hot class: V8 folds an `instanceof` that only ever sees one. */
-function own<W>(self: W): W {
-  return self instanceof Watcher && self._core !== undefined ? self : checkThis(self, Watcher);
-}
-
 /**
  * What all watchers have in common. A `Loop`'s factories make them.
  *
  * An active watcher keeps firing even if the program drops it. A stopped one is ordinary garbage.
  */
 export abstract class Watcher<Data = unknown> {
-  // Making a watcher costs what its size costs the collector, so the fields are few, and are
-  // declared, not defined, to be written once.
+  // Most of what a watcher costs is the collector's work on its fields, so they are few. `declare` keeps
+  // the compiler from setting each to `undefined` ahead of the constructor.
   /** @internal */
   declare readonly _core: Core;
-  /** The id above the traits. */
-  declare private _slot: number;
-  /** The callback, or the extras, which then hold it. */
+  /** Two numbers in one field: the low TRAITS_BITS are its traits (see slots.ts), the others its id. */
+  declare private _idAndTraits: number;
+  /** The callback; or, to spare a field, the `Extras` of a watcher that has them, which hold the callback. */
   declare private _handler: Callback<never> | Extras | null;
   /** Free for the program's use. */
   declare data: Data;
@@ -66,36 +61,42 @@ export abstract class Watcher<Data = unknown> {
   constructor(core: Core, callback: Callback<never> | null) {
     if ((core as Core | undefined)?.slots === undefined) throw illegalConstructor();
     this._core = core;
-    this._slot = DEFAULT_TRAITS;
+    this._idAndTraits = DEFAULT_TRAITS;
     this._handler = checkFunctionOrNull('callback', callback);
   }
 
   static {
-    // A watcher gets a field for it only when it is set.
+    // On the prototype, so that only a watcher whose `data` is set has a field for it.
     Object.defineProperty(Watcher.prototype, 'data', { value: undefined, writable: true });
+  }
+
+  /** @internal */
+  static _isInstance(value: object): boolean {
+    // biome-ignore lint/complexity/noThisInStatic: each kind of watcher inherits this for itself
+    return value instanceof this && value._core !== undefined;
   }
 
   /** The loop that the watcher belongs to. */
   get loop(): Loop {
-    return own(this)._core.loop;
+    return checkThis(this, Watcher)._core.loop;
   }
 
   /** Whether it is started. */
   get active(): boolean {
-    return own(this)._isActive();
+    return checkThis(this, Watcher)._isActive();
   }
 
   /** Whether it has an event whose callback has not run yet. */
   get pending(): boolean {
-    return own(this)._core.slots.isPending(this._id);
+    return checkThis(this, Watcher)._core.slots.isPending(this._id);
   }
 
   get callback(): Callback<this> | null {
-    return own(this)._callback as Callback<this> | null;
+    return checkThis(this, Watcher)._callback as Callback<this> | null;
   }
 
   set callback(callback: Callback<this> | null) {
-    const extras = own(this)._extras;
+    const extras = checkThis(this, Watcher)._extras;
     checkFunctionOrNull('callback', callback);
     if (extras === null) this._handler = callback;
     else extras.setCallback(callback);
@@ -103,11 +104,11 @@ export abstract class Watcher<Data = unknown> {
 
   /** From -2 to 2; higher runs first. Setting it restarts an active watcher. */
   get priority(): number {
-    return traits.level(own(this)._traits) + MINPRI;
+    return traits.level(checkThis(this, Watcher)._traits) + MINPRI;
   }
 
   set priority(priority: number) {
-    own(this);
+    checkThis(this, Watcher);
     const packed = traits.pack(checkLevel('priority', priority), this.keepalive);
     const { slots } = this._core;
     const wasActive = this._stopToChange();
@@ -120,64 +121,64 @@ export abstract class Watcher<Data = unknown> {
 
   /** Whether the active watcher holds `run()` and the process open. */
   get keepalive(): boolean {
-    return traits.isKeepalive(own(this)._traits);
+    return traits.isKeepalive(checkThis(this, Watcher)._traits);
   }
 
   set keepalive(keepalive: boolean) {
-    own(this);
+    checkThis(this, Watcher);
     const isKept = checkBoolean('keepalive', keepalive) && this._canKeepAlive();
     this._setTraits(traits.pack(traits.level(this._traits), isKept));
   }
 
   /** Sets `keepalive`, under Node's name. */
   ref(): this {
-    own(this).keepalive = true;
+    checkThis(this, Watcher).keepalive = true;
     return this;
   }
 
   /** Clears `keepalive`, under Node's name. */
   unref(): this {
-    own(this).keepalive = false;
+    checkThis(this, Watcher).keepalive = false;
     return this;
   }
 
   /** `keepalive`, under Node's name. */
   hasRef(): boolean {
-    return own(this).keepalive;
+    return checkThis(this, Watcher).keepalive;
   }
 
   /** Starts the watcher, unless it is active. */
   start(): this {
-    if (!own(this)._isActive()) this._start();
+    if (!checkThis(this, Watcher)._isActive()) this._start();
     return this;
   }
 
   /** Stops the watcher and drops its pending event. Harmless at any time. */
   stop(): this {
-    own(this)._stop();
+    checkThis(this, Watcher)._stop();
     return this;
   }
 
   /** Calls the callback now. An error that it throws reaches the caller. */
   invoke(revents: number = NONE): void {
-    own(this)._core.ensureOpen();
+    checkThis(this, Watcher)._core.ensureOpen();
     this._invoke(checkRevents(revents));
   }
 
   /** Makes the watcher pending as if `revents` had occurred, whether it is active or not. */
   feedEvent(revents: number = NONE): void {
-    own(this)._core.ensureOpen();
+    checkThis(this, Watcher)._core.ensureOpen();
     this._feed(checkRevents(revents));
   }
 
   /** Drops the pending event and returns its mask, or 0 if there is none. */
   clearPending(): number {
-    return own(this)._clearPending();
+    return checkThis(this, Watcher)._clearPending();
   }
 
   /** Stops the watcher. */
   [Symbol.dispose](): void {
-    own(this)._stop();
+    checkThis(this, Watcher)._stop();
   }
 
   /**
@@ -185,7 +186,7 @@ export abstract class Watcher<Data = unknown> {
    * while the consumer is busy merge into one mask.
    */
   [Symbol.asyncIterator](): AsyncIterableIterator<number> {
-    own(this)._core.ensureOpen();
+    checkThis(this, Watcher)._core.ensureOpen();
     return this._needExtras().iterate();
   }
 
@@ -199,14 +200,14 @@ export abstract class Watcher<Data = unknown> {
     return `${name} ${inspect(fields, { ...options, depth: Math.min(depth ?? 2, 2) })}`;
   }
 
-  /** @internal Held only while it is active or pending; else 0. */
+  /** @internal Its number in the loop's tables while it is active or pending; else 0. */
   get _id(): number {
-    return this._slot >> TRAITS_BITS;
+    return this._idAndTraits >> TRAITS_BITS;
   }
 
   /** @internal */
   get _traits(): number {
-    return this._slot & TRAITS_MASK;
+    return this._idAndTraits & TRAITS_MASK;
   }
 
   /** @internal */
@@ -249,7 +250,7 @@ export abstract class Watcher<Data = unknown> {
     return true;
   }
 
-  /** @internal */
+  /** @internal Applies the options, and starts the watcher unless they say not to. */
   _begin(options: WatcherOptions<Data> | undefined): void {
     const core = this._core.ensureOpen();
     if ((options === undefined && !core.keepsAsyncContext) || this._configure(options)) this._start();
@@ -319,7 +320,7 @@ export abstract class Watcher<Data = unknown> {
     return wasActive;
   }
 
-  /** @internal */
+  /** @internal Makes it pending. */
   _feed(revents: number): void {
     const id = this._acquire();
     this._core.slots.enqueue(id, revents);
@@ -343,16 +344,16 @@ export abstract class Watcher<Data = unknown> {
     else handler?.deliver(revents);
   }
 
-  /** @internal */
+  /** @internal Gives the id back. */
   _release(): void {
     const id = this._id;
-    this._slot &= TRAITS_MASK;
+    this._idAndTraits &= TRAITS_MASK;
     this._core.slots.release(id);
     this._extras?.released();
   }
 
   private _acquire(): number {
-    if (this._id === 0) this._slot |= this._core.slots.acquire(this, this._slot) << TRAITS_BITS;
+    if (this._id === 0) this._idAndTraits |= this._core.slots.acquire(this, this._idAndTraits) << TRAITS_BITS;
     return this._id;
   }
 
@@ -361,7 +362,7 @@ export abstract class Watcher<Data = unknown> {
   }
 
   private _setTraits(packed: number): void {
-    this._slot = (this._slot & ~TRAITS_MASK) | packed;
+    this._idAndTraits = (this._idAndTraits & ~TRAITS_MASK) | packed;
     if (this._id === 0) return;
     this._core.slots.setTraits(this._id, packed);
     this._core.changed();

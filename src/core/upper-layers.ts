@@ -1,0 +1,16 @@
+// What the core knows of the layers above it, which it may not import.
+
+/** A watcher, as far as the core drives it. */
+export interface Dispatched {
+  _feed(revents: number): void;
+  _invoke(revents: number): void;
+  _release(): void;
+  _stop(): void;
+}
+
+/**
+ * The class `Loop`, for the layers below it: a loop makes watchers, and a watcher tells its loop.
+ * src/loop/loop.ts merges the members in.
+ */
+// biome-ignore lint/suspicious/noEmptyInterface: only an interface can be merged into
+export interface Loop {}
