@@ -1,4 +1,5 @@
-import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { defineConfig } from 'rolldown';
 
 /** Every TypeScript file below `directory` as an entry, under its own name. */
@@ -8,15 +9,42 @@ function programsIn(directory) {
   return Object.fromEntries(names.map((name) => [name, `${name}.ts`]));
 }
 
+/** What src/binding/load.ts recognises its own package by, from within an application's bundle. */
+function addonStamp() {
+  const native = readdirSync('native', { recursive: true }).filter((file) => /\.(cc|h)$/.test(file));
+  const hash = createHash('sha256').update(readFileSync('src/binding/layout.ts'));
+  for (const file of native.sort()) hash.update(readFileSync(`native/${file}`));
+  return `${hash.digest('hex').slice(0, 16)}.stamp`;
+}
+
+const ADDON_STAMP = addonStamp();
+
+const stamp = {
+  name: 'stamp',
+  generateBundle() {
+    this.emitFile({ type: 'asset', fileName: ADDON_STAMP, source: '' });
+  },
+};
+
+/** In an application's ES module bundle, the first `require` would fail without saying what to do about it. */
+const REQUIRE_CHECK = `try {
+  require("node:util");
+} catch (cause) {
+  const message = "node-ev cannot be part of an ES module bundle: mark it as external (esbuild: --external:node-ev).";
+  throw Object.assign(new Error(message, { cause }), { code: "ERR_EV_PLATFORM" });
+}`;
+
+const intro = ({ facadeModuleId }) => (/\/src\/(\w+\/)?index\.ts$/.test(facadeModuleId) ? REQUIRE_CHECK : '');
+
 function bundle(input, chunkFileNames) {
   return {
     input,
     platform: 'node',
     tsconfig: false,
     external: (id) => /^(node:|node-gyp-build$|node-ev($|\/)|\.\/register-engine\.js$)/.test(id),
-    transform: { target: 'node20' },
+    transform: { target: 'node20', define: { ADDON_STAMP: JSON.stringify(ADDON_STAMP) } },
     optimization: { inlineConst: { mode: 'all', pass: 2 } },
-    output: { dir: 'dist', format: 'cjs', strict: true, chunkFileNames, comments: false },
+    output: { dir: 'dist', format: 'cjs', strict: true, chunkFileNames, comments: false, intro },
   };
 }
 
@@ -42,7 +70,7 @@ function library(input) {
   const shared = Object.fromEntries(SHARED.map(({ name }) => [name, `\0${name}`]));
   const config = bundle({ ...input, ...shared }, '[name].js');
   const output = { ...config.output, codeSplitting: { groups: SHARED } };
-  return { ...config, plugins: [emptyEntries], preserveEntrySignatures: 'allow-extension', output };
+  return { ...config, plugins: [emptyEntries, stamp], preserveEntrySignatures: 'allow-extension', output };
 }
 
 const ifPresent = (name, file) => (existsSync(file) ? { [name]: file } : {});

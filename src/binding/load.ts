@@ -1,17 +1,63 @@
-import { join } from 'node:path';
-import { codedError } from '../base/errors.js';
+import { existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { codedError, errorCode } from '../base/errors.js';
 
-/** Finds and loads the binary, or throws `ERR_EV_PLATFORM`. */
-export function loadAddon<Addon>(): Addon {
+/** Set by the bundler: the name of an empty file in dist/, made from a hash of the addon's sources. */
+declare const ADDON_STAMP: string;
+
+/** node-gyp-build looks for this file to tell musl from glibc. */
+const ALPINE_MARK = '/etc/alpine-release';
+
+const platform = `${process.platform}-${process.arch}`;
+
+function unusable(message: string, cause?: unknown): Error {
+  return Object.assign(codedError('ERR_EV_PLATFORM', message), cause === undefined ? {} : { cause });
+}
+
+/** Bun and Deno would load the addon, and end the process when it first calls a function of libuv that they lack. */
+function checkPlatform(): void {
+  if (process.platform === 'win32') {
+    throw unusable(`node-ev does not support ${platform}: it needs Linux, macOS or a BSD.`);
+  }
+  const runtime = process.versions.bun ? 'Bun' : process.versions.deno ? 'Deno' : null;
+  if (runtime !== null) throw unusable(`node-ev does not support ${runtime}: it needs Node.js and its libuv loop.`);
+}
+
+/** The addon trusts this code, so it must come from the same sources. */
+const holdsOurAddon = (directory: string): boolean => existsSync(join(directory, 'dist', ADDON_STAMP));
+
+/** This code is in the package's dist/, unless an application's bundler has moved it. */
+function findPackage(): string {
+  if (typeof __dirname === 'string' && holdsOurAddon(dirname(__dirname))) return dirname(__dirname);
+  let installed: string;
   try {
-    // This file is bundled into dist/, one level below the package.
-    return require('node-gyp-build')(join(__dirname, '..'));
+    installed = dirname(require.resolve('node-ev/package.json'));
   } catch (cause) {
-    const platform = `${process.platform}-${process.arch}`;
-    const message =
-      process.platform === 'win32'
-        ? `node-ev does not support ${platform}: it needs Linux, macOS or a BSD.`
-        : `node-ev has no working binary for ${platform}; "npm rebuild node-ev" builds one with a C++17 compiler.`;
-    throw Object.assign(codedError('ERR_EV_PLATFORM', message), { cause });
+    const remedy = 'Install node-ev where the bundle runs, and mark it as external (esbuild: --external:node-ev).';
+    throw unusable(`node-ev has been bundled, but a bundle cannot hold its binary. ${remedy}`, cause);
+  }
+  if (holdsOurAddon(installed)) return installed;
+  throw unusable(`This bundle holds another version of node-ev than ${installed}. Build the bundle again.`);
+}
+
+function explain(cause: unknown): Error {
+  const code = errorCode(cause);
+  if (code === 'ERR_EV_PLATFORM') return cause as Error;
+  if (code !== 'ERR_ACCESS_DENIED' && code !== 'ERR_DLOPEN_DISABLED') {
+    const remedy = '"npm rebuild node-ev" builds one with a C++17 compiler';
+    return unusable(`node-ev has no working binary for ${platform}; ${remedy}.`, cause);
+  }
+  if (process.permission === undefined) return unusable('node-ev is an addon: run Node without --no-addons.', cause);
+  const files = `node_modules${process.platform === 'linux' ? ` and ${ALPINE_MARK}` : ''}`;
+  return unusable(`Under the permission model, node-ev needs --allow-addons, and --allow-fs-read for ${files}.`, cause);
+}
+
+/** Finds and loads the binary, or throws `ERR_EV_PLATFORM` with the remedy. */
+export function loadAddon<Addon>(): Addon {
+  checkPlatform();
+  try {
+    return require('node-gyp-build')(findPackage());
+  } catch (cause) {
+    throw explain(cause);
   }
 }

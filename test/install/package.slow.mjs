@@ -31,7 +31,8 @@ describe('the tarball', () => {
   test('holds nothing that a user has no need of', async () => {
     const needed = [
       /^(package\.json|binding\.gyp|README\.md|LICENSE|NOTICE)$/,
-      /^dist\/(?!examples\/).*\.(js|d\.ts)$/,
+      /^dist\/(?!examples\/).*\.(js|d\.ts|stamp)$/,
+      /^(docs\/[\w-]+\.(md|svg)|examples\/[\w-]+\.ts)$/,
       /^(libev|native)\/.*\.(c|cc|h|gyp|gypi|map)$/,
       /^libev\/(pin\.json|vendor\.js|upstream\/LICENSE)$/,
       /^prebuilds\/.*\.node$/,

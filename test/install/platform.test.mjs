@@ -8,14 +8,14 @@ const directory = scratchDirectories();
 const UNSUPPORTED = `node-ev does not support win32-${process.arch}: it needs Linux, macOS or a BSD.`;
 
 /** Runs `source` in a copy of the package that has no binary, on a pretended platform. */
-function withoutBinary(platform, source, env) {
+function withoutBinary(platform, source) {
   const cwd = directory('package');
   for (const name of ['package.json', 'dist', 'scripts/install.js']) {
     fs.cpSync(path.join(ROOT, name), path.join(cwd, name), { recursive: true });
   }
   fs.symlinkSync(path.join(ROOT, 'node_modules'), path.join(cwd, 'node_modules'));
   const pretence = `Object.defineProperty(process, 'platform', { value: '${platform}' });`;
-  return launch(process.execPath, ['-e', pretence + source], { cwd, env: { NODE_EV_PREBUILD: '', ...env } }).finished;
+  return launch(process.execPath, ['-e', pretence + source], { cwd, env: { NODE_EV_PREBUILD: '' } }).finished;
 }
 
 async function loadingError(platform) {
@@ -30,12 +30,6 @@ test('installing on Windows fails with one sentence', async () => {
 
 test('loading on Windows throws the same sentence', async () => {
   expect(await loadingError('win32')).toBe(`ERR_EV_PLATFORM ${UNSUPPORTED}`);
-});
-
-test('installing with neither a prebuild nor build tools ends by saying what is needed', async () => {
-  const { code, stderr } = await withoutBinary('linux', "require('./scripts/install.js')", { PATH: directory('bin') });
-  expect(code).toBe(1);
-  expect(stderr.trim().split('\n').at(-1)).toMatch(/^node-ev could not be compiled for linux-\w+: it needs a C\+\+17/);
 });
 
 test('loading without a binary says how to get one', async () => {

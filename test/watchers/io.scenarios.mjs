@@ -292,6 +292,8 @@ export default {
     ];
     for (let round = 1; round <= 300; round++) {
       for (let i = below(8); i >= 0; i--) changes[below(changes.length)](watchers[below(watchers.length)]);
+      // Stopping a watcher on linuxaio collects others' events, and `until` looks only after a wait.
+      loop.invokePending();
       const due = watchers.filter((each) => each.active && readyEvents(each) !== 0);
       if (due.length > 0) await until(() => due.every((each) => !each.active));
       if (round % 100 === 0) await staysAsleep();
