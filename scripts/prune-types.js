@@ -41,6 +41,7 @@ function splitNameList(file, [, verb, type = '', list, specifier]) {
 function parseStatement(file, whole) {
   const text = whole.replace(HIDDEN_MEMBER, '');
   const code = text.replace(/\/\*\*.*?\*\//gs, '').trim();
+  if (code.startsWith('declare module')) return [];
   if (NAME_LIST.test(code)) return splitNameList(file, NAME_LIST.exec(code));
   const [, star] = /^export \* from '(.*)';$/.exec(code) ?? [];
   if (star) return { text, binds: EVERYTHING, isExported: true, needs: [[fileOf(file, star), EVERYTHING]] };
@@ -57,7 +58,9 @@ function parseStatement(file, whole) {
 
 function statementsOf(file) {
   if (!modules.has(file)) {
-    const texts = fs.readFileSync(file, 'utf8').match(STATEMENT) ?? [];
+    // The lower layers know `Loop` by a stand-in, which `declare module` fills in. Users get the class itself.
+    const source = fs.readFileSync(file, 'utf8').replaceAll('/core/upper-layers.js', '/loop/loop.js');
+    const texts = source.match(STATEMENT) ?? [];
     modules.set(
       file,
       texts.flatMap((text) => parseStatement(file, text)),
