@@ -276,7 +276,7 @@ bool evx_holds_files(struct ev_loop* loop) { return (backend & (EVBACKEND_LINUXA
 #ifdef __linux__
 /* A kernel thread finishes the cancelled request, and drops its file just after saying so. */
 static void linuxaio_await_cancel(struct ev_loop* loop, const struct iocb* request) {
-  struct timespec patience = {0, 100 * 1000 * 1000};
+  struct timespec patience = {0, 100000000};
   for (;;) {
     struct io_event event;
     const int count = evsys_io_getevents(linuxaio_ctx, 1, 1, &event, &patience);

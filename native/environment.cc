@@ -41,7 +41,7 @@ void Environment::shutDown() {
   isShuttingDown_ = true;
   loops_.clear();
   Environment** link = &newest();
-  while (*link != this) link = &(*link)->older_;
+  while (*link != nullptr && *link != this) link = &(*link)->older_;
   *link = older_;
   if (openLinks_ == 0) delete this;
 }
