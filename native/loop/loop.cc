@@ -89,6 +89,7 @@ void Loop::collect() {
     ev_invoke(ev(), event.watcher, event.revents);
     evx_drain(ev(), sink, this);
   }
+  if (borrower_) borrower_->afterEvents();
   for (const uint32_t id : urgent_) shared_.enqueue(id, EV_CUSTOM);
   urgent_.clear();
   for (const uint32_t id : finished_) stop(id);
@@ -107,6 +108,8 @@ inline void Loop::accept(ev_watcher* watcher, int revents) {
     if (id == layout::ENGINE_ID) return engine_->onEvent(watcher, revents);
     Record& record = shared_.record(id);
     record.flags = (record.flags & layout::PENDING) | (watcher->priority - EV_MINPRI);
+  } else if ((shared_.record(id).flags & layout::LENT) != 0) {
+    return borrower_->onEvent(watcher, revents);
   } else if (watcher->active == 0) {
     shared_.deactivate(id);
     if (!isSlabTimer(watcher)) insideLibev([&] { finished_.push_back(id); });

@@ -9,6 +9,7 @@
 
 #include "libev/internals.h"
 #include "native/environment.h"
+#include "native/loop/borrower.h"
 #include "native/loop/engine_hooks.h"
 #include "native/loop/ev_loop_ptr.h"
 #include "native/loop/inotify.h"
@@ -39,6 +40,9 @@ class Loop : Pinned {
   EngineHooks* engine() const { return engine_.get(); }
   void setEngine(std::unique_ptr<EngineHooks> engine);
   void flushEngine();
+  Borrower* borrower() const { return borrower_.get(); }
+  void setBorrower(std::unique_ptr<Borrower> borrower) { borrower_ = std::move(borrower); }
+  Slot& slot(uint32_t id) { return slab_[id]; }
   Driver& driver() { return driver_; }
   OwnedDescriptors& owned() { return owned_; }
   void setId(uint32_t loopId) { id_ = loopId; }
@@ -132,6 +136,8 @@ class Loop : Pinned {
   Inotify inotify_;
   std::unordered_map<uint32_t, std::unique_ptr<Watcher>> watchers_;
   std::unique_ptr<EngineHooks> engine_;
+  // Outlives `watchers_`, since stopping one of those touches its neighbours in libev.
+  std::unique_ptr<Borrower> borrower_;
   std::vector<Event> anonymous_;
   std::vector<uint32_t> urgent_;
   std::vector<uint32_t> finished_;

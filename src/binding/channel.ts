@@ -125,6 +125,14 @@ export class Channel {
     this.ints[layout.SUSPENDED] = Number(value);
   }
 
+  set isDispatching(value: boolean) {
+    this.ints[layout.DISPATCHING] = Number(value);
+  }
+
+  set isEmbedded(value: boolean) {
+    this.ints[layout.EMBEDDED] = Number(value);
+  }
+
   get waitFd(): number {
     return this.ints[layout.WAIT_FD];
   }

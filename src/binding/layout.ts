@@ -34,18 +34,21 @@ export const FLUSH_COUNT = 19;
 export const ENGINE_DUE = 20;
 /** Set while a queued write has blocked or failed, and JavaScript may not have heard. */
 export const WRITE_TROUBLE = 21;
+/** For C watchers: whether the innermost running callback is this loop's, and whether another loop embeds it. */
+export const DISPATCHING = 22;
+export const EMBEDDED = 23;
 
 // The rest of the header, as indexes of doubles.
-export const WALL_NOW = 11;
-export const MONOTONIC_NOW = 12;
+export const WALL_NOW = 12;
+export const MONOTONIC_NOW = 13;
 /** The monotonic time that the next timer operation counts from. */
-export const TIME_BASE = 13;
+export const TIME_BASE = 14;
 /** How long the loop has been suspended, in all. */
-export const TIME_SUSPENDED = 14;
+export const TIME_SUSPENDED = 15;
 /** All that the engine has read and written. */
-export const BYTES_READ = 15;
-export const BYTES_WRITTEN = 16;
-export const HEADER_BYTES = 136;
+export const BYTES_READ = 16;
+export const BYTES_WRITTEN = 17;
+export const HEADER_BYTES = 144;
 
 /** Node need not hear of changes: the loop is detached, or is about to be parked anyway. */
 export const LINK_QUIET = 0;
@@ -93,6 +96,8 @@ export const KEEPALIVE = 8;
 export const TRAITS_BITS = 4;
 export const ACTIVE = 16;
 export const PENDING = 32;
+/** The id has been lent to the loop's C watchers, and the addon keeps its record. */
+export const LENT = 64;
 
 /** The id of all the engine's libev watchers. */
 export const ENGINE_ID = 3;

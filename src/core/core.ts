@@ -229,7 +229,7 @@ export class Core {
     if (slots.pendingCount === 0) return;
     const outer = runStack.dispatching;
     const context = asyncContext.save();
-    runStack.dispatching = this;
+    runStack.setDispatching(this);
     try {
       for (let id = slots.nextPending(); id !== 0; id = slots.nextPending()) {
         const revents = slots.dequeue(id);
@@ -240,7 +240,7 @@ export class Core {
         }
         if (slots.isUnused(id)) watcher._release();
         try {
-          watcher._invoke(revents);
+          watcher._invoke(revents, id);
         } catch (error) {
           const { onError } = this;
           if (onError === null) throw error;
@@ -250,7 +250,7 @@ export class Core {
       }
     } finally {
       asyncContext.restore(context);
-      runStack.dispatching = outer;
+      runStack.setDispatching(outer);
     }
   }
 

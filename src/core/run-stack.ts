@@ -4,6 +4,7 @@ import { limitReached } from '../base/errors.js';
 
 /** A loop's core. */
 interface Runner {
+  readonly channel: { isDispatching: boolean };
   runEnded(): void;
 }
 
@@ -11,7 +12,7 @@ interface Runner {
 const MAX_NESTING = 256;
 
 class RunStack {
-  /** The loop whose callback is running. */
+  /** The loop whose callback is running. Changed only by `setDispatching`. */
   dispatching: Runner | null = null;
   /** The loop that Node is giving a turn. It lies below all frames. */
   private turning: Runner | null = null;
@@ -39,6 +40,12 @@ class RunStack {
     }
   }
 
+  setDispatching(runner: Runner | null): void {
+    if (this.dispatching !== null) this.dispatching.channel.isDispatching = false;
+    this.dispatching = runner;
+    if (runner !== null) runner.channel.isDispatching = true;
+  }
+
   beginTurn(runner: Runner): void {
     this.turning = runner;
   }
@@ -46,7 +53,7 @@ class RunStack {
   /** For when no loop can be running. */
   clear(): void {
     this.isClearDue = false;
-    this.dispatching = null;
+    this.setDispatching(null);
     this.turning = null;
     this.unwindTo(0);
   }

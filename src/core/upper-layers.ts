@@ -3,7 +3,7 @@
 /** A watcher, as far as the core drives it. */
 export interface Dispatched {
   _feed(revents: number): void;
-  _invoke(revents: number): void;
+  _invoke(revents: number, id: number): void;
   _release(): void;
   _stop(): void;
 }

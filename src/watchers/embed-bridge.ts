@@ -40,6 +40,7 @@ export class Bridge implements Embedding {
   open(): void {
     this.outer.inners.push(this);
     this.inner.outers.push(this);
+    this.inner.channel.isEmbedded = true;
     this.outer.prepareWorkChanged();
   }
 
@@ -47,6 +48,7 @@ export class Bridge implements Embedding {
     for (const list of [this.outer.inners, this.inner.outers]) {
       if (list.includes(this)) list.splice(list.indexOf(this), 1);
     }
+    this.inner.channel.isEmbedded = this.inner.outers.length > 0;
     this.outer.prepareWorkChanged();
     this.helpers.stop();
   }

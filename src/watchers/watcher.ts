@@ -337,8 +337,8 @@ export abstract class Watcher<Data = unknown> {
     return revents;
   }
 
-  /** @internal */
-  _invoke(revents: number): void {
+  /** @internal The loop also passes the id, for the one owner that has many: that of the C watchers. */
+  _invoke(revents: number, _id?: number): void {
     const handler = this._handler;
     if (typeof handler === 'function') (handler as Callback<this>)(this, revents);
     else handler?.deliver(revents);

@@ -1,0 +1,19 @@
+#pragma once
+
+#include "libev/internals.h"
+#include "native/pinned.h"
+
+namespace nev {
+
+// The C watchers of other addons, as their loop sees them. They have the ids that are marked LENT.
+class Borrower : Pinned {
+ public:
+  virtual ~Borrower() = default;
+
+  // An event of a libev watcher with such an id. It may not call libev.
+  virtual void onEvent(ev_watcher* watcher, int revents) = 0;
+  // Follows each batch of events, and may call libev.
+  virtual void afterEvents() = 0;
+};
+
+}  // namespace nev
