@@ -46,11 +46,16 @@ function withoutRing(program: () => Promise<Command>): () => Promise<Command> {
   return async () => ['env', 'NODE_EV_IO_URING=0', ...(await program())];
 }
 
+function registered(...settings: string[]): () => Promise<Command> {
+  const program = nodeProgram('app', '-r', path.join(PACKAGE_ROOT, 'dist/register.js'));
+  return async () => ['env', ...settings, ...(await program())];
+}
+
 function bunProgram(name: string): () => Promise<Command> {
   return memoize<Promise<Command>>(async () => {
     const bun = process.env.BUN || 'bun';
     await requireSuccess([bun, '--version']);
-    return ['env', `NODE_EV_BENCH_NODE=${process.execPath}`, bun, built(name)];
+    return ['env', `NODE_EV_BENCH_NODE=${process.execPath}`, bun, '--no-install', built(name)];
   });
 }
 
@@ -81,6 +86,10 @@ export const CONTENDERS: Contender[] = [
   contender('ev-autocork-plain', 'Handle, autocork, no io_uring', withoutRing(nodeProgram('handle')), 'autocork'),
   contender('ev-batch', 'node-ev Batch', nodeProgram('batch'), 'ring'),
   contender('ev-batch-plain', 'Batch, no io_uring', nodeProgram('batch')),
+  contender('ev-register', 'register', registered('NODE_EV_IO_URING=1'), 'ring'),
+  contender('ev-register-plain', 'register, no io_uring', registered('NODE_EV_IO_URING=0'), 'calls'),
+  contender('node-app', 'Node', nodeProgram('app')),
+  contender('bun-app', 'Bun', bunProgram('app')),
   contender('node', 'Node', nodeProgram('node')),
   contender('node-onread', 'Node onread', nodeProgram('node'), 'onread'),
   contender('node-writesync', 'Node onread, writeSync', nodeProgram('node'), 'writesync'),
@@ -91,6 +100,9 @@ export const CONTENDERS: Contender[] = [
   contender('c-multishot', 'C io_uring multishot', uring, 'multishot'),
   contender('perl', 'Perl EV', perlProgram),
 ];
+
+/** The flag as a user would give it, on whichever back end the system allows. */
+export const withFlag = contender('ev-flag', 'node -r node-ev/register', registered(), 'any');
 
 export function contendersNamed(names: string[]): Contender[] {
   return names.flatMap((name) => CONTENDERS.filter((each) => each.name === name));

@@ -1,21 +1,13 @@
 // Variants: `plain` sockets with 'data' events, `onread`, and `writesync`, which also writes past `net`.
 
-import { once } from 'node:events';
 import { writeSync } from 'node:fs';
-import {
-  type AddressInfo,
-  connect,
-  createServer,
-  type OnReadOpts,
-  type Server,
-  Socket,
-  type SocketConstructorOpts,
-} from 'node:net';
+import { connect, createServer, type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
 import { isMainThread } from 'node:worker_threads';
 import { httpTask } from '../tasks/http.js';
 import { idleTask, type Repeat } from '../tasks/idle.js';
 import { idleSocketsTask } from '../tasks/idle-sockets.js';
 import { type Keyed, keyedTasks } from '../tasks/keyed.js';
+import { listenOn } from '../tasks/listen.js';
 import { type MakeTimer, precisionTask } from '../tasks/precision.js';
 import { nodeDriver, runProgram, variant } from '../tasks/program.js';
 import { remoteTask } from '../tasks/remote.js';
@@ -79,11 +71,6 @@ const tcp: Tcp<Socket> = {
   write: (socket, bytes) => socket.write(bytes),
   close: (socket) => socket.destroy(),
 };
-
-async function listenOn(server: Server): Promise<number> {
-  await once(server.listen(0, LOOPBACK), 'listening');
-  return (server.address() as AddressInfo).port;
-}
 
 const makeTimer: MakeTimer = (milliseconds, callback) => {
   let timer: NodeJS.Timeout | undefined;

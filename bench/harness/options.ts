@@ -20,7 +20,7 @@ export const USAGE = `Usage: node-ev bench [options]
 Workloads and their contenders:
 ${WORKLOADS.map(({ name, contenders }) => `  ${name.padEnd(18)}${contenders.join(' ')}`).join('\n')}
 
-CC, PERL, WRK, BUN and REDIS_SERVER name those programs, if they are not to be taken from the PATH.`;
+CC, PERL, WRK, BUN, OPENSSL and REDIS_SERVER name those programs, if they are not to be taken from the PATH.`;
 
 export interface Options {
   /** Each with only the contenders that were asked for. */

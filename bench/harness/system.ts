@@ -7,7 +7,7 @@ import type { Command } from './types.js';
 
 export const PACKAGE_ROOT = path.dirname(require.resolve('node-ev/package.json'));
 
-const PROCESS_TIMEOUT_MS = 120_000;
+const PROCESS_TIMEOUT_MS = 300_000;
 
 /** Runs a program to its end and gives its output. It does not outlive this process. */
 export async function execute([file, ...args]: Command): Promise<string> {

@@ -1,14 +1,24 @@
+import { quantile } from './statistics.js';
 import type { Figures, Target } from './types.js';
 
 export const BOTH_MODES = ['ev-blocking', 'ev-attached'];
 export const BATCHES = ['ev-batch', 'ev-batch-plain'];
 export const NODE_VARIANTS = ['node', 'node-onread'];
+export const REGISTERED = ['ev-register', 'ev-register-plain'];
+export const APP_CONTENDERS = [...REGISTERED, 'node-app', 'bun-app'];
+
+/** The median of the ratios within each round, which a slow spell of the machine moves less than a ratio of medians. */
+export function ratio(figures: Figures, above: string, below: string, metric?: string): number | undefined {
+  const [tops, bottoms] = [above, below].map((name) => figures(name, metric)?.samples);
+  if (tops === undefined || bottoms === undefined) return undefined;
+  const ratios = tops.map((top, round) => top / bottoms[round]);
+  return quantile(ratios, 0.5);
+}
 
 /** How many times as fast as the best of `peers`. Unknown unless all of them were measured. */
 export function speedUp(figures: Figures, contender: string, peers: string[]): number | undefined {
-  const [own, ...others] = [contender, ...peers].map((name) => figures(name)?.median ?? Number.NaN);
-  const ratio = Math.min(...others) / own;
-  return Number.isFinite(ratio) ? ratio : undefined;
+  const least = Math.min(...peers.map((peer) => ratio(figures, peer, contender) ?? Number.NaN));
+  return Number.isFinite(least) ? least : undefined;
 }
 
 export function timesAsFast(factor: number, what: string, peers: string[], contenders = BOTH_MODES): Target {
@@ -47,14 +57,19 @@ export function atMost(limit: number, metric: string, text: string, contenders =
 
 /** `metric`, as a share of what `peer` has. */
 export function shareOf(limit: number, metric: string, peer: string, text: string, contenders: string[]): Target {
-  const figure: Target['figure'] = (figures, contender) => {
-    const [own, other] = [contender, peer].map((name) => figures(name, metric)?.median);
-    return own === undefined || other === undefined ? undefined : own / other;
-  };
+  const figure: Target['figure'] = (figures, contender) => ratio(figures, contender, peer, metric);
   return { ...atMost(limit, metric, text, contenders), unit: 'x', figure };
 }
 
 /** Judged by the worst round, so that a median cannot hide it. */
 export function never(metric: string): Target {
   return { ...atMost(0, metric, `never ${metric}`), figure: (figures, contender) => figures(contender, metric)?.max };
+}
+
+/** What node-ev/register owes a program: its speed, at no cost in latency or memory. */
+export function flagTargets(speed: number): Target[] {
+  return [
+    timesAsFast(speed, 'Node', ['node-app'], REGISTERED),
+    ...['p99', 'memory'].map((metric) => shareOf(1.1, metric, 'node-app', `${metric} at most 1.1x Node's`, REGISTERED)),
+  ];
 }

@@ -5,74 +5,59 @@ import * as net from 'node-ev/net';
 import { quantile } from '../harness/statistics.js';
 import type { Numbers } from '../harness/types.js';
 import type { Load } from '../tasks/peers.js';
-
-interface Protocol {
-  /** Sent first. Its answer is one read, and is not counted. */
-  greeting?: Buffer;
-  request: Buffer;
-  /** The size of the answer, given its first bytes. */
-  sizeOfAnswer(start: Buffer): number;
-}
+import { PROTOCOLS } from './protocols.js';
 
 const parameters: Numbers = JSON.parse(process.argv[3]);
-const { port, connections, bytes, warmup, seconds } = parameters;
-let httpAnswerBytes = 0;
-
-const PROTOCOLS: Record<string, () => Protocol> = {
-  echo: () => ({ request: Buffer.alloc(bytes, 'x'), sizeOfAnswer: () => bytes }),
-  // Every answer has the size of the first.
-  http: () => ({
-    request: Buffer.from('GET / HTTP/1.1\r\nHost: localhost\r\n\r\n'),
-    sizeOfAnswer: (start) =>
-      (httpAnswerBytes ||=
-        start.indexOf('\r\n\r\n') + 4 + Number(/content-length: (\d+)/i.exec(start.toString('latin1'))?.[1])),
-  }),
-  // A room: each message goes to every connection, so as many answers come to each as there are members.
-  websocket: () => ({
-    greeting: Buffer.from(
-      'GET / HTTP/1.1\r\nHost: localhost\r\nConnection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\n' +
-        `Sec-WebSocket-Key: ${Buffer.alloc(16).toString('base64')}\r\n\r\n`,
-    ),
-    request: Buffer.concat([Buffer.of(0x82, 0x80 | bytes, 0, 0, 0, 0), Buffer.alloc(bytes, 'x')]),
-    sizeOfAnswer: () => connections * (2 + bytes),
-  }),
-};
-
-const protocol = PROTOCOLS[process.argv[2]]();
+/** It makes `total` requests, or else runs for a time. A server that `hangsUp` does so after each answer. */
+const { port, connections, warmup, seconds, hangsUp, total = Number.POSITIVE_INFINITY } = parameters;
+const protocol = PROTOCOLS[process.argv[2]](parameters);
 const input = Buffer.alloc(1 << 20);
 const latencies: number[] = [];
-let startedAt = 0;
+let startedAt = performance.now();
+let asked = 0;
 let faults = 0;
 let greetingsLeft = connections;
 
 class Connection {
-  private readonly watcher: IoWatcher;
+  private watcher!: IoWatcher;
   private sent = 0;
-  private sentAt = 0;
+  private askedAt = 0;
   private missing = 0;
   private isSized = false;
 
   constructor() {
-    const fd = net.connect({ host: '127.0.0.1', port });
-    this.watcher = io(fd, WRITE, (watcher) => {
-      net.finishConnect(fd);
+    if (hangsUp) this.ask();
+    else this.connect(() => this.greet());
+  }
+
+  private connect(onOpen: () => void): void {
+    this.watcher = io(net.connect({ host: '127.0.0.1', port }), WRITE, (watcher) => {
+      net.finishConnect(watcher.fd);
       watcher.events = READ;
-      watcher.callback = () => net.read(fd, input) > 0 && this.greeted();
-      if (protocol.greeting === undefined) this.greeted();
-      else net.write(fd, protocol.greeting);
+      watcher.callback = (_watcher, revents) => this.onReady(revents);
+      onOpen();
     });
   }
 
-  private greeted(): void {
-    this.watcher.callback = (_watcher, revents) => this.onReady(revents);
-    if (--greetingsLeft === 0) for (const each of all) each.ask();
+  private greet(): void {
+    const { watcher } = this;
+    const { callback, fd } = watcher;
+    const greeted = () => {
+      watcher.callback = callback;
+      if (--greetingsLeft === 0) for (const each of all) each.ask();
+    };
+    watcher.callback = () => net.read(fd, input) > 0 && greeted();
+    if (protocol.greeting === undefined) greeted();
+    else net.write(fd, protocol.greeting);
   }
 
   private ask(): void {
+    if (asked++ >= total) return;
     this.sent = 0;
-    this.sentAt = performance.now();
+    this.askedAt = performance.now();
     this.isSized = false;
-    this.sendMore();
+    if (hangsUp) this.connect(() => this.sendMore());
+    else this.sendMore();
   }
 
   private sendMore(): void {
@@ -85,26 +70,35 @@ class Connection {
   private onReady(revents: number): void {
     if ((revents & WRITE) !== 0) this.sendMore();
     const count = (revents & READ) !== 0 ? net.read(this.watcher.fd, input) : -1;
-    if (count === 0) {
-      faults++;
-      this.watcher.stop();
-    }
+    if (count === 0) this.onEnd();
     if (count <= 0) return;
     if (!this.isSized) this.missing += protocol.sizeOfAnswer(input);
     this.isSized = true;
     this.missing -= count;
-    if (this.missing > 0) return;
-    latencies.push(performance.now() - this.sentAt);
+    if (this.missing <= 0 && !hangsUp) this.onAnswer();
+  }
+
+  private onEnd(): void {
+    this.watcher.stop();
+    net.close(this.watcher.fd);
+    if (hangsUp && this.isSized && this.missing === 0) this.onAnswer();
+    else faults++;
+  }
+
+  private onAnswer(): void {
+    latencies.push(performance.now() - this.askedAt);
     this.ask();
   }
 }
 
-const all = Array.from({ length: connections }, () => new Connection());
-timer(warmup, 0, () => {
+function startMeasuring(): void {
   latencies.length = 0;
   startedAt = performance.now();
   timer(seconds, 0.01, () => (latencies.length > 0 || faults > 0) && breakLoop());
-});
+}
+
+const all = Array.from({ length: connections }, () => new Connection());
+if (seconds !== undefined) timer(warmup, 0, startMeasuring);
 run();
 
 const requests = latencies.length;

@@ -67,3 +67,11 @@ export async function memoryMeter(): Promise<() => Promise<number>> {
     return after.heap - before.heap + outside;
   };
 }
+
+/** Gives a function that tells the most memory that has been resident since now, in MiB. */
+export function residentMeter(): () => number {
+  let peak = 0;
+  const look = () => (peak = Math.max(peak, process.memoryUsage.rss() / 2 ** 20));
+  setInterval(look, 100).unref();
+  return look;
+}

@@ -1,4 +1,5 @@
 import type { Workload } from '../harness/types.js';
+import { APPS, churn } from './apps.js';
 import { garbage } from './garbage.js';
 import { http } from './http.js';
 import { idle } from './idle.js';
@@ -16,6 +17,7 @@ import { timeouts } from './timeouts.js';
 import { wakeUp } from './wake-up.js';
 
 export const WORKLOADS: Workload[] = [
+  ...APPS,
   overhead,
   largeServer,
   smallServer,
@@ -36,4 +38,5 @@ export const WORKLOADS: Workload[] = [
   reuse,
   garbage,
   load,
+  churn,
 ];

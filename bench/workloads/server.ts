@@ -8,11 +8,16 @@ const METRICS = ['request', 'setup'].map((name) => ({ name, unit: 'ns' }));
 /** For a contender's standard streams and the inner workings of its loops. */
 const SPARE_DESCRIPTORS = 48;
 
+/** Gives how many descriptors a contender can open, if that is at least `needed`. */
+export function requireDescriptors(needed: number, { descriptorLimit }: Conditions): number {
+  const room = descriptorLimit - SPARE_DESCRIPTORS;
+  if (room < needed) throw new Unavailable(`The descriptor limit of ${descriptorLimit} leaves no room for sockets`);
+  return room;
+}
+
 /** How many pairs of descriptors a contender can open, up to `wanted`. */
-export function pairsThatFit(wanted: number, { descriptorLimit }: Conditions): number {
-  const room = Math.floor((descriptorLimit - SPARE_DESCRIPTORS) / 2);
-  if (room < 2) throw new Unavailable(`The descriptor limit of ${descriptorLimit} leaves no room for sockets`);
-  return Math.min(wanted, room);
+export function pairsThatFit(wanted: number, conditions: Conditions): number {
+  return Math.min(wanted, Math.floor(requireDescriptors(4, conditions) / 2));
 }
 
 /** The expected work comes from following each token in turn, with no sockets. */

@@ -1,0 +1,86 @@
+// Runs a program of bench/apps. Only the command line tells the contenders apart. The variant says what to expect of
+// it: `plain` has no flag; `ring`, `calls` and `any` have node-ev/register with io_uring, without, or as it chooses.
+import { execFileSync } from 'node:child_process';
+import type { Server } from 'node:net';
+import type { Numbers } from '../harness/types.js';
+import { listenOn } from '../tasks/listen.js';
+import { memoryMeter, residentMeter } from '../tasks/meters.js';
+import { type Load, requireTool, runClient, runWrk } from '../tasks/peers.js';
+import { finish, runProgram, type Task, variant } from '../tasks/program.js';
+import { count, startRedis } from '../tasks/redis.js';
+import { LOOPBACK } from '../tasks/tcp.js';
+
+type Run = (parameters: Numbers) => Promise<Load>;
+
+/** Makes sure that the flag did what the contender's name says, and that at least `bytes` went through it each way. */
+function checkFlag(bytes: number): void {
+  if (variant === 'plain') return;
+  const { active, reason, ioUring, bytesRead, bytesWritten } = require('node-ev/register').status();
+  if (!active) finish({ skipped: `node-ev/register is not active: ${reason}` });
+  if (variant === 'ring' && !ioUring) finish({ skipped: 'io_uring is not available' });
+  if (variant === 'calls' && ioUring) throw new Error('node-ev/register used io_uring, though told not to');
+  if (Math.min(bytesRead, bytesWritten) < bytes) throw new Error('The traffic did not go through node-ev/register');
+}
+
+function requirePackage(name: string): void {
+  try {
+    require.resolve(name);
+  } catch {
+    finish({ skipped: `the package ${name} is not installed` });
+  }
+}
+
+function measured(run: Run, { needs = '', isTls = false } = {}): Task {
+  return async (parameters) => {
+    if (needs !== '') requirePackage(needs);
+    const peak = residentMeter();
+    const { requests, faults, request, p99 } = await run(parameters);
+    const memory = peak();
+    checkFlag(isTls ? 0 : requests);
+    return { work: { faults }, metrics: { request, p99, memory } };
+  };
+}
+
+function underClient(protocol: string, open: (parameters: Numbers) => Promise<Server>): Run {
+  return async (parameters) => runClient(protocol, { ...parameters, port: await listenOn(await open(parameters)) });
+}
+
+const https: Run = async ({ connections, warmup, seconds }) => {
+  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -keyout -';
+  const pem = execFileSync(requireTool('openssl'), request.split(' '), { encoding: 'utf8', stdio: 'pipe' });
+  const url = `https://${LOOPBACK}:${await listenOn((await import('../apps/http.js')).secureServer(pem))}/`;
+  if (warmup > 0) await runWrk(url, connections, Math.ceil(warmup));
+  return runWrk(url, connections, Math.ceil(seconds));
+};
+
+const ioredis: Run = async (parameters) =>
+  count((await import('../apps/ioredis.js')).counters(LOOPBACK, await startRedis()), parameters);
+
+const churn: Task = async ({ connections, first, rest }) => {
+  const port = await listenOn((await import('../apps/once.js')).echoOnceServer());
+  const open = (total: number) => runClient('echo', { port, connections, bytes: 64, hangsUp: 1, total });
+  const early = await open(first);
+  const growth = await memoryMeter();
+  const late = await open(rest);
+  const metrics = { growth: (await growth()) / rest, memory: residentMeter()() };
+  checkFlag(first + rest);
+  return { work: { connections: early.requests + late.requests, faults: early.faults + late.faults }, metrics };
+};
+
+// Each is loaded when it runs, so that a process holds one program only.
+const hello = async () => (await import('../apps/http.js')).helloServer();
+const bulk = async ({ bytes }: Numbers) => (await import('../apps/http.js')).bulkServer(bytes);
+const express = async () => (await import('../apps/express.js')).expressServer();
+const fastify = async () => (await import('../apps/fastify.js')).fastifyServer();
+const room = async () => (await import('../apps/ws.js')).roomServer();
+
+runProgram({
+  http: measured(underClient('http', hello)),
+  bulk: measured(underClient('http', bulk)),
+  express: measured(underClient('http', express), { needs: 'express' }),
+  fastify: measured(underClient('http', fastify), { needs: 'fastify' }),
+  ws: measured(underClient('websocket', room), { needs: 'ws' }),
+  ioredis: measured(ioredis, { needs: 'ioredis' }),
+  https: measured(https, { isTls: true }),
+  churn,
+});
