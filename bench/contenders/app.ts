@@ -1,16 +1,20 @@
 // Runs a program of bench/apps. Only the command line tells the contenders apart. The variant says what to expect of
 // it: `plain` has no flag; `ring`, `calls` and `any` have node-ev/register with io_uring, without, or as it chooses.
 import { execFileSync } from 'node:child_process';
-import type { Server } from 'node:net';
+import type { Server } from 'node:http';
 import type { Numbers } from '../harness/types.js';
 import { listenOn } from '../tasks/listen.js';
 import { memoryMeter, residentMeter } from '../tasks/meters.js';
-import { type Load, requireTool, runClient, runWrk } from '../tasks/peers.js';
-import { finish, runProgram, type Task, variant } from '../tasks/program.js';
-import { count, startRedis } from '../tasks/redis.js';
+import { clientLoader, type Loader, requireTool, runWrk, startClient, warmedUp } from '../tasks/peers.js';
+import { finish, inRounds, runProgram, type Task, variant } from '../tasks/program.js';
+import { countingLoader, startRedis } from '../tasks/redis.js';
 import { LOOPBACK } from '../tasks/tcp.js';
 
-type Run = (parameters: Numbers) => Promise<Load>;
+/** Starts a program and its peer. */
+type Start = (parameters: Numbers) => Promise<Loader>;
+
+/** Connections lie idle while the other contenders have their turns. */
+const KEEP_ALIVE_MS = 300_000;
 
 /** Makes sure that the flag did what the contender's name says, and that at least `bytes` went through it each way. */
 function checkFlag(bytes: number): void {
@@ -30,41 +34,48 @@ function requirePackage(name: string): void {
   }
 }
 
-function measured(run: Run, { needs = '', isTls = false } = {}): Task {
-  return async (parameters) => {
+function measured(start: Start, { needs = '', isTls = false } = {}): Task {
+  return inRounds(async (parameters) => {
     if (needs !== '') requirePackage(needs);
     const peak = residentMeter();
-    const { requests, faults, request, p99 } = await run(parameters);
-    const memory = peak();
-    checkFlag(isTls ? 0 : requests);
-    return { work: { faults }, metrics: { request, p99, memory } };
+    const round = await warmedUp(await start(parameters), parameters);
+    let total = 0;
+    return async () => {
+      const { requests, faults, request, p99 } = await round();
+      total += requests;
+      checkFlag(isTls ? 0 : total);
+      return { work: { faults }, metrics: { request, p99, memory: peak() } };
+    };
+  });
+}
+
+function underClient(protocol: string, open: (parameters: Numbers) => Promise<Server>): Start {
+  return async (parameters) => {
+    const server = await open(parameters);
+    server.keepAliveTimeout = KEEP_ALIVE_MS;
+    return clientLoader(protocol, { ...parameters, port: await listenOn(server) });
   };
 }
 
-function underClient(protocol: string, open: (parameters: Numbers) => Promise<Server>): Run {
-  return async (parameters) => runClient(protocol, { ...parameters, port: await listenOn(await open(parameters)) });
-}
-
-const https: Run = async ({ connections, warmup, seconds }) => {
+const https: Start = async ({ connections }) => {
   const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -keyout -';
   const pem = execFileSync(requireTool('openssl'), request.split(' '), { encoding: 'utf8', stdio: 'pipe' });
   const url = `https://${LOOPBACK}:${await listenOn((await import('../apps/http.js')).secureServer(pem))}/`;
-  if (warmup > 0) await runWrk(url, connections, Math.ceil(warmup));
-  return runWrk(url, connections, Math.ceil(seconds));
+  return (seconds) => runWrk(url, connections, seconds);
 };
 
-const ioredis: Run = async (parameters) =>
-  count((await import('../apps/ioredis.js')).counters(LOOPBACK, await startRedis()), parameters);
+const ioredis: Start = async ({ inFlight }) =>
+  countingLoader((await import('../apps/ioredis.js')).counters(LOOPBACK, await startRedis()), inFlight);
 
 const churn: Task = async ({ connections, first, rest }) => {
   const port = await listenOn((await import('../apps/once.js')).echoOnceServer());
-  const open = (total: number) => runClient('echo', { port, connections, bytes: 64, hangsUp: 1, total });
-  const early = await open(first);
+  const open = startClient('echo', { port, connections, bytes: 64, hangsUp: 1 });
+  const early = await open({ requests: first });
   const growth = await memoryMeter();
-  const late = await open(rest);
+  const late = await open({ requests: rest });
   const metrics = { growth: (await growth()) / rest, memory: residentMeter()() };
   checkFlag(first + rest);
-  return { work: { connections: early.requests + late.requests, faults: early.faults + late.faults }, metrics };
+  return { work: { connections: early.requests + late.requests, faults: late.faults }, metrics };
 };
 
 // Each is loaded when it runs, so that a process holds one program only.

@@ -1,6 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
+import { Conversation } from './conversation.js';
 import { execute, messageOf } from './system.js';
 import {
+  type Command,
   type Conditions,
   type Contender,
   type Job,
@@ -15,6 +17,8 @@ export interface Entry {
   contender: Contender;
   samples: Numbers[];
   skipped?: string;
+  /** The process of a job that stays. */
+  resident?: Conversation;
 }
 
 export interface Measurement {
@@ -27,10 +31,16 @@ export interface RoundOptions extends Conditions {
   onProgress(text: string): void;
 }
 
-async function runJob(contender: Contender, job: Job): Promise<Numbers> {
+async function outputOf(entry: Entry, job: Job): Promise<string> {
   const parameters = Object.entries(job.parameters).map(([name, value]) => `${name}=${value}`);
-  const output = await execute([...(await contender.prepare()), job.task, ...parameters]);
-  const outcome: Outcome | { skipped: string } = JSON.parse(output);
+  const command: Command = [...(await entry.contender.prepare()), job.task, ...parameters];
+  if (!job.stays) return execute(command);
+  entry.resident ??= new Conversation(command);
+  return entry.resident.ask();
+}
+
+async function runJob(entry: Entry, job: Job): Promise<Numbers> {
+  const outcome: Outcome | { skipped: string } = JSON.parse(await outputOf(entry, job));
   if ('skipped' in outcome) throw new Unavailable(outcome.skipped);
   if (!isDeepStrictEqual(outcome.work, job.work)) {
     throw new Error(`it did different work: ${JSON.stringify(outcome.work)} in place of ${JSON.stringify(job.work)}`);
@@ -41,7 +51,7 @@ async function runJob(contender: Contender, job: Job): Promise<Numbers> {
 async function addSample(workload: Workload, jobs: Job[], entry: Entry): Promise<void> {
   try {
     const metrics: Numbers[] = [];
-    for (const job of jobs) metrics.push(await runJob(entry.contender, job));
+    for (const job of jobs) metrics.push(await runJob(entry, job));
     entry.samples.push(workload.combine?.(metrics) ?? Object.assign({}, ...metrics));
   } catch (error) {
     if (!(error instanceof Unavailable)) {
@@ -73,5 +83,7 @@ export async function measure(
   } catch (error) {
     if (!(error instanceof Unavailable)) throw error;
     return { description: 'cannot run here', entries: entries.map((entry) => ({ ...entry, skipped: error.message })) };
+  } finally {
+    await Promise.all(entries.map(({ resident }) => resident?.end()));
   }
 }

@@ -7,7 +7,20 @@ import type { Command } from './types.js';
 
 export const PACKAGE_ROOT = path.dirname(require.resolve('node-ev/package.json'));
 
-const PROCESS_TIMEOUT_MS = 300_000;
+export const PROCESS_TIMEOUT_MS = 300_000;
+
+interface Ending {
+  code?: string | number | null;
+  signal?: string | null;
+  killed?: boolean;
+  stderr?: string;
+}
+
+export function describeEnding(file: string, { code, signal, killed, stderr }: Ending): string {
+  if (code === 'ENOENT') return `${file} was not found`;
+  const ending = killed ? 'timed out' : `ended with ${signal ?? code}`;
+  return `${path.basename(file)} ${ending}${stderr ? `: ${stderr.trim()}` : ''}`;
+}
 
 /** Runs a program to its end and gives its output. It does not outlive this process. */
 export async function execute([file, ...args]: Command): Promise<string> {
@@ -17,15 +30,7 @@ export async function execute([file, ...args]: Command): Promise<string> {
   try {
     return (await running).stdout;
   } catch (error) {
-    const { code, signal, killed, stderr } = error as {
-      code?: string;
-      signal?: string;
-      killed?: true;
-      stderr?: string;
-    };
-    if (code === 'ENOENT') throw new Error(`${file} was not found`);
-    const ending = killed ? 'timed out' : `ended with ${signal ?? code}`;
-    throw new Error(`${path.basename(file)} ${ending}${stderr ? `: ${stderr.trim()}` : ''}`);
+    throw new Error(describeEnding(file, error as Ending));
   } finally {
     process.off('exit', kill);
   }

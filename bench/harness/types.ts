@@ -13,6 +13,8 @@ export interface Outcome {
 export interface Job {
   task: string;
   parameters: Numbers;
+  /** The process stays for all rounds, and measures one for each line of its input. */
+  stays?: boolean;
   /** The counts and checksums that every contender must arrive at. */
   work: Numbers;
 }

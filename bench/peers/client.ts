@@ -1,6 +1,8 @@
-// A client that keeps each of its connections busy with one request at a time, and prints a `Load`.
-// Arguments: a protocol, and its parameters as JSON. It blocks in run(), which is close to C in speed.
-import { break as breakLoop, type IoWatcher, io, READ, run, timer, WRITE } from 'node-ev';
+// A client that keeps each of its connections busy with one request at a time. It blocks in run(), which is close to C
+// in speed. Arguments: a protocol, and its parameters as JSON. Each line of its input asks for so many `seconds` or so
+// many `requests`, and is answered with a `Load`. Its connections last from one to the next.
+import { readSync, writeSync } from 'node:fs';
+import { break as breakLoop, type IoWatcher, io, nowUpdate, READ, run, timer, WRITE } from 'node-ev';
 import * as net from 'node-ev/net';
 import { quantile } from '../harness/statistics.js';
 import type { Numbers } from '../harness/types.js';
@@ -8,14 +10,15 @@ import type { Load } from '../tasks/peers.js';
 import { PROTOCOLS } from './protocols.js';
 
 const parameters: Numbers = JSON.parse(process.argv[3]);
-/** It makes `total` requests, or else runs for a time. A server that `hangsUp` does so after each answer. */
-const { port, connections, warmup, seconds, hangsUp, total = Number.POSITIVE_INFINITY } = parameters;
+/** A server that `hangsUp` does so after each answer. */
+const { port, connections, hangsUp } = parameters;
+/** Seconds that are not counted, so that the pause before them shows in no latency. */
+const SETTLING = 0.03;
 const protocol = PROTOCOLS[process.argv[2]](parameters);
 const input = Buffer.alloc(1 << 20);
 const latencies: number[] = [];
-let startedAt = performance.now();
-let asked = 0;
 let faults = 0;
+let wanted = Number.POSITIVE_INFINITY;
 let greetingsLeft = connections;
 
 class Connection {
@@ -52,7 +55,6 @@ class Connection {
   }
 
   private ask(): void {
-    if (asked++ >= total) return;
     this.sent = 0;
     this.askedAt = performance.now();
     this.isSized = false;
@@ -82,31 +84,42 @@ class Connection {
     this.watcher.stop();
     net.close(this.watcher.fd);
     if (hangsUp && this.isSized && this.missing === 0) this.onAnswer();
-    else faults++;
+    else fail();
   }
 
   private onAnswer(): void {
-    latencies.push(performance.now() - this.askedAt);
+    if (latencies.length < wanted && latencies.push(performance.now() - this.askedAt) === wanted) breakLoop();
     this.ask();
   }
 }
 
-function startMeasuring(): void {
+function fail(): void {
+  faults++;
+  breakLoop();
+}
+
+/** Goes on past the time until at least one answer has come. */
+function runFor(seconds: number): void {
+  nowUpdate();
+  const end = timer(seconds, 0.01, () => (latencies.length > 0 || faults > 0) && breakLoop());
+  run();
+  end.stop();
+}
+
+function measure({ seconds, requests = Number.POSITIVE_INFINITY }: Numbers): Load {
+  wanted = requests;
+  if (seconds !== undefined) runFor(SETTLING);
   latencies.length = 0;
-  startedAt = performance.now();
-  timer(seconds, 0.01, () => (latencies.length > 0 || faults > 0) && breakLoop());
+  const start = performance.now();
+  if (seconds === undefined) run();
+  else runFor(seconds);
+  const request = ((performance.now() - start) * 1e6) / latencies.length;
+  return { requests: latencies.length, faults, request, p99: quantile(latencies, 0.99) * 1000 };
 }
 
 const all = Array.from({ length: connections }, () => new Connection());
-if (seconds !== undefined) timer(warmup, 0, startMeasuring);
-run();
-
-const requests = latencies.length;
-const load: Load = {
-  requests,
-  faults,
-  request: ((performance.now() - startedAt) * 1e6) / requests,
-  p99: quantile(latencies, 0.99) * 1000,
-};
-console.log(JSON.stringify(load));
+const line = Buffer.alloc(256);
+for (let length = readSync(0, line); length > 0; length = readSync(0, line)) {
+  writeSync(1, `${JSON.stringify(measure(JSON.parse(line.toString('latin1', 0, length))))}\n`);
+}
 process.exit();

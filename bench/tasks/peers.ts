@@ -3,6 +3,7 @@ import { type ChildProcess, execFile, spawn, spawnSync } from 'node:child_proces
 import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
+import { Conversation } from '../harness/conversation.js';
 import type { Command, Numbers } from '../harness/types.js';
 import { finish } from './program.js';
 
@@ -38,7 +39,7 @@ export function requireTool(name: string): string {
   return file;
 }
 
-export async function runPeer(command: Command): Promise<string> {
+async function runPeer(command: Command): Promise<string> {
   const [file, ...args] = onOtherCore(command);
   return (await promisify(execFile)(file, args)).stdout;
 }
@@ -48,6 +49,7 @@ export function startPeer(command: Command): ChildProcess {
   const [file, ...args] = onOtherCore(command);
   const peer = spawn(file, args, { stdio: ['ignore', 'pipe', 'inherit'] });
   process.once('exit', () => peer.kill('SIGKILL'));
+  process.once('SIGTERM', () => process.exit(1));
   return peer;
 }
 
@@ -59,17 +61,32 @@ export interface Load {
   p99: number;
 }
 
-/** Runs `bench/peers/client.ts`, on Node whichever runtime the contender has. */
-export async function runClient(protocol: string, parameters: Numbers): Promise<Load> {
+/** Puts a load on the contender for some seconds. */
+export type Loader = (seconds: number) => Promise<Load>;
+
+/** Starts `bench/peers/client.ts`, on Node whichever runtime the contender has. */
+export function startClient(protocol: string, parameters: Numbers): (limit: Numbers) => Promise<Load> {
   const program = path.join(path.dirname(process.argv[1]), '../peers/client.js');
   const node = process.env.NODE_EV_BENCH_NODE ?? process.execPath;
-  return JSON.parse(await runPeer([node, program, protocol, JSON.stringify(parameters)]));
+  const client = new Conversation(onOtherCore([node, program, protocol, JSON.stringify(parameters)]));
+  return async (limit) => JSON.parse(await client.ask(JSON.stringify(limit)));
+}
+
+export function clientLoader(protocol: string, parameters: Numbers): Loader {
+  const run = startClient(protocol, parameters);
+  return (seconds) => run({ seconds });
+}
+
+/** Warms up, and then gives a function that measures one round. */
+export async function warmedUp(load: Loader, { warmup, seconds }: Numbers): Promise<() => Promise<Load>> {
+  if (warmup > 0) await load(warmup);
+  return () => load(seconds);
 }
 
 const MICROSECONDS: Numbers = { us: 1, ms: 1e3, s: 1e6 };
 
-export async function runWrk(url: string, connections: number, seconds: number, ...options: string[]): Promise<Load> {
-  const args = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout=30s', '--latency', ...options, url];
+export async function runWrk(url: string, connections: number, seconds: number): Promise<Load> {
+  const args = ['-t1', `-c${connections}`, `-d${Math.ceil(seconds)}s`, '--timeout=30s', '--latency', url];
   const report = await runPeer([requireTool('wrk'), ...args]);
   const [, latency, unit] = /99%\s+([\d.]+)(\w+)/.exec(report) ?? [];
   return {

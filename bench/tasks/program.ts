@@ -1,5 +1,6 @@
 // What every JavaScript contender is: `node contender.js VARIANT TASK NAME=NUMBER...` prints one outcome.
 import { writeSync } from 'node:fs';
+import { createInterface } from 'node:readline';
 import { setImmediate } from 'node:timers/promises';
 import type { Numbers, Outcome } from '../harness/types.js';
 
@@ -17,9 +18,20 @@ export const nodeDriver: Driver = { until: (start) => new Promise(start), turn: 
 
 export const variant = process.argv[2];
 
+const print = (result: object) => writeSync(1, `${JSON.stringify(result)}\n`);
+
 export function finish(result: Outcome | { skipped: string }): never {
-  writeSync(1, `${JSON.stringify(result)}\n`);
+  print(result);
   process.exit(0);
+}
+
+/** The task of a job that stays. `prepare` gives the function that measures a round. */
+export function inRounds(prepare: (parameters: Numbers) => Promise<() => Promise<Outcome>>): Task {
+  return async (parameters) => {
+    const measureRound = await prepare(parameters);
+    for await (const _ of createInterface(process.stdin)) print(await measureRound());
+    process.exit(0);
+  };
 }
 
 export function runProgram(tasks: Record<string, Task>): void {

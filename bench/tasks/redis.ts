@@ -1,9 +1,8 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { quantile } from '../harness/statistics.js';
-import type { Numbers } from '../harness/types.js';
 import { listenOn } from './listen.js';
-import { type Load, requireTool, startPeer } from './peers.js';
+import { type Loader, requireTool, startPeer } from './peers.js';
 import { LOOPBACK } from './tcp.js';
 
 /** Latencies go round in a fixed array, so that a faster contender does not hold more memory for them. */
@@ -28,9 +27,9 @@ export async function startRedis(): Promise<number> {
 }
 
 /** Keeps `inFlight` commands going. Each caller has a counter of its own, so it knows every answer. */
-export async function count(increment: (name: string) => Promise<number>, parameters: Numbers): Promise<Load> {
+export function countingLoader(increment: (name: string) => Promise<number>, inFlight: number): Loader {
   const latencies = new Float32Array(LATENCIES);
-  const values: number[] = Array(parameters.inFlight).fill(0);
+  const values: number[] = Array(inFlight).fill(0);
   let requests = 0;
   let timed = 0;
   let faults = 0;
@@ -47,15 +46,12 @@ export async function count(increment: (name: string) => Promise<number>, parame
     }
   }
 
-  async function run(seconds: number): Promise<number> {
+  return async (seconds) => {
     requests = 0;
     timed = 0;
     const start = performance.now();
     await Promise.all(values.map((_, caller) => call(caller, start + seconds * 1000)));
-    return performance.now() - start;
-  }
-
-  await run(parameters.warmup);
-  const request = ((await run(parameters.seconds)) * 1e6) / requests;
-  return { requests, faults, request, p99: quantile(latencies.subarray(0, timed), 0.99) * 1000 };
+    const request = ((performance.now() - start) * 1e6) / requests;
+    return { requests, faults, request, p99: quantile(latencies.subarray(0, timed), 0.99) * 1000 };
+  };
 }

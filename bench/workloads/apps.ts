@@ -2,7 +2,7 @@
 import { APP_CONTENDERS, atMost, flagTargets, REGISTERED } from '../harness/targets.js';
 import type { Numbers, Workload } from '../harness/types.js';
 import { formatCount } from '../report/tables.js';
-import { LOAD_METRICS } from './jobs.js';
+import { LOAD_METRICS, LOAD_ROUNDS, loadJob } from './jobs.js';
 import { pairsThatFit, requireDescriptors } from './server.js';
 
 const RESIDENT = { name: 'memory', unit: 'MiB' };
@@ -15,10 +15,10 @@ function app(name: string, description: string, speed: number, task: string, par
     baseline: ['node-app'],
     metrics: [...LOAD_METRICS, RESIDENT],
     targets: flagTargets(speed),
+    rounds: LOAD_ROUNDS,
     plan(conditions) {
       requireDescriptors(parameters.connections ?? 1, conditions);
-      const times = conditions.isQuick ? { warmup: 0, seconds: 0.05 } : { warmup: 1, seconds: 1 };
-      return { description, jobs: [{ task, parameters: { ...times, ...parameters }, work: { faults: 0 } }] };
+      return { description, jobs: [loadJob(task, parameters, 2, conditions)] };
     },
   };
 }
@@ -30,7 +30,8 @@ export const APPS: Workload[] = [
   app('ioredis', 'ioredis, 50 commands in flight', 2.5, 'ioredis', { inFlight: 50 }),
   app('ws', 'ws, a room of 32', 3.5, 'ws', { connections: 32, bytes: 64 }),
   app('lone', 'node:http, 1 connection', NO_LOSS, 'http', { connections: 1 }),
-  app('https', 'node:https, 64 connections', NO_LOSS, 'https', { connections: 64 }),
+  // wrk runs for whole seconds.
+  { ...app('https', 'node:https, 64 connections', NO_LOSS, 'https', { connections: 64 }), rounds: 5 },
   app('bulk', 'node:http, bodies of 1 MiB each way', NO_LOSS, 'bulk', { connections: 4, bytes: 1 << 20 }),
   app('short', 'node:http, a connection for each request', NO_LOSS, 'http', { connections: 16, hangsUp: 1 }),
 ];

@@ -8,6 +8,15 @@ export const LOAD_METRICS: Metric[] = [
   { name: 'p99', unit: 'µs' },
 ];
 
+/** A round is short, so that those of the contenders lie close together. */
+export const LOAD_ROUNDS = 11;
+
+/** The contender stays under its peer's load for all rounds, so one `warmup` serves them all. */
+export function loadJob(task: string, parameters: Numbers, warmup: number, { isQuick }: Conditions): Job {
+  const times = isQuick ? { warmup: 0, seconds: 0.02 } : { warmup, seconds: 0.25 };
+  return { task, parameters: { ...parameters, ...times }, stays: true, work: { faults: 0 } };
+}
+
 export function timerCount({ isQuick }: Conditions): number {
   return isQuick ? 2000 : 400_000;
 }

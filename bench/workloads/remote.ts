@@ -2,7 +2,7 @@
 import { BATCHES, timesAsFast } from '../harness/targets.js';
 import type { Workload } from '../harness/types.js';
 import { formatCount } from '../report/tables.js';
-import { LOAD_METRICS } from './jobs.js';
+import { LOAD_METRICS, LOAD_ROUNDS, loadJob } from './jobs.js';
 import { pairsThatFit } from './server.js';
 
 const HANDLES = ['ev-handle', 'ev-handle-plain'];
@@ -15,13 +15,13 @@ function remote(name: string, wanted: number, bytes: number, subjects: string[],
     baseline: ['node'],
     metrics: LOAD_METRICS,
     targets: subjects.length > 0 ? [timesAsFast(1, 'Node', ['node'], subjects)] : [],
+    rounds: LOAD_ROUNDS,
     plan(conditions) {
       const connections = pairsThatFit(wanted, conditions);
-      const [warmup, seconds] = conditions.isQuick ? [0, 0.05] : [0.5, 1];
       const over = connections === 1 ? 'one TCP connection' : `${connections} TCP connections`;
       return {
         description: `Round trips of ${formatCount(bytes)} bytes over ${over}, from a client on another core`,
-        jobs: [{ task: 'remote', parameters: { connections, bytes, warmup, seconds }, work: { faults: 0 } }],
+        jobs: [loadJob('remote', { connections, bytes }, 0.5, conditions)],
       };
     },
   };
