@@ -41,7 +41,8 @@ function bundle(input, chunkFileNames) {
     input,
     platform: 'node',
     tsconfig: false,
-    external: (id) => /^(node:|node-gyp-build$|node-ev($|\/)|\.\/register-engine\.js$)/.test(id),
+    external: (id) =>
+      /^(node:|(node-gyp-build|express|fastify|ioredis|ws)$|node-ev($|\/)|\.\/register-engine\.js$)/.test(id),
     transform: { target: 'node20', define: { ADDON_STAMP: JSON.stringify(ADDON_STAMP) } },
     optimization: { inlineConst: { mode: 'all', pass: 2 } },
     output: { dir: 'dist', format: 'cjs', strict: true, chunkFileNames, comments: false, intro },

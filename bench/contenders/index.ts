@@ -42,14 +42,12 @@ function nodeProgram(name: string, ...flags: string[]): () => Promise<Command> {
   return async () => [process.execPath, '--expose-gc', ...flags, built(name)];
 }
 
-function withoutRing(program: () => Promise<Command>): () => Promise<Command> {
-  return async () => ['env', 'NODE_EV_IO_URING=0', ...(await program())];
+function withSetting(setting: string, program: () => Promise<Command>): () => Promise<Command> {
+  return async () => ['env', setting, ...(await program())];
 }
 
-function registered(...settings: string[]): () => Promise<Command> {
-  const program = nodeProgram('app', '-r', path.join(PACKAGE_ROOT, 'dist/register.js'));
-  return async () => ['env', ...settings, ...(await program())];
-}
+const withoutRing = (program: () => Promise<Command>) => withSetting('NODE_EV_IO_URING=0', program);
+const registered = nodeProgram('app', '-r', path.join(PACKAGE_ROOT, 'dist/register.js'));
 
 function bunProgram(name: string): () => Promise<Command> {
   return memoize<Promise<Command>>(async () => {
@@ -86,8 +84,8 @@ export const CONTENDERS: Contender[] = [
   contender('ev-autocork-plain', 'Handle, autocork, no io_uring', withoutRing(nodeProgram('handle')), 'autocork'),
   contender('ev-batch', 'node-ev Batch', nodeProgram('batch'), 'ring'),
   contender('ev-batch-plain', 'Batch, no io_uring', nodeProgram('batch')),
-  contender('ev-register', 'register', registered('NODE_EV_IO_URING=1'), 'ring'),
-  contender('ev-register-plain', 'register, no io_uring', registered('NODE_EV_IO_URING=0'), 'calls'),
+  contender('ev-register', 'register', withSetting('NODE_EV_IO_URING=1', registered), 'ring'),
+  contender('ev-register-plain', 'register, no io_uring', withoutRing(registered), 'calls'),
   contender('node-app', 'Node', nodeProgram('app')),
   contender('bun-app', 'Bun', bunProgram('app')),
   contender('node', 'Node', nodeProgram('node')),
@@ -102,7 +100,7 @@ export const CONTENDERS: Contender[] = [
 ];
 
 /** The flag as a user would give it, on whichever back end the system allows. */
-export const withFlag = contender('ev-flag', 'node -r node-ev/register', registered(), 'any');
+export const withFlag = contender('ev-flag', 'node -r node-ev/register', registered, 'any');
 
 export function contendersNamed(names: string[]): Contender[] {
   return names.flatMap((name) => CONTENDERS.filter((each) => each.name === name));

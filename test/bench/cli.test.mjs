@@ -1,39 +1,11 @@
-import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { WORKLOADS } from '../../dist/bench/workloads/index.js';
+import { launch } from '../support/isolated.mjs';
 import { newDirectory } from '../support/resources.mjs';
-import { newScript, run, start, TIMEOUT } from './programs.mjs';
-
-async function report(args, options) {
-  const { code, stdout, stderr } = await run('cli', ['--quick', '--json', ...args], options);
-  expect(code, stderr).toBe(0);
-  return { ...JSON.parse(stdout), stderr };
-}
-
-function mayBeSkipped(workload, contender) {
-  if (workload === 'http') return spawnSync('wrk', ['--version']).error !== undefined;
-  if (contender === 'perl') return spawnSync('perl', ['-MEV', '-e', '']).status !== 0;
-  // Containers often forbid io_uring.
-  return ['ev-batch', 'c-uring', 'c-multishot'].includes(contender);
-}
-
-test('every contender does the work of every workload', { timeout: TIMEOUT }, async () => {
-  const { workloads } = await report([], { limit: 256 });
-  expect(workloads.map(({ name, rows }) => [name, rows.map(({ contender }) => contender)])).toEqual(
-    WORKLOADS.map(({ name, contenders }) => [name, contenders]),
-  );
-  for (const [index, { name, metrics, rows, verdicts }] of workloads.entries()) {
-    for (const { contender, skipped, metrics: measured } of rows) {
-      if (skipped !== undefined && mayBeSkipped(name, contender)) continue;
-      expect(skipped, `${name}: ${contender}`).toBeUndefined();
-      for (const metric of metrics) expect(measured[metric.name].median).toBeTypeOf('number');
-    }
-    if (rows.some(({ skipped }) => skipped !== undefined)) continue;
-    expect(verdicts).toHaveLength(WORKLOADS[index].targets.flatMap(({ contenders }) => contenders).length);
-  }
-});
+import { hasTool } from '../support/streams.mjs';
+import { newScript, report, run, start } from './programs.mjs';
 
 test('interleaves the rounds of the chosen contenders, with progress on stderr', async () => {
   const { workloads, stderr } = await report(['-w', 'idle', '-c', 'node', '-c', 'ev-blocking', '--rounds', '2']);
@@ -44,6 +16,22 @@ test('interleaves the rounds of the chosen contenders, with progress on stderr',
     'idle, round 2 of 2: node-ev blocking',
   ]);
   expect(workloads[0].rows.map(({ metrics }) => metrics.iteration.samples.length)).toEqual([2, 2]);
+});
+
+test('on a terminal, progress is one line that is cut to fit and then erased', async ({ skip }) => {
+  skip(!hasTool('script', '--version'), "util-linux's script is not installed");
+  const command = 'stty cols 24; "$NODE" dist/bench/cli.js --quick -w idle -c node,ev-blocking';
+  const env = { NODE: process.execPath, SHELL: '/bin/sh' };
+  const { code, stdout } = await launch('script', ['-qec', command, '/dev/null'], { env }).finished;
+  const [before, first, second, rest, ...more] = stdout.split('\r\x1b[K');
+  expect([code, before, first, second, more]).toEqual([
+    0,
+    '',
+    'idle, round 1 of 1: nod',
+    'idle, round 1 of 1: Nod',
+    [],
+  ]);
+  expect(rest).toMatch(/^idle: 1,000 empty iterations/);
 });
 
 test('as `node-ev bench`, prints tables and writes the chart and the figures of a document', async () => {
@@ -92,6 +80,13 @@ test('fails if a contender crashes, which is no reason to skip it', async () => 
   expect(stderr).toContain('Perl EV failed on idle: tool ended with SIGKILL');
 });
 
+test('fails if a contender that stays for its rounds crashes', async () => {
+  const env = { BUN: newScript('[ "$1" = --version ] || { echo "Out of luck" >&2; exit 3; }') };
+  const { code, stderr } = await run('cli', ['--quick', '-w', 'app-http', '-c', 'bun-app'], { env });
+  expect(code).toBe(1);
+  expect(stderr).toMatch(/Bun failed on app-http: \w+ ended with 3: Out of luck/);
+});
+
 test('leaves no process and no file behind when it is interrupted', async () => {
   const [temporary, notes] = [newDirectory(), newDirectory()];
   const compiler = newScript(`trap 'touch "$NOTES/ended"; exit' TERM; touch "$NOTES/began"
@@ -108,7 +103,7 @@ test('leaves no process and no file behind when it is interrupted', async () => 
 });
 
 test.each([
-  [['--workload', 'nothing'], '--workload must be one of overhead, '],
+  [['--workload', 'nothing'], '--workload must be one of app-http, '],
   [['--contender', 'node,'], '--contender must be one of ev-blocking, '],
   [['-w', 'load', '-c', 'perl'], 'No --contender given takes part'],
   [['--rounds', '0'], '--rounds must be a whole number from 1 to 1000'],

@@ -1,9 +1,11 @@
 import { expect, test } from 'vitest';
+import { contendersNamed } from '../../dist/bench/contenders/index.js';
 import { judge } from '../../dist/bench/harness/results.js';
 import { summarize } from '../../dist/bench/harness/statistics.js';
 import { drawChart } from '../../dist/bench/report/chart.js';
 import { formatMarkdown } from '../../dist/bench/report/markdown.js';
 import { formatResult } from '../../dist/bench/report/terminal.js';
+import { WORKLOADS } from '../../dist/bench/workloads/index.js';
 import { precision } from '../../dist/bench/workloads/precision.js';
 import { largeServer } from '../../dist/bench/workloads/server.js';
 
@@ -24,7 +26,9 @@ test('the median is the middle sample, or halfway between the middle two', () =>
 });
 
 test('ratios are against the better Node variant, and each target is judged in its own direction', () => {
-  const samples = { 'ev-blocking': [90, 100, 130], node: [400], 'node-onread': [200], c: [80], perl: [100] };
+  const thrice = (value) => [value, value, value];
+  const peers = { node: thrice(400), 'node-onread': thrice(200), c: thrice(80), perl: thrice(100) };
+  const samples = { 'ev-blocking': [90, 100, 130], ...peers };
   const result = judged(largeServer, 'request', samples);
   expect(result.rows.map(({ speedUp }) => speedUp)).toEqual([2, 0.5, 1, 2.5, 2]);
   expect(verdictsOf(result)).toEqual([
@@ -33,6 +37,20 @@ test('ratios are against the better Node variant, and each target is judged in i
     ['within 1.15x of C', 1.25, false],
   ]);
   expect(formatResult(result)).toMatch(/ev-blocking +100 +±20% +2.00x\n/);
+});
+
+test('a ratio is taken within each round, so a slow spell that meets both contenders does not move it', () => {
+  const { rows } = judged(largeServer, 'request', { 'ev-blocking': [100, 300, 300], node: [200, 200, 600] });
+  expect(rows[0].speedUp).toBe(2);
+});
+
+test.each(WORKLOADS)('every target of $name is judged once all its contenders have run', (workload) => {
+  const sample = Object.fromEntries(workload.metrics.map(({ name }) => [name, 1]));
+  const entries = workload.contenders.map((name) => ({ contender: { name }, samples: [sample] }));
+  expect(contendersNamed(workload.contenders)).toHaveLength(entries.length);
+  expect(judge(workload, { entries }).verdicts).toHaveLength(
+    workload.targets.flatMap((each) => each.contenders).length,
+  );
 });
 
 test('a target is not judged unless all of its peers ran', () => {
