@@ -71,6 +71,12 @@ void evx_each_timer(struct ev_loop* loop, void (*visit)(void*, ev_timer*), void*
   for (int i = 0; i < timercnt; ++i) visit(context, (ev_timer*)ANHE_w(timers[HEAP0 + i]));
 }
 
+double evx_next_multiple(struct ev_loop* loop, const ev_periodic* periodic) {
+  ev_periodic copy = *periodic;
+  periodic_recalc(loop, &copy);
+  return copy.at;
+}
+
 double evx_next_deadline(struct ev_loop* loop) {
   double deadline = timercnt ? ANHE_at(timers[HEAP0]) : INFINITY;
   if (periodiccnt) {

@@ -1,4 +1,4 @@
-/* libev's API, and the few views of its private state that node-ev needs (evx_*). */
+/* libev's API, and what node-ev reads and changes of its private state (evx_*). */
 #ifndef NODE_EV_LIBEV_INTERNALS_H
 #define NODE_EV_LIBEV_INTERNALS_H
 
@@ -31,12 +31,14 @@ bool evx_open(struct ev_loop* loop, unsigned flags);
 /* `is_broken` says that an allocation failed inside libev. What that made unsafe to free is then leaked. */
 void evx_destroy(struct ev_loop* loop, bool is_broken);
 
-/* Time. All of it is on the monotonic clock. */
+/* Time. All but a periodic's is on the monotonic clock. */
 double evx_clock(void);
 double evx_now(struct ev_loop* loop);
 /* Starts the timer, or moves it, to expire at `at`. */
 void evx_timer_schedule(struct ev_loop* loop, ev_timer* timer, double at);
 void evx_each_timer(struct ev_loop* loop, void (*visit)(void* context, ev_timer* timer), void* context);
+/* The time that libev would give a periodic for its offset and interval. */
+double evx_next_multiple(struct ev_loop* loop, const ev_periodic* periodic);
 /* When the next timer or periodic is due; infinity if none is. */
 double evx_next_deadline(struct ev_loop* loop);
 /* Call just before libev looks for expired timers. Does most of that work faster, if they are many. */
@@ -46,7 +48,7 @@ bool evx_reserve(struct ev_loop* loop, int watchers);
 
 /* Pending events. */
 typedef void (*evx_event_sink)(void* context, ev_watcher* watcher, int revents);
-/* Empties the pending queues into `sink`, oldest first. The sink may not call libev. */
+/* Empties the pending queues into `sink`, oldest first. The sink may not start, stop or feed a watcher. */
 void evx_drain(struct ev_loop* loop, evx_event_sink sink, void* context);
 /* Unlike ev_clear_pending this leaves no placeholder, which would hold off idle watchers. */
 bool evx_withdraw_event(struct ev_loop* loop, ev_watcher* watcher);

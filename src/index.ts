@@ -19,12 +19,12 @@ export { EmbedWatcher } from './watchers/embed.js';
 export { ForkWatcher } from './watchers/fork.js';
 export { IdleWatcher } from './watchers/idle.js';
 export { type DescriptorLike, IoWatcher } from './watchers/io.js';
-export { PeriodicWatcher, type Reschedule } from './watchers/periodic.js';
+export { type PeriodicOptions, PeriodicWatcher, type Reschedule } from './watchers/periodic.js';
 export { PrepareWatcher } from './watchers/prepare.js';
 export { feedSignal, type Signal, SignalWatcher } from './watchers/signal.js';
-export { StatWatcher } from './watchers/stat.js';
+export { type StatOptions, StatWatcher } from './watchers/stat.js';
 export type { Timeouts, TimeoutsOptions } from './watchers/timeouts.js';
-export { TimerWatcher } from './watchers/timer.js';
+export { type TimerOptions, TimerWatcher } from './watchers/timer.js';
 export { type Callback, Watcher, type WatcherOptions } from './watchers/watcher.js';
 
 /** {@link Loop.io} of the default loop. */

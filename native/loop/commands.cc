@@ -26,6 +26,12 @@ inline bool holdsTimer(const Slot& slot) { return slot.watcher.active != 0 && is
 
 }  // namespace
 
+ev_io& Loop::slabIo(uint32_t id) {
+  Slot& slot = slab_[id];
+  if (slot.watcher.active == 0 || holdsTimer(slot)) throw Misuse{"no such io watcher"};
+  return slot.io;
+}
+
 void Loop::applyCommands() {
   const int count = std::min(std::exchange(shared_[layout::COMMAND_COUNT], 0), layout::COMMAND_CAPACITY);
   const Command* commands = shared_.commands();

@@ -1,6 +1,20 @@
 #include "native/loop/loop.h"
 
+#include <cmath>
+
+#include "native/watchers/pri.h"
+
 namespace nev {
+namespace {
+
+// A timer that was `due` has fired. If its next time had passed too, libev has made that the present.
+void restorePhase(struct ev_loop* loop, ev_timer* timer, double due) {
+  const double now = evx_now(loop);
+  if (due + timer->repeat >= now) return;
+  evx_timer_schedule(loop, timer, now + timer->repeat - std::fmod(now - due, timer->repeat));
+}
+
+}  // namespace
 
 Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header, Napi::Function turn, Napi::Object scope)
     : environment_(environment),
@@ -100,6 +114,7 @@ inline void Loop::accept(ev_watcher* watcher, int revents) {
   wasBusy_ |= revents != EV_CHECK;
   const uint32_t id = watcher->id;
   if (id == 0) {
+    if (passOnPri(watcher)) return;
     // One of a backend's own, which only feeds other watchers.
     insideLibev([&] { anonymous_.push_back({watcher, revents}); });
     return;
@@ -114,7 +129,10 @@ inline void Loop::accept(ev_watcher* watcher, int revents) {
     shared_.deactivate(id);
     if (!isSlabTimer(watcher)) insideLibev([&] { finished_.push_back(id); });
   } else if (isSlabTimer(watcher)) {
-    shared_.record(id).deadline = reinterpret_cast<ev_timer*>(watcher)->at;
+    Record& record = shared_.record(id);
+    auto* timer = reinterpret_cast<ev_timer*>(watcher);
+    if ((record.flags & layout::KEEPS_PHASE) != 0) restorePhase(ev(), timer, record.deadline);
+    record.deadline = timer->at;
   }
   shared_.enqueue(id, revents);
 }
@@ -146,6 +164,7 @@ void Loop::renew() {
   // Without a fork, the cause is a watched file that was closed here and is open elsewhere. More may follow.
   if (evx_has_stale_registration(ev())) shared_[layout::STOPS_AT_ONCE] = 1;
   waiter_.renew();
+  for (const auto& [id, watcher] : watchers_) watcher->renew();
   sharesKernelState_ = false;
 }
 
@@ -197,6 +216,7 @@ bool Loop::letGo(int fd) noexcept {
     if (shared_[layout::RECORDS_MOVED] != 0) useReserved();
     applyCommands();
     if (engine_) engine_->onClose(fd);
+    failPri(*this, fd);
     if (evx_fd_is_registered(ev(), fd) && ownsKernelState()) waiter_.letGo(fd);
     return evx_fd_recheck(ev(), fd) || ev_pending_count(ev()) != 0;
   } catch (const LibevOutOfMemory&) {

@@ -75,12 +75,18 @@ class Loop : Pinned {
   }
   void stop(uint32_t id) { watchers_.erase(id); }
   template <typename Kind>
-  Kind& watcher(uint32_t id) const {
+  Kind* find(uint32_t id) const {
     const auto found = watchers_.find(id);
-    Kind* watcher = found == watchers_.end() ? nullptr : dynamic_cast<Kind*>(found->second.get());
+    return found == watchers_.end() ? nullptr : dynamic_cast<Kind*>(found->second.get());
+  }
+  template <typename Kind>
+  Kind& watcher(uint32_t id) const {
+    Kind* watcher = find<Kind>(id);
     if (watcher == nullptr) throw Misuse{"no such watcher"};
     return *watcher;
   }
+  // The started io watcher `id`.
+  ev_io& slabIo(uint32_t id);
   // Gives a libev watcher the id and priority of its JavaScript twin.
   void label(ev_watcher* watcher, uint32_t id) const;
   // Queues an event for `id` ahead of all others of this iteration.

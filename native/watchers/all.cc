@@ -4,6 +4,7 @@
 #include "native/watchers/child.cc"
 #include "native/watchers/periodic.cc"
 #include "native/watchers/plain.cc"
+#include "native/watchers/pri.cc"
 #include "native/watchers/signal.cc"
 #include "native/watchers/stat.cc"
 // NOLINTEND(bugprone-suspicious-include)
@@ -13,6 +14,7 @@ void nev::exportWatchers(Exports& exports) {
   exportChild(exports);
   exportPeriodic(exports);
   exportPlain(exports);
+  exportPri(exports);
   exportSignal(exports);
   exportStat(exports);
 }

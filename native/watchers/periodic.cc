@@ -12,9 +12,12 @@ constexpr double kFarFuture = 1e30;
 class PeriodicWatcher final : public Watcher {
  public:
   // With a `rescheduler`, `at` is the first time, and that watcher gets an event when libev wants another.
-  PeriodicWatcher(Loop& loop, uint32_t id, double at, double interval, uint32_t rescheduler)
+  PeriodicWatcher(Loop& loop, uint32_t id, double at, double interval, uint32_t rescheduler, bool catchesUp)
       : started_(loop, id, [&](Periodic* periodic) {
-          ev_periodic_set(periodic, at, interval, rescheduler != 0 ? reschedule : nullptr);
+          // libev itself fires an absolute time that was jumped over.
+          const bool isAsked = rescheduler != 0 || (catchesUp && interval > 0);
+          ev_periodic_set(periodic, at, interval, isAsked ? reschedule : nullptr);
+          periodic->catchesUp = catchesUp;
           periodic->loop = &loop;
           periodic->rescheduler = rescheduler;
           periodic->next = at;
@@ -31,12 +34,18 @@ class PeriodicWatcher final : public Watcher {
   struct Periodic : ev_periodic {
     Loop* loop;
     uint32_t rescheduler;
+    bool catchesUp;
     std::optional<double> next;
   };
 
-  // libev calls this in the middle of its own work, where JavaScript cannot safely run.
-  static double reschedule(ev_periodic* watcher, double /*now*/) {
+  // libev calls this at the start, when the watcher fires, and when the clock has jumped. It is then in
+  // the middle of its own work, where JavaScript cannot safely run.
+  static double reschedule(ev_periodic* watcher, double now) {
     auto* periodic = static_cast<Periodic*>(watcher);
+    struct ev_loop* loop = periodic->loop->ev();
+    // If it is firing anyway, the two events merge.
+    if (periodic->catchesUp && ev_is_active(watcher) && watcher->at <= now) ev_feed_event(loop, watcher, EV_PERIODIC);
+    if (periodic->rescheduler == 0) return evx_next_multiple(loop, watcher);
     if (const auto next = std::exchange(periodic->next, std::nullopt)) return *next;
     periodic->loop->enqueueFirst(periodic->rescheduler);
     return kFarFuture;
@@ -45,9 +54,9 @@ class PeriodicWatcher final : public Watcher {
   Started<ev_periodic, ev_periodic_start, ev_periodic_stop, Periodic> started_;
 };
 
-void startPeriodic(Loop& loop, uint32_t id, double at, double interval, uint32_t rescheduler) {
+void startPeriodic(Loop& loop, uint32_t id, double at, double interval, uint32_t rescheduler, bool catchesUp) {
   if (rescheduler != 0) loop.checkId(rescheduler);
-  loop.start<PeriodicWatcher>(id, at, interval, rescheduler);
+  loop.start<PeriodicWatcher>(id, at, interval, rescheduler, catchesUp);
   loop.waiter().noteDescriptors();
 }
 

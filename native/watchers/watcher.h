@@ -8,6 +8,8 @@ namespace nev {
 class Watcher : Pinned {
  public:
   virtual ~Watcher() = default;
+  // The loop is replacing its kernel objects, as after a fork.
+  virtual void renew() {}
 };
 
 }  // namespace nev

@@ -6,6 +6,8 @@ export const NONE = 0;
 export const READ = 0x01;
 /** The descriptor can be written without blocking. */
 export const WRITE = 0x02;
+/** The descriptor has POLLPRI: a GPIO edge, pressure, a changed mount table, urgent TCP data. Linux only; not libev's. */
+export const PRI = 0x04;
 export const TIMER = 0x100;
 export const PERIODIC = 0x200;
 export const SIGNAL = 0x400;

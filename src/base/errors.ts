@@ -15,6 +15,11 @@ export function wrongType(name: string, expected: string, value: unknown): Coded
   return codedError('ERR_INVALID_ARG_TYPE', `"${name}" must be ${expected}. Received ${show(value)}`, TypeError);
 }
 
+export function missingArgument(name: string, all: string[]): CodedError {
+  const message = `"${name}" is missing before the callback. The arguments are (${all.join(', ')})`;
+  return codedError('ERR_INVALID_ARG_TYPE', message, TypeError);
+}
+
 export function outOfRange(name: string, expected: string, value: unknown): CodedError {
   return codedError('ERR_OUT_OF_RANGE', `"${name}" must be ${expected}. Received ${show(value)}`, RangeError);
 }

@@ -1,3 +1,4 @@
+import { checkObject } from './validate.js';
 import { warnOnce } from './warnings.js';
 
 /** Bounds the output and the memory for a program that passes, say, a dictionary as options. */
@@ -42,6 +43,12 @@ export function warnOfUnknownOptions<T extends object>(options: T, known: readon
   } catch {
     // A proxy that does not list its keys.
   }
+}
+
+/** Throws unless `options` is an object, and warns of its unknown keys. */
+export function checkOptions<T extends object>(options: T, known: readonly (keyof T & string)[]): T {
+  warnOfUnknownOptions(checkObject('options', options), known);
+  return options;
 }
 
 /** V8 inlines this, which it does not do for `includes`. */

@@ -1,5 +1,5 @@
 // Each check returns the value in the form that the caller needs, or throws naming the argument.
-import { outOfRange, wrongThis, wrongType } from './errors.js';
+import { missingArgument, outOfRange, wrongThis, wrongType } from './errors.js';
 
 export const MAX_INT32 = 0x7fffffff;
 
@@ -37,6 +37,17 @@ export function checkFunction<F>(name: string, value: F): F {
 export function checkFunctionOrNull<F>(name: string, value: F | null): F | null {
   if (typeof value !== 'function' && value !== null) throw wrongType(name, 'a function or null', value);
   return value;
+}
+
+/**
+ * For a call whose callback is not in its place. If it stands in that of an earlier argument, as in
+ * `timer(1, callback)`, it is that argument which is missing. `earlier` has them by name, in order.
+ */
+export function checkCallbackPlace(earlier: Record<string, unknown>, callback: unknown): void {
+  if (callback === null) return;
+  const names = Object.keys(earlier);
+  const name = names.find((each) => typeof earlier[each] === 'function');
+  if (name !== undefined) throw missingArgument(name, [...names, 'callback']);
 }
 
 export function checkObject<T>(name: string, value: T): T {

@@ -53,7 +53,9 @@ interface Addon {
 
   /** For the kinds that have no settings. `event` is the one that the kind fires with. */
   startPlain(loop: LoopId, id: number, event: number): void;
-  startPeriodic(loop: LoopId, id: number, at: number, interval: number, rescheduler: number): void;
+  startPeriodic(loop: LoopId, id: number, at: number, interval: number, rescheduler: number, catchesUp: boolean): void;
+  /** Adds PRI to the io watcher `id`, until `stopWatcher`. */
+  startPri(loop: LoopId, id: number): void;
   startSignal(loop: LoopId, id: number, signum: number): void;
   startExitWatcher(loop: LoopId, id: number, pid: number): void;
   startAsync(loop: LoopId, id: number, asyncHandle: number): void;

@@ -92,12 +92,16 @@ export const RECORD_DEADLINE = 2;
 export const LEVEL_MASK = 7;
 export const LEVELS = 5;
 export const KEEPALIVE = 8;
+export const KEEPS_PHASE = 16;
 /** How many bits the flags above take. They are a watcher's traits: its object keeps them while it has no id. */
-export const TRAITS_BITS = 4;
-export const ACTIVE = 16;
-export const PENDING = 32;
+export const TRAITS_BITS = 5;
+export const ACTIVE = 32;
+export const PENDING = 64;
 /** The id has been lent to the loop's C watchers, and the addon keeps its record. */
-export const LENT = 64;
+export const LENT = 128;
+
+/** The constant `PRI`: a bit that libev leaves free. */
+export const EVENT_PRI = 4;
 
 /** The id of all the engine's libev watchers. */
 export const ENGINE_ID = 3;

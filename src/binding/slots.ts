@@ -21,12 +21,14 @@ export const TRAITS_BITS = layout.TRAITS_BITS;
 
 /**
  * A watcher's traits are the settings that the addon reads too: its level, which is its priority counted
- * from 0, and whether it is keepalive. They are packed as the flags of its record hold them.
+ * from 0, `keepalive`, and a timer's `keepPhase`. They are packed as the flags of its record hold them.
  */
 export const traits = {
-  pack: (level: number, keepalive: boolean): number => level | (keepalive ? layout.KEEPALIVE : 0),
   level: (packed: number): number => packed & layout.LEVEL_MASK,
   isKeepalive: (packed: number): boolean => (packed & layout.KEEPALIVE) !== 0,
+  withLevel: (packed: number, level: number): number => (packed & ~layout.LEVEL_MASK) | level,
+  withKeepalive: (packed: number, on: boolean): number => (on ? packed | layout.KEEPALIVE : packed & ~layout.KEEPALIVE),
+  keepingPhase: (packed: number): number => packed | layout.KEEPS_PHASE,
 };
 
 /**

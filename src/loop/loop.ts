@@ -3,14 +3,15 @@ import type { PathLike } from 'node:fs';
 import { type InspectOptions, inspect } from 'node:util';
 import { BREAK_ALL, BREAK_ONE, FLAG_AUTO, RUN_NOWAIT, RUN_ONCE } from '../base/constants.js';
 import { outOfRange, wrongState } from '../base/errors.js';
+import { checkOptions } from '../base/options.js';
 import {
   checkBoolean,
+  checkCallbackPlace,
   checkDescriptor,
   checkDuration,
   checkFunction,
   checkFunctionOrNull,
   checkInteger,
-  checkObject,
   checkRevents,
   checkThis,
 } from '../base/validate.js';
@@ -27,14 +28,14 @@ import { ForkWatcher } from '../watchers/fork.js';
 import { Helpers } from '../watchers/helpers.js';
 import { IdleWatcher } from '../watchers/idle.js';
 import { type DescriptorLike, IoWatcher } from '../watchers/io.js';
-import { PeriodicWatcher, type Reschedule } from '../watchers/periodic.js';
+import { type PeriodicOptions, PeriodicWatcher, type Reschedule } from '../watchers/periodic.js';
 import { PrepareWatcher } from '../watchers/prepare.js';
 import { type Signal, SignalWatcher } from '../watchers/signal.js';
 import { feedSignalWatchers } from '../watchers/signal-hub.js';
 import { checkSignal } from '../watchers/signal-names.js';
-import { StatWatcher } from '../watchers/stat.js';
+import { type StatOptions, StatWatcher } from '../watchers/stat.js';
 import { Timeouts, type TimeoutsOptions } from '../watchers/timeouts.js';
-import { TimerWatcher } from '../watchers/timer.js';
+import { type TimerOptions, TimerWatcher } from '../watchers/timer.js';
 import type { Callback, Watcher, WatcherOptions } from '../watchers/watcher.js';
 import { startOnce, type WaitOptions, waitFor } from './once.js';
 
@@ -227,7 +228,9 @@ export class Loop {
 
   /** Calls `callback` once: when `fd` has one of `events`, or with `TIMER` after `timeout` seconds. */
   once(fd: DescriptorLike | null, events: number, timeout: number | null, callback: (revents: number) => void): void {
-    startOnce(Loop.#use(this), fd, events, timeout, checkFunction('callback', callback));
+    const core = Loop.#use(this);
+    if (typeof callback !== 'function') checkCallbackPlace({ fd, events, timeout }, callback);
+    startOnce(core, fd, events, timeout, checkFunction('callback', callback));
   }
 
   /** `once` as a promise of the events. It rejects if `signal` aborts or the loop is destroyed. */
@@ -294,14 +297,16 @@ export class Loop {
     return `Loop ${inspect({ ...fields, pendingCount, iteration }, options)}`;
   }
 
-  /** Watches a descriptor for `READ`, `WRITE` or both. */
+  /** Watches a descriptor for any of `READ`, `WRITE` and `PRI`. */
   io<Data = unknown>(
     fd: DescriptorLike,
     events: number,
     callback: Callback<IoWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): IoWatcher<Data> {
-    return new IoWatcher(Loop.#use(this), fd, events, callback, options);
+    const core = Loop.#use(this);
+    if (typeof callback !== 'function') checkCallbackPlace({ fd, events }, callback);
+    return new IoWatcher(core, fd, events, callback, options);
   }
 
   /** Fires after `after` seconds, then every `repeat` seconds unless that is 0. */
@@ -309,16 +314,18 @@ export class Loop {
     after: number,
     repeat: number,
     callback: Callback<TimerWatcher<Data>> | null,
-    options?: WatcherOptions<Data>,
+    options?: TimerOptions<Data>,
   ): TimerWatcher<Data> {
-    return new TimerWatcher(Loop.#use(this), after, repeat, callback, options);
+    const core = Loop.#use(this);
+    if (typeof callback !== 'function') checkCallbackPlace({ after, repeat }, callback);
+    return new TimerWatcher(core, after, repeat, callback, options);
   }
 
   /** Many timeouts under one callback, which gets the key of each that expires. */
   timeouts(callback: (key: number) => void, options: TimeoutsOptions = {}): Timeouts {
     const core = Loop.#use(this);
     checkFunction('callback', callback);
-    const { priority, keepalive } = checkObject('options', options);
+    const { priority, keepalive } = checkOptions(options, ['priority', 'keepalive']);
     return new Timeouts(
       callback,
       (onEvent) => new TimerWatcher(core, 0, 0, onEvent, { start: false, priority, keepalive }),
@@ -331,9 +338,11 @@ export class Loop {
     interval: number,
     reschedule: Reschedule<PeriodicWatcher<Data>> | null,
     callback: Callback<PeriodicWatcher<Data>> | null,
-    options?: WatcherOptions<Data>,
+    options?: PeriodicOptions<Data>,
   ): PeriodicWatcher<Data> {
-    return new PeriodicWatcher(Loop.#use(this), at, interval, reschedule, callback, options);
+    const core = Loop.#use(this);
+    if (typeof callback !== 'function') checkCallbackPlace({ at, interval, reschedule }, callback);
+    return new PeriodicWatcher(core, at, interval, reschedule, callback, options);
   }
 
   /** Watches for a signal, given by name or number. */
@@ -342,7 +351,9 @@ export class Loop {
     callback: Callback<SignalWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): SignalWatcher<Data> {
-    return new SignalWatcher(Loop.#use(this), signal, callback, options);
+    const core = Loop.#use(this);
+    if (typeof callback !== 'function') checkCallbackPlace({ signal }, callback);
+    return new SignalWatcher(core, signal, callback, options);
   }
 
   /** Watches for the end of a process, or with pid 0 of any child. `trace` adds stops and continues. */
@@ -352,7 +363,9 @@ export class Loop {
     callback: Callback<ChildWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
   ): ChildWatcher<Data> {
-    return new ChildWatcher(Loop.#use(this), pid, trace, callback, options);
+    const core = Loop.#use(this);
+    if (typeof callback !== 'function') checkCallbackPlace({ pid, trace }, callback);
+    return new ChildWatcher(core, pid, trace, callback, options);
   }
 
   /** Watches the attributes of a path, polling every `interval` seconds where it has to. */
@@ -360,9 +373,11 @@ export class Loop {
     path: PathLike,
     interval: number,
     callback: Callback<StatWatcher<Data>> | null,
-    options?: WatcherOptions<Data>,
+    options?: StatOptions<Data>,
   ): StatWatcher<Data> {
-    return new StatWatcher(Loop.#use(this), path, interval, callback, options);
+    const core = Loop.#use(this);
+    if (typeof callback !== 'function') checkCallbackPlace({ path, interval }, callback);
+    return new StatWatcher(core, path, interval, callback, options);
   }
 
   /** Fires whenever the loop has nothing else to do. */

@@ -1,6 +1,7 @@
 import { READ } from '../base/constants.js';
 import { aborted, loopDestroyed, wrongType } from '../base/errors.js';
-import { checkAbortSignal, checkDelay, checkObject } from '../base/validate.js';
+import { checkOptions } from '../base/options.js';
+import { checkAbortSignal, checkDelay } from '../base/validate.js';
 import type { Core } from '../core/core.js';
 import { CleanupWatcher } from '../watchers/cleanup.js';
 import { Helpers } from '../watchers/helpers.js';
@@ -18,6 +19,7 @@ export interface WaitOptions {
   signal?: AbortSignal;
 }
 
+const WAIT_OPTIONS = ['fd', 'events', 'timeout', 'signal'] as const;
 const STOPPED = { start: false } as const;
 
 /** @internal Returns the started watchers. As in libev, a negative timeout is none. */
@@ -54,7 +56,7 @@ export function startOnce(
 /** @internal */
 export function waitFor(core: Core, options: WaitOptions): Promise<number> {
   return new Promise((resolve, reject) => {
-    const { fd, events = READ, timeout, signal } = checkObject('options', options);
+    const { fd, events = READ, timeout, signal } = checkOptions(options, WAIT_OPTIONS);
     if (signal !== undefined && checkAbortSignal('options.signal', signal).aborted) throw aborted(signal);
     if (core.isDestroying) throw loopDestroyed();
     const watchers = startOnce(core, fd, events, timeout, (revents) => {

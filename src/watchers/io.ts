@@ -1,4 +1,4 @@
-import { READ, WRITE } from '../base/constants.js';
+import { PRI, READ, WRITE } from '../base/constants.js';
 import { checkDescriptor, checkInteger, checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import { traits } from '../binding/slots.js';
@@ -16,10 +16,15 @@ function checkOpenDescriptor(value: unknown): number {
 
 /** @internal */
 export function checkEvents(events: unknown): number {
-  return checkInteger('events', events, 0, READ | WRITE);
+  return checkInteger('events', events, 0, READ | WRITE | PRI);
 }
 
-/** Fires while a descriptor can be read or written. If it is found closed, the watcher stops with `ERROR`. */
+function eventNames(events: number): string {
+  const names = Object.entries({ READ, WRITE, PRI }).flatMap(([name, bit]) => ((events & bit) !== 0 ? [name] : []));
+  return names.join('|') || 'NONE';
+}
+
+/** Fires while a descriptor can be read or written, or has `PRI`. If it is found closed, the watcher stops with `ERROR`. */
 export class IoWatcher<Data = unknown> extends Watcher<Data> {
   declare private _fd: number;
   declare private _events: number;
@@ -47,7 +52,7 @@ export class IoWatcher<Data = unknown> extends Watcher<Data> {
     checkThis(this, IoWatcher).set(fd, this._events);
   }
 
-  /** `READ`, `WRITE`, both or neither. Setting it restarts an active watcher. */
+  /** Any of `READ`, `WRITE` and `PRI`, or none. Setting it restarts an active watcher. */
   get events(): number {
     return checkThis(this, IoWatcher)._events;
   }
@@ -73,12 +78,22 @@ export class IoWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _arm(id: number): void {
-    this._core.channel.startIo(id, traits.level(this._traits), this._fd, this._events);
+    const { channel } = this._core;
+    channel.startIo(id, traits.level(this._traits), this._fd, this._events & ~PRI);
+    if ((this._events & PRI) === 0) return;
+    try {
+      addon.startPri(channel.loopId, id);
+    } catch (error) {
+      this._disarm(id);
+      throw error;
+    }
   }
 
   /** @internal */
   _disarm(id: number): void {
-    this._core.channel.stopIo(id, this._fd);
+    const { channel } = this._core;
+    channel.stopIo(id, this._fd);
+    if ((this._events & PRI) !== 0) channel.stopWatcher(id);
   }
 
   /** @internal */
@@ -88,6 +103,6 @@ export class IoWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   override _describe(): object {
-    return { fd: this._fd, events: ['NONE', 'READ', 'WRITE', 'READ|WRITE'][this._events] };
+    return { fd: this._fd, events: eventNames(this._events) };
   }
 }

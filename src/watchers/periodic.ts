@@ -1,14 +1,23 @@
 import { types } from 'node:util';
 import { MAXPRI } from '../base/constants.js';
 import { outOfRange, wrongState, wrongType } from '../base/errors.js';
-import { checkDuration, checkFunctionOrNull, checkThis } from '../base/validate.js';
+import { checkOptions } from '../base/options.js';
+import { checkBoolean, checkDuration, checkFunctionOrNull, checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
 import { Helpers } from './helpers.js';
-import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+import { type Callback, COMMON_OPTIONS, Watcher, type WatcherOptions } from './watcher.js';
 
 /** Returns the next time to fire, in seconds since the epoch, no earlier than `now`. */
 export type Reschedule<W> = (watcher: W, now: number) => number | Date;
+
+/** The last argument of `periodic`. */
+export interface PeriodicOptions<Data = unknown> extends WatcherOptions<Data> {
+  /** If the clock jumps over one or more due times, as in a suspend, it fires once at once. Default: false. */
+  catchUp?: boolean;
+}
+
+const OPTIONS = [...COMMON_OPTIONS, 'catchUp'] as const;
 
 /** The range of a `Date`. Beyond it, libev's arithmetic on intervals loses its precision and can spin. */
 const MAX_SECONDS = 8.64e12;
@@ -39,6 +48,7 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
   /** `_offset`, or the latest result of `reschedule`. */
   private _givenTime = 0;
   private _isRescheduling = false;
+  private _catchesUp = false;
 
   /** @internal */
   constructor(
@@ -47,7 +57,7 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
     interval: number,
     reschedule: Reschedule<PeriodicWatcher<Data>> | null,
     callback: Callback<PeriodicWatcher<Data>> | null,
-    options?: WatcherOptions<Data>,
+    options?: PeriodicOptions<Data>,
   ) {
     super(core, callback);
     this.set(at, interval, reschedule);
@@ -139,13 +149,19 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
+  override _takeOwnOptions(options: PeriodicOptions<Data>): void {
+    const { catchUp = false } = checkOptions(options, OPTIONS);
+    this._catchesUp = checkBoolean('options.catchUp', catchUp);
+  }
+
+  /** @internal */
   _arm(id: number): void {
     if (this._reschedule !== null) {
       this._helpers ??= new Helpers(this._core, this, MAXPRI);
       this._rescheduler = this._helpers.addTask(() => this._moveOn()).start();
     }
     const rescheduler = this._rescheduler?._id ?? 0;
-    addon.startPeriodic(this._core.channel.loopId, id, this._givenTime, this._interval, rescheduler);
+    addon.startPeriodic(this._core.channel.loopId, id, this._givenTime, this._interval, rescheduler, this._catchesUp);
   }
 
   /** @internal */

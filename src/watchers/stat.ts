@@ -1,15 +1,24 @@
-import { lstatSync, type PathLike, type Stats } from 'node:fs';
+import { lstatSync, type PathLike, type Stats, statSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
 import { NONE, STAT } from '../base/constants.js';
 import { outOfRange, wrongType } from '../base/errors.js';
-import { checkDuration, checkThis } from '../base/validate.js';
+import { checkOptions } from '../base/options.js';
+import { checkBoolean, checkDuration, checkThis } from '../base/validate.js';
 import type { Core } from '../core/core.js';
 import { Helpers } from './helpers.js';
 import { PathNotifier } from './path-notifier.js';
 import { isSameRoute, routeOf } from './path-route.js';
 import { TimerWatcher } from './timer.js';
-import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+import { type Callback, COMMON_OPTIONS, Watcher, type WatcherOptions } from './watcher.js';
+
+/** The last argument of `stat`. */
+export interface StatOptions<Data = unknown> extends WatcherOptions<Data> {
+  /** Watches what the path leads to, through a symbolic link at its end too. Default: false. */
+  follow?: boolean;
+}
+
+const OPTIONS = [...COMMON_OPTIONS, 'follow'] as const;
 
 const MAX_PATH_BYTES = 4095;
 const SLASH = 0x2f;
@@ -44,11 +53,12 @@ function isSame(a: Stats | null, b: Stats | null): boolean {
   return a === null || b === null ? a === b : COMPARED.every((field) => a[field] === b[field]);
 }
 
-/** Fires when what `lstat` says of a path changes, including when the path appears or goes. */
+/** Fires when what `lstat`, or with `follow` `stat`, says of a path changes, including when the path appears or goes. */
 export class StatWatcher<Data = unknown> extends Watcher<Data> {
   private _path: PathLike = '';
   private _absolutePath: Buffer = Buffer.alloc(0);
   private _interval = 0;
+  private _follows = false;
   private _attr: Stats | null = null;
   private _prev: Stats | null = null;
   private readonly _helpers: Helpers = new Helpers(this._core, this);
@@ -61,7 +71,7 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
     path: PathLike,
     interval: number,
     callback: Callback<StatWatcher<Data>> | null,
-    options?: WatcherOptions<Data>,
+    options?: StatOptions<Data>,
   ) {
     super(core, callback);
     this.set(path, interval);
@@ -126,7 +136,7 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
 
   private _examine(): Stats | null {
     try {
-      return lstatSync(this._absolutePath, { throwIfNoEntry: false }) ?? null;
+      return (this._follows ? statSync : lstatSync)(this._absolutePath, { throwIfNoEntry: false }) ?? null;
     } catch {
       // As in libev, a path that cannot be examined counts as absent.
       return null;
@@ -149,7 +159,7 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
   private _listen(poll: TimerWatcher): boolean {
     const notifier = PathNotifier.of(this._core);
     if (notifier === null) return false;
-    const findRoute = () => routeOf(this._absolutePath.toString('latin1'), false);
+    const findRoute = () => routeOf(this._absolutePath.toString('latin1'), this._follows);
     const route = findRoute();
     const isAnnounced = notifier.listen(poll, route);
     if (!isSameRoute(route, findRoute())) poll._feed(NONE);
@@ -162,6 +172,12 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
     this._prev = this._attr;
     this._attr = attr;
     this._feed(STAT);
+  }
+
+  /** @internal */
+  override _takeOwnOptions(options: StatOptions<Data>): void {
+    const { follow = false } = checkOptions(options, OPTIONS);
+    this._follows = checkBoolean('options.follow', follow);
   }
 
   /** @internal */

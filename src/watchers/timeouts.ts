@@ -61,7 +61,7 @@ export class Timeouts {
     const delay = checkDelay('seconds', seconds) > 0 ? seconds : 0;
     core.setTimeBase();
     const deadline = core.channel.runningTime + delay;
-    if (this.#deadlines.set(key, deadline) && deadline < this.#timerDeadline) this.#schedule();
+    if (this.#liveDeadlines().set(key, deadline) && deadline < this.#timerDeadline) this.#schedule();
     return this;
   }
 
@@ -109,9 +109,9 @@ export class Timeouts {
     checkThis(this, Timeouts).clear();
   }
 
-  /** The keys go with the loop. */
+  /** The keys go when the timer is stopped from outside: with its loop, or through `loop.watchers()`. */
   #liveDeadlines(): Deadlines {
-    if (this.#core.isDestroyed && this.#deadlines.size > 0) this.#deadlines = new Deadlines();
+    if (this.#timer._id === 0 && this.#deadlines.size > 0) this.clear();
     return this.#deadlines;
   }
 

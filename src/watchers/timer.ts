@@ -1,11 +1,21 @@
-import { checkDelay, checkDuration, checkThis } from '../base/validate.js';
+import { checkOptions } from '../base/options.js';
+import { checkBoolean, checkDelay, checkDuration, checkThis } from '../base/validate.js';
 import { traits } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
-import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+import { type Callback, COMMON_OPTIONS, Watcher, type WatcherOptions } from './watcher.js';
+
+/** The last argument of `timer`. */
+export interface TimerOptions<Data = unknown> extends WatcherOptions<Data> {
+  /** After a stall it fires once, and then at the times that it would have without the stall. Default: false. */
+  keepPhase?: boolean;
+}
+
+const OPTIONS = [...COMMON_OPTIONS, 'keepPhase'] as const;
 
 /**
  * Fires after a delay on the monotonic clock, and then every `repeat` seconds if that is not zero.
- * It is never early and does not drift. As in libev, `stop()` and `start()` pause and continue it.
+ * It is never early. Lateness does not add up, unless it exceeds `repeat`: see `keepPhase`.
+ * As in libev, `stop()` and `start()` pause and continue it.
  */
 export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   // Both are null for zero. V8 would give a field that is always a number a box in every timer.
@@ -19,7 +29,7 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     after: number,
     repeat: number,
     callback: Callback<TimerWatcher<Data>> | null,
-    options?: WatcherOptions<Data>,
+    options?: TimerOptions<Data>,
   ) {
     super(core, callback);
     this._after = checkDelay('after', after);
@@ -89,6 +99,12 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   private _timeLeft(): number {
     this._core.setTimeBase();
     return this._core.slots.timeLeft(this._id);
+  }
+
+  /** @internal */
+  override _takeOwnOptions(options: TimerOptions<Data>): void {
+    const { keepPhase = false } = checkOptions(options, OPTIONS);
+    if (checkBoolean('options.keepPhase', keepPhase)) this._setTraits(traits.keepingPhase(this._traits));
   }
 
   /** @internal */

@@ -1,14 +1,8 @@
 import { type InspectOptions, inspect } from 'node:util';
 import { MAXPRI, MINPRI, NONE } from '../base/constants.js';
 import { illegalConstructor, outOfRange, wrongType } from '../base/errors.js';
-import {
-  checkAbortSignal,
-  checkBoolean,
-  checkFunctionOrNull,
-  checkObject,
-  checkRevents,
-  checkThis,
-} from '../base/validate.js';
+import { checkOptions } from '../base/options.js';
+import { checkAbortSignal, checkBoolean, checkFunctionOrNull, checkRevents, checkThis } from '../base/validate.js';
 import { TRAITS_BITS, TRAITS_MASK, traits } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
 import type { Loop } from '../core/upper-layers.js';
@@ -32,7 +26,10 @@ export interface WatcherOptions<Data = unknown> {
   signal?: AbortSignal;
 }
 
-const DEFAULT_TRAITS = traits.pack(-MINPRI, true);
+/** @internal */
+export const COMMON_OPTIONS = ['start', 'priority', 'keepalive', 'data', 'signal'] as const;
+
+const DEFAULT_TRAITS = traits.withKeepalive(traits.withLevel(0, -MINPRI), true);
 
 function checkLevel(name: string, priority: unknown): number {
   if (typeof priority !== 'number') throw wrongType(name, 'a number', priority);
@@ -57,12 +54,16 @@ export abstract class Watcher<Data = unknown> {
   /** Free for the program's use. */
   declare data: Data;
 
-  /** @internal A subclass sets its fields, then calls `_begin`. */
-  constructor(core: Core, callback: Callback<never> | null) {
+  /** @hidden The classes are for `instanceof`. This signature is the one that programs see, and none can call. */
+  constructor(useAMethodOfLoopInsteadOfNew: never);
+  /** @internal A subclass checks its arguments and sets its fields, then calls `_begin`. */
+  constructor(core: Core, callback: Callback<never> | null);
+  constructor(core: Core, callback?: Callback<never> | null) {
     if ((core as Core | undefined)?.slots === undefined) throw illegalConstructor();
     this._core = core;
     this._idAndTraits = DEFAULT_TRAITS;
-    this._handler = checkFunctionOrNull('callback', callback);
+    // Checked in `_begin`, so that of several bad arguments the first is named.
+    this._handler = callback as Callback<never> | null;
   }
 
   static {
@@ -109,7 +110,7 @@ export abstract class Watcher<Data = unknown> {
 
   set priority(priority: number) {
     checkThis(this, Watcher);
-    const packed = traits.pack(checkLevel('priority', priority), this.keepalive);
+    const packed = traits.withLevel(this._traits, checkLevel('priority', priority));
     const { slots } = this._core;
     const wasActive = this._stopToChange();
     // An expired timer is inactive but may still be pending; its event moves along.
@@ -127,7 +128,7 @@ export abstract class Watcher<Data = unknown> {
   set keepalive(keepalive: boolean) {
     checkThis(this, Watcher);
     const isKept = checkBoolean('keepalive', keepalive) && this._canKeepAlive();
-    this._setTraits(traits.pack(traits.level(this._traits), isKept));
+    this._setTraits(traits.withKeepalive(this._traits, isKept));
   }
 
   /** Sets `keepalive`, under Node's name. */
@@ -252,15 +253,23 @@ export abstract class Watcher<Data = unknown> {
 
   /** @internal Applies the options, and starts the watcher unless they say not to. */
   _begin(options: WatcherOptions<Data> | undefined): void {
+    checkFunctionOrNull('callback', this._handler);
     const core = this._core.ensureOpen();
     if ((options === undefined && !core.keepsAsyncContext) || this._configure(options)) this._start();
   }
 
+  /** @internal A kind that has options of its own checks all names, and takes those. */
+  _takeOwnOptions(options: WatcherOptions<Data>): void {
+    checkOptions(options, COMMON_OPTIONS);
+  }
+
   /** Returns whether to start. */
   private _configure(options: WatcherOptions<Data> = {}): boolean {
-    const { start = true, priority = 0, keepalive = true, data, signal } = checkObject('options', options);
+    this._takeOwnOptions(options);
+    const { start = true, priority = 0, keepalive = true, data, signal } = options;
     const isKept = checkBoolean('options.keepalive', keepalive) && this._canKeepAlive();
-    this._setTraits(traits.pack(checkLevel('options.priority', priority), isKept));
+    const level = checkLevel('options.priority', priority);
+    this._setTraits(traits.withKeepalive(traits.withLevel(this._traits, level), isKept));
     if (data !== undefined) this.data = data;
     if (signal !== undefined) checkAbortSignal('options.signal', signal);
     if (signal !== undefined || this._core.keepsAsyncContext) this._needExtras(signal);
@@ -361,7 +370,8 @@ export abstract class Watcher<Data = unknown> {
     if (this._id !== 0 && this._core.slots.isUnused(this._id)) this._release();
   }
 
-  private _setTraits(packed: number): void {
+  /** @internal */
+  _setTraits(packed: number): void {
     this._idAndTraits = (this._idAndTraits & ~TRAITS_MASK) | packed;
     if (this._id === 0) return;
     this._core.slots.setTraits(this._id, packed);

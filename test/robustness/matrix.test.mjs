@@ -6,6 +6,7 @@ import { runProgram } from './support.mjs';
 test.each([
   ['watchers', 'ev', 250],
   ['Loop', 'ev', 40],
+  ['timeouts', 'ev', 9],
   ['node-ev', 'ev', 25],
   ['node-ev/net', 'ev', 15],
   ['Handle, Batch and servers', 'ev', 35],

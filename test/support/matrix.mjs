@@ -18,19 +18,23 @@ const COMBINATIONS = [...BACKENDS, ...WITHOUT_TIMERFD].flatMap(([name, flags]) =
   ['blocking', 'attached'].map((mode) => ({ name, mode, flags })),
 );
 
-async function runCombination(url, { flags, mode }) {
-  const { output, finished } = launch(process.execPath, [RUNNER, url, String(flags), mode], { timeout: 150_000 });
+async function runCombination(url, { flags, mode }, wrapper) {
+  const [command, ...args] = [...wrapper, process.execPath, RUNNER, url, String(flags), mode];
+  const { output, finished } = launch(command, args, { timeout: 150_000 });
   const ending = await finished.catch((error) => ({ stderr: error.message }));
   return { ending, outcomes: new Map(output.stdout.split('\n').flatMap((line) => (line ? [JSON.parse(line)] : []))) };
 }
 
-/** The module's default export maps titles to `async (context) => {}`; see matrix-runner.mjs for the context. */
-export async function describeOnEveryBackend(url) {
+/**
+ * The module's default export maps titles to `async (context) => {}`; see matrix-runner.mjs for the context.
+ * `wrapper` is a command line to put in front of Node's.
+ */
+export async function describeOnEveryBackend(url, { wrapper = [] } = {}) {
   const titles = Object.keys((await import(url)).default);
   const runs = new Map();
   // All at once, since they mostly sleep.
   beforeAll(async () => {
-    await Promise.all(COMBINATIONS.map(async (each) => runs.set(each, await runCombination(url, each))));
+    await Promise.all(COMBINATIONS.map(async (each) => runs.set(each, await runCombination(url, each, wrapper))));
   }, 180_000);
 
   describe.each(COMBINATIONS)('$name, $mode', (combination) => {

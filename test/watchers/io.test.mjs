@@ -32,7 +32,7 @@ test.each([
   [0.5, ev.READ, 'ERR_OUT_OF_RANGE', 'fd'],
   [2 ** 31, ev.READ, 'ERR_OUT_OF_RANGE', 'fd'],
   [2 ** 31 - 1, ev.READ, 'EBADF', 'EBADF'],
-  [0, 4, 'ERR_OUT_OF_RANGE', 'events'],
+  [0, 8, 'ERR_OUT_OF_RANGE', 'events'],
   [0, 'r', 'ERR_INVALID_ARG_TYPE', 'events'],
 ])('descriptor %j with events %j is refused, and nothing changes', (fd, events, code, name) => {
   const loop = newLoop();

@@ -147,6 +147,26 @@ test.each([
   expect([watcher.at, loop.watchers()]).toEqual([4e9, [watcher]]);
 });
 
+test('with catchUp, an interval keeps to its grid and fires once for each time', () => {
+  const loop = newLoop();
+  const slots = [];
+  const tick = (w) => slots.push(w.at * 512) === 5 && w.stop();
+  loop.periodic(1 / 512, 1 / 256, null, tick, { catchUp: true });
+  loop.run();
+  expect(slots.map((slot) => slot % 2)).toEqual([1, 1, 1, 1, 1]);
+  expect(new Set(slots).size).toBe(5);
+});
+
+test('with catchUp, what fell due while the loop was suspended fires once at resume', () => {
+  const loop = newLoop();
+  const watchers = [true, false].map((catchUp) => loop.periodic(0, 0.002, null, null, { catchUp }));
+  loop.suspend();
+  for (const watcher of watchers) watcher.clearPending();
+  ev.sleep(0.01);
+  loop.resume();
+  expect(watchers.map((watcher) => watcher.clearPending())).toEqual([ev.PERIODIC, 0]);
+});
+
 const faketime = process.env.NODE_EV_SANITIZER
   ? null
   : spawnSync('faketime', ['-m', '-f', '+0', 'printenv', 'LD_PRELOAD'], { encoding: 'utf8' });
@@ -170,7 +190,7 @@ describe.skipIf(faketime?.status !== 0)(
       };
     }
 
-    function jump({ ev, report, input: { clock, seconds, isAttached } }) {
+    function jump({ ev, report, input: { clock, seconds, isAttached, catchUp } }) {
       const fs = require('node:fs');
       const loop = isAttached ? ev.defaultLoop : new ev.Loop();
       const start = ev.time();
@@ -178,16 +198,16 @@ describe.skipIf(faketime?.status !== 0)(
       const fired = [];
       const note = (name) => () => fired.push(name);
       const timer = loop.timer(3600, 0, note('timer'));
-      const absolute = loop.periodic(start + 3600, 0, null, note('absolute'));
-      const interval = loop.periodic(start - 600, 3600, null, note('interval'));
-      const custom = loop.periodic(0, 0, (_w, now) => now + 3600, note('reschedule'));
+      const absolute = loop.periodic(start + 3600, 0, null, note('absolute'), { catchUp });
+      const interval = loop.periodic(start - 600, 3600, null, note('interval'), { catchUp });
+      const custom = loop.periodic(0, 0, (_w, now) => now + 3600, note('reschedule'), { catchUp });
       fs.writeFileSync(`${clock}.new`, seconds);
       fs.renameSync(`${clock}.new`, clock);
       // The kernel announces a real jump. A faked one is found when the loop next wakes.
       const look = () => {
         if (hours(loop.now()) === 0) return;
         const next = [absolute, interval, custom].map((w) => hours(w.at));
-        report({ fired, next, timerHours: Math.round(timer.remaining / 3600) });
+        report({ fired: fired.sort(), next, timerHours: Math.round(timer.remaining / 3600) });
         for (const watcher of loop.watchers()) watcher.stop();
       };
       loop.timer(0.01, 0.01, look, { priority: ev.MINPRI });
@@ -195,10 +215,20 @@ describe.skipIf(faketime?.status !== 0)(
     }
 
     test.each([
-      ['forward', '+36000', { fired: ['absolute'], next: [1, 11, 11], timerHours: 1 }],
-      ['back', '-36000', { fired: [], next: [1, -9, -9], timerHours: 1 }],
-    ])('periodics follow a jump %s, and timers do not', async (_name, seconds, expected) => {
-      const runs = [true, false].map((isAttached) => isolated(jump, withFakeClock(0, { seconds, isAttached })));
+      ['forward', '+36000', false, { fired: ['absolute'], next: [1, 11, 11], timerHours: 1 }],
+      ['back', '-36000', false, { fired: [], next: [1, -9, -9], timerHours: 1 }],
+      [
+        'forward, with catchUp',
+        '+36000',
+        true,
+        { fired: ['absolute', 'interval', 'reschedule'], next: [1, 11, 11], timerHours: 1 },
+      ],
+      ['short of the due time, with catchUp', '+2400', true, { fired: [], next: [1, 1, 2], timerHours: 1 }],
+      ['back, with catchUp', '-36000', true, { fired: [], next: [1, -9, -9], timerHours: 1 }],
+    ])('periodics follow a jump %s, and timers do not', async (_name, seconds, catchUp, expected) => {
+      const runs = [true, false].map((isAttached) =>
+        isolated(jump, withFakeClock(0, { seconds, isAttached, catchUp })),
+      );
       expect(await Promise.all(runs)).toEqual([[expected], [expected]]);
     });
 

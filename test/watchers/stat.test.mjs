@@ -42,6 +42,49 @@ const LIFE = SIZES.slice(1).map((size, index) => [SIZES[index], size]);
 test('a file is created, written, replaced by rename, changed, deleted and moved away', () =>
   expectInEveryMode(lifeOfAFile, LIFE, { input: ANNOUNCED }));
 
+/** Updates a volume as the kubelet does: `file -> ..data/file`, and `..data` is swapped. Logs what each event finds. */
+function configMap({ loop, log, directory, input: interval }) {
+  const fs = require('node:fs');
+  const file = `${directory}/file`;
+  const publish = (version) => {
+    fs.mkdirSync(`${directory}/..${version}`);
+    fs.writeFileSync(`${directory}/..${version}/file`, version);
+    fs.symlinkSync(`..${version}`, `${directory}/..data_tmp`);
+    fs.renameSync(`${directory}/..data_tmp`, `${directory}/..data`);
+  };
+  const changes = [
+    () => publish('v2'),
+    () => {
+      publish('v3');
+      fs.rmSync(`${directory}/..v2`, { recursive: true });
+    },
+    () => fs.appendFileSync(file, '+'),
+    () => fs.unlinkSync(`${directory}/..data`),
+    () => publish('v4'),
+  ];
+  publish('v1');
+  fs.symlinkSync('..data/file', file);
+  loop.stat(file, interval, () => log('the link itself'), { keepalive: false });
+  const onChange = (watcher) => {
+    log(watcher.attr?.isFile() ? fs.readFileSync(file, 'utf8') : watcher.attr);
+    if (changes.length > 0) changes.shift()();
+    else watcher.stop();
+  };
+  loop.stat(file, interval, onChange, { follow: true });
+  changes.shift()();
+}
+const VERSIONS = ['v2', 'v3', 'v3+', null, 'v4'];
+
+test('with follow, each update of a ConfigMap is one event', () =>
+  expectInEveryMode(configMap, VERSIONS, { input: ANNOUNCED }));
+
+test('with follow, polling sees the same', () =>
+  expectInEveryMode(configMap, VERSIONS, {
+    input: 0.001,
+    modes: ['default'],
+    env: { LIBEV_FLAGS: `${ev.FLAG_NOINOTIFY}` },
+  }));
+
 test('polling sees the same', () =>
   expectInEveryMode(lifeOfAFile, LIFE, {
     input: 0.001,

@@ -114,3 +114,49 @@ describe('thousands of timers that are due at once', () => {
     expect(fired).toEqual(left.reverse());
   });
 });
+
+describe('keepPhase', () => {
+  const REPEAT = 0.004;
+
+  /** Stalls in the first callback. Gives, for that and the next two, where the timer is due next, in periods. */
+  function dueTimes(options, prepare = () => {}) {
+    const loop = newLoop();
+    const times = [];
+    // Inside a callback, the two count from the same instant.
+    loop.timer(0, 0, () => {
+      const clock = loop.timer(1000, 0, null, { keepalive: false });
+      const tick = (timer) => {
+        times.push({
+          now: (1000 - clock.remaining) / REPEAT,
+          next: (1000 - clock.remaining + timer.remaining) / REPEAT,
+        });
+        if (times.length === 1) ev.sleep(5.5 * REPEAT);
+        if (times.length === 3) timer.stop();
+      };
+      prepare(loop.timer(REPEAT, REPEAT, tick, options));
+    });
+    loop.run();
+    return times;
+  }
+
+  test.each([
+    ['as made', () => {}],
+    ['after its priority and keepalive were set', (timer) => Object.assign(timer.unref().ref(), { priority: 1 })],
+  ])('fires once after a stall, and then on its grid (%s)', (_name, prepare) => {
+    const times = dueTimes({ keepPhase: true }, prepare);
+    expect(times[1].now - times[0].now).toBeGreaterThan(5);
+    for (const { now, next } of times) expect(next).toBeCloseTo(Math.floor(now) + 1, 5);
+  });
+
+  test('without it, the next firing is due at once, as in libev', () => {
+    const [, { now, next }] = dueTimes({});
+    expect(next).toBeCloseTo(now, 5);
+  });
+
+  test('the least repeat does no harm', () => {
+    const loop = newLoop();
+    let count = 0;
+    loop.timer(-1e300, Number.MIN_VALUE, (timer) => ++count === 3 && timer.stop(), { keepPhase: true });
+    expect([loop.run(), count]).toEqual([false, 3]);
+  });
+});

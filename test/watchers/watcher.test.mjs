@@ -4,6 +4,8 @@ import { getEventListeners } from 'node:events';
 import { inspect } from 'node:util';
 import ev from 'node-ev';
 import { describe, expect, test, vi } from 'vitest';
+import { startIsolated } from '../support/isolated.mjs';
+import { wrongType } from '../support/modes.mjs';
 import { newLoop, newSocketPair } from '../support/resources.mjs';
 
 const FACTORIES = {
@@ -172,6 +174,87 @@ test('the classes are for instanceof, and refuse new', () => {
     () => new ev.Watcher(loop, null),
   ];
   for (const attempt of attempts) expect(attempt).toThrow(expect.objectContaining({ code: 'ERR_ILLEGAL_CONSTRUCTOR' }));
+});
+
+test.each([
+  ['io', [0], 'events'],
+  ['io', [], 'fd'],
+  ['timer', [1], 'repeat'],
+  ['timer', [], 'after'],
+  ['periodic', [0, 60], 'reschedule'],
+  ['periodic', [0], 'interval'],
+  ['signal', [], 'signal'],
+  ['child', [1], 'trace'],
+  ['stat', ['.'], 'interval'],
+  ['once', [0, ev.READ], 'timeout'],
+])('%s with %j before the callback says that "%s" is missing', (kind, before, name) => {
+  const loop = newLoop();
+  for (const after of [[], [{ priority: 1 }]]) {
+    const call = () => loop[kind](...before, () => {}, ...after);
+    expect(call).toThrow(wrongType(name));
+    expect(call).toThrow(`"${name}" is missing`);
+  }
+  expect(loop.watchers()).toEqual([]);
+});
+
+test('of several bad arguments, the first is named', () => {
+  const loop = newLoop();
+  expect(() => loop.timer(1)).toThrow(wrongType('repeat'));
+  expect(() => loop.timer(1, null)).toThrow(wrongType('repeat'));
+  expect(() => loop.timer(1, 0)).toThrow(wrongType('callback'));
+});
+
+describe('an unknown option', () => {
+  const warningsOf = async (main, options) => {
+    const { code, stderr, reports } = await startIsolated(main, options).finished;
+    expect(code, stderr).toBe(0);
+    const pattern = /^\(node:\d+\) \[ERR_EV_UNKNOWN_OPTION\] Warning: .*?"(\w+)".*"(\w+)"\.$/;
+    return { reports, warnings: stderr.split('\n').flatMap((line) => (line ? line.replace(pattern, '$1 $2') : [])) };
+  };
+
+  function misspell({ ev, report }) {
+    const loop = new ev.Loop();
+    for (let i = 0; i < 2; i++) report(loop.idle(null, { keepAlive: false }).keepalive);
+    loop.timer(1, 0, null, { keepphase: true });
+    loop.periodic(0, 1, null, null, { catchup: true });
+    loop.stat('.', 0, null, { folow: true });
+    loop.check(null, { follow: true });
+    loop.timeouts(() => {}, { prio: 1 });
+    loop.wait({ timeout: 1, event: ev.READ });
+  }
+
+  test('is ignored, with one warning that names the nearest', async () => {
+    expect(await warningsOf(misspell)).toEqual({
+      reports: [true, true],
+      warnings: [
+        'keepAlive keepalive',
+        'keepphase keepPhase',
+        'catchup catchUp',
+        'folow follow',
+        expect.stringMatching(/^follow \w+$/),
+        'prio priority',
+        'event events',
+      ],
+    });
+  });
+
+  test('is silent under --no-warnings', async () => {
+    expect((await warningsOf(misspell, { nodeArgs: ['--no-warnings'] })).warnings).toEqual([]);
+  });
+
+  test('is none of the known ones, nor an inherited key', async () => {
+    const main = ({ ev }) => {
+      const loop = new ev.Loop();
+      const common = { start: true, priority: 1, keepalive: false, data: 1, signal: new AbortController().signal };
+      loop.timer(1, 0, null, { ...common, keepPhase: true });
+      loop.periodic(0, 0, (_watcher, now) => now + 1, null, { ...common, catchUp: true });
+      loop.stat('.', 0, null, { ...common, follow: true });
+      loop.idle(null, Object.create({ other: 1 }));
+      loop.timeouts(() => {}, { priority: 1, keepalive: false });
+      loop.wait({ fd: 2, events: ev.WRITE, timeout: 1, signal: common.signal });
+    };
+    expect((await warningsOf(main)).warnings).toEqual([]);
+  });
 });
 
 test('util.inspect shows the settings, also with data that leads back', () => {

@@ -11,18 +11,20 @@ const { WRONG_VALUES, applySpoiling, spoil } = require('./wrong-values.cjs');
 
 const STATES = ['stopped', 'active', 'pending', 'in its callback', 'destroyed'];
 const OPTIONS = { start: true, priority: 1, keepalive: false, data: 1, signal: undefined };
+const OWN_OPTIONS = { timer: { keepPhase: true }, periodic: { catchUp: true }, stat: { follow: true } };
 const noop = () => {};
 let own;
 
 /** Valid arguments. A member that is not listed gets as many `undefined` as it declares. */
 function validArguments(name, kind, action) {
   if (name === 'set') return SETTINGS[kind](own);
-  if (KINDS.includes(name)) return [...SETTINGS[name](own), noop, OPTIONS];
+  if (KINDS.includes(name)) return [...SETTINGS[name](own), noop, { ...OPTIONS, ...OWN_OPTIONS[name] }];
   const listed = {
     run: [ev.RUN_NOWAIT],
     break: [ev.BREAK_ONE],
     once: [own.fd, ev.READ, FAR, noop],
     wait: [{ fd: own.fd, events: ev.READ, timeout: FAR, signal: undefined }],
+    timeouts: [noop, { priority: 1, keepalive: false }],
     feedFdEvent: [own.fd, ev.READ],
     feedSignalEvent: ['SIGUSR2'],
     invoke: [ev.CUSTOM],
@@ -119,6 +121,45 @@ function crossClass(kind, selfOf) {
   loop.destroy();
 }
 
+/** By state, how to get timeouts into it and call `body` there. Key 1 is set in all but the first two. */
+const TIMEOUTS_STATES = {
+  empty: (_loop, body) => body(),
+  destroyed: (loop, body, timeouts) => timeouts.set(1, FAR) && body(loop.destroy()),
+  waiting: (_loop, body, timeouts) => timeouts.set(1, FAR) && body(),
+  suspended: (loop, body, timeouts) => timeouts.set(1, FAR) && body(loop.suspend()),
+  'in its callback': (loop, _body, timeouts) => {
+    timeouts.set(0, 0).set(1, 0);
+    while (timeouts.has(0)) loop.run(ev.RUN_NOWAIT);
+  },
+};
+
+function crossTimeouts() {
+  const sample = ev.timeouts(noop);
+  const proto = Object.getPrototypeOf(sample);
+  for (const { name, action } of membersOf(sample)) {
+    counts.members++;
+    const valid = [1, FAR].slice(0, action.length);
+    for (const self of [...WRONG_VALUES, proto, Object.create(sample)]) {
+      const describe = () => `${String(name)} of ${show([self])}`;
+      if (attempt(describe, () => action.apply(self, valid))) problems.push(`${describe()} was accepted`);
+    }
+    for (const [state, enter] of Object.entries(TIMEOUTS_STATES)) {
+      for (const spoiling of [{}, ...spoil(valid)]) {
+        const loop = newLoop();
+        const describe = () => `${state}: ${String(name)} ${show(spoiling)}`;
+        const body = () => {
+          const before = timeouts.size;
+          const succeeded = attempt(describe, () => action.apply(timeouts, applySpoiling(valid, spoiling)));
+          if (!succeeded && timeouts.size !== before) problems.push(`${describe()} failed halfway`);
+        };
+        const timeouts = loop.timeouts((key) => key === 0 && body());
+        enter(loop, body, timeouts);
+        loop.destroy();
+      }
+    }
+  }
+}
+
 function crossModule() {
   const guards = {
     sleep: ({ value }) => !(typeof value === 'number' && value > 0.001 && Number.isFinite(value)),
@@ -151,6 +192,7 @@ answer(async ({ subject }) => {
     for (const kind of KINDS) crossClass(kind, (watcher) => watcher);
   }
   if (subject === 'Loop') crossClass('timer', (watcher) => watcher.loop);
+  if (subject === 'timeouts') crossTimeouts();
   if (subject === 'node-ev') crossModule();
   if (subject === 'node-ev/net') await crossNet();
   if (subject === 'Handle, Batch and servers') await crossStreams();
