@@ -15,6 +15,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object target) {
   nev::exportDescriptors(exports);
   nev::exportSockets(exports);
   nev::exportEngine(exports);
+  nev::exportNodeSockets(exports);
   nev::exportWatchers(exports);
   return target;
 }

@@ -73,13 +73,12 @@ void Environment::raisePendingException() {
 
 double Environment::longestSleep() const { return isWorker_ ? kWorkerSleep : kMainThreadSleep; }
 
-bool Environment::isTerminating() const {
-  if (!isWorker_) return false;
+bool Environment::canRunJs() const {
   // N-API has no question for this, but it refuses any call that could run JavaScript.
   napi_value value = nullptr;
   bool isEqual = false;
   napi_get_undefined(env_, &value);
-  return napi_strict_equals(env_, value, value, &isEqual) != napi_ok;
+  return napi_strict_equals(env_, value, value, &isEqual) == napi_ok;
 }
 
 uint32_t Environment::addLoop(std::unique_ptr<Loop> loop) {
@@ -112,6 +111,11 @@ void Environment::removeLoop(uint32_t loopId) {
   weigh(-kLoopWeight);
   loops_[loopId].reset();
   freeLoopIds_.push_back(loopId);
+}
+
+void Environment::flushNodeSockets() const {
+  if (nodeSocketsLoop_ != nullptr && nodeSocketsLoop_->shared()[layout::WRITE_COUNT] != 0)
+    nodeSocketsLoop_->flushEngine();
 }
 
 void Environment::settleEngines() {

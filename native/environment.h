@@ -33,7 +33,8 @@ class Environment : Pinned {
 
   // How long a system call may sleep. Nothing wakes a worker that is terminated, so it must look.
   double longestSleep() const;
-  bool isTerminating() const;
+  bool isTerminating() const { return isWorker_ && !canRunJs(); }
+  bool canRunJs() const;
   AnswerWait& answerWait() { return answerWait_; }
 
   // JavaScript names a loop by an id, so that no pointer can dangle there.
@@ -53,6 +54,12 @@ class Environment : Pinned {
   // libuv closes handles asynchronously; the thread's end waits for these.
   void linkOpened() { ++openLinks_; }
   void linkClosed();
+
+  // The loop under Node's own sockets, if node-ev/register has made one.
+  Loop* nodeSocketsLoop() const { return nodeSocketsLoop_; }
+  void setNodeSocketsLoop(Loop* loop) { nodeSocketsLoop_ = loop; }
+  // Call before a wait that keeps Node's loop from running: what is waited for may be the answer to a write.
+  void flushNodeSockets() const;
 
   // Writes what the socket engines of the calling thread have queued, before it ends.
   static void settleEngines();
@@ -74,6 +81,7 @@ class Environment : Pinned {
   uv_loop_t* nodeLoop_ = nullptr;
   napi_async_cleanup_hook_handle cleanupHook_ = nullptr;
   Environment* older_ = nullptr;
+  Loop* nodeSocketsLoop_ = nullptr;
   std::vector<std::unique_ptr<Loop>> loops_;
   std::vector<uint32_t> freeLoopIds_;
   AnswerWait answerWait_;

@@ -156,6 +156,7 @@ void exportFork(Exports& exports);
 void exportDescriptors(Exports& exports);
 void exportSockets(Exports& exports);
 void exportEngine(Exports& exports);
+void exportNodeSockets(Exports& exports);
 void exportWatchers(Exports& exports);
 
 }  // namespace nev

@@ -28,19 +28,25 @@ Engine::Engine(Loop& loop, Napi::ArrayBuffer tables)
   givenBuffers_.reserve(Ring::kBufferCount);
   ev_init(&herald_, neverInvoked<ev_io>);
   herald_.id = layout::ENGINE_ID;
+  // `process.exit` runs no cleanup hook.
+  [[maybe_unused]] static const int isRegistered = std::atexit(Environment::settleEngines);
 }
 
 Engine::~Engine() {
   if (loop_.isBroken()) return;
   try {
-    for (uint32_t id = 1; id < nextId_; ++id) {
-      if (at(id).has(layout::SOCKET_BORROWED)) failOutput(at(id), EBADF);
-    }
+    forsakeBorrowed();
     settle();
     // Closing the ring would let go of their files only some time later.
     for (uint32_t id = 1; id < nextId_; ++id) endReceiveNow(at(id));
   } catch (...) {
     loop_.markBroken();
+  }
+}
+
+void Engine::forsakeBorrowed() {
+  for (uint32_t id = 1; id < nextId_; ++id) {
+    if (at(id).has(layout::SOCKET_BORROWED)) failOutput(at(id), EBADF);
   }
 }
 

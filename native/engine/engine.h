@@ -28,7 +28,7 @@ static_assert(sizeof(Entry) == layout::ENTRY_INTS * sizeof(int32_t));
 // Does the reads of an iteration together, and its writes together. A socket is read either by plain calls,
 // when libev finds it ready, or by a standing receive on the ring. Both feed one queue, so a socket can
 // change from one to the other at any time, and each gets its turn in the order of arrival.
-class Engine final : public EngineHooks {
+class Engine : public EngineHooks {
  public:
   static constexpr uint32_t kPlainInputBytes = 256 * 1024;
   static constexpr uint32_t kInputBytes = kPlainInputBytes + Ring::kBufferCount * Ring::kBufferBytes;
@@ -62,10 +62,10 @@ class Engine final : public EngineHooks {
   void onEvent(ev_watcher* watcher, int revents) override;
 
   // output.cc
-  void flush() override;
+  void flush() final;
   // Writes what is queued for one socket, and then `buffers`, which it copies or keeps if it has to.
   void flushSocket(Socket& socket, const std::vector<Napi::Value>& buffers = {}, bool keepsBuffers = false);
-  void settle() noexcept override;
+  void settle() noexcept final;
 
   // receives.cc: the ring.
   // The ring is open while it has users. Returns whether it is.
@@ -73,6 +73,24 @@ class Engine final : public EngineHooks {
   void removeRingUser();
   bool hasRing();
   int countWakeUpDescriptors() const override { return wakeUpCount_; }
+
+ protected:
+  // For an engine that takes its rows itself.
+  Loop& loop() const { return loop_; }
+  // All ids are below this.
+  uint32_t idLimit() const { return nextId_; }
+  bool isDue() const { return shared_[layout::ENGINE_DUE] != 0; }
+  bool hasQueuedWork() const { return !queue_.empty() || (ring_ && ring_->hasWork()); }
+  int rowCount() const { return rowCount_; }
+  const Entry& row(int index) const { return rows_[index]; }
+  const char* input(const Entry& row) const { return input_.get() + row.offset; }
+  static bool fillsRingBuffer(const Entry& row) {
+    return row.offset >= kPlainInputBytes && row.length == Ring::kBufferBytes;
+  }
+  // Needs a handle scope.
+  std::string takeBacklog(Socket& socket);
+  // The owner of the SOCKET_BORROWED descriptors may have closed them, so they are not touched again.
+  void forsakeBorrowed();
 
  private:
   // What waits for its turn to become rows.

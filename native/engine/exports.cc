@@ -22,8 +22,6 @@ Napi::Value openEngine(Environment& environment, Loop& loop, Napi::ArrayBuffer t
   auto engine = std::make_unique<Engine>(loop, tables);
   const Napi::Value input = engine->shareInput(environment.js());
   loop.setEngine(std::move(engine));
-  // `process.exit` runs no cleanup hook.
-  [[maybe_unused]] static const int isRegistered = std::atexit(Environment::settleEngines);
   return input;
 }
 

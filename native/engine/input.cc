@@ -28,7 +28,7 @@ void Engine::markReady(Socket& socket, int events) {
   if ((events & EV_ERROR) != 0) socket.readyEvents |= kLost;
 }
 
-bool Engine::hasWork() const { return watcherId_ != 0 && (!queue_.empty() || (ring_ && ring_->hasWork())); }
+bool Engine::hasWork() const { return watcherId_ != 0 && hasQueuedWork(); }
 
 bool Engine::guessReady() {
   if (loneRounds_ < layout::LONE_ROUNDS) return false;

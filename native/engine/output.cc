@@ -173,6 +173,13 @@ void Engine::writeBacklog(Socket& socket) {
   notice(socket);
 }
 
+std::string Engine::takeBacklog(Socket& socket) {
+  std::string bytes = socket.backlog ? socket.backlog->copyAll() : "";
+  socket.backlog.reset();
+  update(socket);
+  return bytes;
+}
+
 void Engine::failOutput(Socket& socket, int error) {
   if (socket.writeError == 0 || error == EBADF) socket.writeError = error;
   // The number may be another's by now.

@@ -17,6 +17,10 @@ class Driver : Pinned {
       : env_(turn.Env()), scope_(Napi::Weak(scope)) {
     if (napi_add_finalizer(env_, turn, context, onCollected, nullptr, &turn_) != napi_ok) throw Napi::Error::New(env_);
   }
+  // One that is always kept, and is its own async resource.
+  explicit Driver(Napi::Function turn) : env_(turn.Env()), scope_(Napi::Weak(turn.As<Napi::Object>())), isKept_(true) {
+    if (napi_create_reference(env_, turn, 1, &turn_) != napi_ok) throw Napi::Error::New(env_);
+  }
   ~Driver() { napi_delete_reference(env_, turn_); }
 
   // While it is kept, so are the loop and its watchers.

@@ -26,6 +26,11 @@ class EngineHooks : Pinned {
   virtual void onClose(int fd) = 0;
   // The process or thread is about to end, with no more JavaScript.
   virtual void settle() noexcept = 0;
+
+  // An engine may do its attached loop's iteration itself, with no call to the loop's JavaScript. Returns whether it
+  // did.
+  virtual bool takeTurn() { return false; }
+  virtual void beforeNodeWaits() {}
 };
 
 }  // namespace nev

@@ -145,6 +145,7 @@ void Loop::iterate(bool mayBlock) {
   if (evx_needs_renewal(ev())) renew();
   waiter_.reportLoss();
   if (mayBlock && link_) link_->standBy();
+  environment_.flushNodeSockets();
   if (engine_) {
     engine_->flush();
     mayBlock = mayBlock && !engine_->hasWork();

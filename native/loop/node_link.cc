@@ -67,6 +67,7 @@ std::array<uv_handle_t*, 5> NodeLink::lastingHandles() {
 }
 
 void NodeLink::beforeNodeWaits() {
+  if (loop_->engine() != nullptr) loop_->engine()->beforeNodeWaits();
   checkForLoss();
   if (loop_->shared()[layout::LINK] == layout::LINK_TOUCHED) parkOrRecover();
 }
@@ -155,6 +156,9 @@ void NodeLink::parkOrRecover() {
 
 // Returns whether the loop ran out of work.
 bool NodeLink::runIterations(double end) {
+  // Only JavaScript runs pending watchers, libev's own among them.
+  if (loop_->engine() != nullptr && loop_->engine()->takeTurn() && loop_->shared()[layout::PENDING_COUNT] == 0)
+    return true;
   for (int count = 1;; ++count) {
     if (!environment_.enterJs(loop_->driver(), layout::TURN_ITERATE) || loop_ == nullptr) return false;
     // An entry of its own, so that prepare watchers see what the promises did.

@@ -20,6 +20,7 @@ void readClock(Environment& environment, uint32_t handle) {
 // Signals do not cut it short; the end of a worker does.
 void sleepFor(Environment& environment, double seconds) {
   const auto now = [] { return static_cast<double>(uv_hrtime()) * 1e-9; };
+  environment.flushNodeSockets();
   const double end = now() + seconds;
   for (double left = seconds; left > 0 && !environment.isTerminating(); left = end - now()) {
     ev_sleep(std::min(left, environment.longestSleep()));

@@ -7,4 +7,9 @@
 #include "native/engine/receives.cc"
 #include "native/engine/ring.cc"
 #include "native/engine/stream.cc"
+#include "native/register/deferral.cc"
+#include "native/register/delivery.cc"
+#include "native/register/exports.cc"
+#include "native/register/libuv_stream.cc"
+#include "native/register/node_sockets.cc"
 // NOLINTEND(bugprone-suspicious-include)

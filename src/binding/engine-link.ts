@@ -49,20 +49,19 @@ export function copyRange(source: Uint8Array, offset: number, length: number, ta
 
 /** The memory that a loop's socket engine shares with JavaScript: rows to take, and room for writes. */
 export class EngineLink {
-  readonly input: Buffer;
   /** The table of rows, then that of writes. */
   readonly entries: Int32Array;
+  /** What the addon's engine is to be opened with. */
+  readonly tables = new ArrayBuffer(layout.OUTPUT_OFFSET + layout.OUTPUT_BYTES);
   private readonly channel: Channel;
   private readonly header: Int32Array;
   private readonly output: Buffer;
 
   constructor(channel: Channel) {
-    const tables = new ArrayBuffer(layout.OUTPUT_OFFSET + layout.OUTPUT_BYTES);
     this.channel = channel;
     this.header = channel.ints;
-    this.entries = new Int32Array(tables, 0, layout.OUTPUT_OFFSET / 4);
-    this.output = Buffer.from(tables, layout.OUTPUT_OFFSET);
-    this.input = Buffer.from(engineAddon.openEngine(channel.loopId, tables));
+    this.entries = new Int32Array(this.tables, 0, layout.OUTPUT_OFFSET / 4);
+    this.output = Buffer.from(this.tables, layout.OUTPUT_OFFSET);
   }
 
   get isDue(): boolean {

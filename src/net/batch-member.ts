@@ -123,7 +123,7 @@ export class BatchMember extends Connection implements BatchSocket {
   }
 
   protected _onEnd(): void {
-    this._onData(this._engine.link.input, 0, 0);
+    this._onData(this._engine.input, 0, 0);
   }
 
   protected _onDrain(): void {

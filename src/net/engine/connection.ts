@@ -150,9 +150,9 @@ export abstract class Connection implements Member {
     if (kind !== layout.ROW_DATA) {
       this.#takeOtherRow(kind, length);
     } else if ((this.#state & WANTS_INPUT) !== 0 && this.#kept === null) {
-      this._onData(this._engine.link.input, offset, length, false);
+      this._onData(this._engine.input, offset, length, false);
     } else {
-      this.#keep(Buffer.from(this._engine.link.input.subarray(offset, offset + length)));
+      this.#keep(Buffer.from(this._engine.input.subarray(offset, offset + length)));
     }
   }
 

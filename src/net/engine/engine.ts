@@ -61,6 +61,8 @@ export class Engine {
   readonly loop: Loop;
   readonly core: Core;
   readonly link: EngineLink;
+  /** What the rows point into. */
+  readonly input: Buffer;
   /** The first row that has not been taken. */
   nextRow = 0;
   private rowCount = 0;
@@ -81,6 +83,7 @@ export class Engine {
     this.loop = loop;
     this.core = loop._core.ensureOpen();
     this.link = new EngineLink(this.core.channel);
+    this.input = Buffer.from(engineAddon.openEngine(this.core.channel.loopId, this.link.tables));
     this.watcher = new SocketsWatcher(this.core, () => this.serve());
     // Low, so that after a stall the input that came in time takes a timeout back.
     this.helpers = new Helpers(this.core, this.watcher, -1);

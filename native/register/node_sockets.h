@@ -1,0 +1,94 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "native/engine/engine.h"
+#include "native/loop/driver.h"
+#include "native/register/libuv_stream.h"
+
+namespace nev {
+
+// The engine under Node's own sockets. It takes its rows itself and gives their input straight to Node, from
+// outside JavaScript as libuv does. Only news of a backlog goes to src/register, by `onOutput(id)`.
+class NodeSockets final : public Engine {
+ public:
+  NodeSockets(Environment& environment, Loop& loop, Napi::ArrayBuffer tables, Napi::Function onOutput);
+  ~NodeSockets() override;
+
+  // node_sockets.cc: sockets come from libuv and go back.
+  // libuv must be reading `fd`. Returns the socket's id, or NO_SOCKET if it stays with libuv.
+  uint32_t adopt(int fd, int options, bool isReading);
+  void release(uint32_t id);
+  void setWantsInput(uint32_t id, bool wantsInput);
+  // libuv reads the socket from now on. Returns whether input that was read here has yet to reach Node.
+  bool returnInput(uint32_t id);
+  // Moves the backlog to libuv's queue. Returns 0 if `onDone(status)` is to be called, or a negated errno.
+  int returnOutput(uint32_t id, Napi::Function onDone);
+
+  // deferral.cc: which writes wait for others.
+  // Call before each write. Returns whether it may wait for the next flush.
+  bool mayDefer();
+  // Sends what is queued for the socket. Returns whether the kernel has ample room for more.
+  bool hasRoom(uint32_t id);
+
+  // delivery.cc
+  bool hasWork() const override;
+  bool takeTurn() override;
+  void beforeNodeWaits() override;
+
+ private:
+  static constexpr uint32_t kReadBytes = 64 * 1024;
+
+  // What the engine's socket of the same id is to Node.
+  struct Guest {
+    LibuvStream stream;
+    // What was read and Node has not got, since it stopped reading meanwhile.
+    std::string kept;
+    bool wantsInput = false;
+    // The end of the input, or a failure, comes after `kept`.
+    bool isOver = false;
+    bool isReturned = false;
+
+    bool hasInput() const { return !kept.empty() || isOver; }
+    bool takesInput() const { return isReturned ? stream.isReadByLibuv() : wantsInput; }
+  };
+
+  // node_sockets.cc
+  Guest& guest(uint32_t id);
+  void keepUnserved(uint32_t id);
+  // Returns whether Node may have closed the sockets, which it does unannounced when the thread ends.
+  bool checkForEnd();
+
+  // deferral.cc
+  void endBurst();
+  void flushIfOverdue();
+
+  // delivery.cc
+  void serveRound();
+  void serveRow(const Entry& row);
+  void giveBytes(uint32_t id, const char* data, size_t size);
+  void giveWhole(uint32_t id);
+  void readLarge(uint32_t id);
+  // Returns whether it gave anything.
+  bool giveKept(uint32_t id);
+  void giveToReturned();
+
+  Environment& environment_;
+  Driver onOutput_;
+  // JavaScript can change this and the lists below, so no reference into them is held across a delivery.
+  std::vector<Guest> guests_;
+  // Sockets with kept input: those that want it, and those that libuv reads.
+  std::vector<uint32_t> resumed_;
+  std::vector<uint32_t> returned_;
+  int nextRow_ = 0;
+  bool isServing_ = false;
+  bool hasEnded_ = false;
+
+  // A burst is the writes from one flush to the next.
+  double burstStart_ = 0;
+  uint32_t burstWrites_ = 0;
+  bool wasLastBurstSingle_ = true;
+};
+
+}  // namespace nev

@@ -1,0 +1,183 @@
+import { AsyncResource } from 'node:async_hooks';
+import { getSystemErrorName } from 'node:util';
+import { engineAddon, type OutputState } from '../binding/engine-link.js';
+import { NO_SOCKET } from '../binding/layout.js';
+import { nodeSocketsAddon } from '../binding/node-sockets.js';
+import { ownerOf, type Request, type StreamHandle } from './internals.js';
+import type { SocketLoop, Writer } from './socket-loop.js';
+
+/** Linux's. */
+const ECANCELED = -125;
+
+/** A write or shutdown that Node waits for. */
+interface Waiting {
+  request: Request;
+  context: AsyncResource;
+  /** The size of a write. */
+  bytes: number;
+  /** Starts a shutdown, once the backlog is gone. */
+  start?: () => number;
+}
+
+function complete({ request, context }: Waiting, status: number): void {
+  context.runInAsyncScope(() => request.oncomplete?.(status));
+}
+
+/** As Node words it. */
+function writeError(errno: number): Error {
+  const code = getSystemErrorName(errno);
+  return Object.assign(new Error(`write ${code}`), { errno, code, syscall: 'write' });
+}
+
+/** One of Node's handles on the engine: what it waits for, and how it leaves. Its input never passes through here. */
+export class AdoptedSocket implements Writer {
+  readonly loop: SocketLoop;
+  /** NO_SOCKET once it has left the engine. */
+  id: number;
+  /** Whether the engine reads it, and whether the engine takes its writes. */
+  reads = true;
+  writes = true;
+  /** All bytes that it has been given to write. Node adds those that libuv got. */
+  bytesWritten = 0;
+  private readonly handle: StreamHandle;
+  private readonly fd: number;
+  private waiting: Waiting[] | null = null;
+  /** Whether Node has been told that a write failed. */
+  private hasFailed = false;
+
+  constructor(loop: SocketLoop, id: number, handle: StreamHandle, fd: number) {
+    this.loop = loop;
+    this.id = id;
+    this.handle = handle;
+    this.fd = fd;
+    loop.enrol(id, this);
+  }
+
+  get isWaiting(): boolean {
+    return this.waiting !== null;
+  }
+
+  get backlog(): number {
+    return this.id === NO_SOCKET ? 0 : Math.max(engineAddon.outputState(this.loop.id, this.id), 0);
+  }
+
+  /** Sends its writes that wait. */
+  flush(): OutputState {
+    return engineAddon.flushSocket(this.loop.id, this.id);
+  }
+
+  noteReportedFailure(): void {
+    this.hasFailed = true;
+  }
+
+  /** The kernel has not taken all of a write of `bytes`. */
+  awaitWrite(request: Request, bytes: number, backlog: number): void {
+    // Nothing in the backlog was reported as written, so as in Node it need not outlast the process.
+    if (this.waiting === null && backlog <= bytes) nodeSocketsAddon.setPromises(this.loop.id, this.id, false);
+    this.wait({ request, context: new AsyncResource('WRITEWRAP'), bytes });
+  }
+
+  private wait(waiting: Waiting): void {
+    this.waiting ??= [];
+    this.waiting.push(waiting);
+  }
+
+  /** Calls `start` when all is written. */
+  shutDown(request: Request, start: () => number): number {
+    const state = this.flush();
+    if (state === 0 || this.hasFailed) {
+      this.writes = false;
+      return start();
+    }
+    this.wait({ request, context: new AsyncResource('SHUTDOWNWRAP'), bytes: 0, start });
+    return 0;
+  }
+
+  onOutput(): void {
+    const state = engineAddon.outputState(this.loop.id, this.id);
+    if (state > 0) return;
+    if (this.waiting !== null) nodeSocketsAddon.setPromises(this.loop.id, this.id, true);
+    if (!this.reads) this.writes = false;
+    this.finishWaiting(state);
+  }
+
+  private finishWaiting(status: number): void {
+    const isUnheard = status < 0 && !this.hasFailed && !this.waiting?.some(({ start }) => start === undefined);
+    this.hasFailed ||= status < 0;
+    const owner = isUnheard ? ownerOf(this.handle) : undefined;
+    // Closing cancels a shutdown that waits.
+    if (typeof owner?.destroy === 'function' && !owner.destroyed) return void owner.destroy(writeError(status));
+
+    const all = this.waiting ?? [];
+    this.waiting = null;
+    for (const waiting of all) {
+      if (waiting.start === undefined) {
+        complete(waiting, status);
+        continue;
+      }
+      this.writes = false;
+      const result = waiting.context.runInAsyncScope(waiting.start);
+      if (result !== 0) complete(waiting, result);
+    }
+  }
+
+  /**
+   * Gives the socket back to libuv. A backlog is finished here first, unless Node is about to write natively,
+   * as with TLS: then libuv's queue takes it. Returns whether nothing of the socket is left in the engine.
+   */
+  giveBack(isWrittenNatively: boolean): boolean {
+    if (this.id === NO_SOCKET) return true;
+    const { loop, id } = this;
+    const state = this.flush();
+    const keepsInput = nodeSocketsAddon.returnInput(loop.id, id);
+    if (this.reads && !keepsInput && this.bytesWritten + this.handle.bytesRead === 0) loop.socketCount--;
+    this.reads = false;
+    const isBusy = state !== 0 || this.waiting !== null;
+    if (state > 0 && isWrittenNatively) this.giveBacklogToLibuv();
+    else this.writes &&= isBusy;
+    if (keepsInput || isBusy) return false;
+    this.leave();
+    return true;
+  }
+
+  private giveBacklogToLibuv(): void {
+    const { loop, id } = this;
+    const onDone = (status: number) => this.finishWaiting(status);
+    this.writes = false;
+    const status = nodeSocketsAddon.returnOutput(loop.id, id, onDone);
+    // The engine's news of this backlog is void.
+    this.onOutput = () => {};
+    if (status < 0) setImmediate(onDone, status);
+  }
+
+  private leave(): void {
+    this.reads = this.writes = false;
+    const { id } = this;
+    this.id = NO_SOCKET;
+    this.loop.release(id);
+  }
+
+  /** Call before libuv closes the handle. Returns what libuv is to call afterwards, in place of `onClosed`. */
+  close(onClosed: (() => void) | undefined, isReset: boolean): (() => void) | undefined {
+    if (this.id === NO_SOCKET) return onClosed;
+    const { handle, waiting } = this;
+    this.waiting = null;
+    const backlog = this.flush();
+    const promised = backlog > 0 && !isReset ? this.takePromised(backlog, waiting ?? []) : null;
+    // A second descriptor keeps the file open, so the engine must let go of this one explicitly.
+    if (promised !== null) nodeSocketsAddon.returnInput(this.loop.id, this.id);
+    this.leave();
+    if (promised !== null) this.loop.linger(this.fd, promised);
+    if (waiting === null) return onClosed;
+    return () => {
+      for (const each of waiting) complete(each, backlog === 0 && each.start === undefined ? 0 : ECANCELED);
+      onClosed?.call(handle);
+    };
+  }
+
+  /** The part of the backlog that Node was told had been written. */
+  private takePromised(backlog: number, waiting: Waiting[]): Buffer | null {
+    const size = waiting.reduce((left, { bytes }) => left - bytes, backlog);
+    return size > 0 ? (engineAddon.promisedOutput(this.loop.id, this.id)?.subarray(0, size) ?? null) : null;
+  }
+}
