@@ -123,7 +123,7 @@ function leaving(libuv: StreamHandle, prototype: StreamHandle): Overrides {
     },
   };
   if (reset === undefined) return overrides;
-  overrides.reset = function (onClosed) {
+  overrides.reset = function (this: StreamHandle, onClosed) {
     return reset.call(this, socketOf(this)?.close(onClosed, true) ?? onClosed);
   };
   return overrides;
