@@ -4,20 +4,34 @@ import { defineConfig } from 'vitest/config';
 const built = (name) => fileURLToPath(new URL(`dist/${name}.js`, import.meta.url));
 const report = process.env.NODE_EV_TEST_REPORT;
 
+const ALL_TESTS = ['test/**/*.test.mjs'];
+/** The tests that reach the socket engine. */
+const SOCKET_TESTS = ['test/{net,register,host}/**/*.test.mjs', 'test/robustness/matrix.test.mjs'];
+
+/** Settings for one set of test files. Tests use the built package, as its users do. */
+export function project(test) {
+  const alias = [
+    { find: /^node-ev$/, replacement: built('index') },
+    { find: /^node-ev\/(\w+)$/, replacement: built('$1') },
+  ];
+  const common = { pool: 'forks', testTimeout: 60_000, server: { deps: { external: [/\/dist\//] } } };
+  return { resolve: { alias }, test: { ...common, ...test } };
+}
+
+// Where NODE_EV_IO_URING is set, all tests run once with that value. Set and empty, it means the engine's default.
+const projects =
+  process.env.NODE_EV_IO_URING === undefined
+    ? [
+        project({ name: 'loop', include: ALL_TESTS, exclude: SOCKET_TESTS }),
+        project({ name: 'plain', include: SOCKET_TESTS, env: { NODE_EV_IO_URING: '0' } }),
+        project({ name: 'io_uring', include: SOCKET_TESTS, env: { NODE_EV_IO_URING: '1' } }),
+      ]
+    : [project({ name: 'all', include: ALL_TESTS })];
+
 export default defineConfig({
-  // Tests use the built package, as its users do.
-  resolve: {
-    alias: [
-      { find: /^node-ev$/, replacement: built('index') },
-      { find: /^node-ev\/(\w+)$/, replacement: built('$1') },
-    ],
-  },
   test: {
-    include: ['test/**/*.test.mjs'],
-    pool: 'forks',
+    projects,
     maxWorkers: 2,
-    testTimeout: 60_000,
     reporters: report ? ['default', ['json', { outputFile: report }]] : ['default'],
-    server: { deps: { external: [/\/dist\//] } },
   },
 });

@@ -1,0 +1,86 @@
+import { expect, test } from 'vitest';
+import { isolated } from '../support/isolated.mjs';
+import { BACKENDS } from '../support/resources.mjs';
+import { FACES } from './engine-support.mjs';
+
+/**
+ * Clients of Node's own send noise over TCP, in pieces of `sizes`, to a face that echoes it and now and then pauses.
+ * Reports for each backend how many got theirs back whole.
+ */
+async function echoNoise({ ev, net, report, input: { face, backends, clients, sizes, rounds } }) {
+  const { once } = require('node:events');
+  const noise = require('node:crypto')
+    .createHash('shake256', { outputLength: 5 << 20 })
+    .digest();
+  let state = 1;
+  const below = (limit) => {
+    state = (state * 48271) % 0x7fffffff;
+    return state % limit;
+  };
+
+  function serve(open, fd) {
+    net.setOption?.(fd, 'TCP_NODELAY', 1);
+    const onData = (bytes) => {
+      const hasRoom = socket.write(Buffer.from(bytes));
+      if (hasRoom && below(20) > 0) return;
+      socket.pause();
+      if (hasRoom) setImmediate(() => socket.resume());
+    };
+    const socket = open(fd, { onData, onDrain: () => socket.resume(), onEnd: () => socket.close() });
+  }
+
+  async function talk(address) {
+    const client = require('node:net').connect({ ...address, noDelay: true });
+    const [sent, echoed] = [[], []];
+    let owed = 0;
+    const speak = () => {
+      if (sent.length === rounds) return void client.end();
+      owed = sizes[below(sizes.length)];
+      const start = below(noise.length - owed);
+      sent.push(noise.subarray(start, start + owed));
+      client.write(sent.at(-1));
+    };
+    client.on('connect', speak).on('data', (bytes) => {
+      echoed.push(bytes);
+      owed -= bytes.length;
+      if (owed === 0) speak();
+    });
+    await once(client, 'close');
+    return sent.length === rounds && Buffer.concat(echoed).equals(Buffer.concat(sent));
+  }
+
+  for (const [backend, flags] of backends) {
+    const loop = new ev.Loop(flags);
+    const open = require('./test/net/programs/faces.cjs')[face](loop);
+    const listener = net.listen({ host: '127.0.0.1', port: 0 });
+    const { host, port } = net.localAddress(listener);
+    loop.io(listener, ev.READ, () => {
+      for (let fd = net.accept(listener); fd >= 0; fd = net.accept(listener)) serve(open, fd);
+    });
+    loop.attach();
+    const outcomes = await Promise.all(Array.from({ length: clients }, () => talk({ host, port })));
+    report([backend, outcomes.filter(Boolean).length]);
+    loop.destroy();
+    net.close(listener);
+  }
+}
+
+async function expectWhole(input, env) {
+  const reports = await isolated(echoNoise, { input: { ...input, backends: BACKENDS }, env });
+  expect(reports).toEqual(BACKENDS.map(([backend]) => [backend, input.clients]));
+}
+
+/** Around the sizes at which the engine changes its way of reading or writing. */
+const MIXED = { clients: 16, rounds: 40, sizes: [...Array(24).fill(50), 2047, 2048, 2049, 16_384, 32_768, 70_000] };
+
+test.each(FACES)('%s: large transfers arrive whole on every backend', async (face) => {
+  await expectWhole({ face, clients: 2, rounds: 1, sizes: [4 << 20] });
+});
+
+test.each(FACES)('%s: so do small and large ones in turn', async (face) => {
+  await expectWhole({ face, ...MIXED });
+});
+
+test('and while streams move on and off the ring, as they do by default', async () => {
+  await expectWhole({ face: 'Handle with autocork', ...MIXED }, { NODE_EV_IO_URING: '' });
+});
