@@ -1,16 +1,19 @@
 // npm's install step: keeps the prebuilt addon if it loads, and otherwise compiles one.
 const { spawnSync } = require('node:child_process');
 const { existsSync } = require('node:fs');
+const path = require('node:path');
 
 const platform = `${process.platform}-${process.arch}`;
 const isVerbose = ['verbose', 'silly'].includes(process.env.npm_config_loglevel);
 const MOST_LOG_LINES = 12;
+/** node-gyp's progress and stack traces. */
+const NOISE = /^gyp (info|http|ERR! (?!stack \w*Error)).*|^Traceback.*(\n .*)*/gm;
 
 /** What the log of a failed build looks like, and what is then missing. */
 const REMEDIES = [
   [/Could not find any Python/, 'Install Python 3.'],
   [/not found: g?make/, 'Install make.'],
-  [/^g?make.*: (No such file or directory|(Command )?not found)$|Error 127$/m, 'Install a C++17 compiler.'],
+  [/Error 127$|Unable to run|FileNotFoundError/m, 'Install a C++17 compiler.'],
   [
     /ERR! install error|ERR! stack.*(headers\.tar\.gz|ENOTFOUND|EAI_AGAIN)|common\.gypi not found/,
     "Node's headers could not be had: set npm_config_nodedir to the directory that holds Node's include/.",
@@ -41,7 +44,17 @@ function fetchLibev() {
   if (hasFailed) fail(log);
 }
 
+/** Most installations of Node have its headers, which node-gyp would download all the same. */
+function useLocalHeaders() {
+  const prefix = path.resolve(process.execPath, '../..');
+  const isChosen = ['nodedir', 'target', 'tarball', 'dist_url', 'disturl'].some(
+    (name) => process.env[`npm_config_${name}`],
+  );
+  if (!isChosen && existsSync(path.join(prefix, 'include/node/common.gypi'))) process.env.npm_config_nodedir = prefix;
+}
+
 function compile() {
+  useLocalHeaders();
   process.env.npm_config_build_from_source = 'true';
   // node-gyp would compile one file at a time.
   process.env.JOBS ??= 'max';
@@ -50,8 +63,7 @@ function compile() {
   if (isVerbose) console.error(`${stdout}${log}`);
   if (!hasFailed) return;
   const [, remedy] = REMEDIES.find(([symptom]) => symptom.test(log)) ?? [];
-  const isNews = (line) => !/^gyp (info|http|ERR! (?!stack \w*Error))|^\s+at |^$/.test(line);
-  const news = isVerbose ? [] : log.split('\n').filter(isNews).slice(0, MOST_LOG_LINES);
+  const news = isVerbose ? [] : log.replace(NOISE, '').split('\n').filter(Boolean).slice(0, MOST_LOG_LINES);
   fail(...news, `node-ev could not be compiled for ${platform}. ${remedy ?? GENERAL_REMEDY}`);
 }
 

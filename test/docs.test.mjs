@@ -3,22 +3,12 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { launch, ROOT } from './support/isolated.mjs';
+import { brokenLinks } from './support/links.mjs';
 import { newDirectory } from './support/resources.mjs';
 
 const pages = ['README.md', ...fs.readdirSync(path.join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter((name) =>
   name.endsWith('.md'),
 );
-
-/** GitHub's anchors for the headings of a page. */
-function anchorsOf(file) {
-  const headings = [...fs.readFileSync(file, 'utf8').matchAll(/^#+ (.*)$/gm)];
-  return headings.map(([, title]) =>
-    title
-      .toLowerCase()
-      .replace(/[^\w\- ]/g, '')
-      .replaceAll(' ', '-'),
-  );
-}
 
 describe.each(pages)('%s', (page) => {
   const text = fs.readFileSync(path.join(ROOT, page), 'utf8');
@@ -41,10 +31,6 @@ describe.each(pages)('%s', (page) => {
   test('has no sample that goes unrun, and no link that leads nowhere', () => {
     const isGenerated = page.startsWith('docs/api');
     expect(blocks.filter(({ language }) => !isGenerated && !['js', 'sh', 'text'].includes(language))).toEqual([]);
-    const broken = [...text.matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].filter(([, target, anchor]) => {
-      const file = path.join(ROOT, target ? path.join(path.dirname(page), target) : page);
-      return !fs.existsSync(file) || (anchor !== undefined && !isGenerated && !anchorsOf(file).includes(anchor));
-    });
-    expect(broken.map(([link]) => link)).toEqual([]);
+    expect(brokenLinks(path.join(ROOT, page))).toEqual([]);
   });
 });

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { prebuilds, run } from './support.mjs';
+import { run } from './commands.mjs';
+import { prebuilds } from './support.mjs';
 
 const captures = (text, pattern) => [...text.matchAll(pattern)].map(([, captured]) => captured);
 

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { lines, run } from './commands.mjs';
-import { directory, FROM_SOURCE, installOffline, NO_NETWORK, pathWithOnly, tarball } from './projects.mjs';
+import { directory, FROM_SOURCE, installOffline, pathWithOnly, tarball } from './projects.mjs';
 
 /** The lines of the install script, without npm's frame around them. */
 async function failure(options) {
@@ -34,15 +34,15 @@ test('with no way to get libev, it says what to download and does not blame the 
 test.each([
   ['Python 3', async () => ({ PATH: await pathWithOnly(), PYTHON: '', npm_config_python: '' })],
   ['make', async () => ({ PATH: await pathWithOnly(), PYTHON: await python() })],
-  ['a C++17 compiler', async () => ({ CC: 'absent-cc', CXX: 'absent-c++' })],
+  ['a C++17 compiler', async () => ({ PATH: await pathWithOnly('make', 'mkdir'), PYTHON: await python() })],
 ])('without %s, its last line asks for that alone', async (tool, environment) => {
   const said = await failure({ env: await environment() });
   expect(said.at(-1)).toBe(`node-ev could not be compiled for ${process.platform}-${process.arch}. Install ${tool}.`);
 });
 
-test.skipIf(NO_NETWORK.length === 0)("without Node's headers, it names the setting (Linux only)", async () => {
+test("without Node's headers, it names the setting", async () => {
   const empty = directory('empty');
-  const said = await failure({ wrapper: NO_NETWORK, env: { npm_config_nodedir: empty } });
+  const said = await failure({ env: { npm_config_nodedir: empty } });
   expect(said.at(-1)).toContain('set npm_config_nodedir');
 });
 

@@ -2,94 +2,15 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { ROOT } from '../support/isolated.mjs';
-import { prebuilds, run, scratchDirectories, toolOfRepository } from './support.mjs';
-
-const directory = scratchDirectories();
-const manifest = JSON.parse(fs.readFileSync(path.join(ROOT, 'package.json'), 'utf8'));
-const lines = (text) => text.trim().split('\n');
-
-async function pack(source, ...flags) {
-  const cwd = directory('packed');
-  await run(['npm', 'pack', source, ...flags], { cwd });
-  return path.join(cwd, fs.readdirSync(cwd)[0]);
-}
-
-let tarball;
-beforeAll(async () => {
-  tarball = await pack(ROOT);
-});
-
-describe('the tarball', () => {
-  const contents = async () => lines(await run(['tar', '-tzf', tarball])).map((file) => file.slice('package/'.length));
-
-  test("holds the prebuilds, libev's source and the licences", async () => {
-    const pin = JSON.parse(fs.readFileSync(path.join(ROOT, 'libev/pin.json'), 'utf8'));
-    const wanted = [...prebuilds(), ...pin.files.map((name) => `libev/upstream/${name}`), 'LICENSE', 'NOTICE'];
-    expect(await contents()).toEqual(expect.arrayContaining(wanted));
-  });
-
-  test('holds nothing that a user has no need of', async () => {
-    const needed = [
-      /^(package\.json|binding\.gyp|README\.md|LICENSE|NOTICE)$/,
-      /^dist\/(?!examples\/).*\.(js|d\.ts|stamp)$/,
-      /^(docs\/[\w-]+\.(md|svg)|examples\/[\w-]+\.ts)$/,
-      /^(libev|native)\/.*\.(c|cc|h|gyp|gypi|map)$/,
-      /^libev\/(pin\.json|vendor\.js|upstream\/LICENSE)$/,
-      /^prebuilds\/.*\.node$/,
-      /^(scripts\/(install|layout-header)\.js|src\/binding\/layout\.ts)$/,
-      /^bench\/.*\.(c|h|pl)$/,
-    ];
-    expect((await contents()).filter((file) => !needed.some((pattern) => pattern.test(file)))).toEqual([]);
-  });
-
-  test('passes publint', async () => {
-    expect(await run([toolOfRepository('publint'), '--strict', tarball])).not.toMatch(/Errors|Warnings/);
-  });
-
-  test('has the right types for every way of resolving it', async () => {
-    expect(await run([toolOfRepository('attw'), '--no-definitely-typed', tarball])).toContain('No problems found');
-  });
-});
-
-/** An empty project. npm wants the install scripts of a dependency to be allowed. */
-function newProject(allowed = []) {
-  const cwd = directory('project');
-  const allowScripts = Object.fromEntries(allowed.map((spec) => [spec, true]));
-  fs.writeFileSync(path.join(cwd, 'package.json'), JSON.stringify({ private: true, allowScripts }));
-  return cwd;
-}
-
-let dependencies;
-/** Installs with an empty cache and no registry; the run-time dependencies come as tarballs too. */
-async function installOffline(cwd, { wrapper = [], env }) {
-  dependencies ??= await Promise.all(
-    Object.keys(manifest.dependencies).map((name) => pack(path.join(ROOT, 'node_modules', name), '--ignore-scripts')),
-  );
-  const flags = ['--offline', '--cache', directory('cache'), '--foreground-scripts'];
-  return run([...wrapper, 'npm', 'install', ...flags, tarball, ...dependencies], { cwd, env });
-}
-
-async function pathWithOnly(...programs) {
-  const bin = directory('bin');
-  for (const name of programs) {
-    fs.symlinkSync((await run(['sh', '-c', 'command -v "$0"', name])).trim(), path.join(bin, name));
-  }
-  return bin;
-}
-
-async function fromPrebuild() {
-  const cwd = newProject([`file:${tarball}`]);
-  const env = { PATH: await pathWithOnly('node', 'npm', 'npx', 'sh') };
-  expect(await installOffline(cwd, { env })).toContain(manifest.scripts.install);
-  return { cwd, env };
-}
+import { lines, run, toolOfRepository } from './commands.mjs';
+import { directory, FROM_SOURCE, installOffline, installPrebuild, NO_NETWORK, newProject } from './projects.mjs';
 
 async function fromSource() {
-  const cwd = newProject([`file:${tarball}`]);
-  const env = { npm_config_build_from_source: 'true', npm_config_nodedir: path.join(process.execPath, '../..') };
-  // A network namespace of its own has no network.
-  const wrapper = process.platform === 'linux' ? ['unshare', '--map-root-user', '--net'] : [];
-  await installOffline(cwd, { wrapper, env });
+  const flags = ['--foreground-scripts'];
+  const { cwd, code, stdout, stderr } = await installOffline({ wrapper: NO_NETWORK, env: FROM_SOURCE, flags });
+  expect(code, stderr).toBe(0);
+  expect(stdout).toContain('Compiling node-ev');
+  expect(lines(stdout + stderr).filter((line) => line !== '' && !/^(>|npm|added)/.test(line))).toHaveLength(1);
   return { cwd };
 }
 
@@ -105,13 +26,13 @@ async function snapshotRepository() {
 
 async function fromGit() {
   const url = `git+file://${await snapshotRepository()}`;
-  const cwd = newProject([url]);
+  const cwd = newProject(url);
   await run(['npm', 'install', '--prefer-offline', url], { cwd });
   return { cwd };
 }
 
 describe.each([
-  ['its prebuild, with no compiler', fromPrebuild, /node-ev\/prebuilds\//],
+  ['its prebuild, with no compiler', installPrebuild, /node-ev\/prebuilds\//],
   ['source, with no network', fromSource, /node-ev\/build\/Release\//],
   ['a git URL', fromGit, /node-ev\/build\/Release\//],
 ])('installed from %s', (_, install, binary) => {
@@ -148,6 +69,7 @@ describe.each([
       signal: true,
       exitCode: 7,
       refusal: 'ERR_INVALID_ARG_TYPE',
+      construction: 'ERR_ILLEGAL_CONSTRUCTOR',
     });
   });
 

@@ -8,10 +8,7 @@ import { scratchDirectories } from './support.mjs';
 export const tarball = inject('tarball');
 export const directory = scratchDirectories();
 
-export const FROM_SOURCE = {
-  npm_config_build_from_source: 'true',
-  npm_config_nodedir: path.join(process.execPath, '../..'),
-};
+export const FROM_SOURCE = { npm_config_build_from_source: 'true' };
 
 /** To put in front of a command line. A network namespace of its own has no network. */
 export const NO_NETWORK = process.platform === 'linux' ? ['unshare', '--map-root-user', '--net'] : [];

@@ -2,16 +2,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { afterAll } from 'vitest';
-import { launch, ROOT } from '../support/isolated.mjs';
-
-/** Runs a command line, demands success, and returns what it printed. */
-export async function run([command, ...args], { cwd, env } = {}) {
-  // `npm run --silent` would hand its silence down.
-  const options = { cwd, env: { npm_config_loglevel: 'notice', ...env }, timeout: 540_000 };
-  const { code, signal, stdout, stderr } = await launch(command, args, options).finished;
-  if (code !== 0) throw new Error(`${[command, ...args].join(' ')} ended with ${signal ?? code}.\n${stdout}${stderr}`);
-  return stdout;
-}
+import { ROOT } from '../support/isolated.mjs';
 
 /** Returns a function that makes named directories, which last as long as the test file. */
 export function scratchDirectories() {
@@ -27,5 +18,3 @@ export function prebuilds() {
   if (binaries.length === 0) throw new Error('There are no prebuilds: run "npm run prebuild" first.');
   return binaries;
 }
-
-export const toolOfRepository = (name) => path.join(ROOT, 'node_modules/.bin', name);

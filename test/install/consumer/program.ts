@@ -1,6 +1,6 @@
 // A user's program. Compiled as .cts it calls `require`, and as .mts it imports.
 import { spawn } from 'node:child_process';
-import { child, io, Loop, READ, signal, type TimerWatcher } from 'node-ev';
+import { child, io, Loop, READ, signal, TimerWatcher } from 'node-ev';
 import { condvar, timer } from 'node-ev/anyevent';
 import { close, read, socketpair, write } from 'node-ev/net';
 
@@ -8,7 +8,7 @@ function countBlocking(): number {
   const loop = new Loop();
   let ticks = 0;
   loop.timer(0, 0.001, (watcher: TimerWatcher) => {
-    if (++ticks === 3) watcher.stop();
+    if (++ticks === 3) watcher.stop().loop.nowUpdate();
   });
   loop.run();
   loop.destroy();
@@ -53,6 +53,15 @@ function refusal(): unknown {
   }
 }
 
+function construction(): unknown {
+  try {
+    // @ts-expect-error: only a loop makes watchers.
+    return new TimerWatcher();
+  } catch (error) {
+    return (error as { code: string }).code;
+  }
+}
+
 async function main(): Promise<void> {
   const done = condvar();
   timer({ after: 0.001, cb: () => done.send('sent') });
@@ -63,6 +72,7 @@ async function main(): Promise<void> {
     signal: await catchSignal(),
     exitCode: await childExitCode(),
     refusal: refusal(),
+    construction: construction(),
   };
   console.log(JSON.stringify(results));
 }

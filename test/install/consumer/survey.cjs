@@ -28,7 +28,7 @@ const uses = {
     return await done;
   },
 
-  forkCall: async () => await require('node-ev/anyevent').forkCall((half) => half * 2, [21]),
+  forkCall: async () => await require('node-ev/anyevent').forkCall((half) => half * 2, 21),
 };
 
 async function main() {
