@@ -1,25 +1,31 @@
-// `npm start`: one round of the large server, on node-ev and then on Node's own sockets.
-import { contendersNamed } from './contenders/index.js';
+// `npm start`: the same programs, with and without node-ev/register.
+import { contendersNamed, withFlag } from './contenders/index.js';
+import { judge, type Row } from './harness/results.js';
 import { measure } from './harness/rounds.js';
 import { descriptorLimit, runMain } from './harness/system.js';
 import { formatCount, formatFigure } from './report/tables.js';
 import { alignColumns, clearProgress, showProgress } from './report/terminal.js';
-import { largeServer } from './workloads/server.js';
+import { APPS } from './workloads/apps.js';
+
+const RACES = ['app-http', 'app-ws'];
+const ROUNDS = 5;
+
+const rateOf = ({ metrics }: Row) => formatCount(1e9 / metrics.request.median);
 
 runMain(async () => {
-  const conditions = { isQuick: process.argv.includes('--quick'), descriptorLimit: descriptorLimit() };
-  const { description, jobs } = largeServer.plan(conditions);
-  console.log(`${description}.\nThe descriptor limit is ${formatCount(conditions.descriptorLimit)}.\n`);
+  const isQuick = process.argv.includes('--quick');
+  const rounds = isQuick ? 1 : ROUNDS;
+  const options = { isQuick, rounds, descriptorLimit: descriptorLimit(), onProgress: showProgress };
+  const contenders = [...contendersNamed(['node-app']), withFlag];
+  console.log('Requests a second of the same program, run with and without the flag.\n');
 
-  const contenders = contendersNamed(['ev-blocking', 'ev-attached', 'node']);
-  const options = { ...conditions, rounds: 1, onProgress: showProgress };
-  const { entries } = await measure(largeServer, contenders, options).finally(clearProgress);
-  const rates = entries.map(({ samples }) => 1e9 / samples[0].request);
-  const nodeRate = rates[rates.length - 1];
-  const rows = rates.map((rate, i) => [contenders[i].label, formatCount(rate), `${formatFigure(rate / nodeRate)}x`]);
-  console.log(alignColumns([['', 'requests/s', "vs Node's net"], ...rows]));
-
-  const { requests, checksum } = jobs[0].work;
-  console.log(`\nAll did the same work: ${formatCount(requests)} requests, checksum ${checksum}.`);
-  console.log('For more workloads, medians, and C and Perl as well: npm run bench');
+  const table = [['', 'node', withFlag.label, 'speed']];
+  for (const workload of APPS.filter(({ name }) => RACES.includes(name))) {
+    const { description, rows } = judge(workload, await measure(workload, contenders, options).finally(clearProgress));
+    const [plain, flagged] = rows;
+    if (flagged.speedUp === undefined) throw new Error(`Cannot race ${workload.name}: ${flagged.skipped}`);
+    table.push([description, rateOf(plain), rateOf(flagged), `${formatFigure(flagged.speedUp)}x`]);
+  }
+  console.log(alignColumns(table));
+  console.log('\nFor more programs, latency, memory, and what does not get faster: npm run bench');
 });

@@ -42,11 +42,10 @@ function nodeProgram(name: string, ...flags: string[]): () => Promise<Command> {
   return async () => [process.execPath, '--expose-gc', ...flags, built(name)];
 }
 
-function withSetting(setting: string, program: () => Promise<Command>): () => Promise<Command> {
-  return async () => ['env', setting, ...(await program())];
+function withoutRing(program: () => Promise<Command>): () => Promise<Command> {
+  return async () => ['env', 'NODE_EV_IO_URING=0', ...(await program())];
 }
 
-const withoutRing = (program: () => Promise<Command>) => withSetting('NODE_EV_IO_URING=0', program);
 const registered = nodeProgram('app', '-r', path.join(PACKAGE_ROOT, 'dist/register.js'));
 
 function bunProgram(name: string): () => Promise<Command> {
@@ -84,7 +83,7 @@ export const CONTENDERS: Contender[] = [
   contender('ev-autocork-plain', 'Handle, autocork, no io_uring', withoutRing(nodeProgram('handle')), 'autocork'),
   contender('ev-batch', 'node-ev Batch', nodeProgram('batch'), 'ring'),
   contender('ev-batch-plain', 'Batch, no io_uring', nodeProgram('batch')),
-  contender('ev-register', 'register', withSetting('NODE_EV_IO_URING=1', registered), 'ring'),
+  contender('ev-register', 'register', registered, 'ring'),
   contender('ev-register-plain', 'register, no io_uring', withoutRing(registered), 'calls'),
   contender('node-app', 'Node', nodeProgram('app')),
   contender('bun-app', 'Bun', bunProgram('app')),

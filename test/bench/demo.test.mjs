@@ -1,24 +1,27 @@
 import { expect, test } from 'vitest';
+import { newDirectory } from '../support/resources.mjs';
 import { run } from './programs.mjs';
 
-test('prints a rate and a ratio for node-ev and for Node, which did the same work', async () => {
-  const { code, stdout } = await run('demo', ['--quick']);
-  expect(code).toBe(0);
-  expect(stdout).toContain('100 tokens pass through 200 socket pairs;');
-  expect(stdout).toMatch(
-    /node-ev blocking +[\d,]+ +[\d.]+x\n +node-ev attached +[\d,]+ +[\d.]+x\n +Node +[\d,]+ +1.00x/,
-  );
-  expect(stdout).toContain('All did the same work: 1,000 requests');
+test('races the same programs with and without the flag, and needs no other tool', async () => {
+  const { code, stdout, stderr } = await run('demo', ['--quick'], { env: { PATH: newDirectory() } });
+  expect(code, stderr).toBe(0);
+  expect(stdout).toMatch(/ node +node -r node-ev\/register +speed\n/);
+  for (const program of ['node:http, 64 connections', 'ws, a room of 32']) {
+    const figures = new RegExp(`${program} +([\\d,]+) +([\\d,]+) +([\\d.]+)x`).exec(stdout).slice(1);
+    const [plain, flagged, speed] = figures.map((text) => Number(text.replaceAll(',', '')));
+    expect(speed).toBeGreaterThan((flagged - 1) / (plain + 1) - 0.1);
+    expect(speed).toBeLessThan((flagged + 1) / (plain - 1) + 0.1);
+  }
 });
 
-test('fits itself to the descriptor limit, and says so', async () => {
-  const { code, stdout } = await run('demo', ['--quick'], { limit: 128 });
-  expect(code).toBe(0);
-  expect(stdout).toContain('20 tokens pass through 40 socket pairs (cut from 200 to fit the descriptor limit)');
-  expect(stdout).toContain('The descriptor limit is 128.');
+test('shows no figure if the flag had no effect, and says why', async () => {
+  const { code, stdout, stderr } = await run('demo', ['--quick'], { env: { NODE_EV_REGISTER: '0' } });
+  expect(code).toBe(1);
+  expect(stdout).not.toMatch(/\dx/);
+  expect(stderr).toMatch(/Cannot race app-http: node-ev\/register is not active: .*NODE_EV_REGISTER/);
 });
 
-test('explains a limit that leaves no room', async () => {
+test('explains a descriptor limit that leaves no room', async () => {
   const { code, stderr } = await run('demo', [], { limit: 48 });
-  expect([code, stderr]).toEqual([1, 'The descriptor limit of 48 leaves no room for sockets\n']);
+  expect([code, stderr]).toEqual([1, 'Cannot race app-http: The descriptor limit of 48 leaves no room for sockets\n']);
 });

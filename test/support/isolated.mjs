@@ -9,8 +9,8 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const canTrace = () => spawnSync('strace', ['-o', '/dev/null', 'true']).status === 0;
 
 /** Starts a program in the package's root. `finished` gives its exit and output; a timeout rejects it. */
-export function launch(command, args, { timeout = 45_000, env, cwd = ROOT } = {}) {
-  const child = spawn(command, args, { cwd, env: { ...process.env, ...env } });
+export function launch(command, args, { timeout = 45_000, env, cwd = ROOT, uid, gid } = {}) {
+  const child = spawn(command, args, { cwd, uid, gid, env: { ...process.env, ...env } });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) {
     child[name].setEncoding('utf8').on('data', (text) => {

@@ -11,7 +11,7 @@ const TRIES = 5;
 /** For `test.skipIf(!HAS_REDIS)`; `startRedis(context)` skips by itself. */
 export const HAS_REDIS = hasTool('redis-server');
 
-async function freePort() {
+export async function freePort() {
   const server = createServer().listen(0, LOOPBACK);
   await once(server, 'listening');
   const { port } = server.address();
