@@ -24,7 +24,9 @@ function isProgramsJob(hook: (...args: never[]) => void): boolean {
     (frame) =>
       !/node:(internal\/(async_hooks|promise_hooks|process\/task_queues)|async_hooks)|\(<anonymous>\)$/.test(frame),
   );
-  return caller !== undefined && !/[( ]node:/.test(caller) && !caller.includes(__dirname);
+  // In a bundle the package's jobs look like the program's, so none counts. An ES module has no `__dirname`.
+  const isOwn = typeof __dirname !== 'string' || caller?.includes(__dirname);
+  return caller !== undefined && !/[( ]node:/.test(caller) && !isOwn;
 }
 
 /**
