@@ -90,8 +90,8 @@ interface Checked {
 }
 
 /**
- * For a method or accessor that was taken off its object. Call it inside the body of `Class`, where V8 knows
- * the class for a constant and inlines all of this. `name` is for a class that programs know by another.
+ * For a method or accessor that was taken off its object. `name` is for a class that programs know by another.
+ * V8 inlines all of this only if `Class` is a `const` of the module, so a hot class passes an alias of itself.
  */
 export function checkThis<T>(self: T, Class: Checked, name?: string): T {
   if (typeof self !== 'object' || self === null || !Class._isInstance(self)) throw wrongThis(name ?? Class.name);

@@ -84,7 +84,7 @@ export class Loop {
 
   /** The core of `self`, opened if it is the default loop's and this is its first use. */
   static #use(self: Loop): Core {
-    return checkThis(self, Loop)._core.ensureOpen();
+    return checkThis(self, LOOP)._core.ensureOpen();
   }
 
   /**
@@ -116,7 +116,7 @@ export class Loop {
   }
 
   get attached(): boolean {
-    return checkThis(this, Loop)._core.isAttached;
+    return checkThis(this, LOOP)._core.isAttached;
   }
 
   /** When the loop last woke, in seconds since the epoch. */
@@ -201,7 +201,7 @@ export class Loop {
 
   /** The least time between two polls of a blocking `run`, to handle more events in each. Up to 60 seconds. */
   get ioCollectInterval(): number {
-    return checkThis(this, Loop)._ioCollectInterval;
+    return checkThis(this, LOOP)._ioCollectInterval;
   }
 
   set ioCollectInterval(seconds: number) {
@@ -211,7 +211,7 @@ export class Loop {
 
   /** The least time to wait for a timer, to fire more of them at once. Up to 60 seconds. */
   get timeoutCollectInterval(): number {
-    return checkThis(this, Loop)._timeoutCollectInterval;
+    return checkThis(this, LOOP)._timeoutCollectInterval;
   }
 
   set timeoutCollectInterval(seconds: number) {
@@ -243,11 +243,11 @@ export class Loop {
    * `run()`, or in an attached loop is an uncaught exception; the other pending events stay pending.
    */
   get onError(): ErrorHandler | null {
-    return checkThis(this, Loop)._onError;
+    return checkThis(this, LOOP)._onError;
   }
 
   set onError(handler: ErrorHandler | null | undefined) {
-    const core = checkThis(this, Loop)._core;
+    const core = checkThis(this, LOOP)._core;
     const onError = checkFunctionOrNull('onError', handler ?? null);
     this._onError = onError;
     core.onError = onError && ((error, watcher) => onError(error, Helpers.ownerOf(watcher as Watcher)));
@@ -258,11 +258,11 @@ export class Loop {
    * as `setTimeout` does. Off by default, since it makes watchers slower and larger.
    */
   get asyncContext(): boolean {
-    return checkThis(this, Loop)._core.keepsAsyncContext;
+    return checkThis(this, LOOP)._core.keepsAsyncContext;
   }
 
   set asyncContext(isKept: boolean) {
-    checkThis(this, Loop)._core.keepsAsyncContext = checkBoolean('asyncContext', isKept);
+    checkThis(this, LOOP)._core.keepsAsyncContext = checkBoolean('asyncContext', isKept);
   }
 
   /** The active watchers, for debugging. */
@@ -273,17 +273,17 @@ export class Loop {
 
   /** Fires the cleanup watchers, stops all watchers and frees the descriptors. Safe in a callback, and twice. */
   destroy(): void {
-    if (checkThis(this, Loop) === defaultLoop) throw wrongState('The default loop cannot be destroyed');
+    if (checkThis(this, LOOP) === defaultLoop) throw wrongState('The default loop cannot be destroyed');
     this._core.destroy();
   }
 
   get destroyed(): boolean {
-    return checkThis(this, Loop)._core.isDestroyed;
+    return checkThis(this, LOOP)._core.isDestroyed;
   }
 
   /** Destroys the loop. */
   [Symbol.dispose](): void {
-    checkThis(this, Loop).destroy();
+    checkThis(this, LOOP).destroy();
   }
 
   /** @internal */
@@ -437,6 +437,9 @@ export class Loop {
     return new AsyncWatcher(Loop.#use(this), callback, options);
   }
 }
+
+/** For `checkThis`, which is faster with a constant. */
+const LOOP = Loop;
 
 /** This thread's own loop. It starts attached, and takes no system resources until it is first used. */
 export const defaultLoop: Loop = new Loop(DEFAULT as never);

@@ -51,12 +51,12 @@ export class Timeouts {
 
   /** How many keys are set. */
   get size(): number {
-    return checkThis(this, Timeouts).#liveDeadlines().size;
+    return checkThis(this, TIMEOUTS).#liveDeadlines().size;
   }
 
   /** Adds the key, or moves it, to expire in `seconds`. */
   set(key: number, seconds: number): this {
-    const core = checkThis(this, Timeouts).#core.ensureOpen();
+    const core = checkThis(this, TIMEOUTS).#core.ensureOpen();
     checkKey(key);
     const delay = checkDelay('seconds', seconds) > 0 ? seconds : 0;
     core.setTimeBase();
@@ -67,7 +67,7 @@ export class Timeouts {
 
   /** Returns whether the key was set. */
   delete(key: number): boolean {
-    const deadlines = checkThis(this, Timeouts).#liveDeadlines();
+    const deadlines = checkThis(this, TIMEOUTS).#liveDeadlines();
     if (!deadlines.delete(checkKey(key))) return false;
     if (deadlines.size === 0) this.#rest();
     return true;
@@ -75,12 +75,12 @@ export class Timeouts {
 
   /** Whether the key is set. It is gone when its callback runs. */
   has(key: number): boolean {
-    return checkThis(this, Timeouts).#liveDeadlines().get(checkKey(key)) !== ABSENT;
+    return checkThis(this, TIMEOUTS).#liveDeadlines().get(checkKey(key)) !== ABSENT;
   }
 
   /** Seconds until the key expires, or `undefined` if it is not set. */
   remaining(key: number): number | undefined {
-    const deadline = checkThis(this, Timeouts).#liveDeadlines().get(checkKey(key));
+    const deadline = checkThis(this, TIMEOUTS).#liveDeadlines().get(checkKey(key));
     if (deadline === ABSENT) return undefined;
     this.#core.setTimeBase();
     return deadline - this.#core.channel.runningTime;
@@ -88,25 +88,25 @@ export class Timeouts {
 
   /** Deletes every key. */
   clear(): void {
-    checkThis(this, Timeouts).#deadlines = new Deadlines();
+    checkThis(this, TIMEOUTS).#deadlines = new Deadlines();
     this.#rest();
   }
 
   /** Lets its keys hold `run()` and the process open. */
   ref(): this {
-    checkThis(this, Timeouts).#timer.ref();
+    checkThis(this, TIMEOUTS).#timer.ref();
     return this;
   }
 
   /** Undoes `ref`. */
   unref(): this {
-    checkThis(this, Timeouts).#timer.unref();
+    checkThis(this, TIMEOUTS).#timer.unref();
     return this;
   }
 
   /** Deletes every key. */
   [Symbol.dispose](): void {
-    checkThis(this, Timeouts).clear();
+    checkThis(this, TIMEOUTS).clear();
   }
 
   /** The keys go when the timer is stopped from outside: with its loop, or through `loop.watchers()`. */
@@ -148,3 +148,6 @@ export class Timeouts {
     if (key !== NO_KEY) callback(key);
   }
 }
+
+/** For `checkThis`, which is faster with a constant. */
+const TIMEOUTS = Timeouts;

@@ -44,23 +44,23 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
 
   /** Seconds between firings, or 0 for none. A new value counts from the next firing or `again()`. */
   get repeat(): number {
-    return checkThis(this, TimerWatcher)._repeat ?? 0;
+    return checkThis(this, TIMER_WATCHER)._repeat ?? 0;
   }
 
   set repeat(repeat: number) {
-    const core = checkThis(this, TimerWatcher)._core.ensureOpen();
+    const core = checkThis(this, TIMER_WATCHER)._core.ensureOpen();
     this._repeat = checkDuration('repeat', repeat) || null;
     if (this._isActive()) core.channel.setTimerRepeat(this._id, repeat);
   }
 
   /** Seconds until it fires; for a stopped timer, the delay that `start()` would wait. */
   get remaining(): number {
-    return checkThis(this, TimerWatcher)._isActive() ? this._timeLeft() : (this._after ?? 0);
+    return checkThis(this, TIMER_WATCHER)._isActive() ? this._timeLeft() : (this._after ?? 0);
   }
 
   /** Changes both times, restarting an active timer. */
   set(after: number, repeat: number): this {
-    checkThis(this, TimerWatcher);
+    checkThis(this, TIMER_WATCHER);
     checkDelay('after', after);
     checkDuration('repeat', repeat);
     const wasActive = this._stopToChange();
@@ -75,7 +75,7 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
    * event. This is the cheap way to push back a timeout.
    */
   again(repeat?: number): this {
-    const core = checkThis(this, TimerWatcher)._core.ensureOpen();
+    const core = checkThis(this, TIMER_WATCHER)._core.ensureOpen();
     if (repeat !== undefined) this._repeat = checkDuration('repeat', repeat) || null;
     const interval = this._repeat;
     if (interval === null) {
@@ -128,3 +128,6 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     return { remaining: this.remaining, repeat: this.repeat };
   }
 }
+
+/** For `checkThis`, which is faster with a constant. */
+const TIMER_WATCHER = TimerWatcher;

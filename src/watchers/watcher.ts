@@ -79,25 +79,25 @@ export abstract class Watcher<Data = unknown> {
 
   /** The loop that the watcher belongs to. */
   get loop(): Loop {
-    return checkThis(this, Watcher)._core.loop;
+    return checkThis(this, WATCHER)._core.loop;
   }
 
   /** Whether it is started. */
   get active(): boolean {
-    return checkThis(this, Watcher)._isActive();
+    return checkThis(this, WATCHER)._isActive();
   }
 
   /** Whether it has an event whose callback has not run yet. */
   get pending(): boolean {
-    return checkThis(this, Watcher)._core.slots.isPending(this._id);
+    return checkThis(this, WATCHER)._core.slots.isPending(this._id);
   }
 
   get callback(): Callback<this> | null {
-    return checkThis(this, Watcher)._callback as Callback<this> | null;
+    return checkThis(this, WATCHER)._callback as Callback<this> | null;
   }
 
   set callback(callback: Callback<this> | null) {
-    const extras = checkThis(this, Watcher)._extras;
+    const extras = checkThis(this, WATCHER)._extras;
     checkFunctionOrNull('callback', callback);
     if (extras === null) this._handler = callback;
     else extras.setCallback(callback);
@@ -105,11 +105,11 @@ export abstract class Watcher<Data = unknown> {
 
   /** From -2 to 2; higher runs first. Setting it restarts an active watcher. */
   get priority(): number {
-    return traits.level(checkThis(this, Watcher)._traits) + MINPRI;
+    return traits.level(checkThis(this, WATCHER)._traits) + MINPRI;
   }
 
   set priority(priority: number) {
-    checkThis(this, Watcher);
+    checkThis(this, WATCHER);
     const packed = traits.withLevel(this._traits, checkLevel('priority', priority));
     const { slots } = this._core;
     const wasActive = this._stopToChange();
@@ -122,64 +122,64 @@ export abstract class Watcher<Data = unknown> {
 
   /** Whether the active watcher holds `run()` and the process open. */
   get keepalive(): boolean {
-    return traits.isKeepalive(checkThis(this, Watcher)._traits);
+    return traits.isKeepalive(checkThis(this, WATCHER)._traits);
   }
 
   set keepalive(keepalive: boolean) {
-    checkThis(this, Watcher);
+    checkThis(this, WATCHER);
     const isKept = checkBoolean('keepalive', keepalive) && this._canKeepAlive();
     this._setTraits(traits.withKeepalive(this._traits, isKept));
   }
 
   /** Sets `keepalive`, under Node's name. */
   ref(): this {
-    checkThis(this, Watcher).keepalive = true;
+    checkThis(this, WATCHER).keepalive = true;
     return this;
   }
 
   /** Clears `keepalive`, under Node's name. */
   unref(): this {
-    checkThis(this, Watcher).keepalive = false;
+    checkThis(this, WATCHER).keepalive = false;
     return this;
   }
 
   /** `keepalive`, under Node's name. */
   hasRef(): boolean {
-    return checkThis(this, Watcher).keepalive;
+    return checkThis(this, WATCHER).keepalive;
   }
 
   /** Starts the watcher, unless it is active. */
   start(): this {
-    if (!checkThis(this, Watcher)._isActive()) this._start();
+    if (!checkThis(this, WATCHER)._isActive()) this._start();
     return this;
   }
 
   /** Stops the watcher and drops its pending event. Harmless at any time. */
   stop(): this {
-    checkThis(this, Watcher)._stop();
+    checkThis(this, WATCHER)._stop();
     return this;
   }
 
   /** Calls the callback now. An error that it throws reaches the caller. */
   invoke(revents: number = NONE): void {
-    checkThis(this, Watcher)._core.ensureOpen();
+    checkThis(this, WATCHER)._core.ensureOpen();
     this._invoke(checkRevents(revents));
   }
 
   /** Makes the watcher pending as if `revents` had occurred, whether it is active or not. */
   feedEvent(revents: number = NONE): void {
-    checkThis(this, Watcher)._core.ensureOpen();
+    checkThis(this, WATCHER)._core.ensureOpen();
     this._feed(checkRevents(revents));
   }
 
   /** Drops the pending event and returns its mask, or 0 if there is none. */
   clearPending(): number {
-    return checkThis(this, Watcher)._clearPending();
+    return checkThis(this, WATCHER)._clearPending();
   }
 
   /** Stops the watcher. */
   [Symbol.dispose](): void {
-    checkThis(this, Watcher)._stop();
+    checkThis(this, WATCHER)._stop();
   }
 
   /**
@@ -187,7 +187,7 @@ export abstract class Watcher<Data = unknown> {
    * while the consumer is busy merge into one mask.
    */
   [Symbol.asyncIterator](): AsyncIterableIterator<number> {
-    checkThis(this, Watcher)._core.ensureOpen();
+    checkThis(this, WATCHER)._core.ensureOpen();
     return this._needExtras().iterate();
   }
 
@@ -378,3 +378,6 @@ export abstract class Watcher<Data = unknown> {
     this._core.changed();
   }
 }
+
+/** For `checkThis`, which is faster with a constant. */
+const WATCHER = Watcher;
