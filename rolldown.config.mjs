@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
-import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { defineConfig } from 'rolldown';
 
 /** Every TypeScript file below `directory` as an entry, under its own name. */
 function programsIn(directory) {
-  const files = existsSync(directory) ? readdirSync(directory, { recursive: true }) : [];
+  const files = readdirSync(directory, { recursive: true });
   const names = files.filter((file) => file.endsWith('.ts')).map((file) => `${directory}/${file.slice(0, -3)}`);
   return Object.fromEntries(names.map((name) => [name, `${name}.ts`]));
 }
@@ -74,22 +74,14 @@ function library(input) {
   return { ...config, plugins: [emptyEntries, stamp], preserveEntrySignatures: 'allow-extension', output };
 }
 
-const ifPresent = (name, file) => (existsSync(file) ? { [name]: file } : {});
-
 rmSync('dist', { recursive: true, force: true });
 
 // The library is bundled: it loads several times faster than forty files, and constants are inlined.
-export default defineConfig(
-  [
-    library({
-      index: 'src/index.ts',
-      net: 'src/net/index.ts',
-      ...ifPresent('register-engine', 'src/register/engine.ts'),
-    }),
-    // Apart, because they must load without the addon.
-    bundle({ anyevent: 'src/anyevent/index.ts' }, 'anyevent-[name].js'),
-    bundle(ifPresent('register', 'src/register/index.ts'), 'register-[name].js'),
-    bundle(programsIn('bench'), 'bench/shared-[name].js'),
-    bundle(programsIn('examples'), 'examples/shared-[name].js'),
-  ].filter(({ input }) => Object.keys(input).length > 0),
-);
+export default defineConfig([
+  library({ index: 'src/index.ts', net: 'src/net/index.ts', 'register-engine': 'src/register/engine.ts' }),
+  // Apart, because they must load without the addon.
+  bundle({ anyevent: 'src/anyevent/index.ts' }, 'anyevent-[name].js'),
+  bundle({ register: 'src/register/index.ts' }, 'register-[name].js'),
+  bundle(programsIn('bench'), 'bench/shared-[name].js'),
+  bundle(programsIn('examples'), 'examples/shared-[name].js'),
+]);

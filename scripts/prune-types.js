@@ -78,7 +78,7 @@ function keep(file, name) {
 }
 
 const entryFiles = Object.values(entries).flatMap(({ types }) => (types ? [path.join(ROOT, types)] : []));
-for (const file of entryFiles) if (file.startsWith(TYPES) && fs.existsSync(file)) keep(file, EVERYTHING);
+for (const file of entryFiles) if (file.startsWith(TYPES)) keep(file, EVERYTHING);
 
 fs.rmSync(TYPES, { recursive: true });
 for (const [file, statements] of modules) {
