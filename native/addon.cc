@@ -14,6 +14,9 @@ Napi::Object initialize(Napi::Env env, Napi::Object target) {
   nev::exportFork(exports);
   nev::exportDescriptors(exports);
   nev::exportSockets(exports);
+  nev::exportSocketOptions(exports);
+  nev::exportDatagrams(exports);
+  nev::exportLookup(exports);
   nev::exportEngine(exports);
   nev::exportNodeSockets(exports);
   nev::exportWatchers(exports);

@@ -14,6 +14,7 @@ import { scaling } from './scaling.js';
 import { largeServer, smallServer } from './server.js';
 import { connect, echo } from './tcp.js';
 import { timeouts } from './timeouts.js';
+import { udp } from './udp.js';
 import { wakeUp } from './wake-up.js';
 
 export const WORKLOADS: Workload[] = [
@@ -32,6 +33,7 @@ export const WORKLOADS: Workload[] = [
   remoteEcho,
   loneRequest,
   largeMessages,
+  udp,
   idleSockets,
   scaling,
   keyedScaling,

@@ -1,7 +1,11 @@
 // The second unit; see loops.cc. Names in unnamed namespaces must differ within a unit.
 // NOLINTBEGIN(bugprone-suspicious-include)
 #include "native/process/system.cc"
+#include "native/net/address.cc"
+#include "native/net/datagrams.cc"
 #include "native/net/descriptors.cc"
+#include "native/net/lookup.cc"
+#include "native/net/socket_options.cc"
 #include "native/net/sockets.cc"
 #include "native/process/fork.cc"
 #include "native/process/fork_memory.cc"

@@ -5,7 +5,7 @@ import { checkInteger, checkObject } from '../base/validate.js';
 const LAST_SIGNAL = 64;
 
 /** A misspelt option is an error, so that it is not silently ignored. */
-export function checkOptions<T extends object>(options: T, known: readonly (keyof T)[], name = 'options'): T {
+export function checkExactOptions<T extends object>(options: T, known: readonly (keyof T)[], name = 'options'): T {
   for (const key in checkObject(name, options)) {
     // A plain loop: this is on the path of every new watcher, and `includes` is a call.
     let i = 0;

@@ -1,6 +1,8 @@
-import { codedError, wrongState, wrongThis } from '../base/errors.js';
-import { checkFunction, checkFunctionOrNull } from '../base/validate.js';
-import { checkOptions, unsupported } from './checks.js';
+import { codedError, wrongState } from '../base/errors.js';
+import { checkOptions } from '../base/options.js';
+import { systemError } from '../base/system-error.js';
+import { checkDuration, checkFunction, checkFunctionOrNull, checkThis } from '../base/validate.js';
+import { checkExactOptions, unsupported } from './checks.js';
 import { driver } from './detect.js';
 import type { Guard } from './guard.js';
 import { timer } from './watchers.js';
@@ -10,35 +12,55 @@ export interface CondvarOptions<T> {
   cb?: ((condvar: Condvar<T>) => void) | null;
 }
 
+export interface RecvOptions {
+  /** The most seconds to block for, before `ETIMEDOUT`. The condvar stays as it is. Default: no limit. */
+  timeout?: number;
+}
+
 /** The `recv` that is running the loop. */
 let blocked: { readonly on: object; wakeUp: Guard | null } | null = null;
 
-function block(condvar: { readonly ready: boolean }): void {
+/** The loop may be about to sleep, as when this is called from an event that was pending before `recv`. */
+function wakeUp(): void {
+  if (blocked !== null) blocked.wakeUp ??= timer({ cb: () => {} });
+}
+
+function block(condvar: { readonly ready: boolean }, timeout: number | undefined): void {
   const { name, poll } = driver();
   if (poll === null) throw unsupported(name, 'block in recv(). Await the condvar, or set its cb');
   if (blocked !== null) {
     const why = 'Recursive blocking recv(): this callback runs inside another recv(). Set the cb of the condvar';
     throw codedError('ERR_ANYEVENT_RECURSIVE', why);
   }
+  let hasTimedOut = false;
+  const expire = (): void => {
+    hasTimedOut = true;
+    wakeUp();
+  };
+  // Inside a callback, the timer would count from when the loop woke.
+  if (timeout !== undefined) driver().nowUpdate();
+  const deadline = timeout === undefined ? null : timer({ after: timeout, cb: expire });
   blocked = { on: condvar, wakeUp: null };
   try {
     let hasWatchers = true;
-    while (hasWatchers && !condvar.ready) hasWatchers = poll();
+    while (hasWatchers && !condvar.ready && !hasTimedOut) hasWatchers = poll();
   } finally {
+    deadline?.cancel();
     blocked.wakeUp?.cancel();
     blocked = null;
   }
-  if (!condvar.ready) {
-    const why =
-      'recv() would block for ever: no watcher keeps the loop alive. ' +
-      "Node's own timers, I/O and promises do not run inside recv(); await the condvar to wait for those";
-    throw codedError('ERR_ANYEVENT_DEADLOCK', why);
-  }
+  if (condvar.ready) return;
+  if (hasTimedOut) throw systemError('ETIMEDOUT', 'recv');
+  const why =
+    'recv() would block for ever: no watcher keeps the loop alive. ' +
+    "Node's own timers, I/O and promises do not run inside recv(); await the condvar to wait for those. " +
+    'In node-ev/net, use the callback forms, such as readLine(cb) and tcpConnect(options, cb)';
+  throw codedError('ERR_ANYEVENT_DEADLOCK', why);
 }
 
-function checked<T>(self: Condvar<T>): Condvar<T> {
-  if (!(self instanceof Condvar) || !Object.hasOwn(self, 'send')) throw wrongThis('Condvar');
-  return self;
+function timeoutOf(options: RecvOptions = {}): number | undefined {
+  const { timeout } = checkOptions(options, ['timeout']);
+  return timeout === undefined || timeout === Infinity ? undefined : checkDuration('timeout', timeout);
 }
 
 /**
@@ -58,8 +80,7 @@ export class Condvar<T = unknown> implements PromiseLike<T> {
   readonly send = (value?: T): void => {
     this.#value = value;
     this.#isReady = true;
-    // The loop may be about to sleep, as when this is called from an event that was pending before `recv`.
-    if (blocked?.on === this) blocked.wakeUp ??= timer({ cb: () => {} });
+    if (blocked?.on === this) wakeUp();
     for (const settle of this.#awaiting.splice(0)) settle();
     this.#notify();
   };
@@ -79,35 +100,43 @@ export class Condvar<T = unknown> implements PromiseLike<T> {
     else onLastEnd(this);
   };
 
+  /** @internal */
+  static _isInstance(value: object): boolean {
+    return #isReady in value;
+  }
+
   /** Counts one more thing to wait for. `cb` replaces what the last `end` does, and should send. */
   begin(cb?: (condvar: Condvar<T>) => void): void {
-    checked(this);
+    checkThis(this, Condvar);
     if (cb !== undefined) this.#onLastEnd = checkFunction('cb', cb);
     this.#openCount++;
   }
 
   /** Whether `send` or `croak` has been called. */
   get ready(): boolean {
-    return checked(this).#isReady;
+    return checkThis(this, Condvar).#isReady;
   }
 
   /** Called once, with the condvar, when it is ready: at once if it is already. It then reads as null. */
   get cb(): ((condvar: Condvar<T>) => void) | null {
-    return checked(this).#callback;
+    return checkThis(this, Condvar).#callback;
   }
 
   set cb(cb: ((condvar: Condvar<T>) => void) | null) {
-    checked(this).#callback = checkFunctionOrNull('cb', cb);
+    checkThis(this, Condvar).#callback = checkFunctionOrNull('cb', cb);
     if (this.#isReady) this.#notify();
   }
 
   /**
    * Returns the value or throws the failure, first running the loop until there is one. Node's own timers,
    * I/O and promises wait meanwhile. If it has to block, it may throw `ERR_ANYEVENT_UNSUPPORTED` (the model
-   * cannot), `ERR_ANYEVENT_RECURSIVE` (inside another `recv`) or `ERR_ANYEVENT_DEADLOCK` (no watcher is left).
+   * cannot), `ERR_ANYEVENT_RECURSIVE` (inside another `recv`), `ERR_ANYEVENT_DEADLOCK` (no watcher is left)
+   * or `ETIMEDOUT`.
    */
-  recv(): T {
-    if (!checked(this).#isReady) block(this);
+  recv(options?: RecvOptions): T {
+    checkThis(this, Condvar);
+    const timeout = timeoutOf(options);
+    if (!this.#isReady) block(this, timeout);
     if (this.#failure !== null) throw this.#failure.error;
     return this.#value as T;
   }
@@ -118,7 +147,7 @@ export class Condvar<T = unknown> implements PromiseLike<T> {
     onSent?: ((value: T) => Sent | PromiseLike<Sent>) | null,
     onFailed?: ((error: unknown) => Failed | PromiseLike<Failed>) | null,
   ): Promise<Sent | Failed> {
-    checked(this);
+    checkThis(this, Condvar);
     return new Promise<T>((resolve, reject) => {
       const settle = (): void => (this.#failure === null ? resolve(this.#value as T) : reject(this.#failure.error));
       if (this.#isReady) settle();
@@ -128,12 +157,12 @@ export class Condvar<T = unknown> implements PromiseLike<T> {
 
   /** As a promise's. */
   catch<Failed = never>(onFailed?: ((error: unknown) => Failed | PromiseLike<Failed>) | null): Promise<T | Failed> {
-    return checked(this).then(null, onFailed);
+    return checkThis(this, Condvar).then(null, onFailed);
   }
 
   /** As a promise's. */
   finally(onSettled?: (() => void) | null): Promise<T> {
-    return checked(this).then().finally(onSettled);
+    return checkThis(this, Condvar).then().finally(onSettled);
   }
 
   #notify(): void {
@@ -146,6 +175,6 @@ export class Condvar<T = unknown> implements PromiseLike<T> {
 /** Makes a condition variable. */
 export function condvar<T = unknown>(options: CondvarOptions<T> = {}): Condvar<T> {
   const made = new Condvar<T>();
-  made.cb = checkOptions(options, ['cb']).cb ?? null;
+  made.cb = checkExactOptions(options, ['cb']).cb ?? null;
   return made;
 }

@@ -3,10 +3,11 @@ import type { Server, Socket } from 'node:net';
 import { dirname, join, resolve } from 'node:path';
 import { codedError, outOfRange } from '../base/errors.js';
 import { checkBoolean, checkObject } from '../base/validate.js';
-import { checkName, checkOptions } from './checks.js';
-import { driver } from './detect.js';
+import { warnOnce } from '../base/warnings.js';
+import { checkExactOptions, checkName } from './checks.js';
+import { driver, postDetect } from './detect.js';
 import { type Guard, guardOf, liveWatches, setTracing } from './guard.js';
-import { loadNet, loadRepl } from './lazy.js';
+import { loadNet, loadRepl, loadThreads } from './lazy.js';
 import { log } from './log.js';
 
 export interface DebugShellOptions {
@@ -87,7 +88,7 @@ function serve(socket: Socket, context: object): void {
  * process open. Cancelling it, or the exit of the process, removes the socket.
  */
 export function debugShell(options: DebugShellOptions): Guard {
-  const { trace = false, context = {} } = checkOptions(options, ['path', 'trace', 'context']);
+  const { trace = false, context = {} } = checkExactOptions(options, ['path', 'trace', 'context']);
   const path = checkPath(options.path);
   checkBoolean('trace', trace);
   checkObject('context', context);
@@ -124,3 +125,16 @@ export function debugShell(options: DebugShellOptions): Guard {
     for (const socket of clients) socket.destroy();
   });
 }
+
+/** Workers share the setting, and a process has one shell. One that cannot open is no reason to fail the program. */
+function openShellOfEnvironment(): void {
+  const setting = process.env.ANYEVENT_DEBUG_SHELL;
+  if (!setting || !loadThreads().isMainThread) return;
+  try {
+    debugShell({ path: setting.replaceAll('$$', String(process.pid)) });
+  } catch (error) {
+    warnOnce('ERR_ANYEVENT_DEBUG_SHELL', `ANYEVENT_DEBUG_SHELL opens no shell: ${(error as Error).message}`);
+  }
+}
+
+postDetect(openShellOfEnvironment);

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { wrongThis } from '../base/errors.js';
+import { checkThis } from '../base/validate.js';
 
 /** Ends what it was returned for. Dropping a guard cancels nothing. */
 export interface Guard {
@@ -39,6 +39,10 @@ export abstract class Watch implements Guard {
     this.place = -1;
   }
 
+  static _isInstance(value: object): boolean {
+    return value instanceof Watch && value.place !== undefined;
+  }
+
   /** Takes over the model's watcher. A trace starts at the caller of `factory`. */
   begin(source: Stoppable, factory: (options: never) => Guard): this {
     if (this.callback === null) return this;
@@ -72,8 +76,7 @@ export abstract class Watch implements Guard {
   }
 
   cancel(): void {
-    if (!(this instanceof Watch) || this.place === undefined) throw wrongThis('Guard');
-    const { source } = this;
+    const { source } = checkThis(this, Watch, 'Guard');
     this.end();
     source?.stop();
   }

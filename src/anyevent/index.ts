@@ -4,15 +4,16 @@
  *
  * @module node-ev/anyevent
  */
-export { type Condvar, type CondvarOptions, condvar } from './condvar.js';
+export { type Condvar, type CondvarOptions, condvar, type RecvOptions } from './condvar.js';
 export { type DebugShellOptions, debugShell } from './debug-shell.js';
 export { detect, postDetect, registerModel } from './detect.js';
 export { forkCall, setMaxForks } from './fork-call/index.js';
 export type { Guard } from './guard.js';
-export { type LogLevel, log, setVerbosity } from './log.js';
+export { type LogLevel, type LogMessage, type LogRecord, log, setVerbosity } from './log.js';
+export { type Logger, type LoggerOptions, type LogTarget, logger } from './logger.js';
 export type { Cancellable, Model } from './model.js';
 export { postpone } from './postpone.js';
-export { type CommandResult, runCmd } from './run-cmd/index.js';
+export { type CommandResult, type RunningCommand, runCmd } from './run-cmd/index.js';
 export type { CommandInput, CommandOptions, CommandOutput } from './run-cmd/options.js';
 export {
   type ChildOptions,

@@ -31,9 +31,23 @@ export type LogLevel =
   | 'warning'
   | 'notice';
 
+/** A function is called only if the message is needed. */
+export type LogMessage = string | Error | (() => unknown);
+
+/** One message of a logger. */
+export interface LogRecord {
+  time: Date;
+  /** Its first name, such as `'warn'`. */
+  level: string;
+  /** The logger's name. */
+  context: string;
+  message: string;
+}
+
 let verbosity: number | null = null;
 
-function checkLevel(level: unknown, lowest: number): number {
+/** @internal */
+export function checkLevel(level: unknown, lowest: number): number {
   if (typeof level === 'number') return checkInteger('level', level, lowest, NAMES.length);
   if (typeof level !== 'string') throw wrongType('level', 'a name or a number', level);
   const number = LEVELS.get(level);
@@ -57,28 +71,46 @@ function isMessage(value: unknown): boolean {
   );
 }
 
-function write(level: number, message: unknown): void {
-  const text = typeof message === 'string' ? message : inspect(message);
-  const stamp = new Date().toISOString();
+function lineOf({ time, level, context, message }: LogRecord): string {
+  const stamp = time.toISOString();
+  const text = context === '' ? message : `${context}: ${message}`;
   // Later lines are marked, so that no message can pass for two.
-  const lines = text.replace(/\n$/, '').replace(/\r\n?|\n/g, `\n${stamp} + `);
-  console.error('%s', `${stamp} ${NAMES[level - 1]} ${lines}`);
+  return `${stamp} ${level} ${text.replace(/\n$/, '').replace(/\r\n?|\n/g, `\n${stamp} + `)}`;
+}
+
+/** @internal */
+export function writeToStderr(line: string): void {
+  console.error('%s', line);
+}
+
+/** @internal With no `limit`, the verbosity is it. */
+export function logTo(
+  write: (line: string, record: LogRecord) => void,
+  limit: number | null,
+  context: string,
+  level: LogLevel,
+  message: LogMessage,
+): boolean {
+  const number = checkLevel(level, FATAL);
+  if (!isMessage(message)) throw wrongType('message', 'a string, an Error or a function', message);
+  verbosity ??= verbosityOfEnvironment();
+  const isWanted = number <= (limit ?? verbosity);
+  if (isWanted) {
+    const value = typeof message === 'function' ? message() : message;
+    const text = typeof value === 'string' ? value : inspect(value);
+    const record = { time: new Date(), level: NAMES[number - 1], context, message: text };
+    write(lineOf(record), record);
+  }
+  if (number === FATAL) process.exit(1);
+  return isWanted;
 }
 
 /**
  * Writes a message to stderr if `level` is within the verbosity, and returns whether it did.
  * As in AnyEvent, `'fatal'` then exits with code 1.
- *
- * @param message A function is called only if the message is needed.
  */
-export function log(level: LogLevel, message: string | Error | (() => unknown)): boolean {
-  const number = checkLevel(level, FATAL);
-  if (!isMessage(message)) throw wrongType('message', 'a string, an Error or a function', message);
-  verbosity ??= verbosityOfEnvironment();
-  const isWanted = number <= verbosity;
-  if (isWanted) write(number, typeof message === 'function' ? message() : message);
-  if (number === FATAL) process.exit(1);
-  return isWanted;
+export function log(level: LogLevel, message: LogMessage): boolean {
+  return logTo(writeToStderr, null, '', level, message);
 }
 
 /** Sets the last level that `log` writes, or with 0 none. Default: `ANYEVENT_VERBOSE`, or else `'error'`. */

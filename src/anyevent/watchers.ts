@@ -2,7 +2,7 @@ import type { ChildProcess } from 'node:child_process';
 import { outOfRange, wrongType } from '../base/errors.js';
 import { checkProcess } from '../base/processes.js';
 import { checkDelay, checkDescriptor, checkDuration, checkFunction } from '../base/validate.js';
-import { checkOptions, checkSignal } from './checks.js';
+import { checkExactOptions, checkSignal } from './checks.js';
 import { driver } from './detect.js';
 import { type Guard, isTraced, LabelledWatch, TimerWatch } from './guard.js';
 
@@ -43,7 +43,7 @@ const TIMER_KEYS = ['after', 'cb', 'interval'] as const;
 
 /** Calls `cb` for as long as the descriptor can be read (`'r'`) or written (`'w'`) without blocking. */
 export function io(options: IoOptions): Guard {
-  const { fd: source, poll, cb } = checkOptions(options, IO_KEYS);
+  const { fd: source, poll, cb } = checkExactOptions(options, IO_KEYS);
   const fd = checkDescriptor(source);
   if (poll !== 'r' && poll !== 'w')
     throw (typeof poll === 'string' ? outOfRange : wrongType)('poll', "'r' or 'w'", poll);
@@ -53,7 +53,7 @@ export function io(options: IoOptions): Guard {
 
 /** Calls `cb` after a delay, never early, and then at every `interval` if there is one. */
 export function timer(options: TimerOptions): Guard {
-  const { after = 0, interval = 0, cb } = checkOptions(options, TIMER_KEYS);
+  const { after = 0, interval = 0, cb } = checkExactOptions(options, TIMER_KEYS);
   checkFunction('cb', cb);
   checkDelay('after', after);
   checkDuration('interval', interval);
@@ -65,14 +65,14 @@ export function timer(options: TimerOptions): Guard {
 
 /** Calls `cb` when the process gets the signal. Several that come close together may give one call. */
 export function signal(options: SignalOptions): Guard {
-  const name = checkSignal(checkOptions(options, ['signal', 'cb']).signal);
+  const name = checkSignal(checkExactOptions(options, ['signal', 'cb']).signal);
   const watch = new LabelledWatch(checkFunction('cb', options.cb), `signal ${name}`);
   return watch.begin(driver().signal(name, watch), signal);
 }
 
 /** Calls `cb` when the process ends. A watcher of one process then ends too. */
 export function child(options: ChildOptions): Guard {
-  const target = checkProcess(checkOptions(options, ['pid', 'cb']).pid);
+  const target = checkProcess(checkExactOptions(options, ['pid', 'cb']).pid);
   const pid = typeof target === 'number' ? target : target.pid;
   const watch = new LabelledWatch(checkFunction('cb', options.cb), `child pid=${pid}`, pid !== 0);
   return watch.begin(driver().child(target, watch), child);
@@ -80,7 +80,7 @@ export function child(options: ChildOptions): Guard {
 
 /** Calls `cb` again and again while the loop has nothing else to do. */
 export function idle(options: IdleOptions): Guard {
-  const watch = new LabelledWatch(checkFunction('cb', checkOptions(options, ['cb']).cb), 'idle');
+  const watch = new LabelledWatch(checkFunction('cb', checkExactOptions(options, ['cb']).cb), 'idle');
   return watch.begin(driver().idle(watch), idle);
 }
 

@@ -99,9 +99,6 @@ interface Addon {
   readRange(fd: number, buffer: ArrayBufferView, offset: number, length: number): number;
   write(fd: number, buffer: Uint8Array): number;
   writeRange(fd: number, buffer: ArrayBufferView, offset: number, length: number): number;
-  /** `name` is an IP address, or a path if `port` is negative. */
-  listen(name: Uint8Array, port: number, backlog: number): number;
-  connect(name: Uint8Array, port: number): number;
   finishConnect(fd: number): void;
   accept(fd: number): number;
   shutdown(fd: number, how: number): void;

@@ -1,4 +1,4 @@
-// The addon's functions for streams.
+// The addon's functions for streams and sockets.
 import { addon } from './addon.js';
 
 export interface StreamKind {
@@ -18,3 +18,21 @@ interface StreamAddon {
 }
 
 export const streamAddon = addon as typeof addon & StreamAddon;
+
+/** A `name` is an IP address, or a path if `port` is negative. */
+interface SocketAddon {
+  /** Opens a socket of the family that the address is of. */
+  socket(name: Uint8Array, port: number, isDatagram: boolean): number;
+  bind(fd: number, name: Uint8Array, port: number): void;
+  listen(fd: number, backlog: number): void;
+  connect(fd: number, name: Uint8Array, port: number): void;
+  setSocketOption(fd: number, option: string, value: ArrayBufferView): void;
+  getSocketOption(fd: number, option: string, value: Uint8Array): void;
+  /** The 4 bytes of an IPv4 address, or the 16 of an IPv6 address and then the index of its zone. */
+  packHost(name: Uint8Array): Buffer;
+  interfaceIndex(name: string): number;
+  /** Returns a socket that gets one line: a negated errno or 0, then the addresses, with spaces between. */
+  startLookup(host: Uint8Array): number;
+}
+
+export const socketAddon = addon as typeof addon & SocketAddon;

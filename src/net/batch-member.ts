@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import { wrongState, wrongThis, wrongType } from '../base/errors.js';
-import { checkInteger } from '../base/validate.js';
+import { wrongState, wrongType } from '../base/errors.js';
+import { checkInteger, checkThis } from '../base/validate.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { CLOSED, Connection } from './engine/connection.js';
 import type { Engine } from './engine/engine.js';
@@ -68,17 +68,16 @@ export class BatchMember extends Connection implements BatchSocket {
     return batch.engine.list().filter((member): member is BatchMember => #batch in member && member.#batch === batch);
   }
 
-  static #checked(self: BatchMember): BatchMember {
-    if (typeof self !== 'object' || self === null || !(#batch in self)) throw wrongThis('BatchSocket');
-    return self;
+  static _isInstance(value: object): boolean {
+    return #batch in value;
   }
 
   get backlog(): number {
-    return BatchMember.#checked(this)._backlog;
+    return checkThis(this, BatchMember, 'BatchSocket')._backlog;
   }
 
   write(buffer: Uint8Array, offset: number = 0, length?: number): boolean {
-    BatchMember.#checked(this);
+    checkThis(this, BatchMember, 'BatchSocket');
     const isBytes = (buffer instanceof Uint8Array && ArrayBuffer.isView(buffer)) || types.isUint8Array(buffer);
     if (!isBytes) throw wrongType('buffer', 'a Buffer or a Uint8Array', buffer);
     const room = buffer.length - checkInteger('offset', offset, 0, buffer.length);
@@ -89,15 +88,15 @@ export class BatchMember extends Connection implements BatchSocket {
   }
 
   pause(): void {
-    if (!BatchMember.#checked(this).#isClosing) this._pause();
+    if (!checkThis(this, BatchMember, 'BatchSocket').#isClosing) this._pause();
   }
 
   resume(): void {
-    if (BatchMember.#checked(this).#onData !== undefined) this._resume();
+    if (checkThis(this, BatchMember, 'BatchSocket').#onData !== undefined) this._resume();
   }
 
   close(): void {
-    if (BatchMember.#checked(this).#isClosing) return;
+    if (checkThis(this, BatchMember, 'BatchSocket').#isClosing) return;
     this.#isClosing = true;
     // It goes on reading, into nothing: a peer that cannot write may not read either.
     this.resume();
@@ -108,7 +107,7 @@ export class BatchMember extends Connection implements BatchSocket {
   }
 
   destroy(): void {
-    BatchMember.#checked(this).#isClosing = true;
+    checkThis(this, BatchMember, 'BatchSocket').#isClosing = true;
     if (this._hasFailed) patience.get(this)?.stop();
     this._close(false);
   }

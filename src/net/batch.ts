@@ -1,4 +1,5 @@
 import { wrongState } from '../base/errors.js';
+import { warnOfUnknownOptions } from '../base/options.js';
 import { checkBoolean, checkFd, checkFunction, checkInteger, checkObject } from '../base/validate.js';
 import { SOCKET_RING_AT_ONCE } from '../binding/layout.js';
 import type { Loop } from '../loop/loop.js';
@@ -28,13 +29,19 @@ export class Batch {
   #isClosed = false;
 
   static {
-    checkReceivers(Batch, (self) => #settings in self);
+    checkReceivers(Batch);
+  }
+
+  /** @internal */
+  static _isInstance(value: object): boolean {
+    return #settings in value;
   }
 
   constructor(options: BatchOptions = {}) {
     const { loop, readSize = 16 << 10, ioUring = true } = checkObject('options', options);
     checkInteger('options.readSize', readSize, 1, MAX_READ_SIZE);
     const wantsRing = checkBoolean('options.ioUring', ioUring) && MAY_USE_RING;
+    warnOfUnknownOptions(options, ['loop', 'readSize', 'ioUring']);
     const engine = Engine.of(checkLoop(loop));
     this.#settings = { engine, options: wantsRing ? SOCKET_RING_AT_ONCE : 0, readSize };
     if (!wantsRing) return;

@@ -1,38 +1,38 @@
 import { ERROR, WRITE } from '../base/constants.js';
-import { aborted, errorCode } from '../base/errors.js';
+import { aborted, errorCode, wrongState } from '../base/errors.js';
 import { systemError } from '../base/system-error.js';
 import type { Loop } from '../loop/loop.js';
 import type { IoWatcher } from '../watchers/io.js';
 import type { TimerWatcher } from '../watchers/timer.js';
+import type { Settle } from './callbacks.js';
 import { closeOwned, disown, moveIn, moveOut, own, type Tenant } from './ownership.js';
-import { connect, type Endpoint, finishConnect, locate } from './sockets.js';
+import { connect, type Endpoint, finishConnect, locate, type Origin } from './sockets.js';
 
 /** How long an address that does not answer has to itself, before the next is tried beside it. */
 const HEAD_START_SECONDS = 0.25;
 
 /** Connects to the first of some endpoints that answers. */
 export class Dialer implements Tenant {
-  /** The socket, which the caller then owns. */
-  readonly connected: Promise<number>;
+  /** Gives up a look-up that is to lead to `dial`. */
+  stopLookup: (() => void) | null = null;
   private readonly loop: Loop;
   private readonly signal: AbortSignal | undefined;
+  private readonly origin: Origin;
+  private readonly onSettled: Settle<number>;
   private readonly deadline: TimerWatcher | null;
   private readonly attempts = new Set<IoWatcher>();
   private readonly errors: Error[] = [];
   private headStart: TimerWatcher | null = null;
   private untried: Endpoint[] = [];
   private isSettled = false;
-  private resolve!: (fd: number) => void;
-  private reject!: (error: unknown) => void;
 
-  /** The time counts from here, so that it covers a look-up before `dial`. */
-  constructor(loop: Loop, timeout: number, signal: AbortSignal | undefined) {
+  /** The time counts from here, so that it covers a look-up before `dial`. `onSettled` comes to own the socket. */
+  constructor(loop: Loop, timeout: number, signal: AbortSignal | undefined, origin: Origin, onSettled: Settle<number>) {
+    const { prepare } = origin;
     this.loop = loop;
     this.signal = signal;
-    this.connected = new Promise((resolve, reject) => {
-      this.resolve = resolve;
-      this.reject = reject;
-    });
+    this.origin = { ...origin, prepare: prepare && ((fd) => this.prepare(prepare, fd)) };
+    this.onSettled = onSettled;
     const expire = () => this.fail(systemError('ETIMEDOUT', 'connect'));
     this.deadline = timeout > 0 ? loop.timer(timeout, 0, expire, { priority: -1 }) : null;
     moveIn(loop, this);
@@ -46,8 +46,9 @@ export class Dialer implements Tenant {
   }
 
   fail(error: unknown): void {
+    if (this.isSettled) return;
     this.settle();
-    this.reject(error);
+    this.onSettled((error || wrongState(`Connecting failed with ${error}`)) as Error);
   }
 
   evict(error: Error): void {
@@ -57,6 +58,16 @@ export class Dialer implements Tenant {
   /** This object is the signal's listener. */
   handleEvent(): void {
     this.fail(aborted(this.signal as AbortSignal));
+  }
+
+  /** What `prepare` throws is the fault of no address. It may also have aborted, or destroyed the loop. */
+  private prepare(prepare: (fd: number) => void, fd: number): void {
+    try {
+      prepare(fd);
+    } catch (error) {
+      this.fail(error);
+    }
+    if (this.isSettled) throw systemError('ECANCELED', 'connect');
   }
 
   private tryNext(): void {
@@ -78,7 +89,7 @@ export class Dialer implements Tenant {
   private begin(endpoint: Endpoint): boolean {
     let fd = -1;
     try {
-      fd = connect(endpoint);
+      fd = connect({ ...endpoint, ...this.origin });
       own(this.loop, fd);
       this.attempts.add(this.loop.io(fd, WRITE, (attempt, revents) => this.finish(attempt, revents, endpoint)));
       return true;
@@ -104,11 +115,13 @@ export class Dialer implements Tenant {
       return;
     }
     this.settle();
-    this.resolve(fd);
+    this.onSettled(null, fd);
   }
 
   private settle(): void {
     this.isSettled = true;
+    this.untried = [];
+    this.stopLookup?.();
     this.deadline?.stop();
     this.headStart?.stop();
     this.signal?.removeEventListener('abort', this);

@@ -1,3 +1,4 @@
+import { warnOfUnknownOptions } from '../base/options.js';
 import { checkBoolean, checkDuration, checkInteger, checkObject, MAX_INT32 } from '../base/validate.js';
 import type { Loop } from '../loop/loop.js';
 import { checkLoop } from './ownership.js';
@@ -11,8 +12,17 @@ export interface HandleOptions {
    * for that is destroyed with `ETIMEDOUT`. Default: 0, never.
    */
   timeout?: number;
-  /** The most bytes in one line, chunk or JSON value of a framed read. Default: 16 MiB. */
+  /**
+   * Every time that nothing has been read for this many seconds, the handle emits `'timeout'` with `'read'`, or
+   * if nobody listens for that is destroyed with `ETIMEDOUT`. Default: 0, never.
+   */
+  readTimeout?: number;
+  /** As `readTimeout`, with `'write'`, when nothing has been written, whether or not a write waits. */
+  writeTimeout?: number;
+  /** The most bytes in one frame of a framed read. Default: 16 MiB. */
   maxReadBuffer?: number;
+  /** A write that leaves more bytes than this waiting destroys the handle with `ERR_EV_LIMIT`. Default: no limit. */
+  maxWriteBuffer?: number;
   /** Whether the handle stays writable after the peer's end. Default: false, as for `net.Socket`. */
   allowHalfOpen?: boolean;
   /**
@@ -22,11 +32,26 @@ export interface HandleOptions {
   autocork?: boolean;
 }
 
+/** @internal */
+export const HANDLE_KEYS = [
+  'loop',
+  'timeout',
+  'readTimeout',
+  'writeTimeout',
+  'maxReadBuffer',
+  'maxWriteBuffer',
+  'allowHalfOpen',
+  'autocork',
+] as const;
+
 /** @internal Options that have been checked. */
 export class HandleSettings implements HandleOptions {
   readonly loop: Loop;
   readonly timeout: number;
+  readonly readTimeout: number;
+  readonly writeTimeout: number;
   readonly maxReadBuffer: number;
+  readonly maxWriteBuffer: number;
   readonly allowHalfOpen: boolean;
   readonly autocork: boolean;
   /** The descriptor is a non-blocking socket that this module has just opened. */
@@ -38,16 +63,30 @@ export class HandleSettings implements HandleOptions {
     const {
       loop,
       timeout = 0,
+      readTimeout = 0,
+      writeTimeout = 0,
       maxReadBuffer = 16 << 20,
+      maxWriteBuffer = Infinity,
       allowHalfOpen = false,
       autocork = false,
     } = checkObject('options', options);
     this.loop = checkLoop(loop);
     this.timeout = checkDuration('options.timeout', timeout);
     this.maxReadBuffer = checkInteger('options.maxReadBuffer', maxReadBuffer, 1, MAX_INT32);
+    this.readTimeout = checkDuration('options.readTimeout', readTimeout);
+    this.writeTimeout = checkDuration('options.writeTimeout', writeTimeout);
+    if (maxWriteBuffer !== Infinity) checkInteger('options.maxWriteBuffer', maxWriteBuffer, 0, Number.MAX_SAFE_INTEGER);
+    this.maxWriteBuffer = maxWriteBuffer;
     this.allowHalfOpen = checkBoolean('options.allowHalfOpen', allowHalfOpen);
     this.autocork = checkBoolean('options.autocork', autocork);
     this.isFreshSocket = isFreshSocket;
     this.host = host;
   }
+}
+
+/** @internal For a descriptor of the program's. */
+export function checkHandleOptions(options: HandleOptions): HandleSettings {
+  const settings = new HandleSettings(options, false);
+  warnOfUnknownOptions(options, HANDLE_KEYS);
+  return settings;
 }

@@ -1,86 +1,90 @@
-import { Duplex, type DuplexOptions } from 'node:stream';
+import type { DuplexOptions } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import { afterThisCall } from '../base/defer.js';
-import { outOfRange, wrongState, wrongType } from '../base/errors.js';
+import { wrongState } from '../base/errors.js';
 import { systemError } from '../base/system-error.js';
 import { checkFd, checkFunction, checkInteger, checkObject } from '../base/validate.js';
 import { type StreamKind, streamAddon } from '../binding/net.js';
 import type { Loop } from '../loop/loop.js';
-import { CLOSED, type Piece } from './engine/connection.js';
-import { FrameReader } from './frame-reader.js';
-import { chunkOf, type Framing, JsonFraming, LINE } from './framings.js';
-import { type HandleOptions, HandleSettings } from './handle-options.js';
-import { HeldFailure } from './held-failure.js';
+import { type ResultCallback, type Settle, settleByCallback } from './callbacks.js';
+import { Drains } from './drains.js';
+import type { Piece } from './engine/connection.js';
+import { DelimitedFraming } from './frames/delimited.js';
+import { chunkOf, encodeJson, type Framing, JsonFraming, LINE } from './frames/framings.js';
+import {
+  checkPrefix,
+  encodeNetstring,
+  encodePrefixed,
+  NetstringFraming,
+  PrefixedFraming,
+  type PrefixOptions,
+} from './frames/sized.js';
+import { HandleInput } from './handle-input.js';
+import { checkHandleOptions, type HandleOptions, HandleSettings } from './handle-options.js';
 import { findWrapper, serveWrapper } from './node-wrapper.js';
+import { type Form, promised, warnIfBlocked } from './promises.js';
 import { checkReceivers } from './receivers.js';
-import { localAddress, remoteAddress, type SocketAddress } from './sockets.js';
-import { type StreamAddress, streamAddress } from './stream-address.js';
+import { checkMilliseconds, ifSupported, SocketStream } from './socket-stream.js';
 import { type StartTlsOptions, TlsLayer } from './tls-layer.js';
 import type { Done, Transport } from './transport.js';
-import { Wire } from './wire.js';
+import { type Direction, Wire } from './wire.js';
+import { limitWrites } from './write-limit.js';
 
 const SOCKET: StreamKind = { readable: true, writable: true, isSocket: true, isKeyboard: false };
 const STDOUT = 1;
 const STDERR = 2;
-const MAX_KEEPALIVE_SECONDS = 32767;
 
 function ignore(): void {}
-
-function checkMilliseconds(name: string, value: unknown): number {
-  if (typeof value !== 'number') throw wrongType(name, 'a number of milliseconds', value);
-  if (!Number.isFinite(value) || value < 0) throw outOfRange(name, 'zero or more milliseconds', value);
-  return value;
-}
 
 /**
  * A socket, pipe or terminal as a `stream.Duplex` on a loop. Node's `http` and `tls` accept it in
  * place of a `net.Socket`, whose names and units it keeps.
  */
-export class Handle extends Duplex {
+export class Handle extends SocketStream {
   // Private in earnest: `http` and others put fields of their own on a socket.
   readonly #settings: HandleSettings;
   readonly #wire: Wire;
+  readonly #input: HandleInput;
   #transport: Transport;
-  #frames: FrameReader | null = null;
-  #hasInputEnded: boolean;
-  /** `_read` was called after the last `push`, and will not be again before the next. */
-  #isAsked = false;
+  #drains: Drains | null = null;
   /** Others may be waiting for the same input, so it reads only while the program does. */
   readonly #readsOnDemand: boolean;
-  /** Node's TLS or HTTP/2 runs over it. */
-  #isWrapped = false;
-  #failure: HeldFailure | null = null;
-  /** Input that nobody had taken when a failure could wait no longer. */
-  #leftOver: Buffer | null = null;
   #isTimeoutFatal = true;
-  #local: SocketAddress | undefined;
-  #remote: SocketAddress | undefined;
 
   /** The inactivity timeout in **milliseconds**, if one was set. As on `net.Socket`, assigning to it sets none. */
   timeout: number | undefined;
 
   static {
-    checkReceivers(Handle, (self) => #wire in self);
+    checkReceivers(Handle);
+  }
+
+  /** @internal */
+  static override _isInstance(value: object): boolean {
+    return #wire in value;
   }
 
   /** Takes `fd` over, and closes it when destroyed, unless it is 0, 1 or 2. */
   constructor(fd: number, options: HandleOptions = {}) {
     checkFd(fd);
-    const settings = options instanceof HandleSettings ? options : new HandleSettings(options, false);
+    const settings = options instanceof HandleSettings ? options : checkHandleOptions(options);
     const { timeout, allowHalfOpen, isFreshSocket } = settings;
-    const { readable, writable, isSocket, isKeyboard } = isFreshSocket ? SOCKET : streamAddon.describeStream(fd);
+    const kind = isFreshSocket ? SOCKET : streamAddon.describeStream(fd);
+    const { readable, writable, isSocket, isKeyboard } = kind;
     super({ allowHalfOpen, readable, writable, decodeStrings: false } as DuplexOptions);
     this.#settings = settings;
-    this.#hasInputEnded = !readable;
     this.#readsOnDemand = isKeyboard || (!isFreshSocket && (fd === STDOUT || fd === STDERR));
     this.#wire = new Wire(settings, fd, isSocket, {
-      receive: (chunk) => this.#receive(chunk),
+      receive: (chunk) => this.#input.receive(chunk),
       fail: (error) => this.#fail(error),
       // The program asked for this, so it is no reason for an uncaught exception.
       evict: (error) => this.on('error', ignore).destroy(error),
-      timedOut: () => this.#timedOut(),
+      timedOut: (direction) => this.#timedOut(direction),
     });
     this.#transport = this.#wire;
+    this.#input = new HandleInput(this, this.#wire, settings, kind);
+    if (readable && settings.readTimeout > 0) this.#wire.setSilenceLimit('read', settings.readTimeout);
+    if (writable && settings.writeTimeout > 0) this.#wire.setSilenceLimit('write', settings.writeTimeout);
+    if (settings.maxWriteBuffer !== Infinity) limitWrites(this, this.#wire, settings.maxWriteBuffer);
     if (timeout > 0) {
       this.timeout = Math.min(timeout * 1000, Number.MAX_VALUE);
       this.#wire.setIdleLimit(timeout);
@@ -108,62 +112,6 @@ export class Handle extends Duplex {
     return this.#wire.bytesWritten;
   }
 
-  /** Always false: a handle is connected from the start. */
-  get connecting(): boolean {
-    return false;
-  }
-
-  /** False until the handle is destroyed, as on a connected `net.Socket`. */
-  get pending(): boolean {
-    return this.destroyed;
-  }
-
-  /** `writableLength`, under its older name; `undefined` once the handle is destroyed. */
-  get bufferSize(): number | undefined {
-    return this.destroyed ? undefined : this.writableLength;
-  }
-
-  /** Which directions are still open. */
-  get readyState(): 'open' | 'readOnly' | 'writeOnly' | 'closed' {
-    if (this.readable) return this.writable ? 'open' : 'readOnly';
-    return this.writable ? 'writeOnly' : 'closed';
-  }
-
-  /** The local address; `{}` if there is none, as for a pipe. */
-  address(): StreamAddress {
-    return streamAddress(this.#localAddress);
-  }
-
-  /** The local IP address of a TCP connection. */
-  get localAddress(): string | undefined {
-    return this.#localAddress.host;
-  }
-
-  /** The local port of a TCP connection. */
-  get localPort(): number | undefined {
-    return this.#localAddress.port;
-  }
-
-  /** The local address family of a TCP connection. */
-  get localFamily(): 'IPv4' | 'IPv6' | undefined {
-    return this.#localAddress.family;
-  }
-
-  /** The IP address of a TCP peer. */
-  get remoteAddress(): string | undefined {
-    return this.#remoteAddress.host;
-  }
-
-  /** The port of a TCP peer. */
-  get remotePort(): number | undefined {
-    return this.#remoteAddress.port;
-  }
-
-  /** The address family of a TCP peer. */
-  get remoteFamily(): 'IPv4' | 'IPv6' | undefined {
-    return this.#remoteAddress.family;
-  }
-
   /**
    * Emits `'timeout'` after this many **milliseconds** in which no byte moved, and leaves the handle
    * open, as `net.Socket` does. 0 turns it off. Replaces the `timeout` option.
@@ -179,19 +127,6 @@ export class Handle extends Duplex {
     return this;
   }
 
-  /** Turns Nagle's algorithm off, or with false on. Only TCP has it. */
-  setNoDelay(noDelay: boolean = true): this {
-    this.#ifSupported((fd) => streamAddon.setNoDelay(fd, Boolean(noDelay)));
-    return this;
-  }
-
-  /** Turns TCP keep-alive probes on or off. The first comes after `initialDelay` idle **milliseconds**. */
-  setKeepAlive(enable: boolean = false, initialDelay: number = 0): this {
-    const seconds = Math.min(Math.floor(checkMilliseconds('initialDelay', initialDelay) / 1000), MAX_KEEPALIVE_SECONDS);
-    this.#ifSupported((fd) => streamAddon.setKeepAlive(fd, Boolean(enable), seconds));
-    return this;
-  }
-
   /** Lets the handle hold `run()` and the process open, as it does at first. */
   ref(): this {
     this.#wire.setReferenced(true);
@@ -204,33 +139,88 @@ export class Handle extends Duplex {
     return this;
   }
 
-  /** Ends the handle, and destroys it once everything is written. */
-  destroySoon(): void {
-    if (this.writable) this.end();
-    if (this.writableFinished) this.destroy();
-    else this.once('finish', () => this.destroy());
-  }
-
   /** Destroys the handle so that a TCP peer sees `ECONNRESET`. */
   resetAndDestroy(): this {
-    this.#ifSupported((fd) => streamAddon.resetOnClose(fd));
+    ifSupported(this.fd, (fd) => streamAddon.resetOnClose(fd));
     this.#wire.isCorked = false;
     return this.destroy();
   }
 
-  /** The next line as UTF-8, without its LF or CRLF. The last may lack one; after it comes `null`. */
-  readLine(): Promise<string | null> {
-    return this.#readFrame(LINE);
+  /**
+   * The next line as UTF-8, without its LF or CRLF. The last may lack one; after it comes `null`. Here and in
+   * the other reads, the loop itself calls `cb`, also in a blocking run.
+   */
+  readLine(cb: ResultCallback<string | null>): void;
+  /** The same as a promise. */
+  readLine(): Promise<string | null>;
+  readLine(cb?: ResultCallback<string | null>): unknown {
+    return this.#read('readLine(cb)', () => LINE, cb);
   }
 
   /** Exactly `size` bytes, or `null` if the input has ended. */
-  async readChunk(size: number): Promise<Buffer | null> {
-    return this.#readFrame(chunkOf(checkInteger('size', size, 0, this.#settings.maxReadBuffer)));
+  readChunk(size: number, cb: ResultCallback<Buffer | null>): void;
+  /** The same as a promise. */
+  readChunk(size: number): Promise<Buffer | null>;
+  readChunk(size: number, cb?: ResultCallback<Buffer | null>): unknown {
+    return this.#read('readChunk(size, cb)', (limit) => chunkOf(checkInteger('size', size, 0, limit)), cb);
   }
 
   /** The next JSON value, with or without white space between values; `undefined` if the input has ended. */
-  readJson(): Promise<unknown> {
-    return this.#readFrame(new JsonFraming());
+  readJson(cb: ResultCallback<unknown>): void;
+  /** The same as a promise. */
+  readJson(): Promise<unknown>;
+  readJson(cb?: ResultCallback<unknown>): unknown {
+    return this.#read('readJson(cb)', () => new JsonFraming(), cb);
+  }
+
+  /** The bytes ahead of the next `delimiter`, which is dropped, or `null` if the input has ended. */
+  readUntil(delimiter: string | Uint8Array, cb: ResultCallback<Buffer | null>): void;
+  /** The same as a promise. */
+  readUntil(delimiter: string | Uint8Array): Promise<Buffer | null>;
+  readUntil(delimiter: string | Uint8Array, cb?: ResultCallback<Buffer | null>): unknown {
+    return this.#read('readUntil(delimiter, cb)', () => new DelimitedFraming(delimiter), cb);
+  }
+
+  /** As many bytes as the integer ahead of them says, or `null` if the input has ended. */
+  readPrefixed(options: PrefixOptions, cb: ResultCallback<Buffer | null>): void;
+  /** The same as a promise. */
+  readPrefixed(options: PrefixOptions): Promise<Buffer | null>;
+  readPrefixed(options: PrefixOptions, cb?: ResultCallback<Buffer | null>): unknown {
+    return this.#read('readPrefixed(options, cb)', (limit) => new PrefixedFraming(checkPrefix(options), limit), cb);
+  }
+
+  /** The content of the next netstring, such as `5:hello,`, or `null` if the input has ended. */
+  readNetstring(cb: ResultCallback<Buffer | null>): void;
+  /** The same as a promise. */
+  readNetstring(): Promise<Buffer | null>;
+  readNetstring(cb?: ResultCallback<Buffer | null>): unknown {
+    return this.#read('readNetstring(cb)', (limit) => new NetstringFraming(limit), cb);
+  }
+
+  /** Writes a value for `readJson`. Only a number, a boolean or `null` is followed by an LF. Returns as `write` does. */
+  writeJson(value: unknown): boolean {
+    return this.write(encodeJson(value), 'utf8');
+  }
+
+  /** Writes a frame for `readPrefixed`, a string as UTF-8. Returns as `write` does. */
+  writePrefixed(data: string | Uint8Array, options: PrefixOptions): boolean {
+    return this.write(encodePrefixed(data, options));
+  }
+
+  /** Writes a netstring, a string as UTF-8. Returns as `write` does. */
+  writeNetstring(data: string | Uint8Array): boolean {
+    return this.write(encodeNetstring(data));
+  }
+
+  /** Calls `cb` when the kernel has all that was written before the call, or with an error if it never will. */
+  drained(cb: ResultCallback<void>): void;
+  /** The same as a promise. */
+  drained(): Promise<void>;
+  drained(cb?: ResultCallback<void>): unknown {
+    return this.#inEitherForm('drained(cb)', cb, (settle) => {
+      this.#drains ??= new Drains(this, this.#wire);
+      this.#drains.add(settle, this.#input.failure, this.#transport !== this.#wire);
+    });
   }
 
   /**
@@ -240,9 +230,11 @@ export class Handle extends Duplex {
   async startTls(options: StartTlsOptions = {}): Promise<this> {
     checkObject('options', options);
     if (this.#transport !== this.#wire) throw wrongState('TLS has already been started');
-    if (!this.writable || this.#hasInputEnded || this.#failure !== null)
-      throw this.#failure?.error ?? this.errored ?? wrongState('TLS needs a handle open both ways');
-    if (this.#frames?.isWaiting) throw wrongState('TLS cannot start while a framed read waits');
+    const input = this.#input;
+    if (!this.writable || input.hasEnded || input.failure !== null) {
+      throw input.failure ?? wrongState('TLS needs a handle open both ways');
+    }
+    if (input.isAwaited) throw wrongState('TLS cannot start while a framed read waits');
     if (this.readableEncoding !== null && this.readableLength > 0) {
       throw wrongState('TLS cannot start while decoded text is unread');
     }
@@ -250,7 +242,9 @@ export class Handle extends Duplex {
     this.#transport = layer;
     // The promise reports a failed handshake.
     this.on('error', ignore);
-    layer.takeOver(this.#takeUnread(), (this as unknown as { writableBuffer: Piece[] }).writableBuffer);
+    const unsent = (this as unknown as { writableBuffer: Piece[] }).writableBuffer;
+    this.#drains?.handOver(unsent);
+    layer.takeOver(input.takeUnread(), unsent);
     await layer.established;
     return this.off('error', ignore);
   }
@@ -262,135 +256,86 @@ export class Handle extends Duplex {
 
   /** @internal */
   override pause(): this {
-    const hasOtherReader = this.#frames?.isWaiting || this.listenerCount('readable') > 0;
-    if (this.#readsOnDemand && this.#transport === this.#wire && !hasOtherReader) this.#pauseWire();
+    const hasOtherReader = this.#input.isAwaited || this.listenerCount('readable') > 0;
+    if (this.#readsOnDemand && this.#transport === this.#wire && !hasOtherReader) this.#input.stopAsking();
     return super.pause();
   }
 
   /** @internal */
   override resume(): this {
-    const wrapper = this.#isWrapped || this.readableFlowing !== false ? null : findWrapper(this);
+    const wrapper = this.#input.isWrapped || this.readableFlowing !== false ? null : findWrapper(this);
     if (wrapper !== null) {
-      this.#isWrapped = true;
-      serveWrapper(
-        wrapper,
-        this,
-        () => this.#localAddress,
-        () => this.#remoteAddress,
-      );
+      this.#input.isWrapped = true;
+      serveWrapper(wrapper, this);
     }
     return super.resume();
   }
 
   /** @internal */
   override _read(): void {
-    this.#isAsked = true;
+    this.#input.isAsked = true;
     this.#transport.resume();
   }
 
   /** @internal */
   override _write(chunk: Buffer | string, encoding: BufferEncoding, done: Done): void {
-    this.#transport.write([{ chunk, encoding }], done);
+    this._writev([{ chunk, encoding }], done);
   }
 
   /** @internal */
   override _writev(pieces: Piece[], done: Done): void {
+    this.#drains?.handOver(pieces);
     this.#transport.write(pieces, done);
   }
 
   /** @internal */
   override _final(done: Done): void {
-    this.#transport.end(done);
+    this.#transport.end((error) => {
+      done(error);
+      this.#input.windDown();
+    });
   }
 
   /** @internal */
   override _destroy(error: Error | null, done: Done): void {
-    const frames = this.#frames;
-    if (frames?.isWaiting) afterThisCall(() => frames.serve());
-    this.#failure?.cancel();
+    const cause = error ?? this.#input.failure;
     const unfinished = this.#transport.close(error);
+    this.#input.close();
+    this.#drains?.fail(cause);
     if (unfinished.length === 0) {
       done(error);
       return;
     }
     // Later, so that a callback that throws cannot keep another descriptor open, and yet ahead of 'error'.
-    const failure = error ?? this.#failure?.error ?? systemError('ECANCELED', 'write');
+    const failure = cause ?? systemError('ECANCELED', 'write');
     for (const finish of unfinished) afterThisCall(() => finish(failure));
     afterThisCall(() => done(error));
   }
 
-  /** As `process.stdin` does: the stream asks again with the next read. */
-  #pauseWire(): void {
-    this.#wire.pause();
-    this.#isAsked = false;
-    (this as unknown as { _readableState: { reading: boolean } })._readableState.reading = false;
-  }
-
   #fail(error: Error): void {
-    if (this.destroyed || this.#failure !== null) return;
-    if (!HeldFailure.isNeeded(this, this.#isWrapped) || this.loop.destroyed) {
-      this.destroy(error);
-      return;
+    this.#input.fail(error);
+    // A program that waits for a write before it reads on must not wait for the reader.
+    this.#drains?.fail(error);
+  }
+
+  #timedOut(direction?: Direction): void {
+    if (direction === undefined) {
+      if (!this.emit('timeout') && this.#isTimeoutFatal) this.destroy(systemError('ETIMEDOUT', 'read'));
+    } else if (!this.emit('timeout', direction)) {
+      this.destroy(systemError('ETIMEDOUT', direction));
     }
-    this.#failure = new HeldFailure(this, this.loop, error, this.#isWrapped, () => {
-      // Framed reads can still have it.
-      if (this.readableLength > 0 && this.readableEncoding === null) this.#leftOver = Buffer.concat(this.#takeUnread());
-      this.destroy(error);
-    });
   }
 
-  #receive(chunk: Buffer | null): boolean {
-    if (chunk === null) {
-      this.#hasInputEnded = true;
-      // The wrapper has taken over the setting, and ends the handle when its own reader is done.
-      if (this.#isWrapped) this.allowHalfOpen = true;
-    }
-    this.#isAsked = false;
-    const hasRoom = this.push(chunk);
-    // Emits 'end' even if nobody reads, so that the handle closes.
-    if (chunk === null) this.read(0);
-    this.#frames?.serve();
-    return hasRoom || this.#isAsked;
+  #inEitherForm<T>(form: Form, cb: ResultCallback<T> | undefined, start: (settle: Settle<T>) => void): unknown {
+    const { loop } = this.#settings;
+    if (this.#transport !== this.#wire) warnIfBlocked(loop, 'TLS');
+    return cb === undefined ? promised(loop, form, start) : start(settleByCallback(loop, cb));
   }
 
-  #timedOut(): void {
-    if (!this.emit('timeout') && this.#isTimeoutFatal) this.destroy(systemError('ETIMEDOUT', 'read'));
-  }
-
-  #readFrame<T>(framing: Framing<T>): Promise<T> {
-    this.#frames ??= new FrameReader(this, this.#settings.maxReadBuffer, () => this.#hasInputEnded);
-    if (this.#leftOver !== null) this.#frames.continueFrom(this.#leftOver);
-    this.#leftOver = null;
-    return this.#frames.read(framing);
-  }
-
-  /** Empties the read buffer without showing it to the `'data'` listeners. */
-  #takeUnread(): Buffer[] {
-    const unread: Buffer[] = [];
-    if (this.readableLength === 0) return unread;
-    const listeners = this.rawListeners('data') as ((chunk: Buffer) => void)[];
-    this.removeAllListeners('data');
-    while (this.readableLength > 0) unread.push(this.read());
-    for (const listener of listeners) this.on('data', listener);
-    return unread;
-  }
-
-  get #localAddress(): SocketAddress {
-    this.#local ??= this.#ifSupported(localAddress);
-    return this.#local ?? {};
-  }
-
-  get #remoteAddress(): SocketAddress {
-    this.#remote ??= this.#ifSupported(remoteAddress);
-    return this.#remote ?? {};
-  }
-
-  /** As with `net.Socket`, asking a pipe or a lost connection for what only TCP has is no error. */
-  #ifSupported<T>(call: (fd: number) => T): T | undefined {
-    try {
-      return this.#wire.fd === CLOSED ? undefined : call(this.#wire.fd);
-    } catch {
-      return undefined;
-    }
+  #read<T>(form: Form, framingFor: (limit: number) => Framing<T>, cb: ResultCallback<T> | undefined): unknown {
+    const { maxReadBuffer } = this.#settings;
+    return this.#inEitherForm(form, cb, (settle) =>
+      this.#input.read(framingFor(maxReadBuffer), settle, cb !== undefined),
+    );
   }
 }

@@ -7,17 +7,29 @@
 
 export { Batch, type BatchOptions } from './batch.js';
 export type { BatchHandlers, BatchSocket } from './batch-member.js';
+export type { ResultCallback } from './callbacks.js';
 export { close, pipe, read, setNonblocking, socketpair, write } from './descriptors.js';
+export type { PrefixOptions } from './frames/sized.js';
 export { Handle } from './handle.js';
 export type { HandleOptions } from './handle-options.js';
+export { type HostAddress, type LookupOptions, lookup } from './lookup.js';
+export {
+  getOption,
+  type Membership,
+  type SocketOptionName,
+  type SocketOptionValue,
+  setOption,
+} from './socket-options.js';
 export {
   accept,
+  type ConnectOptions,
   connect,
   type Endpoint,
   finishConnect,
   type ListenOptions,
   listen,
   localAddress,
+  type Origin,
   remoteAddress,
   type SocketAddress,
   shutdown,
@@ -26,3 +38,5 @@ export type { StreamAddress } from './stream-address.js';
 export { type TcpConnectOptions, tcpConnect } from './tcp-connect.js';
 export { type TcpServer, type TcpServerOptions, tcpServer } from './tcp-server.js';
 export type { StartTlsOptions } from './tls-layer.js';
+export type { UdpPeer } from './udp/peers.js';
+export { type UdpOptions, type UdpSocket, udpSocket } from './udp/socket.js';

@@ -5,6 +5,10 @@ import type { Duplex } from 'node:stream';
 import type { SocketAddress } from './sockets.js';
 
 export interface Wrapped extends Duplex {
+  readonly remoteAddress: string | undefined;
+  readonly remotePort: number | undefined;
+  readonly remoteFamily: SocketAddress['family'];
+  address(): SocketAddress;
   setNoDelay(noDelay: boolean): unknown;
   setKeepAlive(enable: boolean, initialDelay: number): unknown;
   ref(): unknown;
@@ -33,16 +37,12 @@ function tell({ host, port, family }: SocketAddress, result: object): number {
 }
 
 /** Gives the wrapper's handle the methods of a TCP handle, and leaves it to the wrapper to close `stream`. */
-export function serveWrapper(
-  handle: object,
-  stream: Wrapped,
-  local: () => SocketAddress,
-  remote: () => SocketAddress,
-): void {
+export function serveWrapper(handle: object, stream: Wrapped): void {
   (stream as unknown as { _readableState: { autoDestroy: boolean } })._readableState.autoDestroy = false;
   Object.assign(handle, {
-    getsockname: (result: object) => tell(local(), result),
-    getpeername: (result: object) => tell(remote(), result),
+    getsockname: (result: object) => tell(stream.address(), result),
+    getpeername: (result: object) =>
+      tell({ host: stream.remoteAddress, port: stream.remotePort, family: stream.remoteFamily }, result),
     setNoDelay: (noDelay: boolean) => stream.setNoDelay(noDelay) && 0,
     setKeepAlive: (enable: boolean, seconds: number) => stream.setKeepAlive(enable, Math.max(seconds, 0) * 1000) && 0,
     ref: () => void stream.ref(),

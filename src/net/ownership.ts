@@ -7,6 +7,7 @@ import { defaultLoop, Loop } from '../loop/loop.js';
 import type { CleanupWatcher } from '../watchers/cleanup.js';
 import { close } from './descriptors.js';
 
+/** Whatever has to close when its loop is destroyed. It is one of the loop's tenants from `moveIn` until `moveOut`. */
 export interface Tenant {
   /** The loop is being destroyed. */
   evict(error: Error): void;

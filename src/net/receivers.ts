@@ -1,24 +1,22 @@
-import { wrongThis } from '../base/errors.js';
+import { checkThis } from '../base/validate.js';
 
 type Member = (this: unknown, ...args: unknown[]) => unknown;
 
 /**
- * Gives a class's methods and getters a coded error for a wrong `this`, where a private field would
- * give the engine's own. Names with an underscore are Node's hooks, and are left alone.
+ * Puts `checkThis` ahead of all methods and getters of a class, where a private field would give the
+ * engine's own error. Names with an underscore are Node's hooks, and are left alone.
  */
 export function checkReceivers(
-  Class: { name: string; prototype: object },
-  isInstance: (self: object) => boolean,
-  names: (string | symbol)[] = Reflect.ownKeys(Class.prototype),
+  Class: Parameters<typeof checkThis>[1] & { prototype: object },
+  className?: string,
 ): void {
   const checking = (member: Member): Member => {
     const checked: Member = function (...args) {
-      if (typeof this !== 'object' || this === null || !isInstance(this)) throw wrongThis(Class.name);
-      return member.apply(this, args);
+      return member.apply(checkThis(this, Class, className), args);
     };
     return Object.defineProperties(checked, { name: { value: member.name }, length: { value: member.length } });
   };
-  for (const name of names) {
+  for (const name of Reflect.ownKeys(Class.prototype)) {
     if (name === 'constructor' || String(name).startsWith('_')) continue;
     const { value, get } = Object.getOwnPropertyDescriptor(Class.prototype, name) as PropertyDescriptor;
     Object.defineProperty(

@@ -1,7 +1,9 @@
 import { errorCode, outOfRange, wrongType } from '../base/errors.js';
-import { checkFd, checkInteger, checkObject, MAX_INT32 } from '../base/validate.js';
-import { addon } from '../binding/addon.js';
+import { warnOfUnknownOptions } from '../base/options.js';
+import { checkBoolean, checkFd, checkFunction, checkInteger, checkObject, MAX_INT32 } from '../base/validate.js';
+import { socketAddon as addon } from '../binding/net.js';
 import { nodeNet } from './builtins.js';
+import { setOption } from './socket-options.js';
 
 /** A TCP address or the path of a Unix socket. */
 export interface Endpoint {
@@ -17,7 +19,22 @@ export interface Endpoint {
 export interface ListenOptions extends Endpoint {
   /** How many connections may wait to be accepted. The system may cap it. Default: 4096. */
   backlog?: number;
+  /** Lets other sockets with this option, in any process or worker, have the same port. Default: false. */
+  reusePort?: boolean;
 }
+
+/** The near end of a connection. */
+export interface Origin {
+  /** The IP address to connect from. Default: the system chooses. */
+  localAddress?: string;
+  /** The port to connect from. Default: a free one. */
+  localPort?: number;
+  /** Gets each new socket before it is bound and connected, to set options. What it throws fails the call. */
+  prepare?: (fd: number) => void;
+}
+
+/** Where to connect to, and from. */
+export interface ConnectOptions extends Endpoint, Origin {}
 
 /** The address of one end of a socket: `host`, `port` and `family` for TCP, `path` for a Unix socket. */
 export interface SocketAddress {
@@ -31,8 +48,16 @@ const LOOPBACK = '127.0.0.1';
 const NO_PORT = -1;
 const MAX_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
 const SHUTDOWN_MODES = ['read', 'write', 'both'];
+/** With the other fields of a socket's address, so that one can be passed as it is. */
+const ENDPOINT_KEYS = ['host', 'port', 'path', 'address', 'family'];
 
-function encodePath({ host, port, path }: Endpoint): Buffer {
+/** @internal */
+export const LISTEN_KEYS = [...ENDPOINT_KEYS, 'backlog', 'reusePort'];
+/** @internal */
+export const CONNECT_KEYS = [...ENDPOINT_KEYS, 'localAddress', 'localPort', 'prepare'];
+
+/** @internal */
+export function encodePath({ host, port, path }: Endpoint): Buffer {
   if (host !== undefined || port !== undefined) throw wrongType('path', 'given without "host" and "port"', path);
   if (typeof path !== 'string') throw wrongType('path', 'a string', path);
   const bytes = Buffer.from(path);
@@ -42,19 +67,40 @@ function encodePath({ host, port, path }: Endpoint): Buffer {
   return bytes;
 }
 
-function encodeHost(host: unknown): Buffer {
-  if (typeof host !== 'string') throw wrongType('host', 'a string', host);
+/** @internal */
+export function encodeHost(host: unknown, name: string = 'host'): Buffer {
+  if (typeof host !== 'string') throw wrongType(name, 'a string', host);
   if (host === 'localhost') return Buffer.from(LOOPBACK);
-  if (nodeNet().isIP(host) === 0) throw outOfRange('host', "an IP address or 'localhost'", host);
+  if (nodeNet().isIP(host) === 0) throw outOfRange(name, "an IP address or 'localhost'", host);
   return Buffer.from(host);
 }
 
-/** Calls `open`, and has a system error say where, as Node's do. */
-function openAt(name: Buffer, port: number, open: (name: Buffer, port: number) => number): number {
+/** Has a system error of `call` say where, as Node's do. */
+function at<T>(name: Buffer, port: number, call: () => T): T {
   try {
-    return open(name, port);
+    return call();
   } catch (error) {
     throw locate(error as Error, name.toString(), port === NO_PORT ? undefined : port);
+  }
+}
+
+function closeQuietly(fd: number): void {
+  try {
+    addon.close(fd);
+  } catch {
+    // The program's `prepare` has closed it.
+  }
+}
+
+/** Opens a socket that fits an address, and closes it again if `setUp` throws. */
+function open(name: Buffer, port: number, isDatagram: boolean, setUp: (fd: number) => void): number {
+  const fd = at(name, port, () => addon.socket(name, port, isDatagram));
+  try {
+    setUp(fd);
+    return fd;
+  } catch (error) {
+    closeQuietly(fd);
+    throw error;
   }
 }
 
@@ -64,24 +110,57 @@ export function locate(error: Error, address: string, port: number | undefined):
   return Object.assign(error, port === undefined ? { address } : { address, port });
 }
 
+/** @internal Opens a socket on a port of one address, or without `host` of all. `setUp` follows the binding. */
+export function openBound(
+  { host, port = 0, reusePort = false }: ListenOptions,
+  isDatagram: boolean,
+  setUp?: (fd: number) => void,
+): number {
+  checkInteger('port', port, 0, 0xffff);
+  checkBoolean('reusePort', reusePort);
+  const openOn = (name: Buffer): number =>
+    open(name, port, isDatagram, (fd) =>
+      at(name, port, () => {
+        // On a UDP socket this would let any other take the port over.
+        if (!isDatagram) setOption(fd, 'SO_REUSEADDR', true);
+        if (reusePort) setOption(fd, process.platform === 'freebsd' ? 'SO_REUSEPORT_LB' : 'SO_REUSEPORT', true);
+        if (name.includes(':')) setOption(fd, 'IPV6_V6ONLY', false);
+        addon.bind(fd, name, port);
+        setUp?.(fd);
+      }),
+    );
+  if (host !== undefined) return openOn(encodeHost(host));
+  try {
+    return openOn(encodeHost('::'));
+  } catch (error) {
+    const hasNoIpv6 = errorCode(error) === 'EAFNOSUPPORT' || errorCode(error) === 'EADDRNOTAVAIL';
+    if (!hasNoIpv6) throw error;
+    return openOn(encodeHost('0.0.0.0'));
+  }
+}
+
+/** @internal `listen` for options that have more keys. */
+export function openListener(options: ListenOptions): number {
+  const { path, backlog = 4096, reusePort = false } = options;
+  checkInteger('backlog', backlog, 0, MAX_INT32);
+  if (path === undefined) return openBound(options, false, (fd) => addon.listen(fd, backlog));
+  const name = encodePath(options);
+  if (checkBoolean('reusePort', reusePort)) throw wrongType('reusePort', 'false for a Unix socket', reusePort);
+  return open(name, NO_PORT, false, (fd) =>
+    at(name, NO_PORT, () => {
+      addon.bind(fd, name, NO_PORT);
+      addon.listen(fd, backlog);
+    }),
+  );
+}
+
 /**
  * Opens a listening socket. Without `host` it listens on every address, and without `port` on a free
  * one, which `localAddress` tells. Closing a Unix socket does not remove its file.
  */
 export function listen(options: ListenOptions): number {
-  const { host, port = 0, path, backlog = 4096 } = checkObject('options', options);
-  checkInteger('backlog', backlog, 0, MAX_INT32);
-  const open = (name: Buffer, port: number) => addon.listen(name, port, backlog);
-  if (path !== undefined) return openAt(encodePath(options), NO_PORT, open);
-  checkInteger('port', port, 0, 0xffff);
-  if (host !== undefined) return openAt(encodeHost(host), port, open);
-  try {
-    return openAt(encodeHost('::'), port, open);
-  } catch (error) {
-    const hasNoIpv6 = errorCode(error) === 'EAFNOSUPPORT' || errorCode(error) === 'EADDRNOTAVAIL';
-    if (!hasNoIpv6) throw error;
-    return openAt(encodeHost('0.0.0.0'), port, open);
-  }
+  warnOfUnknownOptions(checkObject('options', options), LISTEN_KEYS as (keyof ListenOptions)[]);
+  return openListener(options);
 }
 
 /** Takes the next connection of a listening socket. Returns -1 if none waits. */
@@ -89,15 +168,45 @@ export function accept(fd: number): number {
   return addon.accept(checkFd(fd));
 }
 
+/** @internal HTTP clients pass null for what they leave open. */
+export function checkOrigin(options: ConnectOptions): Origin {
+  const localAddress = options.localAddress ?? undefined;
+  const localPort = options.localPort ?? undefined;
+  const { prepare } = options;
+  if (localAddress !== undefined) encodeHost(localAddress, 'localAddress');
+  if (localPort !== undefined) checkInteger('localPort', localPort, 0, 0xffff);
+  if (prepare !== undefined) checkFunction('prepare', prepare);
+  if (options.path !== undefined && (localAddress ?? localPort) !== undefined) {
+    throw wrongType('path', 'given without "localAddress" and "localPort"', options.path);
+  }
+  return { localAddress, localPort, prepare };
+}
+
+function bindOrigin(fd: number, { localAddress, localPort = 0 }: Origin, target: Buffer): void {
+  if (localAddress === undefined && localPort === 0) return;
+  const name = encodeHost(localAddress ?? (target.includes(':') ? '::' : '0.0.0.0'));
+  at(name, localPort, () => {
+    // An earlier connection from the port may be in TIME_WAIT.
+    if (localPort !== 0) setOption(fd, 'SO_REUSEADDR', true);
+    addon.bind(fd, name, localPort);
+  });
+}
+
 /**
  * Starts to connect, to `localhost` if there is no `host`, and returns the socket at once.
  * When it becomes writable, `finishConnect` tells how it went.
  */
-export function connect(options: Endpoint): number {
-  const { host = LOOPBACK, port, path } = checkObject('options', options);
-  const open = (name: Buffer, port: number) => addon.connect(name, port);
-  if (path !== undefined) return openAt(encodePath(options), NO_PORT, open);
-  return openAt(encodeHost(host), checkInteger('port', port, 1, 0xffff), open);
+export function connect(options: ConnectOptions): number {
+  const { host = LOOPBACK, path } = checkObject('options', options);
+  const name = path === undefined ? encodeHost(host) : encodePath(options);
+  const port = path === undefined ? checkInteger('port', options.port, 1, 0xffff) : NO_PORT;
+  const origin = checkOrigin(options);
+  warnOfUnknownOptions(options, CONNECT_KEYS as (keyof ConnectOptions)[]);
+  return open(name, port, false, (fd) => {
+    origin.prepare?.call(undefined, fd);
+    bindOrigin(fd, origin, name);
+    at(name, port, () => addon.connect(fd, name, port));
+  });
 }
 
 /** Throws the system error of a `connect` that failed. Call it when the socket has become writable. */

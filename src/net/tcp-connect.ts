@@ -1,14 +1,19 @@
 import type { LookupFunction } from 'node:net';
-import { aborted, codedError, outOfRange, wrongType } from '../base/errors.js';
+import { aborted } from '../base/errors.js';
+import { warnOfUnknownOptions } from '../base/options.js';
 import { checkAbortSignal, checkFunction, checkInteger, checkObject } from '../base/validate.js';
 import { nodeDns, nodeNet } from './builtins.js';
+import { adoptCallback, callFromLoop, type ResultCallback, type Settle } from './callbacks.js';
 import { Dialer } from './dialer.js';
 import { Handle } from './handle.js';
-import { type HandleOptions, HandleSettings } from './handle-options.js';
+import { HANDLE_KEYS, type HandleOptions, HandleSettings } from './handle-options.js';
+import { checkHost, familyOf, resolve, settleWithAllowed } from './lookup.js';
 import { closeOwned } from './ownership.js';
+import { promised, warnIfBlocked } from './promises.js';
+import { CONNECT_KEYS, checkOrigin, encodePath, type Origin } from './sockets.js';
 
 /** Where to connect, and the settings of the `Handle`. */
-export interface TcpConnectOptions extends HandleOptions {
+export interface TcpConnectOptions extends HandleOptions, Origin {
   /** A host name or an IP address. Default: `'localhost'`. */
   host?: string;
   /** The TCP port. */
@@ -22,53 +27,123 @@ export interface TcpConnectOptions extends HandleOptions {
   timeout?: number;
   /** Gives up connecting. It has no effect on the handle. */
   signal?: AbortSignal;
-  /** In place of `dns.lookup`. */
+  /** Looks up a name, as `dns.lookup` does. Default: that for a promise, and this module's `lookup` for a callback. */
   lookup?: LookupFunction;
 }
 
-function dialName(dialer: Dialer, host: string, port: number, lookup: LookupFunction): void {
+const KEYS = [...CONNECT_KEYS, ...HANDLE_KEYS, 'signal', 'lookup'];
+const CALLBACK_FORM = 'tcpConnect(options, cb)';
+
+function askProgram(lookup: LookupFunction, host: string, settle: Settle<string[]>): void {
   let hasAnswered = false;
   try {
     lookup(host, { all: true }, (error, found) => {
       if (hasAnswered) return;
       hasAnswered = true;
       const addresses = Array.isArray(found) ? found.map((each) => each?.address) : [found];
-      if (error) dialer.fail(error);
-      else if (addresses.length === 0) dialer.fail(codedError('ENOTFOUND', `No address for ${host}`));
-      else dialer.dial(addresses.map((address) => ({ host: String(address), port })));
+      if (error) settle(error);
+      else settleWithAllowed(host, addresses.map(String), settle);
     });
   } catch (error) {
-    dialer.fail(error);
+    settle(error as Error);
   }
 }
 
-/**
- * Connects to a TCP port or a Unix socket. The addresses of a host name are tried in order, the next
- * as soon as one fails or has been silent for 0.25 s. If several fail, the error is an `AggregateError`
- * with the `code` of the first. A TCP connection starts with `setNoDelay(true)`.
- */
-export async function tcpConnect(options: TcpConnectOptions): Promise<Handle> {
-  const { host = 'localhost', path, signal, lookup } = checkObject('options', options);
-  if (typeof host !== 'string') throw wrongType('options.host', 'a string', host);
-  if (host === '' || host.includes('\0')) throw outOfRange('options.host', 'a host name or an IP address', host);
-  const port = path === undefined ? checkInteger('options.port', options.port, 1, 0xffff) : 0;
-  if (lookup !== undefined) checkFunction('options.lookup', lookup);
-  const settings = new HandleSettings(options, true, host);
-  if (signal !== undefined && checkAbortSignal('options.signal', signal).aborted) throw aborted(signal);
+/** One call of `tcpConnect`, with its options checked. */
+class Connecting {
+  readonly settings: HandleSettings;
+  private readonly host: string;
+  private readonly port: number;
+  private readonly path: string | undefined;
+  private readonly origin: Origin;
+  private readonly signal: AbortSignal | undefined;
+  private readonly lookup: LookupFunction | undefined;
 
-  const dialer = new Dialer(settings.loop, settings.timeout, signal);
-  if (path !== undefined) dialer.dial([{ host: options.host, port: options.port, path }]);
-  else if (nodeNet().isIP(host) !== 0) dialer.dial([{ host, port }]);
-  else dialName(dialer, host, port, lookup ?? (nodeDns().lookup as LookupFunction));
-  // The handle is made only now, so that it cannot fail before the caller can listen.
-  const fd = await dialer.connected;
-  let handle: Handle;
-  try {
-    handle = new Handle(fd, settings);
-  } catch (error) {
-    closeOwned(settings.loop, fd);
-    throw error;
+  constructor(options: TcpConnectOptions) {
+    const { host = 'localhost', path, signal, lookup } = checkObject('options', options);
+    this.host = checkHost('options.host', host);
+    this.port = path === undefined ? checkInteger('options.port', options.port, 1, 0xffff) : 0;
+    if (path !== undefined) encodePath(options);
+    this.path = path;
+    this.origin = checkOrigin(options);
+    this.lookup = lookup === undefined ? undefined : checkFunction('options.lookup', lookup);
+    this.settings = new HandleSettings(options, true, host);
+    this.signal = signal === undefined ? undefined : checkAbortSignal('options.signal', signal);
+    warnOfUnknownOptions(options, KEYS as (keyof TcpConnectOptions)[]);
   }
-  if (handle.timeout !== undefined) handle.setTimeout(handle.timeout);
-  return path === undefined ? handle.setNoDelay() : handle;
+
+  /** `settle` gets the socket. */
+  start(isForPromise: boolean, settle: Settle<number>): void {
+    const { host, path, signal } = this;
+    const { loop, timeout } = this.settings;
+    if (signal?.aborted) {
+      settle(aborted(signal));
+      return;
+    }
+    const dialer = new Dialer(loop, timeout, signal, this.origin, settle);
+    const onAddresses: Settle<string[]> = (error, hosts) => (hosts ? this.dial(dialer, hosts) : dialer.fail(error));
+    if (path !== undefined) {
+      dialer.dial([{ path }]);
+    } else if ((this.lookup === undefined && !isForPromise) || nodeNet().isIP(host) !== 0) {
+      dialer.stopLookup = resolve(loop, host, onAddresses);
+    } else {
+      if (isForPromise) warnIfBlocked(loop, CALLBACK_FORM);
+      askProgram(this.lookup ?? (nodeDns().lookup as LookupFunction), host, onAddresses);
+    }
+  }
+
+  private dial(dialer: Dialer, hosts: string[]): void {
+    const { localAddress } = this.origin;
+    const reachable = hosts.filter((host) => localAddress === undefined || familyOf(host) === familyOf(localAddress));
+    dialer.dial((reachable.length > 0 ? reachable : hosts).map((host) => ({ host, port: this.port })));
+  }
+
+  /** Call just before the program gets the handle, so that it cannot fail before the program can listen. */
+  makeHandle(fd: number): Handle {
+    let handle: Handle;
+    try {
+      handle = new Handle(fd, this.settings);
+    } catch (error) {
+      closeOwned(this.settings.loop, fd);
+      throw error;
+    }
+    if (handle.timeout !== undefined) handle.setTimeout(handle.timeout);
+    return this.path === undefined ? handle.setNoDelay() : handle;
+  }
+}
+
+async function connectForPromise(options: TcpConnectOptions): Promise<Handle> {
+  const connecting = new Connecting(options);
+  const { loop } = connecting.settings;
+  return connecting.makeHandle(await promised<number>(loop, CALLBACK_FORM, (settle) => connecting.start(true, settle)));
+}
+
+function connectForCallback(options: TcpConnectOptions, cb: ResultCallback<Handle>): void {
+  const connecting = new Connecting(options);
+  const { loop } = connecting.settings;
+  const callback = adoptCallback(loop, cb);
+  const finish = (fd: number): void => {
+    let handle: Handle;
+    try {
+      handle = connecting.makeHandle(fd);
+    } catch (error) {
+      callback(error as Error);
+      return;
+    }
+    callback(null, handle);
+  };
+  connecting.start(false, (error, fd) => callFromLoop(loop, () => (fd === undefined ? callback(error) : finish(fd))));
+}
+
+/**
+ * Connects to a TCP port or a Unix socket, and has the loop call `cb`, also in a blocking run. The addresses of a
+ * host name are tried in order, the next as soon as one fails or has been silent for 0.25 s. If several fail, the
+ * error is an `AggregateError` with the `code` of the first. A TCP connection starts with `setNoDelay(true)`.
+ */
+export function tcpConnect(options: TcpConnectOptions, cb: ResultCallback<Handle>): void;
+/** The same as a promise. */
+export function tcpConnect(options: TcpConnectOptions): Promise<Handle>;
+export function tcpConnect(options: TcpConnectOptions, cb?: ResultCallback<Handle>, list?: unknown): unknown {
+  // `addresses.map(tcpConnect)` passes an index and the array.
+  return cb === undefined || Array.isArray(list) ? connectForPromise(options) : connectForCallback(options, cb);
 }

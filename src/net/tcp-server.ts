@@ -1,16 +1,17 @@
 import { lstatSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { ERROR, READ } from '../base/constants.js';
+import { warnOfUnknownOptions } from '../base/options.js';
 import { systemError } from '../base/system-error.js';
 import { checkFunction } from '../base/validate.js';
 import { streamAddon } from '../binding/net.js';
 import type { IoWatcher } from '../watchers/io.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { Handle } from './handle.js';
-import { type HandleOptions, HandleSettings } from './handle-options.js';
+import { HANDLE_KEYS, type HandleOptions, HandleSettings } from './handle-options.js';
 import { closeOwned, disown, moveIn, moveOut, own, type Tenant } from './ownership.js';
 import { checkReceivers } from './receivers.js';
-import { accept, type ListenOptions, listen, localAddress, type SocketAddress } from './sockets.js';
+import { accept, LISTEN_KEYS, type ListenOptions, localAddress, openListener, type SocketAddress } from './sockets.js';
 import { type StreamAddress, streamAddress } from './stream-address.js';
 
 /** Where to listen, and the settings of each connection's `Handle`. */
@@ -21,6 +22,8 @@ export interface TcpServerOptions extends ListenOptions, HandleOptions {
 
 /** A listening socket. */
 export interface TcpServer {
+  /** The descriptor, for `setOption`, or -1 once it is closed. */
+  readonly fd: number;
   /** Where it listens. */
   address(): StreamAddress;
   /** Stops listening and removes a Unix socket's file. Open connections go on. Harmless twice. */
@@ -36,6 +39,7 @@ export interface TcpServer {
 /** Bounded, so that a flood of connections leaves time for the open ones. */
 const ACCEPTS_PER_EVENT = 32;
 const RETRY_SECONDS = 0.05;
+const KEYS = [...LISTEN_KEYS, ...HANDLE_KEYS, 'onError'] as (keyof TcpServerOptions)[];
 
 /** Returns what removes a socket's file, unless another has taken its place or this is a forked child. */
 function fileRemover(path: string | undefined): (() => void) | null {
@@ -65,17 +69,23 @@ class Listener implements TcpServer {
   #isClosed = false;
 
   static {
-    checkReceivers(Listener, (self) => #fd in self);
+    checkReceivers(Listener, 'TcpServer');
+  }
+
+  /** @internal */
+  static _isInstance(value: object): boolean {
+    return #fd in value;
   }
 
   constructor(options: TcpServerOptions, onHandle: (handle: Handle) => void) {
     this.#settings = new HandleSettings(options, true);
     this.#onHandle = checkFunction('onHandle', onHandle);
     this.#onError = options.onError === undefined ? undefined : checkFunction('options.onError', options.onError);
+    warnOfUnknownOptions(options, KEYS);
     const { loop } = this.#settings;
     // First, as this may have to open the loop, which can fail.
     this.#retry = loop.timer(0, 0, () => this.#watcher.start(), { start: false });
-    this.#fd = listen(options);
+    this.#fd = openListener(options);
     try {
       this.#address = localAddress(this.#fd);
       this.#removeFile = fileRemover(options.path);
@@ -88,6 +98,10 @@ class Listener implements TcpServer {
     }
     own(this.#settings.loop, this.#fd);
     moveIn(loop, this.#tenant);
+  }
+
+  get fd(): number {
+    return this.#isClosed ? -1 : this.#fd;
   }
 
   address(): StreamAddress {

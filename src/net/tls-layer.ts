@@ -5,6 +5,7 @@ import { errorCode, wrongType } from '../base/errors.js';
 import { systemError } from '../base/system-error.js';
 import { nodeNet, nodeTls } from './builtins.js';
 import type { Piece } from './engine/connection.js';
+import { warnIfBlocked } from './promises.js';
 import type { Done, Receiver, Transport } from './transport.js';
 import type { Wire } from './wire.js';
 
@@ -60,6 +61,7 @@ export class TlsLayer implements Transport {
     const { wire, ciphertext } = this;
     // Only the wire is ever paused, so no input rests in between.
     const receive = (chunk: Buffer | null): boolean => {
+      if (this.socket === null) warnIfBlocked(wire.loop, 'TLS');
       ciphertext.push(chunk);
       return this.wantsInput;
     };
@@ -68,6 +70,7 @@ export class TlsLayer implements Transport {
     this.plainCount = unsent.length;
     if (unsent.length > 0) wire.write(unsent, () => {});
     ciphertext.uncork();
+    warnIfBlocked(wire.loop, 'TLS');
     wire.resume();
   }
 

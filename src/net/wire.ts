@@ -2,6 +2,8 @@ import { errorCode } from '../base/errors.js';
 import { systemError } from '../base/system-error.js';
 import { copyRange } from '../binding/engine-link.js';
 import { SOCKET_FRESH, SOCKET_KEEPS_INPUT, SOCKET_PROMISES } from '../binding/layout.js';
+import type { Loop } from '../loop/loop.js';
+import type { TimerWatcher } from '../watchers/timer.js';
 import { CLOSED, Connection, type Piece, STREAM_READ_BYTES } from './engine/connection.js';
 import { Engine } from './engine/engine.js';
 import { linger } from './engine/lingering.js';
@@ -12,21 +14,30 @@ import type { Done, Receiver, Transport } from './transport.js';
 
 const LAST_STDIO_FD = 2;
 
+export type Direction = 'read' | 'write';
+
 export interface WireOwner extends Receiver {
   /** The loop is being destroyed. */
   evict(error: Error): void;
-  timedOut(): void;
+  /** With no `direction`, no byte has moved in either. */
+  timedOut(direction?: Direction): void;
 }
 
 /** A stream's connection: it gives buffers to keep, and tells each write when it is done. */
 export class Wire extends Connection implements Transport {
   receiver: Receiver;
   bytesRead = 0;
-  hasInputEnded = false;
+  /** How many bytes it has been given to write. */
+  bytesGiven = 0;
+  hasOutputEnded = false;
+  /** Told when `bytesWritten` may have grown. It may not call the program. */
+  onWritten: (() => void) | null = null;
   isCorked: boolean;
   private readonly owner: WireOwner;
   private readonly isSocket: boolean;
   private idleSeconds = 0;
+  private readTimer: TimerWatcher | null = null;
+  private writeTimer: TimerWatcher | null = null;
   private finalBytesWritten = 0;
   /** The writes that are done when the backlog is gone. */
   private waiting: Done[] = [];
@@ -45,6 +56,20 @@ export class Wire extends Connection implements Transport {
     return this.fd === CLOSED ? this.finalBytesWritten : this._bytesWritten;
   }
 
+  /** How many bytes the descriptor has refused. */
+  get backlog(): number {
+    return this._backlog;
+  }
+
+  get loop(): Loop {
+    return this._engine.loop;
+  }
+
+  /** Whether TLS stands between it and its owner. */
+  get isEncrypted(): boolean {
+    return this.receiver !== this.owner;
+  }
+
   setReferenced(isReferenced: boolean): void {
     this._setReferenced(isReferenced);
   }
@@ -53,6 +78,15 @@ export class Wire extends Connection implements Transport {
   setIdleLimit(seconds: number): void {
     this.idleSeconds = seconds;
     this._setTimeout(seconds);
+  }
+
+  /** Tells the owner every time that no byte has moved in this direction for this long, until the direction ends. */
+  setSilenceLimit(direction: Direction, seconds: number): void {
+    // Low, so that after a stall the input that came in time takes a timeout back.
+    const options = { keepalive: false, priority: -1 };
+    const timer = this.loop.timer(seconds, seconds, () => this.owner.timedOut(direction), options);
+    if (direction === 'read') this.readTimer = timer;
+    else this.writeTimer = timer;
   }
 
   resume(): void {
@@ -68,14 +102,18 @@ export class Wire extends Connection implements Transport {
       done(systemError('ECANCELED', 'write'));
       return;
     }
-    if (!this._hasFailed) this._writePieces(pieces, this.isCorked);
+    if (!this._hasFailed) this.bytesGiven += this._writePieces(pieces, this.isCorked);
     this._onProgress();
     if (this._isBlocked || this._hasFailed) this.wait(done);
     else done();
   }
 
-  end(done: Done): void {
+  flush(): void {
     if (this.isCorked) this._flush();
+  }
+
+  end(done: Done): void {
+    this.flush();
     if (this._isBlocked || this._hasFailed) {
       this.wait((error) => (error ? done(error) : this.end(done)));
       return;
@@ -87,6 +125,8 @@ export class Wire extends Connection implements Transport {
       // The peer is gone, and a read will tell how.
       if (errorCode(error) !== 'ENOTCONN') failure = error as Error;
     }
+    this.hasOutputEnded = true;
+    this.writeTimer?.stop();
     done(failure);
   }
 
@@ -99,24 +139,28 @@ export class Wire extends Connection implements Transport {
 
   close(): Done[] {
     if (this.fd === CLOSED) return [];
+    this.readTimer?.stop();
+    this.writeTimer?.stop();
     try {
       if (this.isCorked) linger(this._engine, this.fd, this._takePromised());
       this.finalBytesWritten = this._bytesWritten;
     } finally {
       this._close(this.isSocket);
     }
+    this.onWritten?.();
     return this.waiting.splice(0);
   }
 
   protected _onData(bytes: Buffer, offset: number, length: number, isOwn: boolean): void {
     this.bytesRead += length;
-    this._onProgress();
+    this.readTimer?.again();
+    this.postponeIdleLimit();
     if (!this.receiver.receive(isOwn ? bytes.subarray(offset, offset + length) : copyOf(bytes, offset, length)))
       this.pause();
   }
 
   protected _onEnd(): void {
-    this.hasInputEnded = true;
+    this.readTimer?.stop();
     this.receiver.receive(null);
   }
 
@@ -125,6 +169,12 @@ export class Wire extends Connection implements Transport {
   }
 
   protected override _onProgress(): void {
+    if (this.writeTimer?.active) this.writeTimer.again();
+    this.postponeIdleLimit();
+    this.onWritten?.();
+  }
+
+  private postponeIdleLimit(): void {
     if (this.idleSeconds > 0) this._setTimeout(this.idleSeconds);
   }
 

@@ -136,3 +136,17 @@ test('recv returns when the send comes just before the loop would sleep, and out
   });
   expect(result).toEqual(['fed', 'prepared', 'later']);
 });
+
+test.each(BLOCKING_MODELS)('on %s, recv gives up after its timeout, and can be called again', async (model) => {
+  const result = await onModel(model, ({ ae, codeOf }) => {
+    const far = ae.timer({ after: 1e6, cb() {} });
+    const done = ae.condvar();
+    const start = performance.now();
+    const outcomes = [0.02, 0, -1, '1'].map((timeout) => codeOf(() => done.recv({ timeout })));
+    const wasEarly = performance.now() - start < 20;
+    far.cancel();
+    ae.postpone(() => done.send('sent'));
+    return [...outcomes, wasEarly, done.recv({ timeout: 1e6 })];
+  });
+  expect(result).toEqual(['ETIMEDOUT', 'ETIMEDOUT', 'ERR_OUT_OF_RANGE', 'ERR_INVALID_ARG_TYPE', false, 'sent']);
+});

@@ -100,3 +100,22 @@ test('the socket is private before it has its name, replaces nothing, and goes a
   expect(fs.readdirSync(directory)).toEqual(['taken']);
   expect(fs.readFileSync(`${directory}/taken`, 'utf8')).toBe('mine');
 });
+
+test('ANYEVENT_DEBUG_SHELL opens a shell when the model is chosen, and only warns if it cannot', async () => {
+  const directory = newDirectory();
+  const main = async ({ ae, input }) => {
+    const path = `${input}/shell.${process.pid}`;
+    const isThere = () => require('node:fs').existsSync(path);
+    const states = [isThere(), ae.detect() && isThere()];
+    if (!isThere()) return states;
+    const socket = require('node:net').connect(path);
+    const [greeting] = await require('node:events').once(socket, 'data');
+    socket.destroy();
+    return [...states, String(greeting).startsWith(`Process ${process.pid}`)];
+  };
+  const run = (path) => startOnModel('ev', main, { input: directory, env: { ANYEVENT_DEBUG_SHELL: path } }).finished;
+  expect(await run(`${directory}/shell.$$`)).toMatchObject({ reports: [[false, true, true]], stderr: '' });
+  expect(fs.readdirSync(directory)).toEqual([]);
+  const warning = expect.stringContaining('ERR_ANYEVENT_DEBUG_SHELL');
+  expect(await run(`${directory}/none/shell`)).toMatchObject({ code: 0, reports: [[false, false]], stderr: warning });
+});

@@ -127,3 +127,12 @@ test('many commands at once each get their own status and output', async () => {
   });
   expect(results).toEqual(Array.from({ length: 40 }, (_, n) => [n, `${n}`]));
 });
+
+test('the condvar tells the pid at once, and has none if the program did not start', async () => {
+  const result = await onModel('ev', ({ ae }) => {
+    const command = ae.runCmd(['sleep', '1000']);
+    process.kill(command.pid, 'SIGKILL');
+    return [command.recv().signalCode, typeof ae.runCmd(['/nonexistent']).pid];
+  });
+  expect(result).toEqual(['SIGKILL', 'undefined']);
+});

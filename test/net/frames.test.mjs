@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { outOfRange, wrongType } from '../support/modes.mjs';
 import { newHandlePair, newTcpPair, readText, until } from '../support/streams.mjs';
 
 /** A handle that gets `text` in reads of the given sizes, over and over, and then the end. */
@@ -137,4 +138,41 @@ test('readChunk refuses a bad size and stays usable', async () => {
   const handle = fed('abcd', undefined, { maxReadBuffer: 4 });
   for (const size of [5, -1, 0.5, '1']) await expect(handle.readChunk(size)).rejects.toThrow('"size"');
   expect(String(await handle.readChunk(4))).toBe('abcd');
+});
+
+test('each write of a frame has the bytes that its format asks for', async () => {
+  const [near, far] = newHandlePair();
+  near.setDefaultEncoding('hex');
+  for (const value of [{ a: 'é' }, [], 'text', 12, null]) near.writeJson(value);
+  near.writeNetstring('é');
+  near.writeNetstring(new Uint8Array(0));
+  near.writePrefixed('ab', { bytes: 1 });
+  near.writePrefixed(Buffer.from('c'), { bytes: 2 });
+  near.writePrefixed('d', { bytes: 4, littleEndian: true });
+  expect(() => near.writePrefixed('x'.repeat(256), { bytes: 1 })).toThrow(outOfRange('data'));
+  expect(() => near.writePrefixed('x', { bytes: 3 })).toThrow(outOfRange('options.bytes'));
+  expect(() => near.writeNetstring(1)).toThrow(wrongType('data'));
+  for (const value of [undefined, 1n]) expect(() => near.writeJson(value)).toThrow(wrongType('value'));
+  near.end();
+  expect(await readText(far)).toBe('{"a":"é"}[]"text"12\nnull\n2:é,0:,\x02ab\0\x01c\x01\0\0\0d');
+});
+
+test.each([
+  ['a prefix', '\0\0\0\x65', (handle) => handle.readPrefixed({ bytes: 4 })],
+  ['the largest prefix', '\xff\xff\xff\xff', (handle) => handle.readPrefixed({ bytes: 4 })],
+  ["a netstring's digits", '101', (handle) => handle.readNetstring()],
+])('a frame past the limit is refused from %s alone', async (_, head, read) => {
+  const [near, far] = newHandlePair({ maxReadBuffer: 100 });
+  far.write(head, 'latin1');
+  await expect(read(near)).rejects.toMatchObject({ code: 'ERR_EV_LIMIT' });
+  expect(near.destroyed).toBe(true);
+});
+
+// A search that starts over at each byte would need 10^11 steps.
+test('a long delimiter that nearly matches everywhere is found', async () => {
+  const delimiter = `${'a'.repeat(30_000)}b${'a'.repeat(30_000)}`;
+  const handle = fed(`${'a'.repeat(4 << 20)}${delimiter}rest`);
+  expect(await handle.readUntil(delimiter)).toHaveLength(4 << 20);
+  await expect(handle.readUntil('')).rejects.toThrow(outOfRange('delimiter'));
+  expect(await readText(handle)).toBe('rest');
 });

@@ -5,6 +5,7 @@ import { newLoop } from '../support/resources.mjs';
 const SUBJECTS = {
   Handle: (loop) => net.socketpair().map((fd) => new net.Handle(fd, { loop }))[0],
   Batch: (loop) => new net.Batch({ loop }),
+  'a UDP socket': (loop) => net.udpSocket({ host: '127.0.0.1', loop }, () => {}),
   'a server': (loop) => net.tcpServer({ host: '127.0.0.1', port: 0, loop }, () => {}),
 };
 
@@ -26,6 +27,10 @@ test.each(Object.keys(SUBJECTS))('every member of %s refuses a wrong this', (sub
     proto,
     Reflect.ownKeys(proto).filter((name) => name !== 'constructor' && !String(name).startsWith('_')),
   );
+});
+
+test('the members that a handle has of a socket refuse a wrong this', () => {
+  expectChecked(Object.getPrototypeOf(net.Handle.prototype), ['address', 'remotePort', 'setNoDelay', 'destroySoon']);
 });
 
 test("every member of a batch's socket refuses a wrong this", () => {

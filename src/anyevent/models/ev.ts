@@ -1,7 +1,7 @@
 // The model over this thread's default loop.
 import { inspect } from 'node:util';
 import type { ChildWatcher, TimerWatcher, Watcher } from 'node-ev';
-import { wrongThis } from '../../base/errors.js';
+import { checkThis } from '../../base/validate.js';
 import { type Guard, nameOf, Watch } from '../guard.js';
 import { loadEv } from '../lazy.js';
 import type { Driver } from '../model.js';
@@ -45,9 +45,12 @@ class BareTimer implements Guard {
     watcher.data = callback;
   }
 
+  static _isInstance(value: object): boolean {
+    return value instanceof BareTimer && value.watcher !== undefined;
+  }
+
   cancel(): void {
-    if (!(this instanceof BareTimer) || this.watcher === undefined) throw wrongThis('Guard');
-    this.watcher.stop();
+    checkThis(this, BareTimer, 'Guard').watcher.stop();
   }
 
   [Symbol.dispose](): void {

@@ -26,6 +26,12 @@ export interface CommandResult {
   stderr: Buffer;
 }
 
+/** The condvar of a command. */
+export interface RunningCommand extends Condvar<CommandResult> {
+  /** Its process, or `undefined` if it could not be started. */
+  readonly pid: number | undefined;
+}
+
 const { O_RDONLY, O_WRONLY, O_CREAT, O_APPEND, O_TRUNC, O_NONBLOCK } = constants;
 
 /** One run of a command. */
@@ -49,6 +55,10 @@ class Run implements Scope {
     } catch (error) {
       this.fail(error);
     }
+  }
+
+  get pid(): number | undefined {
+    return this.child?.pid;
   }
 
   defer(release: () => void): () => void {
@@ -163,11 +173,12 @@ class Run implements Scope {
  * output has ended; that also happens inside a blocking `recv`. It croaks if the program cannot be started.
  * It also croaks, and the program gets `SIGTERM`, on an abort, too much output or a callback that throws.
  */
-export function runCmd(argv: readonly string[], options: CommandOptions = {}): Condvar<CommandResult> {
+export function runCmd(argv: readonly string[], options: CommandOptions = {}): RunningCommand {
   const command = checkCommand(argv, options);
   // A closed number could be taken by one of our own pipes.
   for (const place of [command.stdin, command.stdout, command.stderr]) {
     if (typeof place === 'object' && 'fd' in place) fstatSync(place.fd);
   }
-  return new Run(command).result;
+  const { result, pid } = new Run(command);
+  return Object.assign(result, { pid });
 }

@@ -2,7 +2,7 @@ import { constants as bufferLimits } from 'node:buffer';
 import { types } from 'node:util';
 import { outOfRange, wrongType } from '../../base/errors.js';
 import { checkAbortSignal, checkBoolean, checkInteger, checkObject, MAX_INT32 } from '../../base/validate.js';
-import { checkName, checkOptions, checkText } from '../checks.js';
+import { checkExactOptions, checkName, checkText } from '../checks.js';
 
 /** The bytes to send (a string as UTF-8), or where the command is to read from. */
 export type CommandInput = string | Uint8Array | { file: string } | { fd: number };
@@ -40,7 +40,7 @@ const DEFAULT_MAX_BUFFER = 64 * 1024 * 1024;
 
 function checkPlace(name: string, place: object, fileKeys: string[]): void {
   const { file, append = false, fd } = place as { file?: unknown; append?: unknown; fd?: unknown };
-  checkOptions(place as Record<string, unknown>, fd === undefined ? fileKeys : ['fd'], name);
+  checkExactOptions(place as Record<string, unknown>, fd === undefined ? fileKeys : ['fd'], name);
   if (fd === undefined) checkName(`${name}.file`, file);
   else checkInteger(`${name}.fd`, fd, 0, MAX_INT32);
   checkBoolean(`${name}.append`, append);
@@ -68,7 +68,7 @@ export function checkCommand(argv: readonly string[], options: CommandOptions): 
   if (!Array.isArray(argv)) throw wrongType('argv', 'an array of strings, since there is no shell', argv);
   const file = checkName('argv[0]', argv[0]);
   const args = Array.from(argv, (each, index) => checkText(`argv[${index}]`, each)).slice(1);
-  checkOptions(options, ['stdin', 'stdout', 'stderr', 'cwd', 'env', 'maxBuffer', 'signal']);
+  checkExactOptions(options, ['stdin', 'stdout', 'stderr', 'cwd', 'env', 'maxBuffer', 'signal']);
   const { stdin, stdout = 'buffer', stderr = 'buffer', cwd, env, maxBuffer = DEFAULT_MAX_BUFFER, signal } = options;
   checkInput(stdin);
   checkOutput('stdout', stdout);

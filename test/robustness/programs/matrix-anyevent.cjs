@@ -26,6 +26,7 @@ function examplesFor(child) {
     postpone: [cb],
     condvar: [{ cb }],
     log: ['trace', 'unseen'],
+    logger: ['name', { level: 'info', target: { file: 'log' } }],
     setVerbosity: ['error'],
     runCmd: [['true'], { ...command, signal: undefined }],
     forkCall: [cb, 1],

@@ -12,7 +12,9 @@ async function crossNet() {
   const host = '127.0.0.1';
   const listener = net.listen({ host });
   const { port } = net.localAddress(listener);
-  const settings = { loop: undefined, timeout: 1e6, maxReadBuffer: 9, allowHalfOpen: true, autocork: true };
+  const limits = { timeout: 1e6, readTimeout: 1e6, writeTimeout: 1e6, maxReadBuffer: 9, maxWriteBuffer: 9 };
+  const settings = { loop: undefined, ...limits, allowHalfOpen: true, autocork: true };
+  const origin = { localAddress: host, localPort: 0, prepare: noop };
   // No name reaches a resolver.
   const lookup = (_name, _options, callback) => callback(null, host);
   const examples = {
@@ -24,8 +26,8 @@ async function crossNet() {
     write: (fd) => [[fd, Buffer.alloc(8), 1, 2]],
     shutdown: (fd) => [[fd, 'both']],
     accept: (fd) => [[fd], [listener]],
-    listen: () => [[{ host, port: 0, backlog: 1 }], [{ path: 'socket' }]],
-    connect: () => [[{ host, port }], [{ path: 'socket' }]],
+    listen: () => [[{ host, port: 0, backlog: 1, reusePort: true }], [{ path: 'socket' }]],
+    connect: () => [[{ host, port, ...origin }], [{ path: 'socket' }]],
     finishConnect: (fd) => [[fd]],
     localAddress: (fd) => [[fd]],
     remoteAddress: (fd) => [[fd]],
@@ -33,21 +35,38 @@ async function crossNet() {
       [{ host, port: 0, backlog: 1, onError: noop, ...settings }, noop],
       [{ path: 'server' }, noop],
     ],
-    tcpConnect: () => [[{ host, port, lookup, signal: undefined, ...settings }], [{ path: 'socket' }]],
+    tcpConnect: () => [
+      [{ host, port, lookup, signal: undefined, ...origin, ...settings }],
+      [{ path: 'socket' }],
+      [{ host, port, lookup }, noop],
+    ],
+    lookup: () => [[host, { loop: undefined }, noop], [host]],
+    getOption: (fd) => [[fd, 'SO_RCVBUF']],
+    setOption: (fd) => [
+      ...['SO_RCVBUF', 'SO_KEEPALIVE', 'SO_LINGER', 'IPV6_MULTICAST_IF', 'TCP_CONGESTION'].map((name) => [fd, name, 1]),
+      [fd, 'IP_ADD_MEMBERSHIP', { group: '239.1.1.1', interface: host }],
+      [fd, 'IPV6_JOIN_GROUP', { group: 'ff01::114', interface: 1 }],
+    ],
+    udpSocket: () => [[{ host, port: 0, loop: undefined, reusePort: true, onError: noop }, noop]],
   };
   // With neither a host nor a path, a listener would take every address.
   const listensWidely = (options) =>
     typeof options === 'object' && options !== null && options.host === undefined && options.path === undefined;
   const release = {
     tcpServer: (server) => server.close(),
+    udpSocket: (socket) => socket.close(),
     tcpConnect: (connecting) => connecting.then((handle) => handle.destroy()),
+    lookup: (answer) => answer,
   };
   for (const name of Object.keys(net).filter((each) => !isClass(each))) {
     counts.members++;
     if (examples[name] === undefined) problems.push(`net.${name} needs an example of safe arguments`);
     for (const valid of examples[name]?.(net.socketpair()[0]) ?? []) {
       await crossArguments(`net.${name}`, valid, (args) => {
-        if ((name === 'listen' || name === 'tcpServer') && listensWidely(args[0])) return undefined;
+        if (['listen', 'tcpServer', 'udpSocket'].includes(name) && listensWidely(args[0])) return undefined;
+        if (name === 'lookup' && args[0] === 'text') return undefined;
+        if (name === 'tcpConnect' && typeof args[1] === 'function')
+          return net[name](args[0], (_, handle) => handle?.destroy());
         const result = net[name](...args);
         return release[name]?.(result);
       });
@@ -71,6 +90,11 @@ const STREAMS = {
     const server = net.tcpServer({ host: '127.0.0.1', loop }, noop);
     return { self: server, close: () => server.close() };
   },
+  UdpSocket: (loop, fd) => {
+    net.close(fd);
+    const socket = net.udpSocket({ host: '127.0.0.1', loop, onError: noop }, noop);
+    return { self: socket, close: () => socket.close() };
+  },
   BatchSocket: (loop, fd) => {
     const batch = new net.Batch({ loop, readSize: 16 });
     const self = batch.add(fd, { onData: noop, onError: noop });
@@ -78,11 +102,20 @@ const STREAMS = {
   },
 };
 
+let sink;
+const datagramSink = () => (sink ??= net.udpSocket({ host: '127.0.0.1', onError: noop }, noop).unref());
+
 const STREAM_ARGUMENTS = {
   setTimeout: () => [1e6, noop],
   setNoDelay: () => [true],
   setKeepAlive: () => [true, 1000],
-  readChunk: () => [1],
+  readChunk: () => [1, noop],
+  readUntil: () => ['--', noop],
+  readPrefixed: () => [{ bytes: 2, littleEndian: true }, noop],
+  writePrefixed: () => ['data', { bytes: 2, littleEndian: true }],
+  writeNetstring: () => ['data'],
+  writeJson: () => [[1]],
+  send: () => ['data', { ...datagramSink().address() }],
   startTls: () => [{ isServer: false, servername: 'localhost' }],
   add: () => [net.socketpair()[0], { onData: noop, onDrain: noop, onError: noop }],
   write: () => [Buffer.alloc(8), 1, 2],

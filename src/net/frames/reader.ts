@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
-import { errorCode, limitReached, wrongState } from '../base/errors.js';
-import { type Framing, INCOMPLETE, TRUNCATED } from './framings.js';
+import { wrongState } from '../../base/errors.js';
+import type { Settle } from '../callbacks.js';
+import { type Framing, INCOMPLETE, isFatal, tooLarge } from './framings.js';
 
 /** Taking the stream's whole buffer for each frame would copy it each time, and ask for more input. */
 const MAX_TAKE = 16 * 1024;
@@ -8,13 +9,14 @@ const EMPTY = Buffer.alloc(0);
 
 interface Request {
   readonly framing: Framing<unknown>;
-  resolve(value: unknown): void;
-  reject(error: unknown): void;
+  readonly settle: Settle<unknown>;
   next: Request | null;
 }
 
 /** Serves framed reads in order. Between frames, all unread bytes are in the stream's own buffer. */
 export class FrameReader {
+  /** Called when a read has been given the end of the input. */
+  onEnd: (() => void) | null = null;
   private readonly stream: Readable;
   private readonly limit: number;
   private readonly hasInputEnded: () => boolean;
@@ -27,12 +29,13 @@ export class FrameReader {
   private returnedSize = 0;
   /** Once the stream has been destroyed with input unread, this stands in for its buffer. */
   private leftOver: Buffer | null = null;
+  private isServing = false;
 
   constructor(stream: Readable, limit: number, hasInputEnded: () => boolean) {
     this.stream = stream;
     this.limit = limit;
     this.hasInputEnded = hasInputEnded;
-    // The promises report errors from now on.
+    // The reads report errors from now on.
     stream.on('error', () => {});
   }
 
@@ -40,14 +43,19 @@ export class FrameReader {
     return this.first !== null;
   }
 
-  read<T>(framing: Framing<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      const request: Request = { framing, resolve, reject, next: null };
-      if (this.last === null) this.first = request;
-      else this.last.next = request;
-      this.last = request;
-      if (this.first === request) this.serve();
-    });
+  read<T>(framing: Framing<T>, settle: Settle<T>): void {
+    const request: Request = { framing, settle: settle as Settle<unknown>, next: null };
+    if (this.last === null) this.first = request;
+    else this.last.next = request;
+    this.last = request;
+    if (this.first === request) this.serve();
+  }
+
+  /** Call before the stream gets bytes. It would queue a tick to tell nobody, and in a blocking run those pile up. */
+  spareTick(): void {
+    const { stream } = this;
+    if (stream.readableFlowing || stream.listenerCount('readable') > 0) return;
+    (stream as unknown as { _readableState: { needReadable: boolean } })._readableState.needReadable = false;
   }
 
   continueFrom(leftOver: Buffer): void {
@@ -56,25 +64,35 @@ export class FrameReader {
 
   /** Call when the stream has got input, ended or been destroyed. */
   serve(): void {
-    for (let request = this.first; request !== null; request = this.first) {
-      try {
-        if (!this.settle(request)) return;
-      } catch (error) {
-        request.reject(error);
-        // After these, nobody knows where the next frame begins.
-        const isFatal = errorCode(error) === 'ERR_EV_LIMIT' || errorCode(error) === TRUNCATED;
-        if (isFatal) {
-          this.leftOver = null;
-          this.stream.destroy(error as Error);
-        }
+    // Taking bytes calls the 'data' listeners, and those may destroy the stream.
+    if (this.isServing) return;
+    this.isServing = true;
+    try {
+      for (let request = this.first; request !== null && this.tryToSettle(request); request = this.first) {
+        this.first = request.next;
+        if (this.first === null) this.last = null;
       }
-      this.first = request.next;
-      if (this.first === null) this.last = null;
+    } finally {
+      this.isServing = false;
     }
   }
 
   /** Returns false if it needs more input. */
-  private settle({ framing, resolve }: Request): boolean {
+  private tryToSettle(request: Request): boolean {
+    try {
+      return this.settle(request);
+    } catch (error) {
+      request.settle(error as Error);
+      if (isFatal(error)) {
+        this.release();
+        this.leftOver = null;
+        this.stream.destroy(error as Error);
+      }
+      return true;
+    }
+  }
+
+  private settle({ framing, settle }: Request): boolean {
     const { stream } = this;
     const isCutOff = stream.destroyed && (stream.errored || !this.hasInputEnded() || stream.readableLength > 0);
     if (isCutOff && this.leftOver === null) throw this.cutOff();
@@ -85,16 +103,23 @@ export class FrameReader {
       const end = framing.scan(bytes);
       if (end !== INCOMPLETE) {
         this.giveBack(bytes.subarray(end));
-        resolve(framing.decode(this.checkSize(framing.content(this.complete(bytes.subarray(0, end))))));
+        settle(null, framing.decode(this.checkSize(framing.content(this.complete(bytes.subarray(0, end))))));
         return true;
       }
       if (bytes.length === 0) break;
-      if (this.heldSize + bytes.length > this.limit + framing.slack) throw this.tooLarge();
-      this.hold(bytes);
+      if (this.heldSize + bytes.length > this.limit + framing.slack) throw tooLarge(this.limit);
+      this.hold(bytes, this.limit + framing.slack);
     }
     if (isCutOff && (this.heldSize === 0 || !this.hasInputEnded())) throw this.cutOff();
-    if (!this.hasInputEnded()) return false;
-    resolve(framing.decodeRest(this.checkSize(this.release())));
+    if (!this.hasInputEnded()) {
+      if (stream.destroyed) throw this.cutOff();
+      return false;
+    }
+    const rest = this.release();
+    const value = framing.decodeRest(rest);
+    this.checkSize(rest);
+    settle(null, value);
+    if (value === null || value === undefined) this.onEnd?.();
     return true;
   }
 
@@ -105,8 +130,12 @@ export class FrameReader {
 
   private giveBack(bytes: Buffer): void {
     this.returnedSize = bytes.length;
-    if (this.leftOver !== null) this.leftOver = bytes;
-    else if (bytes.length > 0) this.stream.unshift(bytes);
+    if (this.leftOver !== null) {
+      this.leftOver = bytes;
+    } else if (bytes.length > 0) {
+      this.spareTick();
+      this.stream.unshift(bytes);
+    }
   }
 
   private take(): Buffer {
@@ -120,10 +149,10 @@ export class FrameReader {
     return this.stream.read(size) ?? EMPTY;
   }
 
-  private hold(bytes: Buffer): void {
+  private hold(bytes: Buffer, mostNeeded: number): void {
     const size = this.heldSize + bytes.length;
     if (size > this.held.length) {
-      const grown = Buffer.allocUnsafe(Math.max(size, Math.min(size * 2, this.limit)));
+      const grown = Buffer.allocUnsafe(Math.max(size, Math.min(size * 2, mostNeeded)));
       this.held.copy(grown, 0, 0, this.heldSize);
       this.held = grown;
     }
@@ -133,7 +162,7 @@ export class FrameReader {
 
   private complete(tail: Buffer): Buffer {
     if (this.heldSize === 0) return tail;
-    this.hold(tail);
+    this.hold(tail, 0);
     return this.release();
   }
 
@@ -145,12 +174,7 @@ export class FrameReader {
   }
 
   private checkSize(content: Buffer): Buffer {
-    if (content.length > this.limit) throw this.tooLarge();
+    if (content.length > this.limit) throw tooLarge(this.limit);
     return content;
-  }
-
-  private tooLarge(): Error {
-    this.release();
-    return limitReached(`A frame is longer than maxReadBuffer, ${this.limit} bytes`);
   }
 }

@@ -1,12 +1,12 @@
 // Where a frame ends, and what it means. Each looks at a byte once, however the input is split.
-import { codedError } from '../base/errors.js';
+import { codedError, errorCode, limitReached, wrongType } from '../../base/errors.js';
 
 export const INCOMPLETE = -1;
 
 export interface Framing<T> {
-  /** How many bytes a frame may have beyond the limit: those of its terminator. */
+  /** How many bytes a frame may have beyond the limit: those of its prefix or terminator. */
   readonly slack: number;
-  /** Looks at the next bytes. Returns how many of them complete the frame, or `INCOMPLETE`. */
+  /** Looks at the next bytes. Returns how many of them complete the frame, or `INCOMPLETE`. May refuse them. */
   scan(bytes: Buffer): number;
   /** The part of a frame that counts against the limit. */
   content(frame: Buffer): Buffer;
@@ -18,10 +18,20 @@ export interface Framing<T> {
 const [TAB, LF, CR, SPACE, QUOTE, BACKSLASH, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] =
   Buffer.from('\t\n\r "\\[]{}');
 
-export const TRUNCATED = 'ERR_EV_TRUNCATED';
+const TRUNCATED = 'ERR_EV_TRUNCATED';
+export const BAD_FRAME = 'ERR_EV_BAD_FRAME';
 
-function truncated(what: string): Error {
+export function truncated(what: string): Error {
   return codedError(TRUNCATED, `The input ended in the middle of ${what}`);
+}
+
+export function tooLarge(limit: number): Error {
+  return limitReached(`A frame is longer than maxReadBuffer, ${limit} bytes`);
+}
+
+/** After these, nobody knows where the next frame begins. */
+export function isFatal(error: unknown): boolean {
+  return ['ERR_EV_LIMIT', TRUNCATED, BAD_FRAME].includes(errorCode(error) as string);
 }
 
 export const LINE: Framing<string | null> = {
@@ -94,4 +104,16 @@ export class JsonFraming implements Framing<unknown> {
     if (this.depth > 0 || this.isInString) throw truncated('a JSON value');
     return this.isInWord ? this.decode(rest) : undefined;
   }
+}
+
+/** A bare word needs something after it to end it. */
+export function encodeJson(value: unknown): string {
+  let text: string | undefined;
+  try {
+    text = JSON.stringify(value);
+  } catch (cause) {
+    throw Object.assign(wrongType('value', 'one that JSON can hold', value), { cause });
+  }
+  if (text === undefined) throw wrongType('value', 'one that JSON can hold', value);
+  return '{["'.includes(text[0]) ? text : `${text}\n`;
 }

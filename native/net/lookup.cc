@@ -1,0 +1,104 @@
+// getaddrinfo on a thread of its own. Node's pool would answer on Node's loop, which stands still in a blocking
+// run, and a worker could not end before it had. This thread shares nothing but a socket with the one that
+// asked, so that one may end at any time.
+#include <netdb.h>
+#include <pthread.h>
+#include <sys/socket.h>
+#include <uv.h>
+
+#include <array>
+#include <csignal>
+#include <memory>
+#include <string>
+
+#include "native/descriptor.h"
+#include "native/exports.h"
+#include "native/net/descriptors.h"
+
+namespace nev {
+namespace {
+
+struct Question {
+  std::string host;
+  Descriptor answers;
+};
+
+// As libuv numbers them, which is how Node names them.
+int lookupErrno(int status) {
+  switch (status) {
+    case EAI_SYSTEM:
+      return errno != 0 ? -errno : UV_EAI_FAIL;
+    case EAI_AGAIN:
+      return UV_EAI_AGAIN;
+    case EAI_MEMORY:
+      return UV_EAI_MEMORY;
+#ifdef EAI_NODATA
+    case EAI_NODATA:
+      return UV_EAI_NODATA;
+#endif
+    case EAI_NONAME:
+      return UV_EAI_NONAME;
+    default:
+      return UV_EAI_FAIL;
+  }
+}
+
+// An errno or 0, then the addresses, with spaces between.
+std::string resolveHost(const std::string& host) {
+  addrinfo hints{};
+  hints.ai_socktype = SOCK_STREAM;
+  addrinfo* first = nullptr;
+  const int status = getaddrinfo(host.c_str(), nullptr, &hints, &first);
+  if (status != 0) return std::to_string(lookupErrno(status));
+  const std::unique_ptr<addrinfo, void (*)(addrinfo*)> list(first, freeaddrinfo);
+  std::string answer = "0";
+  for (const addrinfo* each = first; each != nullptr; each = each->ai_next) {
+    std::array<char, NI_MAXHOST> digits{};
+    if (getnameinfo(each->ai_addr, each->ai_addrlen, digits.data(), digits.size(), nullptr, 0, NI_NUMERICHOST) == 0) {
+      answer.append(" ").append(digits.data());
+    }
+  }
+  return answer;
+}
+
+void* answerQuestion(void* argument) {
+  const std::unique_ptr<Question> question(static_cast<Question*>(argument));
+  try {
+    // A forked child may hold the socket open, so a newline marks the end. If nobody listens, this fails.
+    const std::string answer = resolveHost(question->host) + "\n";
+    send(question->answers.get(), answer.data(), answer.size(), 0);
+  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the socket's end tells of it.
+  }
+  shutdown(question->answers.get(), SHUT_WR);
+  return nullptr;
+}
+
+// Returns the socket that the answer comes on.
+int startLookup(Bytes host) {
+  std::array<int, 2> fds{};
+  checked(socketpair(AF_UNIX, SOCK_STREAM | kNewSocketFlags, 0, fds.data()), "socketpair");
+  Descriptor ours(fds[0]);
+  Descriptor theirs(fds[1]);
+  for (const int fd : fds) configureNewDescriptor(fd);
+  setNonblocking(theirs.get(), false);
+  auto question = std::make_unique<Question>(Question{std::string(host.data, host.size), std::move(theirs)});
+
+  // The thread inherits the mask, and so takes no signal that is meant for the program, and no SIGPIPE.
+  sigset_t all;
+  sigset_t earlier;
+  sigfillset(&all);
+  pthread_sigmask(SIG_SETMASK, &all, &earlier);
+  pthread_t thread{};
+  const int error = pthread_create(&thread, nullptr, answerQuestion, question.get());
+  pthread_sigmask(SIG_SETMASK, &earlier, nullptr);
+  if (error != 0) throw SystemError{"pthread_create", error};
+  question.release();  // NOLINT(bugprone-unused-return-value): the thread has it.
+  pthread_detach(thread);
+  return ours.release();
+}
+
+}  // namespace
+
+void exportLookup(Exports& exports) { exports.add<startLookup>("startLookup"); }
+
+}  // namespace nev

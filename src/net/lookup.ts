@@ -1,0 +1,113 @@
+import { codedError, outOfRange, wrongType } from '../base/errors.js';
+import { checkOptions } from '../base/options.js';
+import { warnOnce } from '../base/warnings.js';
+import type { Loop } from '../loop/loop.js';
+import { nodeNet } from './builtins.js';
+import { type ResultCallback, type Settle, settleByCallback } from './callbacks.js';
+import { checkLoop } from './ownership.js';
+import { promised } from './promises.js';
+import { Resolver } from './resolver.js';
+
+/** One address of a host. */
+export interface HostAddress {
+  /** The IP address. */
+  host: string;
+  family: 'IPv4' | 'IPv6';
+}
+
+/** The settings of `lookup`. */
+export interface LookupOptions {
+  /** The loop that gets the answer. Default: the default loop. */
+  loop?: Loop;
+}
+
+type Family = HostAddress['family'];
+
+const MAX_HOST_LENGTH = 1024;
+const FAMILIES = new Map<string, Family>([
+  ['ipv4', 'IPv4'],
+  ['ipv6', 'IPv6'],
+]);
+
+/** @internal */
+export function checkHost(name: string, host: unknown): string {
+  if (typeof host !== 'string') throw wrongType(name, 'a string', host);
+  if (host === '' || host.length > MAX_HOST_LENGTH || host.includes('\0')) {
+    throw outOfRange(name, 'a host name or an IP address', host);
+  }
+  return host;
+}
+
+/** @internal */
+export function familyOf(address: string): Family {
+  return address.includes(':') ? 'IPv6' : 'IPv4';
+}
+
+/** Null if there is no preference. A bad setting is no reason to fail every connection. */
+function preferredFamilies(): Family[] | null {
+  const setting = process.env.ANYEVENT_PROTOCOLS;
+  if (!setting) return null;
+  const families = setting.split(',').map((name) => FAMILIES.get(name.trim().toLowerCase()));
+  const known = families.filter((family) => family !== undefined);
+  if (known.length < families.length) {
+    warnOnce(
+      'ERR_ANYEVENT_PROTOCOLS',
+      `ANYEVENT_PROTOCOLS may list only ipv4 and ipv6, not ${JSON.stringify(setting)}`,
+    );
+  }
+  return known.length > 0 ? [...new Set(known)] : null;
+}
+
+/** @internal Passes on the addresses of `hostname` that ANYEVENT_PROTOCOLS allows, in its order. */
+export function settleWithAllowed(hostname: string, found: string[], settle: Settle<string[]>): void {
+  const allowed = preferredFamilies()?.flatMap((family) => found.filter((host) => familyOf(host) === family)) ?? found;
+  const why = found.length > 0 ? ' that ANYEVENT_PROTOCOLS allows' : '';
+  if (allowed.length > 0) settle(null, allowed);
+  else settle(Object.assign(codedError('ENOTFOUND', `No address for ${hostname}${why}`), { hostname }));
+}
+
+/** @internal Returns a function that gives up, if there is anything to wait for. */
+export function resolve(loop: Loop, host: string, settle: Settle<string[]>): (() => void) | null {
+  const onAnswer: Settle<string[]> = (error, found = []) =>
+    error ? settle(error) : settleWithAllowed(host, found, settle);
+  if (nodeNet().isIP(host) === 0) return Resolver.of(loop).ask(host, onAnswer);
+  onAnswer(null, [host]);
+  return null;
+}
+
+function loopOf(options: LookupOptions = {}): Loop {
+  return checkLoop(checkOptions(options, ['loop']).loop);
+}
+
+function start(loop: Loop, host: string, settle: Settle<HostAddress[]>): void {
+  resolve(loop, checkHost('host', host), (error, hosts) => {
+    settle(
+      error,
+      hosts?.map((each) => ({ host: each, family: familyOf(each) })),
+    );
+  });
+}
+
+async function lookupForPromise(host: string, options: LookupOptions | undefined): Promise<HostAddress[]> {
+  const loop = loopOf(options);
+  return promised(loop, 'lookup(host, cb)', (settle) => start(loop, host, settle));
+}
+
+/**
+ * Asks the system's resolver for the addresses of a host, on a thread of its own. `ANYEVENT_PROTOCOLS`
+ * orders and limits them. A name with none fails with `ENOTFOUND`.
+ */
+export function lookup(host: string, options?: LookupOptions): Promise<HostAddress[]>;
+/** The same with a callback, which the loop calls, also in a blocking run. */
+export function lookup(host: string, cb: ResultCallback<HostAddress[]>): void;
+export function lookup(host: string, options: LookupOptions, cb: ResultCallback<HostAddress[]>): void;
+export function lookup(
+  host: string,
+  options?: LookupOptions | ResultCallback<HostAddress[]>,
+  cb?: ResultCallback<HostAddress[]>,
+): unknown {
+  if (typeof options === 'function' && cb === undefined) return lookup(host, {}, options);
+  if (cb === undefined) return lookupForPromise(host, options as LookupOptions | undefined);
+  const loop = loopOf(options as LookupOptions);
+  return start(loop, host, settleByCallback(loop, cb));
+}

@@ -1,0 +1,164 @@
+import { NONE, WRITE } from '../../base/constants.js';
+import { systemError } from '../../base/system-error.js';
+import {
+  DATAGRAMS_PER_CALL,
+  datagramAddon,
+  ROW_INTS,
+  ROW_LENGTH,
+  ROW_PORT,
+  ROW_VERSION,
+} from '../../binding/datagrams.js';
+import { copyRange } from '../../binding/engine-link.js';
+import { runStack } from '../../core/run-stack.js';
+import type { Loop } from '../../loop/loop.js';
+import { Helpers } from '../../watchers/helpers.js';
+import { IoWatcher } from '../../watchers/io.js';
+import type { Watcher } from '../../watchers/watcher.js';
+import { type Report, reportIcmpErrors, sendError } from './failures.js';
+
+const BATCH_BYTES = 128 * 1024;
+const MAX_BACKLOG_BYTES = 4 << 20;
+/** What a waiting batch is taken to weigh beside its bytes. */
+const BATCH_OVERHEAD = 512;
+const MAX_TRIES = 8;
+
+/** Rows and their bytes, of which those from `first` to `count` are still to be sent. */
+interface Batch {
+  readonly table: Int32Array;
+  readonly bytes: Uint8Array;
+  first: number;
+  count: number;
+}
+
+/** The batch that is being filled. A thread has one, so that an idle socket holds no buffer. */
+let open: Batch | undefined;
+let openSize = 0;
+let openFor: Outbox | null = null;
+
+function openFirstBatch(): Batch {
+  process.on('exit', () => openFor?.flush());
+  const table = new Int32Array(DATAGRAMS_PER_CALL * ROW_INTS);
+  return { table, bytes: Buffer.allocUnsafeSlow(BATCH_BYTES), first: 0, count: 0 };
+}
+
+function emptyOpenBatch(batch: Batch): void {
+  batch.first = batch.count = openSize = 0;
+  openFor = null;
+}
+
+/** The way out of a UDP socket. What one callback sends goes together, and what finds no room waits in order. */
+export class Outbox {
+  private readonly loop: Loop;
+  private readonly fd: number;
+  private readonly isV6: boolean;
+  private readonly report: Report;
+  private readonly afterCallback: Watcher;
+  private readonly room: IoWatcher;
+  private readonly backlog: Batch[] = [];
+  private backlogWeight = 0;
+
+  /** `owner` is the socket's watcher. */
+  constructor(owner: IoWatcher, isV6: boolean, report: Report) {
+    const helpers = new Helpers(owner._core, owner);
+    this.loop = owner.loop;
+    this.fd = owner.fd;
+    this.isV6 = isV6;
+    this.report = report;
+    this.afterCallback = helpers.addTask(() => this.flush());
+    const onRoom = () => this.sendBacklog();
+    this.room = helpers.add((core, options) => new IoWatcher(core, this.fd, WRITE, onRoom, options)).ref();
+  }
+
+  /** Copies the message. Returns false while there is a backlog. */
+  add(message: Uint8Array, host: number[], port: number): boolean {
+    const { length } = message;
+    if (openFor !== this || openSize + length > BATCH_BYTES) openFor?.flush();
+    open ??= openFirstBatch();
+    const { table } = open;
+    const row = open.count++ * ROW_INTS;
+    table[row + ROW_LENGTH] = length;
+    table[row + ROW_PORT] = port;
+    for (let i = 0; i < host.length; i++) table[row + ROW_VERSION + i] = host[i];
+    copyRange(message, 0, length, open.bytes, openSize);
+    openSize += length;
+    openFor = this;
+    if (open.count === DATAGRAMS_PER_CALL || runStack.dispatching !== this.loop._core) this.flush();
+    else if (open.count === 1) this.afterCallback._feed(NONE);
+    return this.backlog.length === 0;
+  }
+
+  flush(): void {
+    const batch = open;
+    if (openFor !== this || batch === undefined) return;
+    try {
+      if (this.backlog.length > 0 || !this.send(batch)) this.keep(batch, openSize);
+    } finally {
+      emptyOpenBatch(batch);
+    }
+  }
+
+  /** Returns false if the socket has no room for the rest. */
+  private send(batch: Batch): boolean {
+    const { table, bytes, count } = batch;
+    for (let tries = 1; batch.first < count; tries++) {
+      const sent = datagramAddon.sendDatagrams(this.fd, this.isV6, table, bytes, batch.first, count);
+      if (sent === 0) return false;
+      if (sent > 0) {
+        batch.first += sent;
+        tries = 0;
+        continue;
+      }
+      // The kernel fails a send with what ICMP said of an earlier one, to whichever peer. This one is still good.
+      const mayBeAnothers = reportIcmpErrors(this.fd, this.report) || tries === 1;
+      if (mayBeAnothers && tries < MAX_TRIES) continue;
+      this.report(sendError(sent, table, batch.first++));
+      tries = 0;
+    }
+    return true;
+  }
+
+  private keep({ table, bytes, first, count }: Batch, size: number): void {
+    if (this.backlogWeight + size + BATCH_OVERHEAD > MAX_BACKLOG_BYTES) {
+      this.reportDropped('ENOBUFS', count - first);
+      return;
+    }
+    this.backlog.push({
+      table: table.slice(0, count * ROW_INTS),
+      bytes: new Uint8Array(bytes.subarray(0, size)),
+      first,
+      count,
+    });
+    this.backlogWeight += size + BATCH_OVERHEAD;
+    this.room.start();
+  }
+
+  private sendBacklog(): void {
+    const { backlog } = this;
+    let done = 0;
+    while (done < backlog.length && this.send(backlog[done])) done++;
+    for (const { bytes } of backlog.splice(0, done)) this.backlogWeight -= bytes.length + BATCH_OVERHEAD;
+    if (backlog.length === 0) this.room.stop();
+  }
+
+  private reportDropped(code: 'ENOBUFS' | 'ECANCELED', dropped: number): void {
+    this.report(Object.assign(systemError(code, 'send'), { dropped }));
+  }
+
+  /** Sends all that there is room for. */
+  sendAll(): void {
+    this.flush();
+    this.sendBacklog();
+  }
+
+  /** Drops what is unsent, and touches the descriptor no more. */
+  close(): void {
+    if (openFor === this && open !== undefined) {
+      this.backlog.push({ ...open });
+      emptyOpenBatch(open);
+    }
+    this.room.stop();
+    this.afterCallback.stop();
+    const dropped = this.backlog.splice(0).reduce((sum, { first, count }) => sum + count - first, 0);
+    if (dropped > 0) this.reportDropped('ECANCELED', dropped);
+  }
+}
