@@ -86,6 +86,16 @@ export default {
     assert.equal(watcher.data.length, 3);
   },
 
+  async 'a sysfs file fires until it is read'({ loop, until, staysAsleep, own }) {
+    // One that has never been read counts as changed, as the value of a GPIO does after an edge.
+    const [fd] = own([fs.openSync('/sys/devices/system/cpu/online')]);
+    const watcher = recorder(loop, fd, PRI);
+    await until(() => watcher.data.length === 3);
+    fs.readSync(fd, Buffer.alloc(64), 0, 64, 0);
+    await staysAsleep();
+    assert.deepEqual(watcher.data, [PRI, PRI, PRI]);
+  },
+
   async 'a hang-up is PRI only for a watcher that has no other event to hear it by'({ loop, until, pair }) {
     const [fd, peer] = pair();
     const watchers = [recorder(loop, fd, PRI), recorder(loop, fd, READ | PRI)];

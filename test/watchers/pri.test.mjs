@@ -59,6 +59,17 @@ describe.skipIf(process.platform !== 'linux')('on Linux, which alone has PRI', (
     expect(order).toEqual(['high', 'check', 'low']);
   });
 
+  test('it arrives through the longest chain of embedded loops', async () => {
+    const loops = [0, 1, 2, 3].map(() => newLoop());
+    for (const i of [0, 1, 2]) loops[i].embed(loops[i + 1]);
+    const [reading, writing] = net.pipe();
+    const waiting = loops[3].wait({ fd: reading, events: ev.PRI });
+    await loops[0].attach().wait({ timeout: 0.002 });
+    net.close(writing);
+    expect(await waiting).toBe(ev.PRI);
+    net.close(reading);
+  });
+
   test('out of descriptors, starting throws and leaves nothing behind', async () => {
     const main = ({ ev, net, report }) => {
       const fs = require('node:fs');
