@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { defineConfig } from 'rolldown';
+import { transformSync } from 'rolldown/utils';
 
 /** Every TypeScript file below `directory` as an entry, under its own name. */
 function programsIn(directory) {
@@ -18,6 +19,16 @@ function addonStamp() {
 }
 
 const ADDON_STAMP = addonStamp();
+
+/** A module with no imports, as a script that declares its exports. */
+function asScript(file) {
+  return transformSync(file, readFileSync(file, 'utf8').replace(/^(export |import type .*)/gm, '')).code;
+}
+
+const define = {
+  ADDON_STAMP: JSON.stringify(ADDON_STAMP),
+  THREAD_PROGRAMS: JSON.stringify(`'use strict';\n${asScript('src/anyevent/fork-call/threads.ts')}`),
+};
 
 const stamp = {
   name: 'stamp',
@@ -43,7 +54,7 @@ function bundle(input, chunkFileNames) {
     tsconfig: false,
     external: (id) =>
       /^(node:|(node-gyp-build|express|fastify|ioredis|ws)$|node-ev($|\/)|\.\/register-engine\.js$)/.test(id),
-    transform: { target: 'node20', define: { ADDON_STAMP: JSON.stringify(ADDON_STAMP) } },
+    transform: { target: 'node20', define },
     optimization: { inlineConst: { mode: 'all', pass: 2 } },
     output: { dir: 'dist', format: 'cjs', strict: true, chunkFileNames, comments: false, intro },
   };

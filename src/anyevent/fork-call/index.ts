@@ -11,7 +11,11 @@ import type { Cancellable } from '../model.js';
 import { postpone } from '../postpone.js';
 import { timer } from '../watchers.js';
 import { type Doorbell, openDoorbell } from './doorbell.js';
-import { type Job, type Reply, type Request, type SupervisorData, supervisorMain, workerMain } from './threads.js';
+import type { Job, Reply, Request, SupervisorData } from './threads.js';
+
+/** Set by the bundler: threads.ts as a script. Unlike a function, a string passes an application's bundler unchanged. */
+declare const THREAD_PROGRAMS: string;
+const programOf = (main: 'workerMain' | 'supervisorMain'): string => `${THREAD_PROGRAMS}\n${main}(require);`;
 
 const DEFAULT_MAX_FORKS = 10;
 /** Inside a blocking `recv`, only its silence shows that a thread could not start. */
@@ -44,11 +48,11 @@ class Supervisor {
     const workerData: SupervisorData = {
       port: port2,
       bell: this.doorbell.bell,
-      workerProgram: `(${workerMain})(require)`,
+      workerProgram: programOf('workerMain'),
     };
     // Without the process's own options: `--input-type` or a preload is not meant for these threads.
     const options = { eval: true, execArgv: [], workerData, transferList: [port2] };
-    this.thread = new Worker(`(${supervisorMain})(require)`, options);
+    this.thread = new Worker(programOf('supervisorMain'), options);
     this.thread.on('error', (error) => this.giveUp(error)).unref();
   }
 
