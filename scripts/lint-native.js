@@ -1,9 +1,10 @@
 // Runs clang-format and clang-tidy on all C and C++ of the repository. Needs a finished build.
 // With --format it rewrites the files instead. File arguments narrow it down.
-const { execFileSync, spawn } = require('node:child_process');
-const { once } = require('node:events');
-const os = require('node:os');
+const { execFileSync } = require('node:child_process');
+const fs = require('node:fs');
 const path = require('node:path');
+const { CXX_FLAGS, PARTS, systemHeaders, UNITS } = require('./native-sources.js');
+const { runAll } = require('./run-all.js');
 
 const args = process.argv.slice(2);
 const named = args.filter((arg) => !arg.startsWith('--'));
@@ -13,35 +14,27 @@ const files = execFileSync('git', ['ls-files', '--cached', '--others', '--exclud
   .trim()
   .split('\n');
 
-const systemHeaders = [
-  'libev/upstream',
-  'build/Release/obj/gen',
-  require('node-addon-api').include_dir,
-  path.resolve(process.execPath, '../../include/node'),
-].flatMap((directory) => ['-isystem', directory]);
-const CXX_FLAGS = ['-std=gnu++17', '-DNAPI_VERSION=8', '-DNAPI_CPP_EXCEPTIONS'];
-
-async function passes(command, commandArgs) {
-  const [code] = await once(spawn(command, commandArgs, { stdio: 'inherit' }), 'close');
-  return code === 0;
+/** clang's analyzer looks into included .cc files only if the name of the main file has this word in it. */
+function asUnifiedSource(unit) {
+  const copy = `build/UnifiedSource-${path.basename(unit)}`;
+  fs.copyFileSync(unit, copy);
+  return copy;
 }
 
 function tidy(file) {
   const language = file.endsWith('.cc') ? CXX_FLAGS : ['-std=gnu11'];
-  return passes('clang-tidy', ['--quiet', file, '--', '-I.', '-fno-caret-diagnostics', ...systemHeaders, ...language]);
+  const flags = ['-I.', '-fno-caret-diagnostics', ...systemHeaders('build/Release/obj/gen'), ...language];
+  return ['clang-tidy', '--quiet', UNITS.includes(file) ? asUnifiedSource(file) : file, '--', ...flags];
 }
 
-async function main() {
-  if (args.includes('--format')) return passes('clang-format', ['-i', ...files]);
-  const results = [await passes('clang-format', ['--dry-run', '--Werror', ...files])];
-  const queue = files.filter((file) => !file.endsWith('.h'));
-  const work = async () => {
-    while (queue.length > 0) results.push(await tidy(queue.pop()));
-  };
-  await Promise.all(Array.from({ length: os.availableParallelism() }, work));
-  return results.every(Boolean);
+function commandLines() {
+  if (args.includes('--format')) return [['clang-format', '-i', ...files]];
+  const isCompiled = (file) => !file.endsWith('.h') && (named.length > 0 || !PARTS.includes(file));
+  // The longest first.
+  const compiled = files.filter(isCompiled).sort((a, b) => UNITS.includes(b) - UNITS.includes(a));
+  return [['clang-format', '--dry-run', '--Werror', ...files], ...compiled.map(tidy)];
 }
 
-main().then((isClean) => {
-  process.exitCode = isClean ? 0 : 1;
+runAll(commandLines()).then((failed) => {
+  process.exitCode = failed.length > 0 ? 1 : 0;
 });

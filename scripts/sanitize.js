@@ -78,6 +78,8 @@ function runNode(name, directory, args, spawnOptions) {
     NODE_EXTRA_CA_CERTS: '',
     NODE_EV_PREBUILD: directory,
     NODE_EV_SANITIZER: name,
+    // One pass is enough: beside io_uring, large reads, pipes and lone sockets still take the plain calls.
+    NODE_EV_IO_URING: process.env.NODE_EV_IO_URING ?? '1',
     ...shieldTools(directory),
   };
   // GCC's runtimes need their fixed addresses free, which recent kernels do not promise with randomisation on.

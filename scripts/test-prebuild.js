@@ -32,6 +32,8 @@ const { status } = spawnSync(node, [VITEST, 'run', ...args], {
   cwd: ROOT,
   stdio: 'inherit',
   env: {
+    // One pass, with the back ends that the engine chooses by itself.
+    NODE_EV_IO_URING: '',
     ...process.env,
     PREBUILDS_ONLY: '1',
     PATH: `${path.dirname(node)}${path.delimiter}${process.env.PATH}`,

@@ -28,6 +28,7 @@ const options = {
 const app = await Application.bootstrap(options, [new TSConfigReader()]);
 const project = await app.convert();
 if (project === undefined || app.logger.hasErrors()) throw new Error('TypeDoc failed');
+for (const module of project.children) module.name = module.name.replace(/^(?!node-ev)/, 'node-ev/');
 const page = render(project);
 
 if (!process.argv.includes('--check')) {

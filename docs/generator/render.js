@@ -76,11 +76,11 @@ function list(members) {
   return members.flatMap(items).join('\n');
 }
 
-/** A class or an interface, with its own members only. */
+/** A class or an interface, without the members that another section lists. */
 function section(type) {
   const link = (base) => (base.reflection ? `[${code(base.name)}](#${base.name.toLowerCase()})` : code(base.name));
   const bases = type.extendedTypes ? `Extends ${type.extendedTypes.map(link).join(' and ')}.` : '';
-  const members = (type.children ?? []).filter((member) => !member.inheritedFrom);
+  const members = (type.children ?? []).filter((member) => !member.inheritedFrom?.reflection);
   const calls = type.signatures ? [{ ...type, name: '', kindOf: () => false }] : [];
   return [`### ${type.name}`, ...paragraphs(type), bases, list([...calls, ...members])];
 }
