@@ -14,7 +14,7 @@ import { scaling } from './scaling.js';
 import { largeServer, smallServer } from './server.js';
 import { connect, echo } from './tcp.js';
 import { timeouts } from './timeouts.js';
-import { udp } from './udp.js';
+import { udp, udpPeers } from './udp.js';
 import { wakeUp } from './wake-up.js';
 
 export const WORKLOADS: Workload[] = [
@@ -34,6 +34,7 @@ export const WORKLOADS: Workload[] = [
   loneRequest,
   largeMessages,
   udp,
+  udpPeers,
   idleSockets,
   scaling,
   keyedScaling,

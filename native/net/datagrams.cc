@@ -134,21 +134,78 @@ int receiveDatagrams(int fd, Bytes table, Bytes slots) {
   return count;
 }
 
+#ifdef __linux__
+
+// Most of a send is the way through the network stack. Datagrams of one size to one peer can take it as one
+// packet, which is cut up at the far end (segmentation offload).
+class Segmenter {
+ public:
+  // A kernel that does not know the option would ignore it, and send them as one datagram.
+  static bool isAvailable(int fd) {
+    int size = 0;
+    socklen_t length = sizeof(size);
+    return getsockopt(fd, IPPROTO_UDP, kUdpSegment, &size, &length) == 0;
+  }
+
+  static bool canJoin(const DatagramRow& row, const DatagramRow& next) {
+    return row.length > 0 && row.length <= kLargestSegment && std::memcmp(&row, &next, sizeof(row)) == 0;
+  }
+
+  void cutUp(size_t index, msghdr& header, uint16_t size) {
+    header.msg_control = controls_[index].data();
+    header.msg_controllen = controls_[index].size();
+    controls_[index] = {};
+    cmsghdr* part = CMSG_FIRSTHDR(&header);
+    part->cmsg_level = IPPROTO_UDP;
+    part->cmsg_type = kUdpSegment;
+    part->cmsg_len = CMSG_LEN(sizeof(size));
+    std::memcpy(CMSG_DATA(part), &size, sizeof(size));
+  }
+
+ private:
+  // UDP_SEGMENT, which older headers lack.
+  static constexpr int kUdpSegment = 103;
+  // A segment cannot be fragmented, and nearly every path takes this much.
+  static constexpr int kLargestSegment = 1232;
+
+  alignas(cmsghdr) std::array<std::array<char, CMSG_SPACE(sizeof(uint16_t))>, kDatagramsPerCall> controls_;
+};
+
+#else
+
+struct Segmenter {
+  static bool isAvailable(int /*fd*/) { return false; }
+  static bool canJoin(const DatagramRow& /*row*/, const DatagramRow& /*next*/) { return false; }
+  void cutUp(size_t /*index*/, msghdr& /*header*/, uint16_t /*size*/) {}
+};
+
+#endif
+
 // Sends the rows from `first` to `count`; the bytes of all rows lie one after another. Returns how many
 // went, which is 0 if there is no room, or the negated errno of the first.
-int sendDatagrams(int fd, bool isV6Socket, Bytes table, Bytes bytes, uint32_t first, uint32_t count) {
+int sendDatagrams(int fd, bool isV6Socket, bool mayJoin, Bytes table, Bytes bytes, uint32_t first, uint32_t count) {
   const DatagramRow* rows = rowsOf(table, count);
   if (first >= count) throw Misuse{"nothing to send"};
   Messages messages;
+  Segmenter segmenter;
+  // For each message, the row after its last.
+  std::array<uint32_t, kDatagramsPerCall> ends{};
+  unsigned messageCount = 0;
   size_t offset = 0;
-  for (size_t i = 0; i < count; ++i) {
-    const auto length = static_cast<uint32_t>(rows[i].length);
-    if (length > bytes.size - offset) throw Misuse{"range outside the buffer"};
-    if (i >= first) messages.set(i, bytes.data + offset, length, fillPeer(messages.peers[i], rows[i], isV6Socket));
-    offset += length;
+  for (uint32_t row = 0, end = 1; row < count; row = end++) {
+    while (mayJoin && row >= first && end < count && Segmenter::canJoin(rows[row], rows[end])) ++end;
+    const size_t size = size_t{static_cast<uint32_t>(rows[row].length)} * (end - row);
+    if (size > bytes.size - offset) throw Misuse{"range outside the buffer"};
+    if (row >= first) {
+      const unsigned index = messageCount++;
+      messages.set(index, bytes.data + offset, size, fillPeer(messages.peers[index], rows[row], isV6Socket));
+      if (end - row > 1) segmenter.cutUp(index, messages.headers[index].msg_hdr, rows[row].length);
+      ends[index] = end;
+    }
+    offset += size;
   }
-  const int sent = uninterrupted([&] { return sendMessages(fd, &messages.headers[first], count - first); });
-  if (sent >= 0) return sent;
+  const int sent = uninterrupted([&] { return sendMessages(fd, messages.headers.data(), messageCount); });
+  if (sent > 0) return static_cast<int>(ends[sent - 1] - first);
   return errno == EAGAIN || errno == EWOULDBLOCK ? 0 : -errno;
 }
 
@@ -208,6 +265,7 @@ uint32_t countDroppedDatagrams([[maybe_unused]] int fd) {
 void exportDatagrams(Exports& exports) {
   exports.add<receiveDatagrams>("receiveDatagrams");
   exports.add<sendDatagrams>("sendDatagrams");
+  exports.add<Segmenter::isAvailable>("canJoinDatagrams");
   exports.add<describeRow>("describeDatagramRow");
   exports.add<takeIcmpError>("takeIcmpError");
   exports.add<countDroppedDatagrams>("countDroppedDatagrams");

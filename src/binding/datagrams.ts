@@ -22,7 +22,17 @@ interface DatagramAddon {
    * Sends the rows from `first` to `count`; the bytes of all rows lie one after another. Returns how many
    * went, which is 0 if there is no room, or the negated errno of the first.
    */
-  sendDatagrams(fd: number, isV6: boolean, table: Int32Array, bytes: Uint8Array, first: number, count: number): number;
+  sendDatagrams(
+    fd: number,
+    isV6: boolean,
+    mayJoin: boolean,
+    table: Int32Array,
+    bytes: Uint8Array,
+    first: number,
+    count: number,
+  ): number;
+  /** Whether the kernel takes datagrams of one size to one peer as one packet, and cuts that up itself. */
+  canJoinDatagrams(fd: number): boolean;
   describeDatagramRow(table: Int32Array, index: number): Exclude<NativeAddress, { path: string }>;
   /** Takes the next error that ICMP has brought into the first row. Returns whether there was one. */
   takeIcmpError(fd: number, table: Int32Array): boolean;

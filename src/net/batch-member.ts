@@ -73,11 +73,11 @@ export class BatchMember extends Connection implements BatchSocket {
   }
 
   get backlog(): number {
-    return checkThis(this, BatchMember, 'BatchSocket')._backlog;
+    return checkThis(this, BATCH_MEMBER, 'BatchSocket')._backlog;
   }
 
   write(buffer: Uint8Array, offset: number = 0, length?: number): boolean {
-    checkThis(this, BatchMember, 'BatchSocket');
+    checkThis(this, BATCH_MEMBER, 'BatchSocket');
     const isBytes = (buffer instanceof Uint8Array && ArrayBuffer.isView(buffer)) || types.isUint8Array(buffer);
     if (!isBytes) throw wrongType('buffer', 'a Buffer or a Uint8Array', buffer);
     const room = buffer.length - checkInteger('offset', offset, 0, buffer.length);
@@ -88,15 +88,15 @@ export class BatchMember extends Connection implements BatchSocket {
   }
 
   pause(): void {
-    if (!checkThis(this, BatchMember, 'BatchSocket').#isClosing) this._pause();
+    if (!checkThis(this, BATCH_MEMBER, 'BatchSocket').#isClosing) this._pause();
   }
 
   resume(): void {
-    if (checkThis(this, BatchMember, 'BatchSocket').#onData !== undefined) this._resume();
+    if (checkThis(this, BATCH_MEMBER, 'BatchSocket').#onData !== undefined) this._resume();
   }
 
   close(): void {
-    if (checkThis(this, BatchMember, 'BatchSocket').#isClosing) return;
+    if (checkThis(this, BATCH_MEMBER, 'BatchSocket').#isClosing) return;
     this.#isClosing = true;
     // It goes on reading, into nothing: a peer that cannot write may not read either.
     this.resume();
@@ -107,7 +107,7 @@ export class BatchMember extends Connection implements BatchSocket {
   }
 
   destroy(): void {
-    checkThis(this, BatchMember, 'BatchSocket').#isClosing = true;
+    checkThis(this, BATCH_MEMBER, 'BatchSocket').#isClosing = true;
     if (this._hasFailed) patience.get(this)?.stop();
     this._close(false);
   }
@@ -154,5 +154,7 @@ export class BatchMember extends Connection implements BatchSocket {
     this.destroy();
   }
 }
+
+const BATCH_MEMBER = BatchMember;
 
 function ignore(): void {}

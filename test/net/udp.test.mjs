@@ -110,6 +110,48 @@ test('a burst is echoed in order in every mode, from a buffer that the sender re
     [-1],
   ));
 
+test('runs of one size, which may travel joined, reach dgram one by one, each at its own peer', async () => {
+  const receivers = [await newNodeSocket(LOOPBACK), await newNodeSocket(LOOPBACK)];
+  const { socket, errors } = newSocket();
+  const runs = [
+    [0, 7, 5],
+    [1, 7, 3],
+    [0, 0, 3],
+    [0, 8, 40],
+    [1, 1232, 4],
+    [1, 1233, 2],
+    [0, 1, 1],
+  ];
+  const [sent, received] = [
+    [[], []],
+    [[], []],
+  ];
+  for (const [index, each] of receivers.entries()) each.on('message', (bytes) => received[index].push(bytes));
+  ev.timer(0, 0, () => {
+    for (const [index, size, count] of runs) {
+      for (let i = 0; i < count; i++) {
+        sent[index].push(randomBytes(size));
+        socket.send(sent[index].at(-1), { host: LOOPBACK, port: receivers[index].address().port });
+      }
+    }
+  });
+  await until(() => received.flat().length >= 58);
+  expect([received, errors]).toEqual([sent, []]);
+});
+
+test('datagrams that the route refuses joined go one by one', async (context) => {
+  const env = { ...preloading('full-socket', context), FULL_WHILE: '', REFUSES_JOINED: '1' };
+  const reports = await isolated(
+    ({ ev, net, report }) => {
+      const onMessage = (message) => report(String(message)) && String(message) === 'c' && socket.close();
+      const socket = net.udpSocket({ host: '127.0.0.1', onError: ({ code }) => report(code) }, onMessage);
+      ev.timer(0, 0, () => [...'abc'].map((text) => socket.send(text, socket.address())));
+    },
+    { env },
+  );
+  expect(reports).toEqual(['a', 'b', 'c']);
+});
+
 test.skipIf(!IS_LINUX).each(BACKENDS)('%s: an ICMP error wakes the loop (Linux only)', async (_, flag) => {
   const loop = newLoop(flag);
   const nobody = await newRefusingAddress(LOOPBACK);

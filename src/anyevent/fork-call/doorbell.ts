@@ -38,7 +38,8 @@ export function openDoorbell(port: MessagePort, onReply: (reply: Reply) => void)
   if (name === 'ev') {
     const watcher = loadEv().async(() => drain(port, onReply), { start: false });
     return {
-      bell: { asyncHandle: watcher.handle, evPath: require.resolve('node-ev') },
+      // With a second argument, bundlers leave the call alone and do not warn of it.
+      bell: { asyncHandle: watcher.handle, evPath: require.resolve('node-ev', {}) },
       listen() {
         watcher.start();
         return { cancel: () => watcher.stop() };

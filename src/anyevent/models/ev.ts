@@ -50,7 +50,7 @@ class BareTimer implements Guard {
   }
 
   cancel(): void {
-    checkThis(this, BareTimer, 'Guard').watcher.stop();
+    checkThis(this, BARE_TIMER, 'Guard').watcher.stop();
   }
 
   [Symbol.dispose](): void {
@@ -61,6 +61,8 @@ class BareTimer implements Guard {
     return `Guard <${this.watcher.active ? describe(this.watcher) : 'timer'}>`;
   }
 }
+
+const BARE_TIMER = BareTimer;
 
 /** Throws `ERR_EV_PLATFORM` if the addon is absent. */
 export function evDriver(): Driver {

@@ -51,6 +51,7 @@ export class Outbox {
   private readonly loop: Loop;
   private readonly fd: number;
   private readonly isV6: boolean;
+  private readonly canJoin: boolean;
   private readonly report: Report;
   private readonly afterCallback: Watcher;
   private readonly room: IoWatcher;
@@ -63,6 +64,7 @@ export class Outbox {
     this.loop = owner.loop;
     this.fd = owner.fd;
     this.isV6 = isV6;
+    this.canJoin = datagramAddon.canJoinDatagrams(this.fd);
     this.report = report;
     this.afterCallback = helpers.addTask(() => this.flush());
     const onRoom = () => this.sendBacklog();
@@ -100,14 +102,17 @@ export class Outbox {
   /** Returns false if the socket has no room for the rest. */
   private send(batch: Batch): boolean {
     const { table, bytes, count } = batch;
+    let mayJoin = this.canJoin;
     for (let tries = 1; batch.first < count; tries++) {
-      const sent = datagramAddon.sendDatagrams(this.fd, this.isV6, table, bytes, batch.first, count);
+      const sent = datagramAddon.sendDatagrams(this.fd, this.isV6, mayJoin, table, bytes, batch.first, count);
       if (sent === 0) return false;
       if (sent > 0) {
         batch.first += sent;
         tries = 0;
         continue;
       }
+      // Not every route takes joined datagrams.
+      mayJoin = false;
       // The kernel fails a send with what ICMP said of an earlier one, to whichever peer. This one is still good.
       const mayBeAnothers = reportIcmpErrors(this.fd, this.report) || tries === 1;
       if (mayBeAnothers && tries < MAX_TRIES) continue;
