@@ -93,6 +93,7 @@ export default defineConfig([
   // Apart, because they must load without the addon.
   bundle({ anyevent: 'src/anyevent/index.ts' }, 'anyevent-[name].js'),
   bundle({ register: 'src/register/index.ts' }, 'register-[name].js'),
+  bundle({ include: 'src/include/index.ts' }, 'include-[name].js'),
   bundle(programsIn('bench'), 'bench/shared-[name].js'),
   bundle(programsIn('examples'), 'examples/shared-[name].js'),
 ]);

@@ -19,6 +19,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object target) {
   nev::exportLookup(exports);
   nev::exportEngine(exports);
   nev::exportNodeSockets(exports);
+  nev::exportCApi(exports);
   nev::exportWatchers(exports);
   return target;
 }

@@ -160,6 +160,7 @@ void exportDatagrams(Exports& exports);
 void exportLookup(Exports& exports);
 void exportEngine(Exports& exports);
 void exportNodeSockets(Exports& exports);
+void exportCApi(Exports& exports);
 void exportWatchers(Exports& exports);
 
 }  // namespace nev

@@ -9,7 +9,7 @@ const prebuildify = promisify(require('prebuildify'));
 const { zig } = require('./tools.js');
 
 const ROOT = path.join(__dirname, '..');
-const SOURCES = ['binding.gyp', 'libev', 'native', 'package.json', 'scripts', 'src/binding/layout.ts'];
+const SOURCES = ['binding.gyp', 'include', 'libev', 'native', 'package.json', 'scripts', 'src/binding/layout.ts'];
 
 // zig links the C++ library in, and binds to an old glibc: 2.28 is what Node 20 itself needs.
 const CROSS_TARGETS = {

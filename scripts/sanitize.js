@@ -6,7 +6,7 @@ const path = require('node:path');
 
 const ROOT = path.join(__dirname, '..');
 const CC = process.env.CC ?? 'cc';
-const BUILD_INPUTS = ['binding.gyp', 'libev', 'native', 'package.json', 'scripts', 'src'];
+const BUILD_INPUTS = ['binding.gyp', 'include', 'libev', 'native', 'package.json', 'scripts', 'src'];
 
 const KINDS = {
   address: {

@@ -3,6 +3,7 @@
  *
  * @module node-ev
  */
+import { provideCApi } from './capi/index.js';
 import { defaultLoop, type Loop } from './loop/loop.js';
 
 export * from './base/constants.js';
@@ -26,6 +27,8 @@ export { type StatOptions, StatWatcher } from './watchers/stat.js';
 export type { Timeouts, TimeoutsOptions } from './watchers/timeouts.js';
 export { type TimerOptions, TimerWatcher } from './watchers/timer.js';
 export { type Callback, Watcher, type WatcherOptions } from './watchers/watcher.js';
+
+provideCApi();
 
 /** {@link Loop.io} of the default loop. */
 export const io: Loop['io'] = defaultLoop.io.bind(defaultLoop);

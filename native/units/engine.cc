@@ -1,6 +1,7 @@
 // The third unit; see loops.cc.
 // NOLINTBEGIN(bugprone-suspicious-include)
 #include "native/engine/engine.cc"
+#include "native/capi/all.cc"
 #include "native/engine/exports.cc"
 #include "native/engine/input.cc"
 #include "native/engine/output.cc"

@@ -1,7 +1,10 @@
 // Runs the programs of a JSON file on node-ev and prints their traces. reference.c is its twin.
+// Given the probe addon and a number n, every n-th watcher is a C watcher, and the loop is driven from C.
 import fs from 'node:fs';
 import ev from 'node-ev';
 import net from 'node-ev/net';
+import probe from '../capi/probe.cjs';
+import { throughC } from './c-watcher.mjs';
 import { KINDS } from './programs.mjs';
 
 const WALL_START = 2 ** 32;
@@ -12,8 +15,9 @@ const FED_EVENTS = [ev.NONE, ev.READ, ev.WRITE, ev.TIMER, ev.CUSTOM];
 const STOPPED = { start: false };
 const UNCOUNTED = { keepalive: false };
 const buffer = Buffer.alloc(4096);
+const [file, flags, addon, cEvery] = process.argv.slice(2);
 
-function trace({ kinds, scripts }, flags) {
+function trace({ kinds, scripts }) {
   const lines = [];
   const log = (...fields) => lines.push(fields.join(' '));
   let clock = 0;
@@ -23,7 +27,9 @@ function trace({ kinds, scripts }, flags) {
   };
   tick(0);
 
-  const loop = new ev.Loop(flags | ev.FLAG_NOENV);
+  const loop = new ev.Loop(Number(flags) | ev.FLAG_NOENV);
+  const c = addon && throughC(probe(addon, loop));
+  const controls = c?.controls ?? loop;
   let fuel = 0;
   let nextScript = 1;
   // Time passes and every run ends; nothing blocks; no signal has its default action.
@@ -36,14 +42,20 @@ function trace({ kinds, scripts }, flags) {
   const fds = Array.from({ length: PAIRS }, () => net.socketpair()).flat();
   const socketOf = kinds.map(() => 0);
 
+  const settle = () => {
+    for (const watcher of watchers) watcher.settle?.();
+  };
   const callback = (watcher, revents) => {
-    log('fire', watcher.data, KINDS[kinds[watcher.data]], revents, Number(watcher.active), 'depth', loop.depth);
+    settle();
+    log('fire', watcher.data, KINDS[kinds[watcher.data]], revents, Number(watcher.active), 'depth', controls.depth);
     for (const step of scripts[nextScript++] ?? []) perform(step, watcher);
   };
   const settings = { io: [fds[0], ev.READ], timer: [1, 0], periodic: [0, 2, null], signal: [SIGNALS[0]] };
-  const watchers = kinds.map((kind, data) =>
-    loop[KINDS[kind]](...(settings[KINDS[kind]] ?? []), callback, { ...STOPPED, data }),
-  );
+  const watchers = kinds.map((index, data) => {
+    const [kind, given] = [KINDS[index], settings[KINDS[index]] ?? []];
+    if (c && data % Number(cEvery) === 0) return c.make(kind, given, callback, data);
+    return loop[kind](...given, callback, { ...STOPPED, data });
+  });
 
   const is = (watcher, kind) => KINDS[kinds[watcher.data]] === kind;
   const interval = (y) => Math.max((y % 6) - 2, 0);
@@ -68,8 +80,8 @@ function trace({ kinds, scripts }, flags) {
     priority: (watcher, x) => Object.assign(watcher, { priority: (x % 5) - 2 }),
     keepalive: (watcher, x) => Object.assign(watcher, { keepalive: x % 3 === 0 }),
     feed: (watcher, x) => watcher.feedEvent(FED_EVENTS[x % FED_EVENTS.length]),
-    feedFd: (_watcher, x, y) => loop.feedFdEvent(fds[x % fds.length], y % 4),
-    feedSignal: (_watcher, x) => loop.feedSignalEvent(SIGNALS[x % 2]),
+    feedFd: (_watcher, x, y) => controls.feedFdEvent(fds[x % fds.length], y % 4),
+    feedSignal: (_watcher, x) => controls.feedSignalEvent(SIGNALS[x % 2]),
     clear: (watcher) => log('cleared', watcher.clearPending()),
     write: (_watcher, x) => net.write(fds[x % fds.length], buffer, 0, 1),
     drain: (_watcher, x) => log('read', net.read(fds[x % fds.length], buffer)),
@@ -86,21 +98,30 @@ function trace({ kinds, scripts }, flags) {
     tick: (_watcher, x) => tick(x % 4),
     query(watcher) {
       const states = watchers.map((each) => Number(each.active) + 2 * Number(each.pending)).join('');
-      log('state', states, loop.pendingCount, loop.depth, loop.iteration, loop.now() - WALL_START, timeOf(watcher));
+      log(
+        'state',
+        states,
+        controls.pendingCount,
+        controls.depth,
+        controls.iteration,
+        controls.now() - WALL_START,
+        timeOf(watcher),
+      );
     },
     invoke: (watcher) => watcher.invoke(ev.CUSTOM),
-    invokePending: () => loop.invokePending(),
-    break: (_watcher, x) => loop.break(x % 3),
-    run: (_watcher, x) => log('ran', x % 4, Number(loop.run(x % 4)), loop.iteration),
-    nowUpdate: () => loop.nowUpdate(),
-    suspend: () => loop.suspend(),
-    resume: () => loop.resume(),
-    loopFork: () => loop.loopFork(),
+    invokePending: () => controls.invokePending(),
+    break: (_watcher, x) => controls.break(x % 3),
+    run: (_watcher, x) => log('ran', x % 4, Number(controls.run(x % 4)), controls.iteration),
+    nowUpdate: () => controls.nowUpdate(),
+    suspend: () => controls.suspend(),
+    resume: () => controls.resume(),
+    loopFork: () => controls.loopFork(),
   };
   const perform = ([name, index, x, y], self) => {
     const watcher = index < 0 ? self : watchers[index];
     log(name, watcher.data, x, y);
     steps[name](watcher, x, y);
+    settle();
   };
 
   for (const step of scripts[0]) {
@@ -116,7 +137,6 @@ function trace({ kinds, scripts }, flags) {
   return `${lines.join('\n')}\n\n`;
 }
 
-const [file, flags] = process.argv.slice(2);
-const traces = JSON.parse(fs.readFileSync(file, 'utf8')).map((program) => trace(program, Number(flags)));
+const traces = JSON.parse(fs.readFileSync(file, 'utf8')).map(trace);
 delete process.env.VIRTUAL_TIME;
 process.stdout.write(traces.join(''));

@@ -5,8 +5,9 @@ import os from 'node:os';
 import path from 'node:path';
 import ev from 'node-ev';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { HAS_NODE_HEADERS, probeInput } from '../capi/support.mjs';
 import { launch, ROOT } from '../support/isolated.mjs';
-import { generate, KINDS, toText } from './programs.mjs';
+import { generate, KINDS, toText, withAgainAfterRepeat } from './programs.mjs';
 
 const FIRST_SEED = Number(process.env.CONFORMANCE_SEED ?? 1);
 const PROGRAMS = Number(process.env.CONFORMANCE_PROGRAMS ?? 250);
@@ -38,18 +39,29 @@ describe.skipIf(process.platform !== 'linux')('the traces of libev (Linux only: 
       outputOf('cc', [...libev, source('reference.c'), '-lm', '-o', built('reference')]),
     ]);
     const programs = Array.from({ length: PROGRAMS }, (_, index) => generate(FIRST_SEED + index));
-    fs.writeFileSync(built('programs.json'), JSON.stringify(programs));
-    fs.writeFileSync(built('programs.txt'), programs.map(toText).join(''));
+    for (const [name, list] of Object.entries({ js: programs, c: programs.map(withAgainAfterRepeat) })) {
+      fs.writeFileSync(built(`${name}.json`), JSON.stringify(list));
+      fs.writeFileSync(built(`${name}.txt`), list.map(toText).join(''));
+    }
     await compiled;
   }, 60_000);
 
   afterAll(() => fs.rmSync(directory, { recursive: true, force: true }));
 
-  test.each(['EPOLL', 'POLL', 'SELECT'])('are ours on %s', async (name) => {
-    const flags = String(ev[`BACKEND_${name}`]);
+  test.for([
+    ['on epoll', ev.BACKEND_EPOLL],
+    ['on poll', ev.BACKEND_POLL],
+    ['on select', ev.BACKEND_SELECT],
+    ['through the C API', ev.BACKEND_EPOLL, 1],
+    ['with C and JavaScript watchers mixed', ev.BACKEND_POLL, 2],
+  ])('are ours %s', async ([, backend, cEvery], { skip }) => {
+    skip(cEvery !== undefined && !HAS_NODE_HEADERS, "needs Node's headers");
+    const flags = String(backend);
+    const programs = built(cEvery === undefined ? 'js' : 'c');
+    const inC = cEvery === undefined ? [] : [probeInput().addon, String(cEvery)];
     const [expected, actual] = await Promise.all([
-      tracesOf(built('reference'), [built('programs.txt'), flags]),
-      tracesOf(process.execPath, [source('driver.mjs'), built('programs.json'), flags]),
+      tracesOf(built('reference'), [`${programs}.txt`, flags]),
+      tracesOf(process.execPath, [source('driver.mjs'), `${programs}.json`, flags, ...inC]),
     ]);
     expect([expected.length, actual.length]).toEqual([PROGRAMS, PROGRAMS]);
     expected.forEach((trace, index) => {

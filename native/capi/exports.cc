@@ -1,0 +1,50 @@
+// What src/capi needs of the addon. src/binding/capi.ts has the types.
+#include "native/exports.h"
+
+#include "native/capi/c_watchers.h"
+
+namespace nev {
+namespace {
+
+CWatchers& cWatchersOf(const Loop& loop) {
+  if (loop.borrower() == nullptr) throw Misuse{"the loop has no C watchers"};
+  return *static_cast<CWatchers*>(loop.borrower());
+}
+
+void openCWatchers(Loop& loop, Napi::Object services) {
+  if (loop.borrower() == nullptr) loop.setBorrower(std::make_unique<CWatchers>(loop, services));
+}
+
+napi_value cPointer(Environment& environment, uint32_t loopId) {
+  abi::ev_loop* port = &cWatchersOf(environment.loop(loopId)).anyPort();
+  const auto external = Napi::External<abi::ev_loop>::New(environment.js(), port);
+  static constexpr napi_type_tag kTag = NODE_EV_TYPE_TAG;
+  external.TypeTag(&kTag);
+  return external;
+}
+
+void lendIds(Loop& loop, Bytes ids) {
+  cWatchersOf(loop).borrow(reinterpret_cast<const uint32_t*>(ids.data), ids.size / sizeof(uint32_t));
+}
+
+// Takes no `Loop&`, since a callback may destroy it.
+void invokeC(Environment& environment, uint32_t loopId, uint32_t id, int revents) {
+  cWatchersOf(environment.loop(loopId)).invoke(id, revents);
+}
+
+bool relayToC(Loop& loop, uint32_t id, int type, int pid, int status) {
+  return cWatchersOf(loop).relay(id, type, pid, status);
+}
+
+}  // namespace
+
+void exportCApi(Exports& exports) {
+  exports.set("C_ABI_VERSION", NODE_EV_ABI_VERSION);
+  exports.add<openCWatchers>("openCWatchers");
+  exports.add<cPointer>("cPointer");
+  exports.add<lendIds>("lendIds");
+  exports.add<invokeC>("invokeC");
+  exports.add<relayToC>("relayToC");
+}
+
+}  // namespace nev

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <napi.h>
+
+#include <initializer_list>
+
+#include "native/capi/port.h"
+#include "native/pinned.h"
+
+namespace nev {
+
+// The part of a loop that lives in JavaScript: the object of src/capi/services.ts. Holding it keeps the loop.
+class Services : Pinned {
+ public:
+  explicit Services(Napi::Object object) : object_(Napi::Persistent(object)) {}
+
+  napi_env env() const { return object_.Env(); }
+
+  // Returns the method's number. If it throws, or JavaScript can no longer run, the result is 0, and any exception
+  // is left pending for the addon. Throws LoopGone, after which `this` is gone too.
+  template <typename... Numbers>
+  double call(const Port& port, const char* method, Numbers... arguments) const {
+    return callWith(port, method, {static_cast<double>(arguments)...});
+  }
+
+ private:
+  double callWith(const Port& port, const char* method, std::initializer_list<double> arguments) const;
+
+  Napi::ObjectReference object_;
+};
+
+// Makes an exception that is pending for one addon pending for another. Returns whether there was one.
+bool moveException(napi_env from, napi_env to);
+
+}  // namespace nev

@@ -1,0 +1,18 @@
+// The addon's functions for the C watchers of other addons.
+import { addon, type LoopId } from './addon.js';
+
+interface CApi {
+  /** The newest version of the binary interface. */
+  readonly C_ABI_VERSION: number;
+  /** The addon calls the methods of `services`, and holds it until the loop is destroyed. Only the first call counts. */
+  openCWatchers(loop: LoopId, services: object): void;
+  /** An external value that holds a `struct ev_loop*`. */
+  cPointer(loop: LoopId): unknown;
+  lendIds(loop: LoopId, ids: Uint32Array): void;
+  /** Calls back the C watcher `id`, and then those that are next in line. */
+  invokeC(loop: LoopId, id: number, revents: number): void;
+  /** Makes the C watcher `id` pending. False if that is no longer an active one of this type. */
+  relayToC(loop: LoopId, id: number, type: number, pid: number, status: number): boolean;
+}
+
+export const capi = addon as unknown as CApi;

@@ -1,0 +1,42 @@
+import { capi } from '../binding/capi.js';
+import type { Core } from '../core/core.js';
+import { Watcher } from '../watchers/watcher.js';
+
+const BATCH = 128;
+
+/**
+ * The owner of all the ids that a loop has lent to its C watchers, so that they have their places in the pending
+ * lists. It is also the watcher that `onError` gets for them, and as such can be neither started nor fed.
+ */
+export class CWatchers extends Watcher {
+  constructor(core: Core) {
+    super(core, null);
+  }
+
+  _lend(): void {
+    const { slots, channel } = this._core;
+    const ids = new Uint32Array(BATCH);
+    let count = 0;
+    try {
+      for (; count < BATCH; count++) ids[count] = slots.acquire(this, 0);
+    } catch (error) {
+      if (count === 0) throw error;
+    }
+    capi.lendIds(channel.loopId, ids.subarray(0, count));
+  }
+
+  override _invoke(revents: number, id?: number): void {
+    if (id !== undefined) capi.invokeC(this._core.channel.loopId, id, revents);
+  }
+
+  /** The ids stay with the addon, which reuses them. */
+  override _release(): void {}
+
+  override _start(): void {}
+
+  override _feed(): void {}
+
+  _arm(): void {}
+
+  _disarm(): void {}
+}
