@@ -12,16 +12,17 @@ import { startPostgres } from './software/postgres.mjs';
 const MEGABYTE = 1e6;
 
 function hasIoUring() {
-  const probe = new Batch({ ioUring: true });
+  const probe = new Batch();
   const { ioUring } = probe;
   probe.close();
   return ioUring;
 }
 
-const BACK_ENDS = hasIoUring() ? [true, false] : [false];
+/** The run's own NODE_EV_IO_URING. With io_uring, also none: a socket then moves there when it gets busy. */
+const BACK_ENDS = hasIoUring() ? ['1', undefined] : ['0'];
 
 async function runProgram(name, input, ioUring) {
-  const env = { INPUT: JSON.stringify(input), NODE_EV_IO_URING: ioUring ? '1' : '0' };
+  const env = { INPUT: JSON.stringify(input), NODE_EV_IO_URING: ioUring };
   const args = ['-r', 'node-ev/register', `test/register/software/${name}.js`];
   const { code, stdout, stderr } = await launch(process.execPath, args, { env }).finished;
   expect({ ioUring, code, stderr }).toEqual({ ioUring, code: 0, stderr: '' });
@@ -36,7 +37,7 @@ async function expectCarried(name, input = {}) {
   const results = [];
   for (const ioUring of BACK_ENDS) {
     const result = await runProgram(name, input, ioUring);
-    expect(result.status.ioUring).toBe(ioUring);
+    expect(result.status.ioUring).toBe(ioUring !== '0');
     expect(result.status.bytesRead).toBeGreaterThanOrEqual(result.checked);
     expect(result.status.bytesWritten).toBeGreaterThanOrEqual(result.checked);
     results.push(result);
