@@ -44,7 +44,7 @@ function explain(cause: unknown): Error {
   const code = errorCode(cause);
   if (code === 'ERR_EV_PLATFORM') return cause as Error;
   if (code !== 'ERR_ACCESS_DENIED' && code !== 'ERR_DLOPEN_DISABLED') {
-    const remedy = '"npm rebuild node-ev" builds one with a C++17 compiler';
+    const remedy = '"npm rebuild node-ev" or "pnpm approve-builds" builds one with a C++17 compiler';
     return unusable(`node-ev has no working binary for ${platform}; ${remedy}.`, cause);
   }
   if (process.permission === undefined) return unusable('node-ev is an addon: run Node without --no-addons.', cause);
