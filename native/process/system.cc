@@ -13,8 +13,8 @@ namespace {
 double wallTime() { return ev_time(); }
 
 // Through shared memory, since returning a double would allocate.
-void readClock(Environment& environment, uint32_t handle) {
-  environment.loop(handle).shared().time(layout::TIME_BASE) = evx_clock();
+void readClock(Environment& environment, uint32_t loopId) {
+  environment.loop(loopId).shared().time(layout::TIME_BASE) = evx_clock();
 }
 
 // Signals do not cut it short; the end of a worker does.

@@ -81,7 +81,7 @@ export class Core {
   /** Call after any change, so that whoever waits on the loop's behalf looks again. */
   changed(): void {
     this.channel.notifyNode();
-    this.notifyOuters();
+    if (this.outers.length > 0) this.notifyOuters();
   }
 
   /** `changed` for what the socket engine does, of which the addon tells Node by itself. */
