@@ -3,11 +3,12 @@ import { accessSync, constants, readFileSync, statSync, writeFileSync } from 'no
 import path from 'node:path';
 import { contendersNamed } from './contenders/index.js';
 import { DEFAULT_ROUNDS, type Options, parseOptions, USAGE } from './harness/options.js';
-import { judge, type Report } from './harness/results.js';
+import { judge, type Report, type Result } from './harness/results.js';
 import { measure } from './harness/rounds.js';
+import { loadResults, saveResult } from './harness/saved.js';
 import { describeMachine, descriptorLimit, messageOf, runMain } from './harness/system.js';
 import { drawChart } from './report/chart.js';
-import { formatMarkdown, replaceFigures } from './report/markdown.js';
+import { replaceFigures } from './report/markdown.js';
 import { summaryOf } from './report/tables.js';
 import { clearProgress, formatResult, showProgress } from './report/terminal.js';
 
@@ -19,41 +20,49 @@ function checkWritable(option: string, file: string): void {
   accessSync(existing ? file : path.dirname(file), constants.W_OK);
 }
 
-/** A file that cannot be written is refused now, not after minutes of measuring. */
-function readOptions(): Options {
+/** A file that cannot be used is refused now, not after minutes of measuring. */
+function prepare(): { options: Options; report: Report; saved: Report } {
   try {
     const options = parseOptions(process.argv.slice(2));
-    if (options.svg !== undefined) checkWritable('svg', options.svg);
-    if (options.markdown !== undefined) {
-      checkWritable('markdown', options.markdown);
-      replaceFigures(readFileSync(options.markdown, 'utf8'), '');
+    const { svg, markdown, results, isQuick } = options;
+    const report: Report = { machine: describeMachine(), quick: isQuick, workloads: [] };
+    if (svg !== undefined) checkWritable('svg', svg);
+    if (results !== undefined) checkWritable('results', results);
+    for (const file of markdown) {
+      checkWritable('markdown', file);
+      replaceFigures(readFileSync(file, 'utf8'), report);
     }
-    return options;
+    return { options, report, saved: results === undefined ? report : loadResults(results, report) };
   } catch (error) {
     process.exitCode = USAGE_ERROR;
     throw new Error(`${messageOf(error)}\nTry --help.`);
   }
 }
 
-async function runWorkloads({ workloads, rounds, isQuick, isJson }: Options): Promise<Report> {
-  const report: Report = { machine: describeMachine(), quick: isQuick, workloads: [] };
+async function* runWorkloads({ workloads, rounds, isQuick }: Options): AsyncGenerator<Result> {
   const common = { isQuick, descriptorLimit: descriptorLimit(), onProgress: showProgress };
   for (const workload of workloads) {
     const options = { ...common, rounds: rounds ?? workload.rounds ?? DEFAULT_ROUNDS };
     const measurement = await measure(workload, contendersNamed(workload.contenders), options).finally(clearProgress);
-    const result = judge(workload, measurement);
-    report.workloads.push(result);
-    if (!isJson) console.log(formatResult(result));
+    yield judge(workload, measurement);
   }
-  return report;
+}
+
+function publish({ svg, markdown }: Options, report: Report): void {
+  if (svg) writeFileSync(svg, drawChart(report));
+  for (const file of markdown) writeFileSync(file, replaceFigures(readFileSync(file, 'utf8'), report));
 }
 
 runMain(async () => {
-  const options = readOptions();
+  const { options, report, saved } = prepare();
   if (options.isHelp) return console.log(USAGE);
-  const report = await runWorkloads(options);
+  for await (const result of runWorkloads(options)) {
+    report.workloads.push(result);
+    if (!options.isJson) console.log(formatResult(result));
+    if (options.results === undefined) continue;
+    saveResult(options.results, saved, result);
+    publish(options, saved);
+  }
   console.log(options.isJson ? JSON.stringify(report, null, 2) : summaryOf(report));
-  const { svg, markdown } = options;
-  if (svg) writeFileSync(svg, drawChart(report));
-  if (markdown) writeFileSync(markdown, replaceFigures(readFileSync(markdown, 'utf8'), formatMarkdown(report)));
+  publish(options, saved);
 });

@@ -10,11 +10,13 @@ export const USAGE = `Usage: node-ev bench [options]
 
   -w, --workload NAMES   run only these workloads, separated by commas
   -c, --contender NAMES  run only these contenders
-  -r, --rounds N         samples for each figure (default: ${DEFAULT_ROUNDS}, fewer for the long workloads)
+  -r, --rounds N         samples for each figure (default: ${DEFAULT_ROUNDS}, or the workload's own number)
       --quick            tiny sizes and one round, to see that it all runs
       --json             print JSON in place of the tables
       --svg FILE         also write a chart
-      --markdown FILE    also put the tables between the two marker comments of FILE
+      --markdown FILE    also put the tables between the marker comments of FILE; may be repeated
+      --results FILE     save each workload in FILE when it is done, beside those of earlier runs,
+                         and write the chart and the tables from all that FILE then holds
   -h, --help
 
 Workloads and their contenders:
@@ -30,7 +32,8 @@ export interface Options {
   isJson: boolean;
   isHelp: boolean;
   svg?: string;
-  markdown?: string;
+  markdown: string[];
+  results?: string;
 }
 
 function selectNames(option: string, lists: string[] | undefined, known: { name: string }[]): string[] {
@@ -58,7 +61,8 @@ export function parseOptions(args: string[]): Options {
       quick: { type: 'boolean' },
       json: { type: 'boolean' },
       svg: { type: 'string' },
-      markdown: { type: 'string' },
+      markdown: { type: 'string', multiple: true },
+      results: { type: 'string' },
       help: { type: 'boolean', short: 'h' },
     },
   });
@@ -75,6 +79,7 @@ export function parseOptions(args: string[]): Options {
     isJson: values.json === true,
     isHelp: values.help === true,
     svg: values.svg,
-    markdown: values.markdown,
+    markdown: values.markdown ?? [],
+    results: values.results,
   };
 }

@@ -42,11 +42,14 @@ function toRow({ contender, samples, skipped }: Entry): Row {
   return { contender: contender.name, label: contender.label, skipped, metrics };
 }
 
+export function figuresOf({ rows, metrics }: Pick<Result, 'rows' | 'metrics'>): Figures {
+  return (contender, metric = metrics[0].name) => rows.find((row) => row.contender === contender)?.metrics[metric];
+}
+
 export function judge(workload: Workload, { description, entries }: Measurement): Result {
   const { name, metrics, baseline, targets } = workload;
   const rows = entries.map(toRow);
-  const figures: Figures = (contender, metric = metrics[0].name) =>
-    rows.find((row) => row.contender === contender)?.metrics[metric];
+  const figures = figuresOf({ rows, metrics });
   const measuredBaseline = baseline.filter((contender) => figures(contender) !== undefined);
   for (const row of rows) row.speedUp = speedUp(figures, row.contender, measuredBaseline);
   const verdicts = targets.flatMap((target) =>

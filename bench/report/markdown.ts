@@ -1,8 +1,6 @@
 import type { Report, Result } from '../harness/results.js';
+import { appsTable, choicesTable } from './overview.js';
 import { skipNotes, summaryOf, type Table, tablesOf } from './tables.js';
-
-const BEGIN = '<!-- figures:begin -->';
-const END = '<!-- figures:end -->';
 
 function escapeText(text: string): string {
   return text.replace(/[\\`*_[\]<>|&]/g, '\\$&').replace(/\s+/g, ' ');
@@ -23,9 +21,18 @@ export function formatMarkdown(report: Report): string {
   return [escapeText(summaryOf(report)), ...report.workloads.flatMap(formatSection)].join('\n\n');
 }
 
-export function replaceFigures(document: string, figures: string): string {
-  const begin = document.indexOf(BEGIN);
-  const end = document.indexOf(END, begin);
-  if (begin < 0 || end < 0) throw new RangeError(`--markdown must name a file that has ${BEGIN} and then ${END}`);
-  return `${document.slice(0, begin)}${BEGIN}\n\n${figures}\n\n${document.slice(end)}`;
+/** What goes between `<!-- NAME:begin -->` and `<!-- NAME:end -->`. */
+const REGIONS: Record<string, (report: Report) => string> = {
+  figures: formatMarkdown,
+  apps: (report) => formatTable(appsTable(report)),
+  choices: (report) => formatTable(choicesTable(report)),
+};
+
+const REGION = new RegExp(`(<!-- (${Object.keys(REGIONS).join('|')}):begin -->).*?(<!-- \\2:end -->)`, 'gs');
+
+export function replaceFigures(document: string, report: Report): string {
+  if (document.search(REGION) < 0) {
+    throw new RangeError('--markdown must name a file that has <!-- figures:begin --> and then <!-- figures:end -->');
+  }
+  return document.replace(REGION, (_, begin, name, end) => `${begin}\n\n${REGIONS[name](report)}\n\n${end}`);
 }

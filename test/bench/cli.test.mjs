@@ -47,6 +47,24 @@ test('as `node-ev bench`, prints tables and writes the chart and the figures of 
   expect(page).not.toContain('stale');
 });
 
+test('--results keeps what was done before a failure, and a later run adds to it', async () => {
+  const [results, markdown] = ['results.json', 'page.md'].map((name) => path.join(newDirectory(), name));
+  fs.writeFileSync(markdown, '<!-- figures:begin --><!-- figures:end -->');
+  const files = ['--results', results, '--markdown', markdown];
+  const sections = () => fs.readFileSync(markdown, 'utf8').match(/(?<=### ).*/g);
+  const env = { PERL: newScript('[ "$1" = -MEV ]') };
+
+  expect((await run('cli', ['--quick', '-w', 'keyed,idle', '-c', 'node,perl', ...files], { env })).code).toBe(1);
+  expect(sections()).toEqual(['keyed']);
+  await report(['-w', 'timeouts,keyed', '-c', 'ev-blocking,ev-keyed', ...files]);
+  expect(sections()).toEqual(['timeouts', 'keyed']);
+  expect(JSON.parse(fs.readFileSync(results)).workloads[1].rows).toMatchObject([{ contender: 'ev-keyed' }]);
+
+  const { code, stderr } = await run('cli', ['-w', 'load', ...files]);
+  expect(code).toBe(2);
+  expect(stderr).toContain('--results names a file with other figures: --quick sizes on ');
+});
+
 test('names what cannot run, and why, and goes on', async () => {
   const missing = path.join(newDirectory(), 'missing');
   const env = { CC: missing, WRK: missing, PERL: newScript('echo "No EV here" >&2; exit 2') };
@@ -113,6 +131,7 @@ test.each([
   [['serve'], "Unexpected argument 'serve'"],
   [['--svg', 'no/such/directory/chart.svg'], 'ENOENT'],
   [['--svg', 'bench'], '--svg must name a file'],
+  [['--results', 'LICENSE'], '--results must name a new file, or one that it has written'],
   [['--markdown', 'LICENSE'], '--markdown must name a file that has <!-- figures:begin -->'],
 ])('refuses %j before measuring anything', async (args, message) => {
   const { code, stdout, stderr } = await run('cli', args);

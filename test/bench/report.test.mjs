@@ -3,7 +3,7 @@ import { contendersNamed } from '../../dist/bench/contenders/index.js';
 import { judge } from '../../dist/bench/harness/results.js';
 import { summarize } from '../../dist/bench/harness/statistics.js';
 import { drawChart } from '../../dist/bench/report/chart.js';
-import { formatMarkdown } from '../../dist/bench/report/markdown.js';
+import { formatMarkdown, replaceFigures } from '../../dist/bench/report/markdown.js';
 import { formatResult } from '../../dist/bench/report/terminal.js';
 import { WORKLOADS } from '../../dist/bench/workloads/index.js';
 import { precision } from '../../dist/bench/workloads/precision.js';
@@ -65,6 +65,23 @@ test('text from outside stays text in the chart and in Markdown', () => {
   const report = { machine: '<b>A&B</b> | "C"', workloads: [judged(largeServer, 'request', { node: [1] })] };
   expect(drawChart(report)).toContain('&#60;b&#62;A&#38;B&#60;/b&#62; | &#34;C&#34;');
   expect(formatMarkdown(report)).toContain('\\<b\\>A\\&B\\</b\\> \\| "C"');
+});
+
+test('the overviews give speed, latency and memory as multiples of Node, and a dash for what did not run', () => {
+  const samples = {
+    'ev-register': { request: 500, p99: 30, memory: 55 },
+    'ev-register-plain': { request: 800, p99: 90, memory: 50 },
+    'node-app': { request: 1000, p99: 60, memory: 50 },
+  };
+  const entries = Object.entries(samples).map(([name, sample]) => ({ contender: { name }, samples: [sample] }));
+  const workloads = [
+    judge(WORKLOADS[0], { description: 'hello', entries }),
+    judged(largeServer, 'request', { 'ev-batch': [100], node: [300] }),
+  ];
+  const page = '<!-- apps:begin --><!-- apps:end -->between<!-- choices:begin --><!-- choices:end -->';
+  const [apps, choices] = replaceFigures(page, { workloads }).split('between');
+  expect(apps).toContain('| hello | 1,000,000 | 2.00x | 1.25x | - | 0.50x / 1.50x | 1.10x / 1.00x |\n\n<!-- apps:end');
+  expect(choices).toContain('| Batch and timeouts(), thousands of sockets | 3.00x | - | large-server |');
 });
 
 test('the lengths of the bars are in proportion to the speeds', () => {
