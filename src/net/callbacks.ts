@@ -52,9 +52,14 @@ class CallQueue {
     if (this.due.length === 0) [this.due, this.arriving] = [this.arriving.reverse(), this.due];
     const call = this.due.pop();
     this.share--;
-    if (this.due.length + this.arriving.length > 0) this.schedule();
-    else this.timer.stop();
+    if (!this.isEmpty) this.schedule();
     call?.();
+    // Only now, since a callback usually asks for the next. After an exception it expires with nothing to do.
+    if (this.isEmpty) this.timer.stop();
+  }
+
+  private get isEmpty(): boolean {
+    return this.due.length + this.arriving.length === 0;
   }
 
   handOn(): void {

@@ -81,11 +81,11 @@ describe('transfer', () => {
     ]);
   });
 
-  test('a small chunk does not keep a large buffer', async () => {
+  test('a small chunk keeps no more memory than any small Buffer', async () => {
     const [near, far] = newHandlePair();
     far.write('x');
     const [chunk] = await once(near, 'data');
-    expect(chunk.buffer.byteLength).toBeLessThanOrEqual(Buffer.poolSize);
+    expect(chunk.buffer.byteLength).toBeLessThanOrEqual(Buffer.allocUnsafe(1).buffer.byteLength);
   });
 
   test('a handle that is not read stops reading, and holds the writer back', async () => {

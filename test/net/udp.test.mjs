@@ -140,7 +140,7 @@ test('runs of one size, which may travel joined, reach dgram one by one, each at
 });
 
 test('datagrams that the route refuses joined go one by one', async (context) => {
-  const env = { ...preloading('full-socket', context), FULL_WHILE: '', REFUSES_JOINED: '1' };
+  const env = { ...preloading('full-socket', context), REFUSES_JOINED: '1' };
   const reports = await isolated(
     ({ ev, net, report }) => {
       const onMessage = (message) => report(String(message)) && String(message) === 'c' && socket.close();
@@ -217,17 +217,29 @@ test('a send that the system refuses is reported after the call, and the socket 
   expect(errors).toMatchObject([{ syscall: 'send', address: LOOPBACK, port: 0 }]);
 });
 
-test('without onError a failure is a warning, and what a callback sent goes out at exit', async () => {
+test('without onError a failure is a warning; what a callback sent goes once across a fork, and at exit', async () => {
   const { address, messages } = newSocket();
   const main = ({ ev, net, input }) => {
     const socket = net.udpSocket({ host: input.host }, () => {});
+    const leave = () => {
+      socket.send('last', input);
+      process.on('exit', () => socket.send('exit', input));
+      process.exit(0);
+    };
     socket.send('', { ...input, port: 0 });
-    ev.timer(0.001, 0, () => socket.send('last', input) && process.exit(0));
+    ev.timer(0.001, 0, () => {
+      socket.send('once', input);
+      ev.child(
+        ev.forkProcess(() => socket.close()),
+        false,
+        leave,
+      );
+    });
   };
   const { code, stderr } = await startIsolated(main, { input: address }).finished;
   expect([code, stderr]).toEqual([0, expect.stringContaining('ERR_EV_UDP')]);
-  await until(() => messages.length > 0);
-  expect(messages[0].text).toBe('last');
+  await until(() => messages.length >= 3);
+  expect(messages.map(({ text }) => text)).toEqual(['once', 'last', 'exit']);
 });
 
 test('a multicast group is joined and left through setOption', async (context) => {

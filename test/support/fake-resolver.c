@@ -16,10 +16,13 @@ static int parse(const char* digits, struct addrinfo** result) {
 }
 
 int getaddrinfo(const char* name, const char* service, const struct addrinfo* hints, struct addrinfo** result) {
+  (void)service;
+  (void)hints;
   if (strcmp(name, "both.test") == 0) return parse("127.0.0.1", result) || parse("::1", &(*result)->ai_next);
   if (strcmp(name, "xn--bcher-kva.test") == 0) return parse("127.0.0.1", result);
   if (strcmp(name, "again.test") == 0) return EAI_AGAIN;
-  if (strncmp(name, "held", 4) != 0) return EAI_NONAME;
-  while (access(getenv("HELD_UNTIL"), F_OK) != 0) usleep(1000);
+  const char* signal = getenv("HELD_UNTIL");
+  if (strncmp(name, "held", 4) != 0 || signal == NULL) return EAI_NONAME;
+  while (access(signal, F_OK) != 0) usleep(1000);
   return parse("127.0.0.1", result);
 }

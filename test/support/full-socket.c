@@ -14,7 +14,10 @@ int sendmmsg(int fd, struct mmsghdr* messages, unsigned count, int flags) {
     errno = EIO;
     return -1;
   }
-  if (access(getenv("FULL_WHILE"), F_OK) != 0) return ((Send)dlsym(RTLD_NEXT, "sendmmsg"))(fd, messages, count, flags);
+  const char* signal = getenv("FULL_WHILE");
+  if (signal == NULL || access(signal, F_OK) != 0) {
+    return ((Send)dlsym(RTLD_NEXT, "sendmmsg"))(fd, messages, count, flags);
+  }
   errno = EAGAIN;
   return -1;
 }

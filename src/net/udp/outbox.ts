@@ -34,11 +34,17 @@ interface Batch {
 let open: Batch | undefined;
 let openSize = 0;
 let openFor: Outbox | null = null;
+/** A forked child inherits the batch, which is the parent's to send. */
+let openInProcess = 0;
 
 function openFirstBatch(): Batch {
   process.on('exit', () => openFor?.flush());
   const table = new Int32Array(DATAGRAMS_PER_CALL * ROW_INTS);
   return { table, bytes: Buffer.allocUnsafeSlow(BATCH_BYTES), first: 0, count: 0 };
+}
+
+function isExiting(): boolean {
+  return (process as { _exiting?: boolean })._exiting === true;
 }
 
 function emptyOpenBatch(batch: Batch): void {
@@ -74,7 +80,7 @@ export class Outbox {
   /** Copies the message. Returns false while there is a backlog. */
   add(message: Uint8Array, host: number[], port: number): boolean {
     const { length } = message;
-    if (openFor !== this || openSize + length > BATCH_BYTES) openFor?.flush();
+    if (openFor !== this || openInProcess !== process.pid || openSize + length > BATCH_BYTES) openFor?.flush();
     open ??= openFirstBatch();
     const { table } = open;
     const row = open.count++ * ROW_INTS;
@@ -84,15 +90,21 @@ export class Outbox {
     copyRange(message, 0, length, open.bytes, openSize);
     openSize += length;
     openFor = this;
-    if (open.count === DATAGRAMS_PER_CALL || runStack.dispatching !== this.loop._core) this.flush();
+    openInProcess = process.pid;
+    if (open.count === DATAGRAMS_PER_CALL || !this.willCallbackReturn) this.flush();
     else if (open.count === 1) this.afterCallback._feed(NONE);
     return this.backlog.length === 0;
+  }
+
+  private get willCallbackReturn(): boolean {
+    return runStack.dispatching === this.loop._core && !isExiting();
   }
 
   flush(): void {
     const batch = open;
     if (openFor !== this || batch === undefined) return;
     try {
+      if (openInProcess !== process.pid) return;
       if (this.backlog.length > 0 || !this.send(batch)) this.keep(batch, openSize);
     } finally {
       emptyOpenBatch(batch);
