@@ -53,7 +53,9 @@ function bundle(input, chunkFileNames) {
     platform: 'node',
     tsconfig: false,
     external: (id) =>
-      /^(node:|(node-gyp-build|express|fastify|ioredis|ws)$|node-ev($|\/)|\.\/register-engine\.js$)/.test(id),
+      /^(node:|(node-gyp-build|express|fastify|ioredis|ws)$|node-ev($|\/)|\.\/register-(engine|lingering)\.js$)/.test(
+        id,
+      ),
     transform: { target: 'node20', define },
     optimization: { inlineConst: { mode: 'all', pass: 2 } },
     output: { dir: 'dist', format: 'cjs', strict: true, chunkFileNames, comments: false, intro },
@@ -89,11 +91,13 @@ rmSync('dist', { recursive: true, force: true });
 
 // The library is bundled: it loads several times faster than forty files, and constants are inlined.
 export default defineConfig([
-  library({ index: 'src/index.ts', net: 'src/net/index.ts', 'register-engine': 'src/register/engine.ts' }),
+  library({ index: 'src/index.ts', net: 'src/net/index.ts', 'register-lingering': 'src/register/lingering.ts' }),
   // Apart, because they must load without the addon.
   bundle({ anyevent: 'src/anyevent/index.ts' }, 'anyevent-[name].js'),
   bundle({ register: 'src/register/index.ts' }, 'register-[name].js'),
   bundle({ include: 'src/include/index.ts' }, 'include-[name].js'),
+  // Apart, because every process under the flag loads it, and it needs little of the rest.
+  bundle({ 'register-engine': 'src/register/engine.ts' }, 'register-[name].js'),
   bundle(programsIn('bench'), 'bench/shared-[name].js'),
   bundle(programsIn('examples'), 'examples/shared-[name].js'),
 ]);

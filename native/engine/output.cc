@@ -181,6 +181,8 @@ std::string Engine::takeBacklog(Socket& socket) {
 }
 
 void Engine::failOutput(Socket& socket, int error) {
+  // The kernel tells of a reset once, and a receive may have got there first.
+  if (error == EPIPE && socket.input == -ECONNRESET) error = ECONNRESET;
   if (socket.writeError == 0 || error == EBADF) socket.writeError = error;
   // The number may be another's by now.
   if (error == EBADF && socket.input == layout::INPUT_OPEN) socket.input = -EBADF;

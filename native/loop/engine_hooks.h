@@ -27,9 +27,10 @@ class EngineHooks : Pinned {
   // The process or thread is about to end, with no more JavaScript.
   virtual void settle() noexcept = 0;
 
-  // An engine may do its attached loop's iteration itself, with no call to the loop's JavaScript. Returns whether it
-  // did.
-  virtual bool takeTurn() { return false; }
+  // Whether it does the iterations of its attached loop itself, with no call to the loop's JavaScript.
+  // Only then are the next two called.
+  virtual bool iteratesItself() const { return false; }
+  virtual void iterate() {}
   virtual void beforeNodeWaits() {}
 };
 

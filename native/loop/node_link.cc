@@ -50,6 +50,7 @@ NodeLink::NodeLink(Environment& environment, Loop& loop) : environment_(environm
   uv_idle_init(environment.nodeLoop(), &soon_);
   uv_timer_init(environment.nodeLoop(), &later_);
   uv_timer_init(environment.nodeLoop(), &lossCheck_);
+  uv_check_init(environment.nodeLoop(), &afterWait_);
   uv_prepare_init(environment.nodeLoop(), &beforeWait_);
   uv_prepare_start(&beforeWait_, [](uv_prepare_t* handle) { static_cast<NodeLink*>(handle->data)->beforeNodeWaits(); });
   for (uv_handle_t* each : lastingHandles()) {
@@ -62,15 +63,23 @@ NodeLink::NodeLink(Environment& environment, Loop& loop) : environment_(environm
 
 NodeLink::~NodeLink() { environment_.linkClosed(); }
 
-std::array<uv_handle_t*, 5> NodeLink::lastingHandles() {
-  return {base(&anchor_), base(&soon_), base(&later_), base(&beforeWait_), base(&lossCheck_)};
+std::array<uv_handle_t*, 6> NodeLink::lastingHandles() {
+  return {base(&anchor_), base(&soon_), base(&later_), base(&beforeWait_), base(&afterWait_), base(&lossCheck_)};
 }
 
 void NodeLink::beforeNodeWaits() {
-  if (loop_->engine() != nullptr) loop_->engine()->beforeNodeWaits();
+  hasRunSinceWait_ = false;
+  if (isIteratedByEngine()) loop_->engine()->beforeNodeWaits();
   checkForLoss();
   if (loop_->shared()[layout::LINK] == layout::LINK_TOUCHED) parkOrRecover();
 }
+
+// libuv runs this ahead of Node's immediates, since it was started later.
+void NodeLink::afterNodeWaits() {
+  if (!hasRunSinceWait_) turn();
+}
+
+bool NodeLink::isIteratedByEngine() const { return loop_->engine() != nullptr && loop_->engine()->iteratesItself(); }
 
 // Whatever ran in Node may have closed our descriptors. A process that is asleep is not woken to look.
 void NodeLink::checkForLoss() {
@@ -97,7 +106,12 @@ void NodeLink::wake() {
   hold(isHolding);
   loop_->driver().keep(true);
   loop_->shared()[layout::LINK] = isHolding ? layout::LINK_WOKEN_HOLDING : layout::LINK_WOKEN_LOOSE;
-  uv_idle_start(&soon_, onReady<uv_idle_t>);
+  if (isIteratedByEngine()) {
+    uv_idle_start(&soon_, [](uv_idle_t*) {});
+    uv_check_start(&afterWait_, [](uv_check_t* handle) { static_cast<NodeLink*>(handle->data)->afterNodeWaits(); });
+  } else {
+    uv_idle_start(&soon_, onReady<uv_idle_t>);
+  }
 }
 
 void NodeLink::touch() {
@@ -156,9 +170,12 @@ void NodeLink::parkOrRecover() {
 
 // Returns whether the loop ran out of work.
 bool NodeLink::runIterations(double end) {
-  // Only JavaScript runs pending watchers, libev's own among them.
-  if (loop_->engine() != nullptr && loop_->engine()->takeTurn() && loop_->shared()[layout::PENDING_COUNT] == 0)
-    return true;
+  hasRunSinceWait_ = true;
+  if (isIteratedByEngine()) {
+    loop_->engine()->iterate();
+    // Only JavaScript runs pending watchers, libev's own among them.
+    if (loop_->shared()[layout::PENDING_COUNT] == 0) return true;
+  }
   for (int count = 1;; ++count) {
     if (!environment_.enterJs(loop_->driver(), layout::TURN_ITERATE) || loop_ == nullptr) return false;
     // An entry of its own, so that prepare watchers see what the promises did.
@@ -202,6 +219,7 @@ void NodeLink::restFor(double delay) {
   loop_->driver().keep(loop_->shared()[layout::WATCHER_COUNT] > 0);
   loop_->shared()[layout::LINK] = layout::LINK_PARKED;
   uv_idle_stop(&soon_);
+  uv_check_stop(&afterWait_);
   if (std::isinf(delay)) {
     uv_timer_stop(&later_);
   } else {

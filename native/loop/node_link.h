@@ -40,8 +40,10 @@ class NodeLink : Pinned {
 
   template <typename Handle>
   static void onReady(Handle* handle);
-  std::array<uv_handle_t*, 5> lastingHandles();
+  std::array<uv_handle_t*, 6> lastingHandles();
   void beforeNodeWaits();
+  void afterNodeWaits();
+  bool isIteratedByEngine() const;
   void checkForLoss();
   void turn();
   void runAndPark(double end);
@@ -63,6 +65,8 @@ class NodeLink : Pinned {
   uv_idle_t soon_{};
   uv_timer_t later_{};
   uv_prepare_t beforeWait_{};
+  // Stands in for Node's poll, where an engine does its own iterations and has work that no descriptor announces.
+  uv_check_t afterWait_{};
   // Only ends Node's wait, so that `beforeWait_` runs again.
   uv_timer_t lossCheck_{};
   uint64_t nextLossCheckMs_ = 0;
@@ -71,6 +75,7 @@ class NodeLink : Pinned {
   Backoff secondLook_;
   int openHandles_ = 0;
   int unparkedRounds_ = 0;
+  bool hasRunSinceWait_ = false;
 };
 
 }  // namespace nev

@@ -15,8 +15,8 @@ constexpr int kMostReadsInARow = 32;
 bool NodeSockets::hasWork() const { return !hasEnded_ && (!resumed_.empty() || isDue() || hasQueuedWork()); }
 
 // One round for each of Node's iterations, so that its timers and immediates come when they would.
-bool NodeSockets::takeTurn() {
-  if (checkForEnd()) return true;
+void NodeSockets::iterate() {
+  if (checkForEnd()) return;
   const Napi::HandleScope scope(environment_.js());
   const bool wasServing = std::exchange(isServing_, true);
   try {
@@ -31,7 +31,6 @@ bool NodeSockets::takeTurn() {
   }
   isServing_ = wasServing;
   endBurst();
-  return true;
 }
 
 void NodeSockets::serveRound() {
@@ -145,6 +144,7 @@ void NodeSockets::beforeNodeWaits() {
   if (checkForEnd()) return;
   if (!returned_.empty()) giveToReturned();
   endBurst();
+  environment_.flushNodeSockets();
 }
 
 // libuv can read a returned socket in its next poll at the earliest, so this input comes first.

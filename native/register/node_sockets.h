@@ -34,7 +34,8 @@ class NodeSockets final : public Engine {
 
   // delivery.cc
   bool hasWork() const override;
-  bool takeTurn() override;
+  bool iteratesItself() const override { return true; }
+  void iterate() override;
   void beforeNodeWaits() override;
 
  private:

@@ -4,6 +4,7 @@ import { engineAddon, type OutputState } from '../binding/engine-link.js';
 import { NO_SOCKET } from '../binding/layout.js';
 import { nodeSocketsAddon } from '../binding/node-sockets.js';
 import { ownerOf, type Request, type StreamHandle } from './internals.js';
+import type * as lingering from './lingering.js';
 import type { SocketLoop, Writer } from './socket-loop.js';
 
 /** Linux's. */
@@ -21,6 +22,14 @@ interface Waiting {
 
 function complete({ request, context }: Waiting, status: number): void {
   context.runInAsyncScope(() => request.oncomplete?.(status));
+}
+
+function linger(fd: number, bytes: Buffer): void {
+  try {
+    (require('./register-lingering.js') as typeof lingering).writeAfterClose(fd, bytes);
+  } catch {
+    // Out of descriptors. The socket must close all the same.
+  }
 }
 
 /** As Node words it. */
@@ -167,7 +176,7 @@ export class AdoptedSocket implements Writer {
     // A second descriptor keeps the file open, so the engine must let go of this one explicitly.
     if (promised !== null) nodeSocketsAddon.returnInput(this.loop.id, this.id);
     this.leave();
-    if (promised !== null) this.loop.linger(this.fd, promised);
+    if (promised !== null) linger(this.fd, promised);
     if (waiting === null) return onClosed;
     return () => {
       for (const each of waiting) complete(each, backlog === 0 && each.start === undefined ? 0 : ECANCELED);

@@ -1,12 +1,10 @@
 import { BACKEND_EPOLL, FLAG_NOENV } from '../base/constants.js';
-import type { LoopId } from '../binding/addon.js';
-import type { Channel } from '../binding/channel.js';
+import { addon, type LoopId } from '../binding/addon.js';
+import { Channel } from '../binding/channel.js';
 import { EngineLink, engineAddon } from '../binding/engine-link.js';
 import * as layout from '../binding/layout.js';
 import { nodeSocketsAddon } from '../binding/node-sockets.js';
-import { Loop } from '../loop/loop.js';
-import { Engine } from '../net/engine/engine.js';
-import { linger } from '../net/engine/lingering.js';
+import { SlotTable } from '../binding/slots.js';
 import { MAY_USE_RING, STREAM_RING_OPTION } from '../net/engine/ring-setting.js';
 
 export interface Totals {
@@ -29,17 +27,10 @@ const OPTIONS =
   layout.SOCKET_BORROWED |
   STREAM_RING_OPTION;
 
-function attachedLoop(): Loop {
-  const loop = new Loop(BACKEND_EPOLL | FLAG_NOENV);
-  try {
-    return loop.attach();
-  } catch (error) {
-    loop.destroy();
-    throw error;
-  }
-}
+/** libev's flag against a timerfd, which a loop with no timers does not need. */
+const FLAG_NOTIMERFD = 0x800000;
 
-/** The thread's loop for Node's sockets. The program cannot reach it, and it has no watchers. */
+/** The thread's loop for Node's sockets. It has no watchers, so it does without a `Loop` and the time to load one. */
 export class SocketLoop {
   private static only: SocketLoop | null = null;
 
@@ -48,35 +39,46 @@ export class SocketLoop {
   /** How many sockets it has served. */
   socketCount = 0;
   private readonly channel: Channel;
+  private readonly slots: SlotTable<never>;
   private readonly writers: (Writer | null)[] = [null];
-  /** Lingering needs timers, and so an ordinary loop. */
-  private lingerLoop: Loop | null = null;
   private canHaveRing: boolean | undefined;
 
-  private constructor(loop: Loop) {
-    this.channel = loop._core.channel;
-    this.id = this.channel.loopId;
+  private constructor() {
+    this.channel = new Channel();
+    this.slots = new SlotTable(this.channel);
     this.link = new EngineLink(this.channel);
-    // The closure also keeps the loop from being collected.
-    nodeSocketsAddon.openNodeSockets(
-      this.id,
-      this.link.tables,
-      (id) => loop._core.isOpen && this.writers[id]?.onOutput(),
+    this.channel.open(
+      BACKEND_EPOLL | FLAG_NOENV | FLAG_NOTIMERFD,
+      this.slots.buffer,
+      () => this.runOwnWatchers(),
+      this,
     );
-    // Or each connection of a quiet server would open a ring of its own.
-    if (STREAM_RING_OPTION === layout.SOCKET_RING_AT_ONCE) engineAddon.addRingUser(this.id);
+    this.id = this.channel.loopId;
+    try {
+      nodeSocketsAddon.openNodeSockets(this.id, this.link.tables, (id) => this.writers[id]?.onOutput());
+      addon.attach(this.id);
+      // Or each connection of a quiet server would open a ring of its own.
+      if (STREAM_RING_OPTION === layout.SOCKET_RING_AT_ONCE) engineAddon.addRingUser(this.id);
+    } catch (error) {
+      this.channel.close();
+      throw error;
+    }
+  }
+
+  /** The addon serves the sockets itself. Only libev's own watchers are left, as after the loop was renewed. */
+  private runOwnWatchers(): void {
+    const { slots } = this;
+    for (let id = slots.nextPending(); id !== 0; id = slots.nextPending()) {
+      addon.invokeOwnWatcher(this.id, id, slots.dequeue(id));
+    }
   }
 
   /** Made at the first call, so that a program without sockets has no more descriptors. Null if that fails. */
   static open(): SocketLoop | null {
-    if (SocketLoop.only !== null) return SocketLoop.only;
-    let loop: Loop | undefined;
     try {
-      loop = attachedLoop();
-      SocketLoop.only = new SocketLoop(loop);
+      SocketLoop.only ??= new SocketLoop();
     } catch {
       // Out of descriptors or memory. This socket stays with libuv, and the next one tries again.
-      loop?.destroy();
     }
     return SocketLoop.only;
   }
@@ -123,15 +125,5 @@ export class SocketLoop {
   release(id: number): void {
     this.writers[id] = null;
     nodeSocketsAddon.releaseSocket(this.id, id);
-  }
-
-  /** Has `bytes` written to `fd` after Node has closed it. */
-  linger(fd: number, bytes: Buffer): void {
-    try {
-      this.lingerLoop ??= attachedLoop();
-      linger(Engine.of(this.lingerLoop), fd, bytes);
-    } catch {
-      // Out of descriptors. The socket must close all the same.
-    }
   }
 }
