@@ -23,6 +23,10 @@ function awaitEvent(loop, start, cause = () => {}) {
   loop.run();
 }
 
+function throwIfFailed(error) {
+  if (error !== null) throw error;
+}
+
 /** Each prepares while descriptors are plenty, and returns the step to try when they are not. */
 const OPERATIONS = {
   'new Loop': (loop) => () => new ev.Loop(loop.backend).destroy(),
@@ -74,6 +78,25 @@ const OPERATIONS = {
       while (fd < 0) fd = net.accept(listener);
       keep([fd]);
     };
+  },
+  lookup: (loop) => () => {
+    net.lookup('localhost', { loop }, throwIfFailed);
+    loop.run();
+  },
+  tcpConnect: (loop, keep) => {
+    const [listener] = keep([net.listen({ host: '127.0.0.1' })]);
+    return () => {
+      net.tcpConnect(
+        { ...net.localAddress(listener), loop },
+        (error, handle) => throwIfFailed(error) ?? handle.destroy(),
+      );
+      loop.run();
+    };
+  },
+  udpSocket: (loop) => () => {
+    const socket = net.udpSocket({ host: '127.0.0.1', loop }, () => socket.close());
+    socket.send('', socket.address());
+    loop.run();
   },
   pipe: (_loop, keep) => () => keep(net.pipe()),
 };
