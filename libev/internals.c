@@ -4,7 +4,6 @@
 
 #include "internals.h"
 
-#include "large_blocks.h"
 #include "shims.h"
 
 #include <ev.c> /* NOLINT(bugprone-suspicious-include): this is how libev is embedded */
@@ -113,12 +112,10 @@ void evx_expire_in_bulk(struct ev_loop* loop) {
   }
 }
 
-static bool grow(void** array, int* capacity, int used, int wanted, size_t element_size) {
+static bool grow(void** array, int* capacity, int wanted, size_t element_size) {
   if (*capacity >= wanted) return true;
-  void* grown = evx_malloc((size_t)wanted * element_size);
+  void* grown = realloc(*array, (size_t)wanted * element_size);
   if (!grown) return false;
-  if (*array) memcpy(grown, *array, (size_t)used * element_size);
-  free(*array);
   *array = grown;
   *capacity = wanted;
   return true;
@@ -127,10 +124,10 @@ static bool grow(void** array, int* capacity, int used, int wanted, size_t eleme
 bool evx_reserve(struct ev_loop* loop, int watchers) {
   const int wanted = watchers + HEAP0 + 1;
   for (int level = 0; level < NUMPRI; ++level) {
-    if (!grow((void**)&pendings[level], &pendingmax[level], pendingcnt[level], wanted, sizeof(ANPENDING))) return false;
+    if (!grow((void**)&pendings[level], &pendingmax[level], wanted, sizeof(ANPENDING))) return false;
   }
-  return grow((void**)&timers, &timermax, timercnt + HEAP0, wanted, sizeof(ANHE)) &&
-         grow((void**)&rfeeds, &rfeedmax, rfeedcnt, wanted, sizeof(void*));
+  return grow((void**)&timers, &timermax, wanted, sizeof(ANHE)) &&
+         grow((void**)&rfeeds, &rfeedmax, wanted, sizeof(void*));
 }
 
 void evx_drain(struct ev_loop* loop, evx_event_sink sink, void* context) {

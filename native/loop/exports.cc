@@ -8,7 +8,7 @@ namespace {
 uint32_t openLoop(Environment& environment, uint32_t flags, Napi::ArrayBuffer header, Napi::ArrayBuffer records,
                   Napi::Function turn, Napi::Object scope) {
   auto loop = std::make_unique<Loop>(environment, flags, header, turn, scope);
-  loop->reserve(records, records.ByteLength() / sizeof(Record));
+  loop->reserve(records);
   loop->useReserved();
   loop->publish();
   return environment.addLoop(std::move(loop));
@@ -23,7 +23,7 @@ napi_value callInScope(Napi::Object scope, Napi::Function action) {
   return result;
 }
 
-uint32_t reserve(Loop& loop, Napi::ArrayBuffer records, uint32_t capacity) { return loop.reserve(records, capacity); }
+void reserve(Loop& loop, Napi::ArrayBuffer records) { loop.reserve(records); }
 // Taking a Loop is what applies the queued commands.
 void flush(Loop& /*loop*/) {}
 void iterate(Loop& loop, bool mayBlock) { loop.iterate(mayBlock); }

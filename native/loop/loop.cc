@@ -64,12 +64,13 @@ void Loop::flushEngine() {
   }
 }
 
-uint32_t Loop::reserve(Napi::ArrayBuffer records, uint32_t capacity) {
+void Loop::reserve(Napi::ArrayBuffer records) {
+  const uint32_t capacity = SharedMemory::capacityOf(records);
   if (capacity <= shared_.capacity()) throw Misuse{"records must grow"};
   // libev cannot recover from a failed allocation, so the large ones are made here, ahead of need.
   if (!evx_reserve(ev(), static_cast<int>(capacity))) throw std::bad_alloc();
   slab_.grow(capacity);
-  return shared_.reserve(records, capacity);
+  shared_.reserve(records);
 }
 
 void Loop::checkId(uint32_t id) const {

@@ -51,8 +51,8 @@ class Loop : Pinned {
   void catchUp();
   void publish();
 
-  // Makes room for `capacity` ids, and returns the offset of their records. Nothing changes until `useReserved`.
-  uint32_t reserve(Napi::ArrayBuffer records, uint32_t capacity);
+  // Makes room for as many ids as `records` holds. Nothing changes until `useReserved`.
+  void reserve(Napi::ArrayBuffer records);
   void useReserved() { shared_.useReserved(); }
 
   // One iteration of libev. Its events stay in libev until `publish`.

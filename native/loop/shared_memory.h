@@ -8,7 +8,6 @@
 #include <utility>
 
 #include "layout.h"
-#include "libev/large_blocks.h"
 #include "native/errors.h"
 
 namespace nev {
@@ -49,17 +48,12 @@ class SharedMemory {
   double& time(int index) const { return reinterpret_cast<double*>(header_)[index]; }
   const Command* commands() const { return reinterpret_cast<const Command*>(header_ + layout::HEADER_BYTES); }
 
-  // Places the next table of records in `buffer`, and returns its offset there.
-  uint32_t reserve(Napi::ArrayBuffer buffer, uint32_t capacity) {
-    const size_t size = capacity * sizeof(Record);
-    size_t room = buffer.ByteLength();
-    if (room < size) throw Misuse{"too little room for the records"};
-    void* start = buffer.Data();
-    if (room > size && std::align(EVX_HUGE_PAGE, size, start, room) != nullptr) evx_prefer_huge_pages(start, room);
-    reserved_ =
-        Table{std::make_unique<BufferReference>(Napi::Persistent(buffer)), static_cast<Record*>(start), capacity};
-    return buffer.ByteLength() - room;
+  // Makes `buffer` the next table of records.
+  void reserve(Napi::ArrayBuffer buffer) {
+    auto* records = static_cast<Record*>(buffer.Data());
+    reserved_ = Table{std::make_unique<BufferReference>(Napi::Persistent(buffer)), records, capacityOf(buffer)};
   }
+  static uint32_t capacityOf(Napi::ArrayBuffer buffer) { return buffer.ByteLength() / sizeof(Record); }
   void useReserved() {
     if (reserved_.records == nullptr) throw Misuse{"no records were reserved"};
     table_ = std::exchange(reserved_, Table{});

@@ -8,7 +8,6 @@
 #include <vector>
 
 #include "libev/internals.h"
-#include "libev/large_blocks.h"
 
 namespace nev {
 
@@ -26,7 +25,7 @@ class Slab {
     if (capacity <= size()) return;
     const uint32_t pages = (capacity - size() + kPageSlots - 1) / kPageSlots;
     pages_.reserve(pages_.size() + pages);
-    Block block(static_cast<Slot*>(evx_malloc(size_t{pages} * kPageSlots * sizeof(Slot))));
+    Block block(static_cast<Slot*>(std::malloc(size_t{pages} * kPageSlots * sizeof(Slot))));
     if (!block) throw std::bad_alloc();
     blocks_.push_back(std::move(block));
     for (size_t page = 0; page < pages; ++page) pages_.push_back(blocks_.back().get() + page * kPageSlots);

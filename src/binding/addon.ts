@@ -28,8 +28,8 @@ interface Addon {
   closeLoop(loop: LoopId): void;
   /** Calls `action` with `scope` as the current async resource. */
   callInScope<T>(scope: object, action: () => T): T;
-  /** Readies a larger buffer for the records, and returns the offset that they are to have in it. */
-  reserve(loop: LoopId, records: ArrayBuffer, capacity: number): number;
+  /** Readies a larger buffer for the records. */
+  reserve(loop: LoopId, records: ArrayBuffer): void;
   flush(loop: LoopId): void;
   iterate(loop: LoopId, mayBlock: boolean): void;
   /** Readies the loop for another to wait on its WAIT_FD. Returns how long that wait may last, in seconds. */

@@ -9,7 +9,6 @@ export const MAX_WATCHERS = 16_000_000;
 
 const FIRST_CAPACITY = 256;
 const MAX_GROWTH = 2 ** 21;
-const HUGE_PAGE_BYTES = 2 ** 21;
 const PAGE_BITS = 14;
 const PAGE_SIZE = 1 << PAGE_BITS;
 const PAGE_MASK = PAGE_SIZE - 1;
@@ -127,9 +126,9 @@ export class SlotTable<Owner> {
     if (this.nextId === limit) throw limitReached(`A loop holds at most ${MAX_WATCHERS} watchers`);
     const capacity = Math.min(this.nextId * 4, this.nextId + MAX_GROWTH, limit);
     const buffer = allocateRecords(capacity);
-    const offset = addon.reserve(this.channel.loopId, buffer, capacity);
-    const records = new Int32Array(buffer, offset, capacity * INTS);
-    const deadlines = new Float64Array(buffer, offset, capacity * DOUBLES);
+    addon.reserve(this.channel.loopId, buffer);
+    const records = new Int32Array(buffer);
+    const deadlines = new Float64Array(buffer);
     records.set(this.records);
     // No call comes between these, so a terminated script cannot leave the two sides with different tables.
     this.records = records;
@@ -231,10 +230,8 @@ function newPage(size: number): null[] {
 }
 
 function allocateRecords(capacity: number): ArrayBuffer {
-  const bytes = capacity * layout.RECORD_BYTES;
   try {
-    // With room for the addon to fit a large table to huge pages. What it skips is never touched.
-    return new ArrayBuffer(bytes < HUGE_PAGE_BYTES / 2 ? bytes : bytes + 2 * HUGE_PAGE_BYTES);
+    return new ArrayBuffer(capacity * layout.RECORD_BYTES);
   } catch (cause) {
     throw Object.assign(systemError('ENOMEM', 'malloc'), { cause });
   }
