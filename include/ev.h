@@ -295,7 +295,7 @@ NODE_EV_START_AND_STOP(ev_async, EV_ASYNC)
 #define ev_check_set(w) ((void)0)
 #define ev_fork_set(w) ((void)0)
 #define ev_cleanup_set(w) ((void)0)
-#define ev_async_set(w) ((void)0)
+#define ev_async_set(w) ((void)((w)->sent = 0))
 
 #define ev_io_init(w, callback, descriptor, mask) (ev_init(w, callback), ev_io_set(w, descriptor, mask))
 #define ev_timer_init(w, callback, after, every) (ev_init(w, callback), ev_timer_set(w, after, every))
@@ -308,7 +308,7 @@ NODE_EV_START_AND_STOP(ev_async, EV_ASYNC)
 #define ev_check_init(w, callback) ev_init(w, callback)
 #define ev_fork_init(w, callback) ev_init(w, callback)
 #define ev_cleanup_init(w, callback) ev_init(w, callback)
-#define ev_async_init(w, callback) (ev_init(w, callback), (void)((w)->sent = 0))
+#define ev_async_init(w, callback) (ev_init(w, callback), ev_async_set(w))
 
 static inline void ev_timer_again(EV_P_ ev_timer* w) { loop->node_ev_table->timer_again(loop, w); }
 static inline ev_tstamp ev_timer_remaining(EV_P_ ev_timer* w) { return loop->node_ev_table->timer_remaining(loop, w); }

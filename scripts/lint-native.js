@@ -21,9 +21,22 @@ function asUnifiedSource(unit) {
   return copy;
 }
 
+/** Other addons get the <ev.h> that we ship in place of libev's, and one of them uses GLib. */
+function addonFlags(file) {
+  if (!/addon/.test(file) || file.startsWith('native/')) return [];
+  const glib = file.endsWith('glib.c') ? String(execFileSync('pkg-config', ['--cflags', 'glib-2.0'])) : '';
+  return ['-Iinclude', ...(glib.match(/\S+/g) ?? [])];
+}
+
 function tidy(file) {
   const language = file.endsWith('.cc') ? CXX_FLAGS : ['-std=gnu11'];
-  const flags = ['-I.', '-fno-caret-diagnostics', ...systemHeaders('build/Release/obj/gen'), ...language];
+  const flags = [
+    '-I.',
+    ...addonFlags(file),
+    '-fno-caret-diagnostics',
+    ...systemHeaders('build/Release/obj/gen'),
+    ...language,
+  ];
   return ['clang-tidy', '--quiet', UNITS.includes(file) ? asUnifiedSource(file) : file, '--', ...flags];
 }
 

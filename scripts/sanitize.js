@@ -25,7 +25,13 @@ const KINDS = {
     // Node is not instrumented, so its own synchronisation is invisible and its accesses must be too.
     options: 'ignore_noninstrumented_modules=1',
     canaries: { race: 'data race' },
-    tests: ['test/robustness/threads.test.mjs', 'test/loop/workers.test.mjs', 'test/watchers/async.test.mjs'],
+    tests: [
+      'test/robustness/threads.test.mjs',
+      'test/loop/workers.test.mjs',
+      'test/watchers/async.test.mjs',
+      'test/capi/threads.test.mjs',
+      'test/capi/libraries.test.mjs',
+    ],
   },
 };
 

@@ -10,9 +10,13 @@ const pages = ['README.md', ...fs.readdirSync(path.join(ROOT, 'docs')).map((name
   name.endsWith('.md'),
 );
 
+/** Its blocks are the files of one addon, which test/capi/headers.test.mjs builds and runs. */
+const ADDON_PAGE = 'docs/c-api.md';
+
 describe.each(pages)('%s', (page) => {
   const text = fs.readFileSync(path.join(ROOT, page), 'utf8');
-  const blocks = [...text.matchAll(/^```(\w*)\n(.*?)^```$/gms)].map((match) => ({
+  const matches = page === ADDON_PAGE ? [] : [...text.matchAll(/^```(\w*)\n(.*?)^```$/gms)];
+  const blocks = matches.map((match) => ({
     language: match[1],
     code: match[2],
     line: text.slice(0, match.index).split('\n').length,

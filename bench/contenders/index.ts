@@ -4,7 +4,7 @@ import { type Command, type Contender, Unavailable } from '../harness/types.js';
 
 const SOURCES = path.join(PACKAGE_ROOT, 'bench/contenders');
 const LIBEV = path.join(PACKAGE_ROOT, 'libev/upstream');
-const C_FLAGS = ['-O2', '-DNDEBUG', '-DEV_STANDALONE=1', '-DEV_USE_FLOOR=1', '-w', '-pthread', '-I', LIBEV];
+const C_FLAGS = ['-O2', '-DNDEBUG', '-DEV_STANDALONE=1', '-DEV_USE_FLOOR=1', '-w', '-pthread'];
 
 function memoize<Value>(make: () => Value): () => Value {
   let value: Value | undefined;
@@ -28,11 +28,11 @@ async function compile(name: string, ...args: string[]): Promise<string> {
   return output;
 }
 
-const plainLibev = memoize(() => compile('ev.o', '-c', path.join(LIBEV, 'ev.c')));
+const plainLibev = memoize(() => compile('ev.o', '-I', LIBEV, '-c', path.join(LIBEV, 'ev.c')));
 
 function cProgram(name: string): () => Promise<Command> {
   return memoize<Promise<Command>>(async () => [
-    await compile(name, path.join(SOURCES, 'c', `${name}.c`), await plainLibev(), '-lm'),
+    await compile(name, '-I', LIBEV, path.join(SOURCES, 'c', `${name}.c`), await plainLibev(), '-lm'),
   ]);
 }
 
@@ -41,6 +41,12 @@ const built = (name: string): string => path.join(PACKAGE_ROOT, 'dist/bench/cont
 function nodeProgram(name: string, ...flags: string[]): () => Promise<Command> {
   return async () => [process.execPath, '--expose-gc', ...flags, built(name)];
 }
+
+const cAddon = memoize(async (): Promise<Command> => {
+  const headers = [path.join(PACKAGE_ROOT, 'include'), path.resolve(process.execPath, '../../include/node')];
+  const flags = ['-shared', '-fPIC', ...headers.map((directory) => `-I${directory}`)];
+  return [process.execPath, built('addon'), await compile('addon.node', ...flags, path.join(SOURCES, 'c/addon.c'))];
+});
 
 function withoutRing(program: () => Promise<Command>): () => Promise<Command> {
   return async () => ['env', 'NODE_EV_IO_URING=0', ...(await program())];
@@ -94,6 +100,7 @@ export const CONTENDERS: Contender[] = [
   contender('node-onread', 'Node onread', nodeProgram('node'), 'onread'),
   contender('node-writesync', 'Node onread, writeSync', nodeProgram('node'), 'writesync'),
   contender('bun', 'Bun.listen', bunProgram('bun')),
+  contender('ev-c', 'node-ev C API', cAddon),
   contender('c', 'C libev', libev),
   contender('c-recv', 'C libev, recv and send', libev, 'recv'),
   contender('c-uring', 'C libev, io_uring batches', uring, 'batched'),

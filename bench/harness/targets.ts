@@ -35,11 +35,11 @@ export function aheadOf(what: string, peer: string, contenders = BOTH_MODES): Ta
   return { ...timesAsFast(1, what, [peer], contenders), text: `ahead of ${what}`, isMet: (figure) => figure > 1 };
 }
 
-export function closeToC(factor: number): Target {
+export function closeToC(factor: number, contenders = BOTH_MODES): Target {
   return {
     text: `within ${factor}x of C`,
     unit: 'x',
-    contenders: BOTH_MODES,
+    contenders,
     figure: (figures, contender) => speedUp(figures, 'c', [contender]),
     isMet: (figure) => figure <= factor,
   };

@@ -39,6 +39,7 @@ CWatchers::CWatchers(Loop& loop, Napi::Object services)
 
 // As in libev, the watchers are left as they are: their memory may be gone.
 CWatchers::~CWatchers() {
+  shared()[layout::ALIVE_COUNT] -= static_cast<int>(references_ > 0);
   for (Port* port = ports_; port != nullptr; port = port->sibling()) port->close();
 }
 
