@@ -14,7 +14,9 @@ export function project(test) {
     { find: /^node-ev$/, replacement: built('index') },
     { find: /^node-ev\/(\w+)$/, replacement: built('$1') },
   ];
-  const common = { pool: 'forks', testTimeout: 60_000, server: { deps: { external: [/\/dist\//] } } };
+  // A sanitizer's larger frames would fill V8's stack before the limit on nested runs is reached.
+  const execArgv = process.env.NODE_EV_SANITIZER ? ['--stack-size=2000'] : [];
+  const common = { pool: 'forks', execArgv, testTimeout: 60_000, server: { deps: { external: [/\/dist\//] } } };
   return { resolve: { alias }, test: { ...common, ...test } };
 }
 

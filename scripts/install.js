@@ -1,7 +1,6 @@
 // npm's install step: keeps the prebuilt addon if it loads, and otherwise compiles one.
 const { spawnSync } = require('node:child_process');
 const { existsSync } = require('node:fs');
-const path = require('node:path');
 
 const platform = `${process.platform}-${process.arch}`;
 const isVerbose = ['verbose', 'silly'].includes(process.env.npm_config_loglevel);
@@ -44,17 +43,8 @@ function fetchLibev() {
   if (hasFailed) fail(log);
 }
 
-/** Most installations of Node have its headers, which node-gyp would download all the same. */
-function useLocalHeaders() {
-  const prefix = path.resolve(process.execPath, '../..');
-  const isChosen = ['nodedir', 'target', 'tarball', 'dist_url', 'disturl'].some(
-    (name) => process.env[`npm_config_${name}`],
-  );
-  if (!isChosen && existsSync(path.join(prefix, 'include/node/common.gypi'))) process.env.npm_config_nodedir = prefix;
-}
-
 function compile() {
-  useLocalHeaders();
+  require('./local-headers.js');
   process.env.npm_config_build_from_source = 'true';
   // node-gyp would compile one file at a time.
   process.env.JOBS ??= 'max';

@@ -3,6 +3,7 @@
 const { execFileSync, spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
+require('./local-headers.js');
 
 const ROOT = path.join(__dirname, '..');
 const CC = process.env.CC ?? 'cc';
@@ -16,8 +17,11 @@ const KINDS = {
     // Node does not free everything at exit; test/robustness/leaks.test.mjs looks for leaks instead.
     options: 'detect_leaks=0:allocator_may_return_null=1:quarantine_size_mb=32:malloc_context_size=8',
     canaries: { heap: 'heap-use-after-free', integer: 'signed integer overflow' },
-    // The benchmark's tests mostly run other contenders, and the rest are about files, compilers and docs.
-    tests: ['test/bench/**', 'test/install/**', 'test/{docs,vendor}.test.mjs'].map((pattern) => `--exclude=${pattern}`),
+    // The first two mostly run other programs, of which PostgreSQL deadlocks on the preloaded runtime.
+    // The rest are about files, compilers and docs.
+    tests: ['test/bench/**', 'test/register/software*', 'test/install/**', 'test/{docs,vendor}.test.mjs'].map(
+      (pattern) => `--exclude=${pattern}`,
+    ),
   },
   thread: {
     flags: '-fsanitize=thread -Wno-tsan',
@@ -25,13 +29,9 @@ const KINDS = {
     // Node is not instrumented, so its own synchronisation is invisible and its accesses must be too.
     options: 'ignore_noninstrumented_modules=1',
     canaries: { race: 'data race' },
-    tests: [
-      'test/robustness/threads.test.mjs',
-      'test/loop/workers.test.mjs',
-      'test/watchers/async.test.mjs',
-      'test/capi/threads.test.mjs',
-      'test/capi/libraries.test.mjs',
-    ],
+    tests: ['robustness/threads', 'loop/workers', 'watchers/async', 'capi/threads', 'capi/libraries'].map(
+      (name) => `test/${name}.test.mjs`,
+    ),
   },
 };
 
@@ -49,8 +49,6 @@ function build(directory, flags) {
     '--jobs=max',
     '--loglevel=error',
   ];
-  const nodeDirectory = path.resolve(process.execPath, '../..');
-  if (fs.existsSync(path.join(nodeDirectory, 'include/node/node_api.h'))) gyp.push(`--nodedir=${nodeDirectory}`);
   const env = { ...process.env, CFLAGS: compile, CXXFLAGS: compile, LDFLAGS: flags, MAKEFLAGS: '-s' };
   execFileSync(process.execPath, gyp, { cwd: directory, env, stdio: 'inherit' });
   const canary = ['-shared', '-fPIC', '-g', ...flags.split(' '), path.join(__dirname, 'sanitize-canary.c')];

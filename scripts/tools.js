@@ -1,5 +1,5 @@
 // The large programs of tools.json, which only a release or a comparison needs, and so are no devDependencies.
-// Each is installed into .tools/ on first use. Run with a tool's name, this prints the path of its program.
+// Each is installed into .tools/ on first use. Run with names of tools, this prints their paths.
 const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
@@ -46,4 +46,4 @@ const zig = () => process.env.ZIG ?? tool('zig');
 
 module.exports = { tool, zig };
 
-if (require.main === module) console.log(tool(process.argv[2]));
+if (require.main === module) for (const name of process.argv.slice(2)) console.log(tool(name));

@@ -27,10 +27,10 @@ test('it holds nothing that a user has no need of', () => {
     /^(package\.json|binding\.gyp|README\.md|LICENSE|NOTICE)$/,
     /^dist\/(?!examples\/).*\.(js|d\.ts|stamp)$/,
     /^(docs\/[\w-]+\.(md|svg)|examples\/[\w-]+\.ts)$/,
-    /^(libev|native)\/.*\.(c|cc|h|gyp|gypi|map)$/,
+    /^(include|libev|native)\/.*\.(c|cc|h|gyp|gypi|map)$/,
     /^libev\/(pin\.json|vendor\.js|upstream\/LICENSE)$/,
     /^prebuilds\/.*\.node$/,
-    /^(scripts\/(install|layout-header)\.js|src\/binding\/layout\.ts)$/,
+    /^(scripts\/(install|layout-header|local-headers)\.js|src\/binding\/layout\.ts)$/,
     /^bench\/.*\.(c|h|pl)$/,
   ];
   expect(contents.filter((file) => !needed.some((pattern) => pattern.test(file)))).toEqual([]);

@@ -19,7 +19,7 @@ async function echoNoise({ ev, net, report, input: { face, backends, clients, si
   };
 
   function serve(open, fd) {
-    net.setOption?.(fd, 'TCP_NODELAY', 1);
+    net.setOption(fd, 'TCP_NODELAY', 1);
     const onData = (bytes) => {
       const hasRoom = socket.write(Buffer.from(bytes));
       if (hasRoom && below(20) > 0) return;

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { isolated } from '../support/isolated.mjs';
-import { IS_FUZZING } from './support.mjs';
+import { IS_FUZZING, SANITIZER } from './support.mjs';
 
 test.each(['run', 'invokePending', 'run on two loops'])('runaway nesting of %s is refused at 256', async (how) => {
   const reports = await isolated(
@@ -26,7 +26,8 @@ test.each(['run', 'invokePending', 'run on two loops'])('runaway nesting of %s i
         }
       }
     },
-    { input: how },
+    // A sanitizer's frames are larger.
+    { input: how, nodeArgs: SANITIZER ? ['--stack-size=2000'] : [] },
   );
   expect(reports).toEqual(Array(2).fill(['RangeError', 'ERR_EV_LIMIT', 256, 0, 0]));
 });
