@@ -94,6 +94,7 @@ bool Engine::serve(Item& item) {
       addRow(socket, layout::ROW_DATA, base + item.start, length);
       item.start += length;
     }
+    if (!isStale) --socket.queuedBuffers;
     givenBuffers_.push_back(item.buffer);
     return true;
   }
@@ -107,8 +108,8 @@ bool Engine::serve(Item& item) {
 
 bool Engine::serveReady(Socket& socket) {
   const int events = socket.readyEvents;
-  // What a receive has got would be overtaken.
-  const bool reads = (events & EV_READ) != 0 && socket.wantsInput() && socket.receive == Receive::kNone;
+  // If it may not, libev finds it ready again.
+  const bool reads = (events & EV_READ) != 0 && socket.mayReadPlainly();
   if (reads && plainInputUsed_ + socket.readSize > kPlainInputBytes) return false;
   socket.readyEvents = 0;
   if ((events & kLost) != 0) {
@@ -135,7 +136,7 @@ bool Engine::serveReady(Socket& socket) {
 }
 
 int Engine::readInto(Socket& socket, char* data, size_t size) {
-  if (!socket.wantsInput() || socket.receive != Receive::kNone) return 0;
+  if (!socket.mayReadPlainly()) return 0;
   const int result = socket.stream.read(data, size);
   if (result > 0) {
     noteRead(socket, result);
@@ -176,6 +177,7 @@ std::string Engine::withdraw(Socket& socket, int nextRow, bool takesUnread) {
   voidRows(socket, nextRow, true);
   ++socket.generation;
   socket.readyEvents = 0;
+  socket.queuedBuffers = 0;
   if (!takesUnread || socket.writeError == EBADF) return bytes;
 
   // Bounded, as a peer that no longer reads may still be writing. One byte more finds the end.

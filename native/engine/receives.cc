@@ -139,6 +139,7 @@ void Engine::onReceived(Socket& socket, const Ring::Completion& completion) {
     filledBuffers_[completion.buffer] = true;
     shared_.time(layout::BYTES_READ) += result;
     enqueue(socket, Item::kReceived, completion.buffer, result);
+    ++socket.queuedBuffers;
     // It has much to say. Plain reads are larger, and leave the buffers to the others.
     const bool isLarge = result == Ring::kBufferBytes;
     if (isLarge) socket.prefersRing = false;

@@ -26,6 +26,8 @@ struct Socket {
   uint32_t readSize = 0;
   // During a flush, its place among the sends plus one.
   uint16_t send = 0;
+  // How many buffers of its input wait in the engine's queue.
+  uint16_t queuedBuffers = 0;
   // One of the INPUT_ values, or a negated errno.
   int16_t input = layout::INPUT_OPEN;
   int16_t writeError = 0;
@@ -50,6 +52,8 @@ struct Socket {
   bool mayUseRing() const { return has(layout::SOCKET_RING_AT_ONCE | layout::SOCKET_RING_IF_BUSY); }
   void keepOffRing() { options &= ~(layout::SOCKET_RING_AT_ONCE | layout::SOCKET_RING_IF_BUSY); }
   bool wantsInput() const { return isReading && input == layout::INPUT_OPEN; }
+  // A plain read must not overtake what a receive has got, or may yet get.
+  bool mayReadPlainly() const { return wantsInput() && receive == Receive::kNone && queuedBuffers == 0; }
 };
 
 }  // namespace nev

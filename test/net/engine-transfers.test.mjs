@@ -1,7 +1,10 @@
+import { randomBytes } from 'node:crypto';
+import ev from 'node-ev';
+import net from 'node-ev/net';
 import { expect, test } from 'vitest';
 import { isolated } from '../support/isolated.mjs';
 import { BACKENDS } from '../support/resources.mjs';
-import { FACES } from './engine-support.mjs';
+import { FACES, newConnection, newFace, readNow } from './engine-support.mjs';
 
 /**
  * Clients of Node's own send noise over TCP, in pieces of `sizes`, to a face that echoes it and now and then pauses.
@@ -83,4 +86,25 @@ test.each(FACES)('%s: so do small and large ones in turn', async (face) => {
 
 test('and while streams move on and off the ring, as they do by default', async () => {
   await expectWhole({ face: 'Handle with autocork', ...MIXED }, { NODE_EV_IO_URING: '' });
+});
+
+test.each(FACES)('%s: input keeps its order when it floods the ring while a backlog moves', (face) => {
+  const { loop, open } = newFace(face);
+  const connections = Array.from({ length: 8 }, () => {
+    const { fd, peer } = newConnection();
+    const chunks = [];
+    open(fd, { onData: (bytes) => chunks.push(Buffer.from(bytes)) }).write(Buffer.alloc(1 << 20));
+    return { peer, sent: randomBytes(100_000), received: () => Buffer.concat(chunks) };
+  });
+  loop.run(ev.RUN_NOWAIT);
+
+  // The sockets are queued as writable, and their input comes before they are served.
+  for (const { peer } of connections) readNow(peer);
+  const flood = (watcher) => {
+    watcher.stop();
+    for (const { peer, sent } of connections) expect(net.write(peer, sent)).toBe(sent.length);
+  };
+  loop.check(flood, { priority: ev.MAXPRI });
+  while (connections.some(({ sent, received }) => received().length < sent.length)) loop.run(ev.RUN_ONCE);
+  expect(connections.map(({ sent, received }) => received().equals(sent))).toEqual(Array(8).fill(true));
 });
