@@ -47,7 +47,7 @@ Port& CWatchers::portFor(napi_env env) {
   for (Port* port = ports_; port != nullptr; port = port->sibling()) {
     if (port->env == env) return *port;
   }
-  if (ports_->env != nullptr) ports_ = &Port::open(*this, ports_);
+  if (ports_ == nullptr || ports_->env != nullptr) ports_ = &Port::open(*this, ports_);
   ports_->env = env;
   return *ports_;
 }

@@ -51,7 +51,9 @@ class SharedMemory {
   // Makes `buffer` the next table of records.
   void reserve(Napi::ArrayBuffer buffer) {
     auto* records = static_cast<Record*>(buffer.Data());
-    reserved_ = Table{std::make_unique<BufferReference>(Napi::Persistent(buffer)), records, capacityOf(buffer)};
+    const uint32_t capacity = capacityOf(buffer);
+    auto reference = std::make_unique<BufferReference>(Napi::Persistent(buffer));
+    reserved_ = Table{std::move(reference), records, capacity};
   }
   static uint32_t capacityOf(Napi::ArrayBuffer buffer) { return buffer.ByteLength() / sizeof(Record); }
   void useReserved() {

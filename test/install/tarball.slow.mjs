@@ -26,7 +26,7 @@ test('it holds nothing that a user has no need of', () => {
   const needed = [
     /^(package\.json|binding\.gyp|README\.md|LICENSE|NOTICE)$/,
     /^dist\/(?!examples\/).*\.(js|d\.ts|stamp)$/,
-    /^(docs\/[\w-]+\.(md|svg)|examples\/[\w-]+\.ts)$/,
+    /^(docs\/[\w-]+\.(md|svg)|examples\/([\w-]+\.ts|redis-addon\/[\w.]+))$/,
     /^(include|libev|native)\/.*\.(c|cc|h|gyp|gypi|map)$/,
     /^libev\/(pin\.json|vendor\.js|upstream\/LICENSE)$/,
     /^prebuilds\/.*\.node$/,

@@ -4,6 +4,7 @@ import net from 'node-ev/net';
 import { expect, test } from 'vitest';
 import { isolated } from '../support/isolated.mjs';
 import { BACKENDS } from '../support/resources.mjs';
+import { expectWholeCrowd } from '../support/socket-scripts.mjs';
 import { FACES, newConnection, newFace, readNow } from './engine-support.mjs';
 
 /**
@@ -107,4 +108,8 @@ test.each(FACES)('%s: input keeps its order when it floods the ring while a back
   loop.check(flood, { priority: ev.MAXPRI });
   while (connections.some(({ sent, received }) => received().length < sent.length)) loop.run(ev.RUN_ONCE);
   expect(connections.map(({ sent, received }) => received().equals(sent))).toEqual(Array(8).fill(true));
+});
+
+test.each(FACES)('%s: a crowd that talks both ways at once gets every byte', { timeout: 3_000_000 }, async (face) => {
+  await expectWholeCrowd(face);
 });

@@ -1,6 +1,6 @@
 // The random scripts of test/net, on Node's sockets with the flag and without.
 import { describe, expect, test } from 'vitest';
-import { expectNoLoss, playScripts } from '../support/socket-scripts.mjs';
+import { expectNoLoss, expectWholeCrowd, playScripts } from '../support/socket-scripts.mjs';
 import { hasTool, newCertificate } from '../support/streams.mjs';
 import { FLAG } from './support.mjs';
 
@@ -14,4 +14,10 @@ describe.skipIf(!hasTool('openssl', 'version'))('never less than without the fla
       expect(result.subject.received, message).toBeGreaterThanOrEqual(nodes[index].subject.received);
     }
   });
+});
+
+test('a crowd that talks both ways at once gets every byte, also when given back', { timeout: 3_000_000 }, async () => {
+  await Promise.all(
+    [{}, { NODE_EV_IO_URING: '' }].map((env) => expectWholeCrowd('net.Socket', { nodeArgs: FLAG, env })),
+  );
 });

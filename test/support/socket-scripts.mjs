@@ -67,3 +67,11 @@ export function expectNoLoss({ script, subject, peer }) {
   expect([subject.received, peer.received, subject.hasFailed], message).toEqual([peer.sent, subject.sent, false]);
   if (script.ending === 'end') expect([subject.hasEnded, peer.hasEnded], message).toEqual([true, true]);
 }
+
+/** Demands that every connection of programs/crowd.cjs ends whole. `kind` is a face of the engine, or 'net.Socket'. */
+export async function expectWholeCrowd(kind, { nodeArgs = [], env } = {}) {
+  const total = COUNT * 25;
+  const args = [...nodeArgs, path.join(ROOT, 'test/net/programs/crowd.cjs'), kind, `${SEED}`, `${total}`];
+  const { code, stdout, stderr } = await launch(process.execPath, args, { env, timeout: total * 50 }).finished;
+  expect({ code, stdout, stderr }).toEqual({ code: 0, stdout: `${total}\n`, stderr: '' });
+}
