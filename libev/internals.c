@@ -8,6 +8,7 @@
 
 #include <ev.c> /* NOLINT(bugprone-suspicious-include): this is how libev is embedded */
 
+#undef epoll_wait
 #undef fcntl
 #undef poll
 
@@ -315,6 +316,17 @@ void evx_fd_let_go(struct ev_loop* loop, int fd) {
   }
 #endif
 }
+
+#ifdef __linux__
+/* No backend uses `eflags`. */
+static int evx_epoll_wait(struct ev_loop* loop, int epoll, struct epoll_event* events, int capacity, int timeout) {
+  const int count = epoll_wait(epoll, events, capacity, timeout);
+  for (int i = 0; i < count; ++i) anfds[(uint32_t)events[i].data.u64].eflags = (events[i].events & EPOLLHUP) != 0;
+  return count;
+}
+#endif
+
+bool evx_fd_has_hung_up(struct ev_loop* loop, int fd) { return fd >= 0 && fd < anfdmax && anfds[fd].eflags; }
 
 int evx_fd_limit(struct ev_loop* loop) { return anfdmax; }
 

@@ -152,6 +152,8 @@ class Engine : public EngineHooks {
   void closeRing();
   void considerRing(Socket& socket, int count);
   bool wantsReceive(const Socket& socket) const;
+  // Call when libev finds a socket readable whose receive stands.
+  void expectReceive(Socket& socket);
   void markChanged(Socket& socket);
   void queueChanges();
   void sendThroughRing();

@@ -14,8 +14,12 @@ constexpr int kLost = 0x40;
 void Engine::onEvent(ev_watcher* watcher, int revents) {
   if (watcher != reinterpret_cast<ev_watcher*>(&herald_)) {
     Socket& socket = *reinterpret_cast<Socket*>(watcher);
-    const int events = socket.receive == Receive::kStanding ? revents & ~EV_READ : revents;
-    if (events != 0) markReady(socket, events);
+    socket.hasHungUp |= evx_fd_has_hung_up(loop_.ev(), socket.io.fd);
+    if (socket.receive == Receive::kStanding && (revents & EV_READ) != 0) {
+      revents &= ~EV_READ;
+      expectReceive(socket);
+    }
+    if (revents != 0) markReady(socket, revents);
   }
   isRoundDue_ = true;
   requestFill();
@@ -155,6 +159,7 @@ void Engine::noteRead(Socket& socket, int count) {
 }
 
 void Engine::endInput(Socket& socket, int result) {
+  socket.hasHungUp |= result < 0;
   socket.input = result == 0 ? layout::INPUT_ENDED : result;
   enqueue(socket, Item::kInputOver);
   update(socket);

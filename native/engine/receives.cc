@@ -9,6 +9,7 @@ constexpr int kReadsBeforeReceive = 4;
 constexpr uint32_t kReadsBeforeRing = 256;
 // One call of the kernel finishes only some twenty receives.
 constexpr int kMostCallsInARow = 32;
+constexpr int kMostUnansweredPolls = 4;
 
 }  // namespace
 
@@ -76,6 +77,14 @@ bool Engine::wantsReceive(const Socket& socket) const {
   return socket.prefersRing && socket.wantsInput() && !waitsForRead;
 }
 
+// On some kernels a receive misses the end of a Unix socket that comes right behind input. A plain read finds it.
+void Engine::expectReceive(Socket& socket) {
+  if (++socket.unansweredPolls < kMostUnansweredPolls) return;
+  socket.unansweredPolls = 0;
+  socket.prefersRing = false;
+  update(socket);
+}
+
 void Engine::markChanged(Socket& socket) {
   if (!std::exchange(socket.isChanged, true)) insideLibev([&] { changed_.push_back(socket.id); });
   loop_.touch();
@@ -134,6 +143,7 @@ void Engine::complete(const Ring::Completion& completion) {
 
 void Engine::onReceived(Socket& socket, const Ring::Completion& completion) {
   const int result = completion.result;
+  socket.unansweredPolls = 0;
   if (completion.isLast) socket.receive = Receive::kNone;
   if (result > 0) {
     filledBuffers_[completion.buffer] = true;

@@ -37,6 +37,8 @@ struct Socket {
   uint8_t smallReads = 0;
   // The events for which it waits in the engine's queue.
   uint8_t readyEvents = 0;
+  // How often in a row libev has found it readable, and its receive has got nothing.
+  uint8_t unansweredPolls = 0;
   Receive receive = Receive::kNone;
   bool isReading = false;
   bool isReferenced = true;
@@ -47,6 +49,8 @@ struct Socket {
   bool isBulk = false;
   bool isChanged = false;
   bool isNoticed = false;
+  // The connection is known to be over in both directions, though input may be left.
+  bool hasHungUp = false;
 
   bool has(int option) const { return (options & option) != 0; }
   bool mayUseRing() const { return has(layout::SOCKET_RING_AT_ONCE | layout::SOCKET_RING_IF_BUSY); }

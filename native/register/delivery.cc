@@ -74,6 +74,18 @@ void NodeSockets::serveRow(const Entry& row) {
   }
 }
 
+void NodeSockets::deliverData(uint32_t id, int count, const uv_buf_t& buffer) {
+  const LibuvStream stream = guests_[id].stream;
+  const bool hasHungUp = socket(id).hasHungUp;
+  isServingHungUp_ = hasHungUp;
+  stream.deliver(count, buffer);
+  isServingHungUp_ = false;
+  Guest& reader = guests_[id];
+  if (count == 0 || !(reader.stream == stream)) return;
+  const bool wasPartial = count < static_cast<int>(kReadBytes);
+  reader.endsQuietly = hasHungUp && wasPartial && reader.takesInput() && LibuvStream::takesFailureForEnd();
+}
+
 // `data` may be the start of the kept input.
 void NodeSockets::giveBytes(uint32_t id, const char* data, size_t size) {
   const LibuvStream stream = guests_[id].stream;
@@ -92,7 +104,7 @@ void NodeSockets::giveBytes(uint32_t id, const char* data, size_t size) {
     kept.assign(data + count, size - count);
     resumed_.push_back(id);
   }
-  stream.deliver(static_cast<ssize_t>(count), buffer);
+  deliverData(id, static_cast<int>(count), buffer);
 }
 
 // The ring has cut up what libuv would have read as one chunk, and programs count on that more than they should.
@@ -116,7 +128,7 @@ void NodeSockets::readLarge(uint32_t id) {
     const uv_buf_t buffer = stream.allocate(kReadBytes);
     if (buffer.base == nullptr || buffer.len == 0) return stream.deliver(UV_ENOBUFS, buffer);
     const int count = readInto(socket(id), buffer.base, buffer.len);
-    stream.deliver(count, buffer);
+    deliverData(id, count, buffer);
     if (static_cast<size_t>(count) < buffer.len) return;
   }
 }
@@ -132,7 +144,7 @@ bool NodeSockets::giveKept(uint32_t id) {
       continue;
     }
     // libuv too stops reading at the end, and reports it again if it is started again.
-    const int state = socket(id).input;
+    const int state = reader.endsQuietly ? layout::INPUT_ENDED : socket(id).input;
     reader.isOver = !reader.isReturned;
     setWantsInput(id, false);
     stream.deliver(state == layout::INPUT_ENDED ? UV_EOF : state, {});

@@ -24,6 +24,7 @@ int adoptSocket(Loop& loop, int fd, int options, bool isReading) {
 void releaseSocket(Loop& loop, uint32_t id) { nodeSocketsOf(loop).release(id); }
 void setWantsInput(Loop& loop, uint32_t id, bool on) { nodeSocketsOf(loop).setWantsInput(id, on); }
 bool returnInput(Loop& loop, uint32_t id) { return nodeSocketsOf(loop).returnInput(id); }
+bool rescueInput(Loop& loop, uint32_t id) { return nodeSocketsOf(loop).rescueInput(id); }
 int returnOutput(Loop& loop, uint32_t id, Napi::Function onDone) {
   return nodeSocketsOf(loop).returnOutput(id, onDone);
 }
@@ -50,6 +51,7 @@ void exportNodeSockets(Exports& exports) {
   exports.add<releaseSocket>("releaseSocket");
   exports.add<setWantsInput>("setWantsInput");
   exports.add<returnInput>("returnInput");
+  exports.add<rescueInput>("rescueInput");
   exports.add<returnOutput>("returnOutput");
   exports.add<hasRoom>("hasRoom");
   exports.add<settleWrites>("settleWrites");

@@ -40,6 +40,11 @@ bool LibuvStream::isLayoutKnown() {
          uv_req_size(UV_WRITE) == sizeof(uv_write_t);
 }
 
+bool LibuvStream::takesFailureForEnd() {
+  constexpr unsigned kVersion1_52 = 0x013400;
+  return uv_version() < kVersion1_52;
+}
+
 LibuvStream LibuvStream::takeOver(uv_loop_t* nodeLoop, int fd) {
   // `uv_walk` would find it too, but visits every handle of the process.
   if (fd <= STDERR_FILENO || static_cast<unsigned>(fd) >= nodeLoop->nwatchers) return {};

@@ -15,6 +15,8 @@ class LibuvStream {
  public:
   // Whether the running libuv has the structs that the addon was compiled for.
   static bool isLayoutKnown();
+  // Whether it reports a failure as the end of the input, if that has come together with the last bytes.
+  static bool takesFailureForEnd();
   // Ends libuv's reading of `fd`, which Node has just started. Empty if the stream is better left to libuv.
   static LibuvStream takeOver(uv_loop_t* nodeLoop, int fd);
 

@@ -66,6 +66,20 @@ bool NodeSockets::returnInput(uint32_t id) {
   return leaving.hasInput();
 }
 
+bool NodeSockets::rescueInput(uint32_t id) {
+  Guest& reader = guest(id);
+  Socket& failed = socket(id);
+  reader.kept += withdraw(failed, nextRow_, true);
+  // The kernel tells of a reset once, and the write got there first.
+  if (failed.input == layout::INPUT_ENDED && failed.writeError == ECONNRESET) failed.input = -ECONNRESET;
+  failed.hasHungUp = true;
+  reader.isOver = failed.input != layout::INPUT_OPEN;
+  setReading(failed, reader.wantsInput);
+  resumed_.push_back(id);
+  loop().touch();
+  return !reader.kept.empty();
+}
+
 int NodeSockets::returnOutput(uint32_t id, Napi::Function onDone) {
   const auto driver = std::make_shared<Driver>(onDone);
   Environment& environment = environment_;

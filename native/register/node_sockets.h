@@ -23,6 +23,8 @@ class NodeSockets final : public Engine {
   void setWantsInput(uint32_t id, bool wantsInput);
   // libuv reads the socket from now on. Returns whether input that was read here has yet to reach Node.
   bool returnInput(uint32_t id);
+  // After a failed write, takes all input that has arrived. Returns whether any has yet to reach Node.
+  bool rescueInput(uint32_t id);
   // Moves the backlog to libuv's queue. Returns 0 if `onDone(status)` is to be called, or a negated errno.
   int returnOutput(uint32_t id, Napi::Function onDone);
 
@@ -50,6 +52,8 @@ class NodeSockets final : public Engine {
     // The end of the input, or a failure, comes after `kept`.
     bool isOver = false;
     bool isReturned = false;
+    // libuv would report the end of the input in place of its failure.
+    bool endsQuietly = false;
 
     bool hasInput() const { return !kept.empty() || isOver; }
     bool takesInput() const { return isReturned ? stream.isReadByLibuv() : wantsInput; }
@@ -68,6 +72,7 @@ class NodeSockets final : public Engine {
   // delivery.cc
   void serveRound();
   void serveRow(const Entry& row);
+  void deliverData(uint32_t id, int count, const uv_buf_t& buffer);
   void giveBytes(uint32_t id, const char* data, size_t size);
   void giveWhole(uint32_t id);
   void readLarge(uint32_t id);
@@ -84,6 +89,7 @@ class NodeSockets final : public Engine {
   std::vector<uint32_t> returned_;
   int nextRow_ = 0;
   bool isServing_ = false;
+  bool isServingHungUp_ = false;
   bool hasEnded_ = false;
 
   // A burst is the writes from one flush to the next.

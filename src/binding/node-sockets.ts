@@ -8,6 +8,7 @@ interface NodeSocketsAddon {
   releaseSocket(loop: LoopId, id: number): void;
   setWantsInput(loop: LoopId, id: number, on: boolean): void;
   returnInput(loop: LoopId, id: number): boolean;
+  rescueInput(loop: LoopId, id: number): boolean;
   returnOutput(loop: LoopId, id: number, onDone: (status: number) => void): number;
   hasRoom(loop: LoopId, id: number): boolean;
   mayDefer(): boolean;

@@ -1,8 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
+import { setTimeout } from 'node:timers';
 import { getSystemErrorName } from 'node:util';
 import { engineAddon, type OutputState } from '../binding/engine-link.js';
 import { NO_SOCKET } from '../binding/layout.js';
 import { nodeSocketsAddon } from '../binding/node-sockets.js';
+import { PATIENCE_SECONDS } from '../net/patience.js';
 import { ownerOf, type Request, type StreamHandle } from './internals.js';
 import type * as lingering from './lingering.js';
 import type { SocketLoop, Writer } from './socket-loop.js';
@@ -51,7 +53,7 @@ export class AdoptedSocket implements Writer {
   private readonly handle: StreamHandle;
   private readonly fd: number;
   private waiting: Waiting[] | null = null;
-  /** Whether Node has been told that a write failed. */
+  /** Whether Node has been told that a write failed, or will learn it by reading. */
   private hasFailed = false;
 
   constructor(loop: SocketLoop, id: number, handle: StreamHandle, fd: number) {
@@ -62,8 +64,9 @@ export class AdoptedSocket implements Writer {
     loop.enrol(id, this);
   }
 
-  get isWaiting(): boolean {
-    return this.waiting !== null;
+  /** Whether a write would go to the kernel, and neither behind one that waits nor into a failure. */
+  get isClear(): boolean {
+    return this.waiting === null && !this.hasFailed;
   }
 
   get backlog(): number {
@@ -113,9 +116,8 @@ export class AdoptedSocket implements Writer {
   private finishWaiting(status: number): void {
     const isUnheard = status < 0 && !this.hasFailed && !this.waiting?.some(({ start }) => start === undefined);
     this.hasFailed ||= status < 0;
-    const owner = isUnheard ? ownerOf(this.handle) : undefined;
     // Closing cancels a shutdown that waits.
-    if (typeof owner?.destroy === 'function' && !owner.destroyed) return void owner.destroy(writeError(status));
+    if (isUnheard && !this.leaveFailureToReader(status) && this.destroyOwner(status)) return;
 
     const all = this.waiting ?? [];
     this.waiting = null;
@@ -128,6 +130,24 @@ export class AdoptedSocket implements Writer {
       const result = waiting.context.runInAsyncScope(waiting.start);
       if (result !== 0) complete(waiting, result);
     }
+  }
+
+  /**
+   * Had a deferred write gone out at once, it might have been in time, and Node would have read on. So input that has
+   * arrived is delivered, and its end tells of the failure. Returns whether there is any.
+   */
+  private leaveFailureToReader(status: number): boolean {
+    const hasInput = () => this.reads && nodeSocketsAddon.rescueInput(this.loop.id, this.id);
+    if (!hasInput()) return false;
+    setTimeout(() => hasInput() && this.destroyOwner(status), PATIENCE_SECONDS * 1000).unref();
+    return true;
+  }
+
+  private destroyOwner(status: number): boolean {
+    const owner = ownerOf(this.handle);
+    if (typeof owner?.destroy !== 'function' || owner.destroyed) return false;
+    owner.destroy(writeError(status));
+    return true;
   }
 
   /**

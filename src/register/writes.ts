@@ -76,7 +76,7 @@ export class WritingSocket extends AdoptedSocket {
   }
 
   private mayDefer(size: number): boolean {
-    if (!isCoalescing || size >= SURE_BYTES || exitState._exiting || this.isWaiting) return false;
+    if (!isCoalescing || size >= SURE_BYTES || exitState._exiting || !this.isClear) return false;
     if (!nodeSocketsAddon.mayDefer()) return false;
     const { id, link } = this.loop;
     if (link.hasWriteTrouble && engineAddon.outputState(id, this.id) !== 0) return false;

@@ -3,6 +3,7 @@ import ev from 'node-ev';
 import net from 'node-ev/net';
 import { expect, test } from 'vitest';
 import { isolated } from '../support/isolated.mjs';
+import { preloading } from '../support/preload.mjs';
 import { BACKENDS } from '../support/resources.mjs';
 import { expectWholeCrowd } from '../support/socket-scripts.mjs';
 import { FACES, newConnection, newFace, readNow } from './engine-support.mjs';
@@ -112,4 +113,26 @@ test.each(FACES)('%s: input keeps its order when it floods the ring while a back
 
 test.each(FACES)('%s: a crowd that talks both ways at once gets every byte', { timeout: 3_000_000 }, async (face) => {
   await expectWholeCrowd(face);
+});
+
+test('what a receive of the ring misses, as on some kernels, a plain read finds', async (context) => {
+  const [{ hasRing, lengths, iterations }] = await isolated(
+    ({ ev, net, report }) => {
+      const [fd, peer] = net.socketpair();
+      const batch = new net.Batch();
+      const lengths = [];
+      batch.add(fd, { onData: (_bytes, _offset, length) => lengths.push(length) });
+      ev.run(ev.RUN_NOWAIT);
+      net.write(peer, Buffer.from('abc'));
+      net.close(peer);
+      let iterations = 0;
+      for (; lengths.length < 2 && iterations < 100; iterations++) ev.run(ev.RUN_ONCE);
+      report({ hasRing: batch.ioUring, lengths, iterations });
+      batch.close();
+    },
+    { env: preloading('deaf-receive', context) },
+  );
+  context.skip(!hasRing, 'there is no ring');
+  expect(lengths).toEqual([3, 0]);
+  expect(iterations, 'the receive was deaf').toBeGreaterThan(2);
 });

@@ -137,6 +137,8 @@ const ENDINGS = {
   },
   'write after reset': (state) => ENDINGS.reset(state, () => state.subject.write(100)),
   async destroy({ subject, peer, gate }) {
+    // Closing with session tickets unread would be a reset. This byte comes behind them.
+    if (transport !== 'plain') peer.write(1);
     gate.isPaused = false;
     await until(() => subject.result.received === peer.sent && subject.unfinished === 0);
     subject.socket.destroy();

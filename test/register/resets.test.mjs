@@ -1,0 +1,82 @@
+// A reset that comes right behind input, or right behind a write that waits.
+import { expect, test } from 'vitest';
+import { newDirectory } from '../support/resources.mjs';
+import { likeNode, run } from './support.mjs';
+
+test('input ahead of a reset arrives, and ends as this version of Node has it end', async () => {
+  const outcomes = await likeNode(async ({ connect, nextTurn, report, times }) => {
+    for (const size of [5, 3000, 50_000]) {
+      for (const writes of [0, 3]) {
+        const [near, far] = await connect({ allowHalfOpen: false });
+        const outcome = { missing: size };
+        near.on('data', ({ length }) => (outcome.missing -= length));
+        near.on('error', ({ message }) => Object.assign(outcome, { message }));
+        await nextTurn();
+        times(writes, () => near.write('x'));
+        far.write(Buffer.alloc(size));
+        far.resetAndDestroy();
+        await new Promise((resolve) => near.on('close', resolve));
+        report(outcome);
+      }
+    }
+  });
+  expect(outcomes.map(({ missing }) => missing)).toEqual(Array(6).fill(0));
+});
+
+test('so does the answer of a Unix socket that closes with input unread', async () => {
+  const main = async ({ connect, input, nextTurn, report, times }) => {
+    const [near, far] = await connect({ path: input, allowHalfOpen: false });
+    const seen = [];
+    near.on('data', (bytes) => seen.push(`${bytes}`)).on('error', ({ code }) => seen.push(code));
+    await nextTurn();
+    times(3, () => near.write('x'));
+    far.write('no');
+    far.destroy();
+    await new Promise((resolve) => near.on('close', resolve));
+    report(seen[0]);
+  };
+  expect(await run(main, { input: `${newDirectory()}/socket` })).toEqual(['no']);
+});
+
+test('a reset after the input was read is an error, and so is answering one that came with it', async () => {
+  const seen = await likeNode(async ({ connect, once, report, times }) => {
+    const [reader, first] = await connect();
+    first.write('x');
+    await once(reader, 'data');
+    first.resetAndDestroy();
+    report((await once(reader, 'error'))[0].message);
+
+    const [busy] = await connect();
+    const [writer, second] = await connect();
+    writer.on('data', () => {
+      times(3, () => busy.write('x'));
+      writer.write('answer', (error) => report(error?.syscall));
+    });
+    second.write('x');
+    second.resetAndDestroy();
+    await once(writer, 'error');
+    process.exit();
+  });
+  expect(seen).toEqual(['read ECONNRESET', 'write']);
+});
+
+test('a failed write waits for a reader that has paused, but not for ever', async () => {
+  const seen = await run(async ({ connect, nextTurn, once, report, times }) => {
+    const [busy] = await connect();
+    for (const resumes of [true, false]) {
+      const [near, far] = await connect();
+      near.on('data', (bytes) => report(`${bytes}`) && near.destroy());
+      await nextTurn();
+      near._handle.readStop();
+      times(3, () => busy.write('x'));
+      near.write('x');
+      far.write('kept');
+      far.resetAndDestroy();
+      for (let turn = 0; turn < 5; turn++) await nextTurn();
+      if (resumes) near._handle.readStart();
+      await once(near, 'close').catch(({ message }) => report(message));
+    }
+    process.exit();
+  });
+  expect(seen).toEqual(['kept', 'write ECONNRESET']);
+});
