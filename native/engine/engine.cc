@@ -167,8 +167,13 @@ void Engine::requestFill() {
   if (watcherId_ != 0) shared_.enqueue(watcherId_, EV_READ);
 }
 
-void Engine::enqueue(const Socket& socket, Item::Kind kind, int buffer, int size) {
-  const Item item{socket.id, socket.generation, kind, static_cast<uint8_t>(buffer), 0, static_cast<uint16_t>(size)};
+void Engine::enqueue(const Socket& socket, Item::Kind kind, int buffer, int start, int end) {
+  const Item item{socket.id,
+                  socket.generation,
+                  kind,
+                  static_cast<uint8_t>(buffer),
+                  static_cast<uint16_t>(start),
+                  static_cast<uint16_t>(end)};
   insideLibev([&] { queue_.push_back(item); });
 }
 

@@ -125,7 +125,7 @@ class Engine : public EngineHooks {
   void hold(Socket& socket, bool isHolding);
   void voidRows(const Socket& socket, int firstRow, bool keepsNotices);
   void requestFill();
-  void enqueue(const Socket& socket, Item::Kind kind, int buffer = 0, int size = 0);
+  void enqueue(const Socket& socket, Item::Kind kind, int buffer = 0, int start = 0, int end = 0);
 
   // input.cc
   void beginRound();
@@ -162,6 +162,7 @@ class Engine : public EngineHooks {
   void collectReceives();
   void complete(const Ring::Completion& completion);
   void onReceived(Socket& socket, const Ring::Completion& completion);
+  void queueReceived(Socket& socket, int buffer, int size);
   void endReceiveNow(Socket& socket);
   char* ringBuffer(int buffer) const;
   void recycle(int buffer);

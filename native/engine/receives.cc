@@ -1,4 +1,7 @@
 // Reading through io_uring: which sockets have a standing receive, and what its completions mean.
+#include <algorithm>
+#include <cstring>
+
 #include "native/engine/engine.h"
 
 namespace nev {
@@ -146,10 +149,8 @@ void Engine::onReceived(Socket& socket, const Ring::Completion& completion) {
   socket.unansweredPolls = 0;
   if (completion.isLast) socket.receive = Receive::kNone;
   if (result > 0) {
-    filledBuffers_[completion.buffer] = true;
     shared_.time(layout::BYTES_READ) += result;
-    enqueue(socket, Item::kReceived, completion.buffer, result);
-    ++socket.queuedBuffers;
+    queueReceived(socket, completion.buffer, result);
     // It has much to say. Plain reads are larger, and leave the buffers to the others.
     const bool isLarge = result == Ring::kBufferBytes;
     if (isLarge) socket.prefersRing = false;
@@ -166,6 +167,22 @@ void Engine::onReceived(Socket& socket, const Ring::Completion& completion) {
     endInput(socket, result);
   }
   update(socket);
+}
+
+// It first tops up the socket's last buffer, since a plain read would have got both in one piece.
+void Engine::queueReceived(Socket& socket, int buffer, int size) {
+  int joined = 0;
+  if (socket.queuedBuffers > 0) {
+    const auto isOwn = [&](const Item& item) { return item.socket == socket.id && item.kind == Item::kReceived; };
+    Item& last = *std::find_if(queue_.rbegin(), queue_.rend(), isOwn);
+    joined = std::min<int>(size, Ring::kBufferBytes - last.end);
+    std::memcpy(ringBuffer(last.buffer) + last.end, ringBuffer(buffer), joined);
+    last.end += joined;
+  }
+  if (joined == size) return recycle(buffer);
+  filledBuffers_[buffer] = true;
+  enqueue(socket, Item::kReceived, buffer, joined, size);
+  ++socket.queuedBuffers;
 }
 
 // The ring holds the file open, and may be given its input, until the kernel has confirmed the cancel.

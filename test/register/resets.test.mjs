@@ -80,3 +80,18 @@ test('a failed write waits for a reader that has paused, but not for ever', asyn
   });
   expect(seen).toEqual(['kept', 'write ECONNRESET']);
 });
+
+test('input that comes in pieces between two polls is one chunk, so a reader that pauses loses none to a reset', async () => {
+  const chunks = await likeNode(async ({ connect, nextTurn, once, report }) => {
+    for (const size of [10, 3000]) {
+      const [near, far] = await connect();
+      near.resume();
+      await nextTurn();
+      far.write('x');
+      far.write(Buffer.alloc(size));
+      report((await once(near, 'data'))[0].length);
+    }
+    process.exit();
+  });
+  expect(chunks).toEqual([11, 3001]);
+});
