@@ -104,6 +104,12 @@ Socket& Engine::socket(uint32_t id) {
   return at(id);
 }
 
+Socket* Engine::find(int fd) const {
+  ev_io* watcher = evx_fd_watchers(loop_.ev(), fd);
+  while (watcher != nullptr && watcher->id != layout::ENGINE_ID) watcher = reinterpret_cast<ev_io*>(watcher->next);
+  return reinterpret_cast<Socket*>(watcher);
+}
+
 void Engine::setReading(Socket& socket, bool isReading) {
   socket.isReading = isReading;
   update(socket);

@@ -87,6 +87,9 @@ class Engine : public EngineHooks {
   static bool fillsRingBuffer(const Entry& row) {
     return row.offset >= kPlainInputBytes && row.length == Ring::kBufferBytes;
   }
+  // Null if no socket has `fd`.
+  Socket* find(int fd) const;
+  virtual void onOutputFailed(Socket& /*socket*/) {}
   // Needs a handle scope.
   std::string takeBacklog(Socket& socket);
   // The owner of the SOCKET_BORROWED descriptors may have closed them, so they are not touched again.

@@ -187,6 +187,7 @@ void Engine::failOutput(Socket& socket, int error) {
   // The number may be another's by now.
   if (error == EBADF && socket.input == layout::INPUT_OPEN) socket.input = -EBADF;
   socket.backlog.reset();
+  if (error != EBADF) onOutputFailed(socket);
   update(socket);
   notice(socket);
 }

@@ -28,10 +28,11 @@ class EngineHooks : Pinned {
   virtual void settle() noexcept = 0;
 
   // Whether it does the iterations of its attached loop itself, with no call to the loop's JavaScript.
-  // Only then are the next two called.
+  // Only then are the next three called.
   virtual bool iteratesItself() const { return false; }
   virtual void iterate() {}
   virtual void beforeNodeWaits() {}
+  virtual void afterNodeWaits() {}
 };
 
 }  // namespace nev

@@ -53,6 +53,9 @@ NodeLink::NodeLink(Environment& environment, Loop& loop) : environment_(environm
   uv_check_init(environment.nodeLoop(), &afterWait_);
   uv_prepare_init(environment.nodeLoop(), &beforeWait_);
   uv_prepare_start(&beforeWait_, [](uv_prepare_t* handle) { static_cast<NodeLink*>(handle->data)->beforeNodeWaits(); });
+  if (isIteratedByEngine()) {
+    uv_check_start(&afterWait_, [](uv_check_t* handle) { static_cast<NodeLink*>(handle->data)->afterNodeWaits(); });
+  }
   for (uv_handle_t* each : lastingHandles()) {
     each->data = this;
     uv_unref(each);
@@ -76,7 +79,8 @@ void NodeLink::beforeNodeWaits() {
 
 // libuv runs this ahead of Node's immediates, since it was started later.
 void NodeLink::afterNodeWaits() {
-  if (!hasRunSinceWait_) turn();
+  loop_->engine()->afterNodeWaits();
+  if (!hasRunSinceWait_ && uv_is_active(base(&soon_)) != 0) turn();
 }
 
 bool NodeLink::isIteratedByEngine() const { return loop_->engine() != nullptr && loop_->engine()->iteratesItself(); }
@@ -108,7 +112,6 @@ void NodeLink::wake() {
   loop_->shared()[layout::LINK] = isHolding ? layout::LINK_WOKEN_HOLDING : layout::LINK_WOKEN_LOOSE;
   if (isIteratedByEngine()) {
     uv_idle_start(&soon_, [](uv_idle_t*) {});
-    uv_check_start(&afterWait_, [](uv_check_t* handle) { static_cast<NodeLink*>(handle->data)->afterNodeWaits(); });
   } else {
     uv_idle_start(&soon_, onReady<uv_idle_t>);
   }
@@ -219,7 +222,6 @@ void NodeLink::restFor(double delay) {
   loop_->driver().keep(loop_->shared()[layout::WATCHER_COUNT] > 0);
   loop_->shared()[layout::LINK] = layout::LINK_PARKED;
   uv_idle_stop(&soon_);
-  uv_check_stop(&afterWait_);
   if (std::isinf(delay)) {
     uv_timer_stop(&later_);
   } else {

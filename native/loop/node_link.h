@@ -65,7 +65,7 @@ class NodeLink : Pinned {
   uv_idle_t soon_{};
   uv_timer_t later_{};
   uv_prepare_t beforeWait_{};
-  // Stands in for Node's poll, where an engine does its own iterations and has work that no descriptor announces.
+  // Only for an engine that does its own iterations. It stands in for Node's poll if no descriptor announces the work.
   uv_check_t afterWait_{};
   // Only ends Node's wait, so that `beforeWait_` runs again.
   uv_timer_t lossCheck_{};

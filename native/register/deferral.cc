@@ -13,8 +13,7 @@ constexpr double kLongestBurst = 2e-3;
 }  // namespace
 
 bool NodeSockets::mayDefer() {
-  // An answer to a socket that has hung up is to fail at once, as in Node.
-  if (environment_.isForkedChild() || isServingHungUp_) return false;
+  if (environment_.isForkedChild()) return false;
   // A worker can be ended with no return to its loop, and a loop with nothing to do has made its last round.
   if (!isServing_ && (environment_.isWorker() || uv_loop_alive(environment_.nodeLoop()) == 0)) return false;
   if (burstWrites_ == 0 && !isServing_) {

@@ -19,16 +19,11 @@ void NodeSockets::iterate() {
   if (checkForEnd()) return;
   const Napi::HandleScope scope(environment_.js());
   const bool wasServing = std::exchange(isServing_, true);
-  try {
+  guarded([this] {
     serveRound();
     // A worker was ended in a callback. Node has not closed the sockets yet.
     if (!environment_.canRunJs()) settle();
-  } catch (const SystemError&) {
-    // Parking meets it again, and knows what to do.
-  } catch (...) {
-    loop().markBroken();
-    environment_.reportUncaught();
-  }
+  });
   isServing_ = wasServing;
   endBurst();
 }
@@ -56,6 +51,7 @@ void NodeSockets::serveRound() {
 void NodeSockets::serveRow(const Entry& row) {
   const uint32_t id = row.socket;
   Guest& reader = guests_[id];
+  if (row.kind == layout::ROW_DATA || row.kind == layout::ROW_READABLE) weighCompany(id);
   if (row.kind == layout::ROW_OUTPUT) {
     environment_.enterJs(onOutput_, static_cast<int>(id));
   } else if (row.kind == layout::ROW_READABLE) {
@@ -77,9 +73,7 @@ void NodeSockets::serveRow(const Entry& row) {
 void NodeSockets::deliverData(uint32_t id, int count, const uv_buf_t& buffer) {
   const LibuvStream stream = guests_[id].stream;
   const bool hasHungUp = socket(id).hasHungUp;
-  isServingHungUp_ = hasHungUp;
   stream.deliver(count, buffer);
-  isServingHungUp_ = false;
   Guest& reader = guests_[id];
   if (count == 0 || !(reader.stream == stream)) return;
   const bool wasPartial = count < static_cast<int>(kReadBytes);
@@ -153,7 +147,8 @@ bool NodeSockets::giveKept(uint32_t id) {
 }
 
 void NodeSockets::beforeNodeWaits() {
-  if (checkForEnd()) return;
+  const bool hasChanged = !returned_.empty() || loop().shared()[layout::LINK] != layout::LINK_PARKED;
+  if (hasChanged && checkForEnd()) return;
   if (!returned_.empty()) giveToReturned();
   endBurst();
   environment_.flushNodeSockets();

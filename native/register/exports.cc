@@ -7,13 +7,11 @@ namespace nev {
 namespace {
 
 NodeSockets& nodeSocketsOf(Loop& loop) {
-  auto* sockets = dynamic_cast<NodeSockets*>(loop.engine());
-  if (sockets == nullptr) throw Misuse{"not the engine of Node's sockets"};
-  return *sockets;
+  if (loop.engine() == nullptr || !loop.engine()->iteratesItself()) throw Misuse{"not the engine of Node's sockets"};
+  return static_cast<NodeSockets&>(*loop.engine());
 }
 
 void openNodeSockets(Environment& environment, Loop& loop, Napi::ArrayBuffer tables, Napi::Function onOutput) {
-  if (environment.nodeSocketsLoop() != nullptr) throw Misuse{"a second engine for Node's sockets"};
   loop.setEngine(std::make_unique<NodeSockets>(environment, loop, tables, onOutput));
 }
 
@@ -22,7 +20,7 @@ int adoptSocket(Loop& loop, int fd, int options, bool isReading) {
 }
 
 void releaseSocket(Loop& loop, uint32_t id) { nodeSocketsOf(loop).release(id); }
-void setWantsInput(Loop& loop, uint32_t id, bool on) { nodeSocketsOf(loop).setWantsInput(id, on); }
+int setWantsInput(Loop& loop, uint32_t id, bool on) { return nodeSocketsOf(loop).setWantsInput(id, on); }
 bool returnInput(Loop& loop, uint32_t id) { return nodeSocketsOf(loop).returnInput(id); }
 bool rescueInput(Loop& loop, uint32_t id) { return nodeSocketsOf(loop).rescueInput(id); }
 int returnOutput(Loop& loop, uint32_t id, Napi::Function onDone) {

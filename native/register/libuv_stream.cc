@@ -45,7 +45,7 @@ bool LibuvStream::takesFailureForEnd() {
   return uv_version() < kVersion1_52;
 }
 
-LibuvStream LibuvStream::takeOver(uv_loop_t* nodeLoop, int fd) {
+LibuvStream LibuvStream::find(uv_loop_t* nodeLoop, int fd) {
   // `uv_walk` would find it too, but visits every handle of the process.
   if (fd <= STDERR_FILENO || static_cast<unsigned>(fd) >= nodeLoop->nwatchers) return {};
   char* watcher = reinterpret_cast<char*>(nodeLoop->watchers[fd]);
@@ -54,12 +54,19 @@ LibuvStream LibuvStream::takeOver(uv_loop_t* nodeLoop, int fd) {
   if (stream->loop != nodeLoop || stream->read_cb == nullptr || !isAcceptedOrDialled(*stream, fd)) return {};
   if (stream->connect_req != nullptr || stream->write_queue_size != 0) return {};
 
-  LibuvStream taken;
-  taken.stream_ = stream;
-  taken.allocate_ = stream->alloc_cb;
-  taken.onRead_ = stream->read_cb;
-  uv_read_stop(stream);
-  return taken;
+  LibuvStream found;
+  found.stream_ = stream;
+  found.allocate_ = stream->alloc_cb;
+  found.onRead_ = stream->read_cb;
+  return found;
+}
+
+int LibuvStream::readFor(uv_read_cb onRead) const {
+  const int status = uv_read_start(stream_, allocate_, onRead);
+  if (status != UV_EALREADY) return status;
+  // Stopping and starting would cost system calls.
+  stream_->read_cb = onRead;
+  return 0;
 }
 
 uv_buf_t LibuvStream::allocate(size_t size) const {

@@ -17,14 +17,21 @@ class LibuvStream {
   static bool isLayoutKnown();
   // Whether it reports a failure as the end of the input, if that has come together with the last bytes.
   static bool takesFailureForEnd();
-  // Ends libuv's reading of `fd`, which Node has just started. Empty if the stream is better left to libuv.
-  static LibuvStream takeOver(uv_loop_t* nodeLoop, int fd);
+  // The stream of `fd`, which Node has just started to read. Empty if it is better left to libuv.
+  static LibuvStream find(uv_loop_t* nodeLoop, int fd);
 
   explicit operator bool() const { return stream_ != nullptr; }
   bool operator==(const LibuvStream& other) const { return stream_ == other.stream_; }
   bool hasRef() const { return uv_has_ref(handle()) != 0; }
   bool isReadByLibuv() const { return stream_->read_cb != nullptr; }
-  void startLibuvReading() const { uv_read_start(stream_, allocate_, onRead_); }
+  // libuv reads for Node. If it reads already, that goes on.
+  void readForNode() const { readFor(onRead_); }
+  // The same, but `onRead` gets what Node's callback would. Returns 0 or a negated errno.
+  int readFor(uv_read_cb onRead) const;
+  void stopReading() const { uv_read_stop(stream_); }
+  // Node's callback is the same for all streams.
+  uv_read_cb nodeCallback() const { return onRead_; }
+  static int descriptorOf(const uv_stream_t* stream) { return stream->io_watcher.fd; }
 
   // Node's room for input. It may be of another size, and must be passed to `deliver`.
   uv_buf_t allocate(size_t size) const;

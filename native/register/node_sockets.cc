@@ -7,27 +7,29 @@ namespace nev {
 
 NodeSockets::NodeSockets(Environment& environment, Loop& loop, Napi::ArrayBuffer tables, Napi::Function onOutput)
     : Engine(loop, tables), environment_(environment), onOutput_(onOutput) {
+  if (ofThread_ != nullptr) throw Misuse{"a second engine for Node's sockets"};
+  ofThread_ = this;
   environment.setNodeSocketsLoop(&loop);
 }
 
-NodeSockets::~NodeSockets() { environment_.setNodeSocketsLoop(nullptr); }
+NodeSockets::~NodeSockets() {
+  ofThread_ = nullptr;
+  environment_.setNodeSocketsLoop(nullptr);
+}
 
 NodeSockets::Guest& NodeSockets::guest(uint32_t id) { return guests_[socket(id).id]; }
 
 uint32_t NodeSockets::adopt(int fd, int options, bool isReading) {
   if (hasEnded_ || environment_.isForkedChild()) return layout::NO_SOCKET;
   guests_.resize(idLimit() + 1);
-  const LibuvStream stream = LibuvStream::takeOver(environment_.nodeLoop(), fd);
+  const LibuvStream stream = LibuvStream::find(environment_.nodeLoop(), fd);
   if (!stream) return layout::NO_SOCKET;
-  uint32_t id = layout::NO_SOCKET;
-  try {
-    id = add(fd, options, kReadBytes);
-  } catch (...) {
-    stream.startLibuvReading();
-    throw;
-  }
+  nodeCallback_ = stream.nodeCallback();
+  const uint32_t id = add(fd, options, kReadBytes);
   guests_[id].stream = stream;
+  guests_[id].isQuiet = (options & layout::SOCKET_RING_AT_ONCE) == 0;
   socket(id).isReferenced = stream.hasRef();
+  if (!isReading || !guests_[id].isQuiet) stream.stopReading();
   if (isReading) setWantsInput(id, true);
   return id;
 }
@@ -39,12 +41,20 @@ void NodeSockets::release(uint32_t id) {
   remove(socket(id));
 }
 
-void NodeSockets::setWantsInput(uint32_t id, bool wantsInput) {
-  if (std::exchange(guest(id).wantsInput, wantsInput) == wantsInput) return;
+int NodeSockets::setWantsInput(uint32_t id, bool wantsInput) {
+  Guest& reader = guest(id);
+  if (std::exchange(reader.wantsInput, wantsInput) == wantsInput) return 0;
+  if (reader.isQuiet) {
+    if (wantsInput) return reader.stream.readFor(onQuietRead);
+    reader.stream.stopReading();
+    return 0;
+  }
   setReading(socket(id), wantsInput);
-  if (!wantsInput || !guest(id).hasInput()) return;
-  resumed_.push_back(id);
-  loop().touch();
+  if (wantsInput && reader.hasInput()) {
+    resumed_.push_back(id);
+    loop().touch();
+  }
+  return 0;
 }
 
 void NodeSockets::keepUnserved(uint32_t id) {
@@ -61,7 +71,8 @@ bool NodeSockets::returnInput(uint32_t id) {
   // libuv finds an end by itself, but the kernel reports a failure only once.
   if (socket(id).input == layout::INPUT_ENDED) leaving.isOver = false;
   leaving.isReturned = true;
-  if (std::exchange(leaving.wantsInput, false)) leaving.stream.startLibuvReading();
+  leaving.isQuiet = false;
+  if (std::exchange(leaving.wantsInput, false)) leaving.stream.readForNode();
   if (leaving.hasInput()) returned_.push_back(id);
   return leaving.hasInput();
 }
@@ -90,6 +101,8 @@ int NodeSockets::returnOutput(uint32_t id, Napi::Function onDone) {
 
 bool NodeSockets::checkForEnd() {
   if (hasEnded_ || environment_.canRunJs()) return hasEnded_;
+  // A worker was ended during this poll, so Node has not closed the sockets yet.
+  if (hasQuietReads_) settle();
   hasEnded_ = true;
   forsakeBorrowed();
   return true;

@@ -13,4 +13,5 @@
 #include "native/register/exports.cc"
 #include "native/register/libuv_stream.cc"
 #include "native/register/node_sockets.cc"
+#include "native/register/quiet.cc"
 // NOLINTEND(bugprone-suspicious-include)

@@ -68,6 +68,10 @@ export class EngineLink {
     return this.header[layout.ENGINE_DUE] !== 0;
   }
 
+  get hasWrites(): boolean {
+    return this.header[layout.WRITE_COUNT] !== 0;
+  }
+
   get hasWriteTrouble(): boolean {
     return this.header[layout.WRITE_TROUBLE] !== 0;
   }

@@ -6,7 +6,7 @@ interface NodeSocketsAddon {
   openNodeSockets(loop: LoopId, tables: ArrayBuffer, onOutput: (id: number) => void): void;
   adoptSocket(loop: LoopId, fd: number, options: number, isReading: boolean): number;
   releaseSocket(loop: LoopId, id: number): void;
-  setWantsInput(loop: LoopId, id: number, on: boolean): void;
+  setWantsInput(loop: LoopId, id: number, on: boolean): number;
   returnInput(loop: LoopId, id: number): boolean;
   rescueInput(loop: LoopId, id: number): boolean;
   returnOutput(loop: LoopId, id: number, onDone: (status: number) => void): number;

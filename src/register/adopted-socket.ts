@@ -55,6 +55,8 @@ export class AdoptedSocket implements Writer {
   private waiting: Waiting[] | null = null;
   /** Whether Node has been told that a write failed, or will learn it by reading. */
   private hasFailed = false;
+  /** Whether it has ever had a backlog or a failure. Until it is told, `link.hasWriteTrouble` says so. */
+  private hasHadTrouble = false;
 
   constructor(loop: SocketLoop, id: number, handle: StreamHandle, fd: number) {
     this.loop = loop;
@@ -75,7 +77,9 @@ export class AdoptedSocket implements Writer {
 
   /** Sends its writes that wait. */
   flush(): OutputState {
-    return engineAddon.flushSocket(this.loop.id, this.id);
+    const { link, id } = this.loop;
+    const isAllSent = !link.hasWrites && !link.hasWriteTrouble && !this.hasHadTrouble;
+    return isAllSent ? 0 : engineAddon.flushSocket(id, this.id);
   }
 
   noteReportedFailure(): void {
@@ -106,6 +110,7 @@ export class AdoptedSocket implements Writer {
   }
 
   onOutput(): void {
+    this.hasHadTrouble = true;
     const state = engineAddon.outputState(this.loop.id, this.id);
     if (state > 0) return;
     if (this.waiting !== null) nodeSocketsAddon.setPromises(this.loop.id, this.id, true);

@@ -1,7 +1,7 @@
 // Which of Node's handles the engine has, and which are libuv's for good.
 import { codedError } from '../base/errors.js';
 import { NO_SOCKET } from '../binding/layout.js';
-import type { StreamHandle } from './internals.js';
+import type { Internals, StreamHandle } from './internals.js';
 import { SocketLoop } from './socket-loop.js';
 import { WritingSocket } from './writes.js';
 
@@ -52,12 +52,12 @@ export function leaveToLibuv(handle: StreamHandle, isWrittenNatively = false): b
   return socketOf(handle)?.giveBack(isWrittenNatively) ?? true;
 }
 
-/** Settles whose a handle is, at its first use. `libuv` has the methods that Node gave it. */
-export function adopt(handle: StreamHandle, libuv: StreamHandle, isReading: boolean): Custody {
-  const fd = Reflect.get(libuv, 'fd', handle);
+/** Settles whose a handle is, at its first use. */
+export function adopt(handle: StreamHandle, { libuv, getters }: Internals, isReading: boolean): Custody {
+  const fd = getters.fd.call(handle);
   if (fd < 0) return LIBUV;
   // It was in use before node-ev/register was loaded, perhaps by TLS.
-  if (handle.bytesRead > 0 || Reflect.get(libuv, 'bytesWritten', handle) > 0) return mark(handle, LIBUV);
+  if (getters.bytesRead.call(handle) + getters.bytesWritten.call(handle) > 0) return mark(handle, LIBUV);
   const loop = SocketLoop.open();
   // Only while libuv reads a stream can the addon find it, and Node's callbacks.
   if (loop === null || libuv.readStart.call(handle) !== 0) return mark(handle, LIBUV);

@@ -11,10 +11,10 @@ type TextMethod = `write${'Utf8' | 'Latin1' | 'Ascii' | 'Ucs2'}String`;
 
 const LAST_STDIO_FD = 2;
 
-function reading(libuv: StreamHandle): Overrides {
-  function setReading(socket: WritingSocket, on: boolean): 0 {
-    nodeSocketsAddon.setWantsInput(socket.loop.id, socket.id, on);
-    return 0;
+function reading(internals: Internals): Overrides {
+  const { libuv } = internals;
+  function setReading(socket: WritingSocket, on: boolean): number {
+    return nodeSocketsAddon.setWantsInput(socket.loop.id, socket.id, on);
   }
   function setReferenced(handle: StreamHandle, on: boolean): void {
     const socket = socketOf(handle);
@@ -22,7 +22,7 @@ function reading(libuv: StreamHandle): Overrides {
   }
   return {
     readStart() {
-      if (custodyOf(this) === undefined && typeof adopt(this, libuv, true) === 'object') return 0;
+      if (custodyOf(this) === undefined && typeof adopt(this, internals, true) === 'object') return 0;
       const socket = socketOf(this);
       return socket?.reads ? setReading(socket, true) : libuv.readStart.call(this);
     },
@@ -41,10 +41,11 @@ function reading(libuv: StreamHandle): Overrides {
   };
 }
 
-function writing(libuv: StreamHandle): Overrides {
+function writing(internals: Internals): Overrides {
+  const { libuv, getters } = internals;
   /** Undefined if the write is for libuv. */
   function writerOf(handle: StreamHandle, passed: StreamHandle | undefined): WritingSocket | undefined {
-    const custody = custodyOf(handle) ?? adopt(handle, libuv, false);
+    const custody = custodyOf(handle) ?? adopt(handle, internals, false);
     if (typeof custody === 'object' && custody.writes) return custody;
     if (passed instanceof Object && Object.prototype.isPrototypeOf.call(libuv, passed)) leaveToLibuv(passed);
     // A message to another process may make it act on what was written before. A log line does not.
@@ -76,10 +77,10 @@ function writing(libuv: StreamHandle): Overrides {
       return socket?.writes ? socket.shutDown(request, start) : start();
     },
     get bytesWritten() {
-      return Reflect.get(libuv, 'bytesWritten', this) + (socketOf(this as StreamHandle)?.bytesWritten ?? 0);
+      return getters.bytesWritten.call(this as StreamHandle) + (socketOf(this as StreamHandle)?.bytesWritten ?? 0);
     },
     get writeQueueSize() {
-      return Reflect.get(libuv, 'writeQueueSize', this) + (socketOf(this as StreamHandle)?.backlog ?? 0);
+      return getters.writeQueueSize.call(this as StreamHandle) + (socketOf(this as StreamHandle)?.backlog ?? 0);
     },
   };
 }
@@ -91,7 +92,7 @@ function isAskedByHttpServer(handle: StreamHandle): boolean {
 }
 
 /** All that ends the engine's part in a handle. */
-function leaving(libuv: StreamHandle, prototype: StreamHandle): Overrides {
+function leaving({ libuv, getters }: Internals, prototype: StreamHandle): Overrides {
   const { open, reset } = prototype;
   const overrides: Overrides = {
     // Whoever has the descriptor can use it at any time.
@@ -100,7 +101,7 @@ function leaving(libuv: StreamHandle, prototype: StreamHandle): Overrides {
       return open.call(this, fd);
     },
     get fd() {
-      const fd = Reflect.get(libuv, 'fd', this);
+      const fd = getters.fd.call(this as StreamHandle);
       if (fd >= 0) leaveToLibuv(this as StreamHandle);
       return fd;
     },
@@ -130,10 +131,10 @@ function leaving(libuv: StreamHandle, prototype: StreamHandle): Overrides {
 }
 
 export function patchHandles(internals: Internals): void {
-  const { libuv, tcp, pipe } = internals;
+  const { tcp, pipe } = internals;
   WritingSocket.internals = internals;
   for (const prototype of [tcp, pipe]) {
-    for (const overrides of [reading(libuv), writing(libuv), leaving(libuv, prototype)]) {
+    for (const overrides of [reading(internals), writing(internals), leaving(internals, prototype)]) {
       for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(overrides))) {
         // Like those that they hide, getters stay out of a `for...in`.
         Object.defineProperty(prototype, name, { ...descriptor, enumerable: descriptor.get === undefined });

@@ -45,11 +45,15 @@ export interface Spawner {
   spawn(...options: unknown[]): unknown;
 }
 
+export type Getters = Record<(typeof GETTERS)[number], (this: StreamHandle) => number>;
+
 export interface Internals {
   /** The prototypes of the handles of TCP and of Unix sockets, and the one that they and terminals share. */
   tcp: StreamHandle;
   pipe: StreamHandle;
   libuv: StreamHandle;
+  /** The getters of `libuv`. Calling one is much faster than `Reflect.get` with a receiver. */
+  getters: Getters;
   /** Where a write leaves its outcome for Node, and the indexes into that. */
   writeState: Int32Array;
   bytesIndex: number;
@@ -75,7 +79,7 @@ const METHODS = [
   ...['readStart', 'readStop', 'useUserBuffer', 'setBlocking', 'shutdown', 'ref', 'unref', 'close', 'writev'],
   ...['writeBuffer', 'writeUtf8String', 'writeLatin1String', 'writeAsciiString', 'writeUcs2String'],
 ];
-const GETTERS = ['fd', 'bytesRead', 'bytesWritten', 'writeQueueSize'];
+const GETTERS = ['fd', 'bytesRead', 'bytesWritten', 'writeQueueSize'] as const;
 
 /** `--pending-deprecation` is about the program's own code. */
 function binding<Name extends keyof Bindings>(name: Name): Bindings[Name] {
@@ -104,7 +108,8 @@ export function findInternals(): Internals {
   expect(Object.getPrototypeOf(pipe) === libuv && libuv.isStreamBase, 'the class of handles');
   expect([tcp, pipe, ...spawners].every(Object.isExtensible), 'a frozen prototype');
   for (const name of METHODS) expect(typeof Reflect.get(libuv, name) === 'function', name);
-  for (const name of GETTERS) expect(Object.getOwnPropertyDescriptor(libuv, name)?.get !== undefined, name);
+  const getters = Object.fromEntries(GETTERS.map((name) => [name, Object.getOwnPropertyDescriptor(libuv, name)?.get]));
+  for (const name of GETTERS) expect(getters[name] !== undefined, name);
   for (const spawner of spawners) expect(typeof spawner.spawn === 'function', 'spawn');
   const indexes = [streams.kBytesWritten, streams.kLastWriteWasAsync, streams.kLastWriteErr ?? 0];
   expect(ArrayBuffer.isView(streams.streamBaseState) && indexes.every(Number.isInteger), 'streamBaseState');
@@ -113,6 +118,7 @@ export function findInternals(): Internals {
     tcp,
     pipe,
     libuv,
+    getters: getters as Getters,
     writeState: streams.streamBaseState,
     bytesIndex: streams.kBytesWritten,
     isAsyncIndex: streams.kLastWriteWasAsync,

@@ -50,11 +50,11 @@ test('a reset after the input was read is an error, and so is answering one that
     const [writer, second] = await connect();
     writer.on('data', () => {
       times(3, () => busy.write('x'));
-      writer.write('answer', (error) => report(error?.syscall));
+      writer.write('answer');
     });
     second.write('x');
     second.resetAndDestroy();
-    await once(writer, 'error');
+    report((await once(writer, 'error'))[0].syscall);
     process.exit();
   });
   expect(seen).toEqual(['read ECONNRESET', 'write']);
