@@ -8,7 +8,7 @@ import { alignColumns, clearProgress, showProgress } from './report/terminal.js'
 import { APPS } from './workloads/apps.js';
 
 const RACES = ['app-http', 'app-ws'];
-const ROUNDS = 5;
+const ROUNDS = 13;
 
 const rateOf = ({ metrics }: Row) => formatCount(1e9 / metrics.request.median);
 

@@ -5,7 +5,7 @@ import type { Server } from 'node:http';
 import type { Numbers } from '../harness/types.js';
 import { listenOn } from '../tasks/listen.js';
 import { memoryMeter, residentMeter } from '../tasks/meters.js';
-import { clientLoader, type Loader, requireTool, runWrk, startClient, warmedUp } from '../tasks/peers.js';
+import { clientLoader, type Loader, requireTool, startClient, warmedUp } from '../tasks/peers.js';
 import { finish, inRounds, runProgram, type Task, variant } from '../tasks/program.js';
 import { countingLoader, startRedis } from '../tasks/redis.js';
 import { LOOPBACK } from '../tasks/tcp.js';
@@ -34,7 +34,7 @@ function requirePackage(name: string): void {
   }
 }
 
-function measured(start: Start, { needs = '', isTls = false } = {}): Task {
+function measured(start: Start, { needs = '' } = {}): Task {
   return inRounds(async (parameters) => {
     if (needs !== '') requirePackage(needs);
     const peak = residentMeter();
@@ -43,7 +43,7 @@ function measured(start: Start, { needs = '', isTls = false } = {}): Task {
     return async () => {
       const { requests, faults, request, p99 } = await round();
       total += requests;
-      checkFlag(isTls ? 0 : total);
+      checkFlag(parameters.isTls ? 0 : total);
       return { work: { faults }, metrics: { request, p99, memory: peak() } };
     };
   });
@@ -57,12 +57,11 @@ function underClient(protocol: string, open: (parameters: Numbers) => Promise<Se
   };
 }
 
-const https: Start = async ({ connections }) => {
+async function secure(): Promise<Server> {
   const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -keyout -';
   const pem = execFileSync(requireTool('openssl'), request.split(' '), { encoding: 'utf8', stdio: 'pipe' });
-  const url = `https://${LOOPBACK}:${await listenOn((await import('../apps/http.js')).secureServer(pem))}/`;
-  return (seconds) => runWrk(url, connections, seconds);
-};
+  return (await import('../apps/http.js')).secureServer(pem);
+}
 
 const ioredis: Start = async ({ inFlight }) =>
   countingLoader((await import('../apps/ioredis.js')).counters(LOOPBACK, await startRedis()), inFlight);
@@ -92,6 +91,6 @@ runProgram({
   fastify: measured(underClient('http', fastify), { needs: 'fastify' }),
   ws: measured(underClient('websocket', room), { needs: 'ws' }),
   ioredis: measured(ioredis, { needs: 'ioredis' }),
-  https: measured(https, { isTls: true }),
+  https: measured(underClient('http', secure)),
   churn,
 });

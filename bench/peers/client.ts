@@ -4,16 +4,14 @@
 import { readSync, writeSync } from 'node:fs';
 import { break as breakLoop, type IoWatcher, io, nowUpdate, READ, run, timer, WRITE } from 'node-ev';
 import * as net from 'node-ev/net';
-import { quantile } from '../harness/statistics.js';
 import type { Numbers } from '../harness/types.js';
 import type { Load } from '../tasks/peers.js';
+import { loadOf, SETTLING } from './load.js';
 import { PROTOCOLS } from './protocols.js';
 
 const parameters: Numbers = JSON.parse(process.argv[3]);
 /** A server that `hangsUp` does so after each answer. */
 const { port, connections, hangsUp } = parameters;
-/** Seconds that are not counted, so that the pause before them shows in no latency. */
-const SETTLING = 0.03;
 const protocol = PROTOCOLS[process.argv[2]](parameters);
 const input = Buffer.alloc(1 << 20);
 const latencies: number[] = [];
@@ -113,8 +111,7 @@ function measure({ seconds, requests = Number.POSITIVE_INFINITY }: Numbers): Loa
   const start = performance.now();
   if (seconds === undefined) run();
   else runFor(seconds);
-  const request = ((performance.now() - start) * 1e6) / latencies.length;
-  return { requests: latencies.length, faults, request, p99: quantile(latencies, 0.99) * 1000 };
+  return loadOf(latencies, start, faults);
 }
 
 const all = Array.from({ length: connections }, () => new Connection());

@@ -64,9 +64,9 @@ export interface Load {
 /** Puts a load on the contender for some seconds. */
 export type Loader = (seconds: number) => Promise<Load>;
 
-/** Starts `bench/peers/client.ts`, on Node whichever runtime the contender has. */
+/** Starts a client of `bench/peers`, on Node whichever runtime the contender has. */
 export function startClient(protocol: string, parameters: Numbers): (limit: Numbers) => Promise<Load> {
-  const program = path.join(path.dirname(process.argv[1]), '../peers/client.js');
+  const program = path.join(path.dirname(process.argv[1]), `../peers/${parameters.isTls ? 'tls-client' : 'client'}.js`);
   const node = process.env.NODE_EV_BENCH_NODE ?? process.execPath;
   const client = new Conversation(onOtherCore([node, program, protocol, JSON.stringify(parameters)]));
   return async (limit) => JSON.parse(await client.ask(JSON.stringify(limit)));

@@ -30,8 +30,7 @@ export const APPS: Workload[] = [
   app('ioredis', 'ioredis, 50 commands in flight', 2.5, 'ioredis', { inFlight: 50 }),
   app('ws', 'ws, a room of 32', 3.5, 'ws', { connections: 32, bytes: 64 }),
   app('lone', 'node:http, 1 connection', NO_LOSS, 'http', { connections: 1 }),
-  // wrk runs for whole seconds.
-  { ...app('https', 'node:https, 64 connections', NO_LOSS, 'https', { connections: 64 }), rounds: 5 },
+  app('https', 'node:https, 64 connections', NO_LOSS, 'https', { connections: 64, isTls: 1 }),
   app('bulk', 'node:http, bodies of 1 MiB each way', NO_LOSS, 'bulk', { connections: 4, bytes: 1 << 20 }),
   app('short', 'node:http, a connection for each request', NO_LOSS, 'http', { connections: 16, hangsUp: 1 }),
 ];

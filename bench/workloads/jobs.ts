@@ -9,11 +9,11 @@ export const LOAD_METRICS: Metric[] = [
 ];
 
 /** A round is short, so that those of the contenders lie close together. */
-export const LOAD_ROUNDS = 11;
+export const LOAD_ROUNDS = 41;
 
 /** The contender stays under its peer's load for all rounds, so one `warmup` serves them all. */
 export function loadJob(task: string, parameters: Numbers, warmup: number, { isQuick }: Conditions): Job {
-  const times = isQuick ? { warmup: 0, seconds: 0.02 } : { warmup, seconds: 0.25 };
+  const times = isQuick ? { warmup: 0, seconds: 0.02 } : { warmup, seconds: 0.08 };
   return { task, parameters: { ...parameters, ...times }, stays: true, work: { faults: 0 } };
 }
 
