@@ -1,6 +1,7 @@
 // What node-ev/register needs beyond the engine's functions. src/binding/node-sockets.ts has their types.
 #include "native/exports.h"
 
+#include "native/register/accepts.h"
 #include "native/register/node_sockets.h"
 
 namespace nev {
@@ -44,6 +45,7 @@ bool mayDefer(Environment& environment) {
 
 void exportNodeSockets(Exports& exports) {
   exports.add<LibuvStream::isLayoutKnown>("isLibuvLayoutKnown");
+  exports.add<batchAccepts>("batchAccepts");
   exports.add<openNodeSockets>("openNodeSockets");
   exports.add<adoptSocket>("adoptSocket");
   exports.add<releaseSocket>("releaseSocket");

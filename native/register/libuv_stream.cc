@@ -26,6 +26,15 @@ bool isAcceptedOrDialled(const uv_stream_t& stream, int fd) {
   return hasUnixName(getsockname, fd) || hasUnixName(getpeername, fd);
 }
 
+// `fd` must be that of a stream. `uv_walk` would find it too, but visits every handle of the process.
+uv_stream_t* watchedStream(uv_loop_t* nodeLoop, int fd) {
+  if (fd <= STDERR_FILENO || static_cast<unsigned>(fd) >= nodeLoop->nwatchers) return nullptr;
+  char* watcher = reinterpret_cast<char*>(nodeLoop->watchers[fd]);
+  if (watcher == nullptr) return nullptr;
+  auto* stream = reinterpret_cast<uv_stream_t*>(watcher - offsetof(uv_stream_t, io_watcher));
+  return stream->loop == nodeLoop ? stream : nullptr;
+}
+
 struct QueuedWrite {
   uv_write_t request{};
   std::string bytes;
@@ -46,12 +55,8 @@ bool LibuvStream::takesFailureForEnd() {
 }
 
 LibuvStream LibuvStream::find(uv_loop_t* nodeLoop, int fd) {
-  // `uv_walk` would find it too, but visits every handle of the process.
-  if (fd <= STDERR_FILENO || static_cast<unsigned>(fd) >= nodeLoop->nwatchers) return {};
-  char* watcher = reinterpret_cast<char*>(nodeLoop->watchers[fd]);
-  if (watcher == nullptr) return {};
-  auto* stream = reinterpret_cast<uv_stream_t*>(watcher - offsetof(uv_stream_t, io_watcher));
-  if (stream->loop != nodeLoop || stream->read_cb == nullptr || !isAcceptedOrDialled(*stream, fd)) return {};
+  uv_stream_t* stream = watchedStream(nodeLoop, fd);
+  if (stream == nullptr || stream->read_cb == nullptr || !isAcceptedOrDialled(*stream, fd)) return {};
   if (stream->connect_req != nullptr || stream->write_queue_size != 0) return {};
 
   LibuvStream found;
@@ -87,6 +92,19 @@ int LibuvStream::write(std::string bytes, std::function<void(int)> onDone) const
   });
   if (status == 0) static_cast<void>(write.release());
   return status;
+}
+
+LibuvServer LibuvServer::find(uv_loop_t* nodeLoop, int fd) {
+  uv_stream_t* stream = watchedStream(nodeLoop, fd);
+  return LibuvServer(stream != nullptr && stream->connection_cb != nullptr ? stream : nullptr);
+}
+
+bool LibuvServer::acceptAnother() const {
+  if (stream_->accepted_fd != -1 || uv_is_closing(reinterpret_cast<uv_handle_t*>(stream_)) != 0) return false;
+#ifdef __linux__
+  stream_->accepted_fd = accept4(stream_->io_watcher.fd, nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC);
+#endif
+  return stream_->accepted_fd != -1;
 }
 
 }  // namespace nev

@@ -49,4 +49,22 @@ class LibuvStream {
   uv_read_cb onRead_ = nullptr;
 };
 
+// The stream under one of Node's servers.
+class LibuvServer {
+ public:
+  explicit LibuvServer(uv_stream_t* stream) : stream_(stream) {}
+  // Empty unless libuv listens on `fd`.
+  static LibuvServer find(uv_loop_t* nodeLoop, int fd);
+
+  explicit operator bool() const { return stream_ != nullptr; }
+  bool isTcp() const { return stream_->type == UV_TCP; }
+  uv_connection_cb callback() const { return stream_->connection_cb; }
+  void setCallback(uv_connection_cb callback) const { stream_->connection_cb = callback; }
+  // Readies a waiting connection for `uv_accept`, if Node has taken the last one. Failures are left for libuv to meet.
+  bool acceptAnother() const;
+
+ private:
+  uv_stream_t* stream_;
+};
+
 }  // namespace nev

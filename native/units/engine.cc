@@ -8,6 +8,7 @@
 #include "native/engine/receives.cc"
 #include "native/engine/ring.cc"
 #include "native/engine/stream.cc"
+#include "native/register/accepts.cc"
 #include "native/register/deferral.cc"
 #include "native/register/delivery.cc"
 #include "native/register/exports.cc"

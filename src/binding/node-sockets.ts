@@ -3,6 +3,8 @@ import { addon, type LoopId } from './addon.js';
 /** native/register/node_sockets.h explains these. A socket's id also serves the functions of the engine. */
 interface NodeSocketsAddon {
   isLibuvLayoutKnown(): boolean;
+  /** See accepts.h. */
+  batchAccepts(fd: number): void;
   openNodeSockets(loop: LoopId, tables: ArrayBuffer, onOutput: (id: number) => void): void;
   adoptSocket(loop: LoopId, fd: number, options: number, isReading: boolean): number;
   releaseSocket(loop: LoopId, id: number): void;

@@ -1,4 +1,4 @@
-// Puts the data path of Node's TCP and Unix handles on the engine. Connecting, accepting, addresses and options stay libuv's.
+// Puts the data path of Node's TCP and Unix handles on the engine. Connecting, addresses and options stay libuv's.
 import { engineAddon } from '../binding/engine-link.js';
 import { nodeSocketsAddon } from '../binding/node-sockets.js';
 import { adopt, custodyOf, LIBUV, leaveToLibuv, mark, STDIO, socketOf } from './custody.js';
@@ -130,11 +130,24 @@ function leaving({ libuv, getters }: Internals, prototype: StreamHandle): Overri
   return overrides;
 }
 
+function listening({ getters }: Internals, { listen }: StreamHandle): Overrides {
+  return {
+    listen(backlog) {
+      const status = listen.call(this, backlog);
+      // Processes that share a server should go on taking turns.
+      const mayBeShared = custodyOf(this) !== undefined || process.send !== undefined;
+      if (status === 0 && !mayBeShared) nodeSocketsAddon.batchAccepts(getters.fd.call(this));
+      return status;
+    },
+  };
+}
+
 export function patchHandles(internals: Internals): void {
   const { tcp, pipe } = internals;
   WritingSocket.internals = internals;
   for (const prototype of [tcp, pipe]) {
-    for (const overrides of [reading(internals), writing(internals), leaving(internals, prototype)]) {
+    for (const part of [reading, writing, leaving, listening]) {
+      const overrides = part(internals, prototype);
       for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(overrides))) {
         // Like those that they hide, getters stay out of a `for...in`.
         Object.defineProperty(prototype, name, { ...descriptor, enumerable: descriptor.get === undefined });

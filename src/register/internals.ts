@@ -22,6 +22,7 @@ export interface StreamHandle {
   /** Set by node:http once its parser reads the handle. */
   readonly _consumed?: boolean;
   open(fd: number): number;
+  listen(backlog: number): number;
   readStart(): number;
   readStop(): number;
   useUserBuffer(buffer: Uint8Array): void;
@@ -110,6 +111,7 @@ export function findInternals(): Internals {
   for (const name of METHODS) expect(typeof Reflect.get(libuv, name) === 'function', name);
   const getters = Object.fromEntries(GETTERS.map((name) => [name, Object.getOwnPropertyDescriptor(libuv, name)?.get]));
   for (const name of GETTERS) expect(getters[name] !== undefined, name);
+  for (const { listen, open } of [tcp, pipe]) expect(listen !== undefined && open !== undefined, 'listen or open');
   for (const spawner of spawners) expect(typeof spawner.spawn === 'function', 'spawn');
   const indexes = [streams.kBytesWritten, streams.kLastWriteWasAsync, streams.kLastWriteErr ?? 0];
   expect(ArrayBuffer.isView(streams.streamBaseState) && indexes.every(Number.isInteger), 'streamBaseState');
