@@ -62,6 +62,14 @@ async function addSample(workload: Workload, jobs: Job[], entry: Entry): Promise
   }
 }
 
+/** Each comes after each other equally often, since one may go on collecting garbage in the next one's turn. */
+function inOrderOf(round: number, entries: Entry[]): Entry[] {
+  const { length } = entries;
+  const zigzag = (turn: number) => (turn % 2 === 1 ? (turn + 1) / 2 : length - turn / 2);
+  const order = entries.map((_, turn) => entries[(round + zigzag(turn)) % length]);
+  return Math.floor(round / length) % 2 === 0 ? order : order.reverse();
+}
+
 /** Gives each contender one turn a round, so that a change in the machine's speed meets them all. */
 export async function measure(
   workload: Workload,
@@ -72,8 +80,7 @@ export async function measure(
   try {
     const { description, jobs } = workload.plan(options);
     for (let round = 0; round < options.rounds; round++) {
-      for (let turn = 0; turn < entries.length; turn++) {
-        const entry = entries[(round + turn) % entries.length];
+      for (const entry of inOrderOf(round, entries)) {
         if (entry.skipped !== undefined) continue;
         options.onProgress(`${workload.name}, round ${round + 1} of ${options.rounds}: ${entry.contender.label}`);
         await addSample(workload, jobs, entry);

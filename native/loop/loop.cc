@@ -29,10 +29,12 @@ Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header, N
       shared_(header),
       // `detectFork` does the check, so that libev never replaces descriptors by itself.
       ev_(openEvLoop(flags & ~EVFLAG_FORKCHECK)),
-      waiter_(environment, ev(), (flags & EVFLAG_NOTIMERFD) == 0, [this] {
-        ++shared_[layout::WAIT_GENERATION];
-        if (link_) link_->unwatch();
-      }) {
+      waiter_(
+          environment, ev(), (flags & EVFLAG_NOTIMERFD) == 0, [this] { return hasEvents(); },
+          [this] {
+            ++shared_[layout::WAIT_GENERATION];
+            if (link_) link_->unwatch();
+          }) {
   // Now rather than on demand, when it could fail or take the number of a descriptor still watched.
   evx_open_wakeup(ev());
   waiter_.noteDescriptors();
@@ -151,7 +153,7 @@ void Loop::iterate(bool mayBlock) {
     engine_->flush();
     mayBlock = mayBlock && !engine_->hasWork();
   }
-  waiter_.runOnce(mayBlock, engine_.get(), [this] { return hasEvents(); });
+  waiter_.runOnce(mayBlock, engine_.get());
 }
 
 double Loop::park() {

@@ -25,10 +25,11 @@ Waiter& waiterOf(struct ev_loop* loop) { return *static_cast<Waiter*>(ev_userdat
 
 }  // namespace
 
-Waiter::Waiter(Environment& environment, struct ev_loop* loop, bool wantsAlarm,
+Waiter::Waiter(Environment& environment, struct ev_loop* loop, bool wantsAlarm, std::function<bool()> hasEvents,
                std::function<void()> beforeDescriptorCloses)
     : environment_(environment),
       loop_(loop),
+      hasEvents_(std::move(hasEvents)),
       beforeDescriptorCloses_(std::move(beforeDescriptorCloses)),
       descriptors_(loop),
       wantsAlarm_(wantsAlarm || ev_backend(loop) == EVBACKEND_IOURING) {
@@ -64,9 +65,8 @@ void Waiter::onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents
   if (isClosed) evx_fd_kill(loop, fd);
 }
 
-void Waiter::runOnce(bool mayBlock, EngineHooks* engine, std::function<bool()> hasEvents) {
+void Waiter::runOnce(bool mayBlock, EngineHooks* engine) {
   engine_ = engine;
-  hasEvents_ = std::move(hasEvents);
   // A debug build leaves a marker here if the last poll threw.
   ev_break(loop_, EVBREAK_CANCEL);
   try {

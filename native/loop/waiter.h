@@ -18,11 +18,13 @@ namespace nev {
 class Waiter : Pinned {
  public:
   // `beforeDescriptorCloses` lets go of `descriptor()` while it is still open.
-  Waiter(Environment& environment, struct ev_loop* loop, bool wantsAlarm, std::function<void()> beforeDescriptorCloses);
+  // `hasEvents` is asked before each sleep, for events that libev does not know of.
+  Waiter(Environment& environment, struct ev_loop* loop, bool wantsAlarm, std::function<bool()> hasEvents,
+         std::function<void()> beforeDescriptorCloses);
   ~Waiter();
 
-  // `hasEvents` is asked before each sleep, for events that libev does not know of. `engine` may be null.
-  void runOnce(bool mayBlock, EngineHooks* engine, std::function<bool()> hasEvents);
+  // `engine` may be null.
+  void runOnce(bool mayBlock, EngineHooks* engine);
 
   // Node has found `descriptor()` readable, and the next iteration is to find out why.
   void expectEvents() { isWoken_ = true; }
@@ -69,8 +71,8 @@ class Waiter : Pinned {
 
   Environment& environment_;
   struct ev_loop* loop_;
-  std::function<void()> beforeDescriptorCloses_;
   std::function<bool()> hasEvents_;
+  std::function<void()> beforeDescriptorCloses_;
   EngineHooks* engine_ = nullptr;
   evx_backend backend_{};
   std::unique_ptr<Mirror> mirror_;

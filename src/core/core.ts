@@ -122,6 +122,7 @@ export class Core {
   }
 
   private iterate(mode: number): boolean {
+    const { channel, slots } = this;
     const height = runStack.enter(this);
     this.breakHow = BREAK_CANCEL;
     try {
@@ -129,16 +130,16 @@ export class Core {
       this.dispatch();
       do {
         if (this.isOpen) this.prepare();
-        this.flushWrites();
+        if (channel.hasWrites) this.flushWrites();
         if (this.breakHow !== BREAK_CANCEL || !this.isOpen) break;
-        if (this.channel.isSuspended) throw suspended();
-        this.poll((mode & RUN_NOWAIT) === 0 && this.slots.aliveCount > 0);
-        this.flushWrites();
-      } while (mode === 0 && this.breakHow === BREAK_CANCEL && this.slots.aliveCount > 0);
+        if (channel.isSuspended) throw suspended();
+        this.poll((mode & RUN_NOWAIT) === 0 && slots.aliveCount > 0);
+        if (channel.hasWrites) this.flushWrites();
+      } while (mode === 0 && this.breakHow === BREAK_CANCEL && slots.aliveCount > 0);
     } finally {
       runStack.unwindTo(height);
     }
-    return this.slots.aliveCount > 0;
+    return slots.aliveCount > 0;
   }
 
   /** Comes before the loop may end: a write that blocks holds it open, and one that fails has a callback to run. */
