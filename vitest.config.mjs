@@ -17,7 +17,9 @@ export function project(test) {
   // A sanitizer's larger frames would fill V8's stack before the limit on nested runs is reached.
   const execArgv = process.env.NODE_EV_SANITIZER ? ['--stack-size=2000'] : [];
   const common = { pool: 'forks', execArgv, testTimeout: 60_000, server: { deps: { external: [/\/dist\//] } } };
-  return { resolve: { alias }, test: { ...common, ...test } };
+  // No test needs them, and parsing them doubles the time that each of many processes takes to start.
+  const env = { NODE_EXTRA_CA_CERTS: '', ...test.env };
+  return { resolve: { alias }, test: { ...common, ...test, env } };
 }
 
 // Where NODE_EV_IO_URING is set, all tests run once with that value. Set and empty, it means the engine's default.

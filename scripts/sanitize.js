@@ -78,8 +78,6 @@ function runNode(name, directory, args, spawnOptions) {
     ASAN_OPTIONS: settings,
     TSAN_OPTIONS: settings,
     UBSAN_OPTIONS: `print_stacktrace=1:log_path=${path.join(logs, 'report')}`,
-    // No test needs them, and parsing them doubles the time that each of many processes takes to start.
-    NODE_EXTRA_CA_CERTS: '',
     NODE_EV_PREBUILD: directory,
     NODE_EV_SANITIZER: name,
     // One pass is enough: beside io_uring, large reads, pipes and lone sockets still take the plain calls.

@@ -7,6 +7,8 @@ export default project({
   ...base.test,
   projects: undefined,
   include: ['test/install/*.slow.mjs'],
+  // npm may need them to reach its registry.
+  env: { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS ?? '' },
   globalSetup: 'test/install/pack.mjs',
   testTimeout: TIMEOUT_MS,
   hookTimeout: TIMEOUT_MS,
