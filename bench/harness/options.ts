@@ -3,7 +3,7 @@ import { CONTENDERS } from '../contenders/index.js';
 import { WORKLOADS } from '../workloads/index.js';
 import type { Workload } from './types.js';
 
-export const DEFAULT_ROUNDS = 5;
+export const DEFAULT_ROUNDS = 9;
 const MAX_ROUNDS = 1000;
 
 export const USAGE = `Usage: node-ev bench [options]

@@ -12,7 +12,7 @@ export const http: Workload = {
     timesAsFast(1.7, 'Node', ['node'], ['ev-autocork']),
     timesAsFast(1.6, 'Node', ['node'], ['ev-autocork-plain']),
   ],
-  rounds: 3,
+  rounds: 7,
   plan(conditions) {
     const connections = pairsThatFit(64, conditions);
     const [warmup, seconds] = conditions.isQuick ? [0, 1] : [1, 2];
