@@ -12,8 +12,8 @@ export const STREAM_READ_BYTES = 64 * 1024;
 /** A socket's writes wait for the end of the iteration until they come to this. More gains nothing. */
 const MAX_QUEUED_BYTES = 16 * 1024;
 const MAX_BYTES_PER_CHARACTER = 3;
-/** How often a large transfer is read before the next socket has its turn, as in libuv. */
-const READS_PER_ROW = 32;
+/** How often a large transfer is read before the next socket has its turn. */
+const READS_PER_ROW = 4;
 
 /** One `write` call, as `Writable` passes it on. */
 export interface Piece {
