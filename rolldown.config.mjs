@@ -45,7 +45,7 @@ const REQUIRE_CHECK = `try {
   throw Object.assign(new Error(message, { cause }), { code: "ERR_EV_PLATFORM" });
 }`;
 
-const intro = ({ facadeModuleId }) => (/\/src\/(\w+\/)?index\.ts$/.test(facadeModuleId) ? REQUIRE_CHECK : '');
+const intro = ({ facadeModuleId }) => (/\/src\/(\w+\/)*index\.ts$/.test(facadeModuleId) ? REQUIRE_CHECK : '');
 
 function bundle(input, chunkFileNames) {
   return {
@@ -53,7 +53,7 @@ function bundle(input, chunkFileNames) {
     platform: 'node',
     tsconfig: false,
     external: (id) =>
-      /^(node:|(node-gyp-build|express|fastify|ioredis|ws)$|node-ev($|\/)|\.\/register-(engine|lingering)\.js$)/.test(
+      /^(node:|(node-gyp-build|express|fastify|ioredis|socket\.io|ws)$|node-ev($|\/)|\.\/register-joining\.js$)/.test(
         id,
       ),
     transform: { target: 'node20', define },
@@ -68,8 +68,8 @@ function bundle(input, chunkFileNames) {
  * these starts as an empty entry that may gain exports.
  */
 const SHARED = [
-  { name: 'core', test: /^\0core$|src\/(?!net\/|register\/|binding\/(net|engine-link)|index\.ts)/ },
-  { name: 'sockets', test: /^\0sockets$|src\/(net\/engine\/|binding\/(net|engine-link))/ },
+  { name: 'core', test: /^\0core$|src\/(?!net\/|register\/|binding\/(net|engine-link|copy)|index\.ts)/ },
+  { name: 'sockets', test: /^\0sockets$|src\/(net\/engine\/|binding\/(net|engine-link|copy))/ },
 ];
 const isEmptyEntry = (id) => SHARED.some(({ name }) => id === `\0${name}`);
 
@@ -91,13 +91,14 @@ rmSync('dist', { recursive: true, force: true });
 
 // The library is bundled: it loads several times faster than forty files, and constants are inlined.
 export default defineConfig([
-  library({ index: 'src/index.ts', net: 'src/net/index.ts', 'register-lingering': 'src/register/lingering.ts' }),
+  library({ index: 'src/index.ts', net: 'src/net/index.ts' }),
   // Apart, because they must load without the addon.
   bundle({ anyevent: 'src/anyevent/index.ts' }, 'anyevent-[name].js'),
   bundle({ register: 'src/register/index.ts' }, 'register-[name].js'),
+  bundle({ 'register-status': 'src/register/status/index.ts' }, 'register-[name].js'),
   bundle({ include: 'src/include/index.ts' }, 'include-[name].js'),
   // Apart, because every process under the flag loads it, and it needs little of the rest.
-  bundle({ 'register-engine': 'src/register/engine.ts' }, 'register-[name].js'),
+  bundle({ 'register-joining': 'src/register/served-sockets.ts' }, 'register-[name].js'),
   bundle(programsIn('bench'), 'bench/shared-[name].js'),
   bundle(programsIn('examples'), 'examples/shared-[name].js'),
 ]);

@@ -1,5 +1,5 @@
 // `npm start`: the same programs, with and without node-ev/register.
-import { contendersNamed, withFlag } from './contenders/index.js';
+import { contendersNamed } from './contenders/index.js';
 import { judge, type Row } from './harness/results.js';
 import { measure } from './harness/rounds.js';
 import { descriptorLimit, runMain } from './harness/system.js';
@@ -16,10 +16,10 @@ runMain(async () => {
   const isQuick = process.argv.includes('--quick');
   const rounds = isQuick ? 1 : ROUNDS;
   const options = { isQuick, rounds, descriptorLimit: descriptorLimit(), onProgress: showProgress };
-  const contenders = [...contendersNamed(['node-app']), withFlag];
+  const contenders = contendersNamed(['node-app', 'ev-register']);
   console.log('Requests a second of the same program, run with and without the flag.\n');
 
-  const table = [['', 'node', withFlag.label, 'speed']];
+  const table = [['', 'node', 'node -r node-ev/register', 'speed']];
   for (const workload of APPS.filter(({ name }) => RACES.includes(name))) {
     const { description, rows } = judge(workload, await measure(workload, contenders, options).finally(clearProgress));
     const [plain, flagged] = rows;

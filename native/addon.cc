@@ -18,7 +18,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object target) {
   nev::exportDatagrams(exports);
   nev::exportLookup(exports);
   nev::exportEngine(exports);
-  nev::exportNodeSockets(exports);
+  nev::exportRegister(exports);
   nev::exportCApi(exports);
   nev::exportWatchers(exports);
   return target;

@@ -159,7 +159,7 @@ void exportSocketOptions(Exports& exports);
 void exportDatagrams(Exports& exports);
 void exportLookup(Exports& exports);
 void exportEngine(Exports& exports);
-void exportNodeSockets(Exports& exports);
+void exportRegister(Exports& exports);
 void exportCApi(Exports& exports);
 void exportWatchers(Exports& exports);
 

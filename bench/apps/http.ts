@@ -13,3 +13,9 @@ export function bulkServer(bytes: number) {
   const body = Buffer.alloc(bytes, 'y');
   return createServer((request, response) => request.resume().on('end', () => response.end(body)));
 }
+
+/** Answers with a string of this length. */
+export function textServer(length: number) {
+  const body = Buffer.alloc(length, 'y').toString();
+  return createServer((_request, response) => response.end(body));
+}

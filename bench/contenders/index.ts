@@ -92,8 +92,8 @@ export const CONTENDERS: Contender[] = [
   contender('ev-udp-blocking', 'udpSocket blocking', nodeProgram('udp'), 'blocking'),
   contender('ev-udp-attached', 'udpSocket attached', nodeProgram('udp'), 'attached'),
   contender('node-dgram', 'Node dgram', nodeProgram('udp'), 'dgram'),
-  contender('ev-register', 'register', registered, 'ring'),
-  contender('ev-register-plain', 'register, no io_uring', withoutRing(registered), 'calls'),
+  contender('ev-register', 'node-ev/register', registered, 'flag'),
+  contender('cork-app', 'cork() preload', nodeProgram('app', '-r', built('cork'))),
   contender('node-app', 'Node', nodeProgram('app')),
   contender('bun-app', 'Bun', bunProgram('app')),
   contender('node', 'Node', nodeProgram('node')),
@@ -107,9 +107,6 @@ export const CONTENDERS: Contender[] = [
   contender('c-multishot', 'C io_uring multishot', uring, 'multishot'),
   contender('perl', 'Perl EV', perlProgram),
 ];
-
-/** The flag as a user would give it, on whichever back end the system allows. */
-export const withFlag = contender('ev-flag', 'node -r node-ev/register', registered, 'any');
 
 export function contendersNamed(names: string[]): Contender[] {
   return names.flatMap((name) => CONTENDERS.filter((each) => each.name === name));

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { contendersNamed } from '../contenders/index.js';
 import { Conversation } from './conversation.js';
 import { execute, messageOf } from './system.js';
 import {
@@ -62,6 +63,16 @@ async function addSample(workload: Workload, jobs: Job[], entry: Entry): Promise
   }
 }
 
+async function probe(workload: Workload, conditions: Conditions): Promise<Numbers | undefined> {
+  if (workload.probe === undefined) return undefined;
+  const entry: Entry = { contender: contendersNamed(workload.baseline)[0], samples: [] };
+  try {
+    return await runJob(entry, workload.probe(conditions));
+  } finally {
+    await entry.resident?.end();
+  }
+}
+
 /** Each comes after each other equally often, since one may go on collecting garbage in the next one's turn. */
 function inOrderOf(round: number, entries: Entry[]): Entry[] {
   const { length } = entries;
@@ -78,7 +89,7 @@ export async function measure(
 ): Promise<Measurement> {
   const entries: Entry[] = contenders.map((contender) => ({ contender, samples: [] }));
   try {
-    const { description, jobs } = workload.plan(options);
+    const { description, jobs } = workload.plan(options, await probe(workload, options));
     for (let round = 0; round < options.rounds; round++) {
       for (const entry of inOrderOf(round, entries)) {
         if (entry.skipped !== undefined) continue;

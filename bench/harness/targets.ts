@@ -4,8 +4,8 @@ import type { Figures, Target } from './types.js';
 export const BOTH_MODES = ['ev-blocking', 'ev-attached'];
 export const BATCHES = ['ev-batch', 'ev-batch-plain'];
 export const NODE_VARIANTS = ['node', 'node-onread'];
-export const REGISTERED = ['ev-register', 'ev-register-plain'];
-export const APP_CONTENDERS = [...REGISTERED, 'node-app', 'bun-app'];
+export const REGISTERED = ['ev-register'];
+export const APP_CONTENDERS = [...REGISTERED, 'cork-app', 'node-app', 'bun-app'];
 
 /** The median of the ratios within each round, which a slow spell of the machine moves less than a ratio of medians. */
 export function ratio(figures: Figures, above: string, below: string, metric?: string): number | undefined {
@@ -64,12 +64,4 @@ export function shareOf(limit: number, metric: string, peer: string, text: strin
 /** Judged by the worst round, so that a median cannot hide it. */
 export function never(metric: string): Target {
   return { ...atMost(0, metric, `never ${metric}`), figure: (figures, contender) => figures(contender, metric)?.max };
-}
-
-/** What node-ev/register owes a program: its speed, at no cost in latency or memory. */
-export function flagTargets(speed: number): Target[] {
-  return [
-    timesAsFast(speed, 'Node', ['node-app'], REGISTERED),
-    ...['p99', 'memory'].map((metric) => shareOf(1.1, metric, 'node-app', `${metric} at most 1.1x Node's`, REGISTERED)),
-  ];
 }

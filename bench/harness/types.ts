@@ -57,7 +57,9 @@ export interface Workload {
   /** In place of the default, where a round is long or is a median in itself. */
   rounds?: number;
   /** Throws `Unavailable` if it cannot run here. */
-  plan(conditions: Conditions): Plan;
+  plan(conditions: Conditions, probed?: Numbers): Plan;
+  /** A job that the first of the baseline does ahead of all others. `plan` gets its metrics. */
+  probe?(conditions: Conditions): Job;
   /** Makes one sample of the metrics of the plan's jobs. By default they are merged. */
   combine?(metrics: Numbers[]): Numbers;
 }

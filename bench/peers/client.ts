@@ -1,12 +1,12 @@
 // A client that keeps each of its connections busy with one request at a time. It blocks in run(), which is close to C
 // in speed. Arguments: a protocol, and its parameters as JSON. Each line of its input asks for so many `seconds` or so
 // many `requests`, and is answered with a `Load`. Its connections last from one to the next.
-import { readSync, writeSync } from 'node:fs';
-import { break as breakLoop, type IoWatcher, io, nowUpdate, READ, run, timer, WRITE } from 'node-ev';
+import { break as breakLoop, type IoWatcher, nowUpdate, READ, run, timer, WRITE } from 'node-ev';
 import * as net from 'node-ev/net';
 import type { Numbers } from '../harness/types.js';
 import type { Load } from '../tasks/peers.js';
-import { loadOf, SETTLING } from './load.js';
+import { dial } from './greeting.js';
+import { answerLines, loadOf, SETTLING } from './load.js';
 import { PROTOCOLS } from './protocols.js';
 
 const parameters: Numbers = JSON.parse(process.argv[3]);
@@ -28,31 +28,18 @@ class Connection {
 
   constructor() {
     if (hangsUp) this.ask();
-    else this.connect(() => this.greet());
+    else this.connect(() => --greetingsLeft === 0 && askAll());
   }
 
   private connect(onOpen: () => void): void {
-    this.watcher = io(net.connect({ host: '127.0.0.1', port }), WRITE, (watcher) => {
-      net.finishConnect(watcher.fd);
-      watcher.events = READ;
+    dial(port, protocol.greetings, (watcher) => {
+      this.watcher = watcher;
       watcher.callback = (_watcher, revents) => this.onReady(revents);
       onOpen();
     });
   }
 
-  private greet(): void {
-    const { watcher } = this;
-    const { callback, fd } = watcher;
-    const greeted = () => {
-      watcher.callback = callback;
-      if (--greetingsLeft === 0) for (const each of all) each.ask();
-    };
-    watcher.callback = () => net.read(fd, input) > 0 && greeted();
-    if (protocol.greeting === undefined) greeted();
-    else net.write(fd, protocol.greeting);
-  }
-
-  private ask(): void {
+  ask(): void {
     this.sent = 0;
     this.askedAt = performance.now();
     this.isSized = false;
@@ -91,6 +78,10 @@ class Connection {
   }
 }
 
+function askAll(): void {
+  for (const each of all) each.ask();
+}
+
 function fail(): void {
   faults++;
   breakLoop();
@@ -106,17 +97,15 @@ function runFor(seconds: number): void {
 
 function measure({ seconds, requests = Number.POSITIVE_INFINITY }: Numbers): Load {
   wanted = requests;
+  latencies.length = 0;
   if (seconds !== undefined) runFor(SETTLING);
+  const settled = seconds === undefined ? 0 : latencies.length;
   latencies.length = 0;
   const start = performance.now();
   if (seconds === undefined) run();
   else runFor(seconds);
-  return loadOf(latencies, start, faults);
+  return loadOf(latencies, start, faults, settled);
 }
 
 const all = Array.from({ length: connections }, () => new Connection());
-const line = Buffer.alloc(256);
-for (let length = readSync(0, line); length > 0; length = readSync(0, line)) {
-  writeSync(1, `${JSON.stringify(measure(JSON.parse(line.toString('latin1', 0, length))))}\n`);
-}
-process.exit();
+answerLines(measure);

@@ -1,15 +1,17 @@
 import type { Numbers } from '../harness/types.js';
 
 export interface Protocol {
-  /** Sent first. Its answer is one read, and is not counted. */
-  greeting?: Buffer;
+  /** What is sent first, each with the answer to wait for. */
+  greetings?: [Buffer, RegExp][];
+  /** Each message goes to every connection, so as many answers come to each as there are members. */
+  isRoom?: boolean;
   request: Buffer;
   /** The size of the answer, given its first bytes. */
   sizeOfAnswer(start: Buffer): number;
 }
 
-const head = (method: string, ...headers: string[]) =>
-  Buffer.from([`${method} / HTTP/1.1`, 'Host: localhost', ...headers, '\r\n'].join('\r\n'));
+const head = (target: string, ...headers: string[]) =>
+  Buffer.from([`${target} HTTP/1.1`, 'Host: localhost', ...headers, '\r\n'].join('\r\n'));
 
 function echo({ bytes }: Numbers): Protocol {
   return { request: Buffer.alloc(bytes, 'x'), sizeOfAnswer: () => bytes };
@@ -26,20 +28,38 @@ function sizeOfResponse(start: Buffer): number {
 function http({ bytes, hangsUp }: Numbers): Protocol {
   const headers = hangsUp ? ['Connection: close'] : [];
   const request = bytes
-    ? Buffer.concat([head('POST', ...headers, `Content-Length: ${bytes}`), Buffer.alloc(bytes, 'x')])
-    : head('GET', ...headers);
+    ? Buffer.concat([head('POST /', ...headers, `Content-Length: ${bytes}`), Buffer.alloc(bytes, 'x')])
+    : head('GET /', ...headers);
   let size = 0;
   return { request, sizeOfAnswer: (start) => (size ||= sizeOfResponse(start)) };
 }
 
-/** A room: each message goes to every connection, so as many answers come to each as there are members. */
-function websocket({ bytes, connections }: Numbers): Protocol {
+const BINARY = 0x82;
+const TEXT = 0x81;
+
+/** A short frame from a client, with a mask that changes nothing. */
+const frame = (kind: number, text: string) =>
+  Buffer.concat([Buffer.of(kind, 0x80 | text.length, 0, 0, 0, 0), Buffer.from(text)]);
+
+function upgrade(path: string): Buffer {
   const key = `Sec-WebSocket-Key: ${Buffer.alloc(16).toString('base64')}`;
-  return {
-    greeting: head('GET', 'Connection: Upgrade', 'Upgrade: websocket', 'Sec-WebSocket-Version: 13', key),
-    request: Buffer.concat([Buffer.of(0x82, 0x80 | bytes, 0, 0, 0, 0), Buffer.alloc(bytes, 'x')]),
-    sizeOfAnswer: () => connections * (2 + bytes),
-  };
+  return head(`GET ${path}`, 'Connection: Upgrade', 'Upgrade: websocket', 'Sec-WebSocket-Version: 13', key);
 }
 
-export const PROTOCOLS: Record<string, (parameters: Numbers) => Protocol> = { echo, http, websocket };
+function room(greetings: Protocol['greetings'], kind: number, message: string, members: number): Protocol {
+  return { greetings, isRoom: true, request: frame(kind, message), sizeOfAnswer: () => members * (2 + message.length) };
+}
+
+function websocket({ bytes, connections }: Numbers): Protocol {
+  return room([[upgrade('/'), /\r\n\r\n/]], BINARY, 'x'.repeat(bytes), connections);
+}
+
+function socketIo({ bytes, connections }: Numbers): Protocol {
+  const greetings: Protocol['greetings'] = [
+    [upgrade('/socket.io/?EIO=4&transport=websocket'), /0\{"sid".*\}/],
+    [frame(TEXT, '40'), /40\{"sid".*\}/],
+  ];
+  return room(greetings, TEXT, `42["say","${'x'.repeat(bytes)}"]`, connections);
+}
+
+export const PROTOCOLS: Record<string, (parameters: Numbers) => Protocol> = { echo, http, websocket, socketIo };

@@ -22,6 +22,11 @@ function firstTwoCores(): string[] {
 
 let peerPrefix: string[] | undefined;
 
+/** Call first, to have this process and its peers run on any core. */
+export function leaveUnpinned(): void {
+  peerPrefix = [];
+}
+
 /** The first call moves this process to its core. */
 function onOtherCore(command: Command): Command {
   if (peerPrefix === undefined) {
@@ -56,6 +61,8 @@ export function startPeer(command: Command): ChildProcess {
 /** What a client has measured: nanoseconds for each request, and the 99th percentile of their latency in µs. */
 export interface Load {
   requests: number;
+  /** With those that were not measured. */
+  served: number;
   faults: number;
   request: number;
   p99: number;
@@ -64,11 +71,18 @@ export interface Load {
 /** Puts a load on the contender for some seconds. */
 export type Loader = (seconds: number) => Promise<Load>;
 
-/** Starts a client of `bench/peers`, on Node whichever runtime the contender has. */
+/** A program of `bench/peers`: on Node whichever runtime the contender has, unless it `isLikeContender`. */
+export function peerProgram(name: string, isLikeContender: boolean): Command {
+  const program = path.join(path.dirname(process.argv[1]), `../peers/${name}.js`);
+  if (isLikeContender) return [process.execPath, ...process.execArgv, program];
+  return [process.env.NODE_EV_BENCH_NODE ?? process.execPath, program];
+}
+
 export function startClient(protocol: string, parameters: Numbers): (limit: Numbers) => Promise<Load> {
-  const program = path.join(path.dirname(process.argv[1]), `../peers/${parameters.isTls ? 'tls-client' : 'client'}.js`);
-  const node = process.env.NODE_EV_BENCH_NODE ?? process.execPath;
-  const client = new Conversation(onOtherCore([node, program, protocol, JSON.stringify(parameters)]));
+  const { rate, isTls, work } = parameters;
+  const isWorking = work > 0 && rate === undefined;
+  const name = rate !== undefined ? 'paced-client' : isTls || isWorking ? 'stream-client' : 'client';
+  const client = new Conversation(onOtherCore([...peerProgram(name, isWorking), protocol, JSON.stringify(parameters)]));
   return async (limit) => JSON.parse(await client.ask(JSON.stringify(limit)));
 }
 
@@ -89,8 +103,10 @@ export async function runWrk(url: string, connections: number, seconds: number):
   const args = ['-t1', `-c${connections}`, `-d${Math.ceil(seconds)}s`, '--timeout=30s', '--latency', url];
   const report = await runPeer([requireTool('wrk'), ...args]);
   const [, latency, unit] = /99%\s+([\d.]+)(\w+)/.exec(report) ?? [];
+  const requests = Number(/(\d+) requests in/.exec(report)?.[1]);
   return {
-    requests: Number(/(\d+) requests in/.exec(report)?.[1]),
+    requests,
+    served: requests,
     faults: report.match(/Socket errors|Non-2xx/g)?.length ?? 0,
     request: 1e9 / Number(/Requests\/sec:\s*([\d.]+)/.exec(report)?.[1]),
     p99: Number(latency) * MICROSECONDS[unit],

@@ -52,6 +52,6 @@ export function countingLoader(increment: (name: string) => Promise<number>, inF
     const start = performance.now();
     await Promise.all(values.map((_, caller) => call(caller, start + seconds * 1000)));
     const request = ((performance.now() - start) * 1e6) / requests;
-    return { requests, faults, request, p99: quantile(latencies.subarray(0, timed), 0.99) * 1000 };
+    return { requests, served: requests, faults, request, p99: quantile(latencies.subarray(0, timed), 0.99) * 1000 };
   };
 }

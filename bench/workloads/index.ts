@@ -1,5 +1,5 @@
 import type { Workload } from '../harness/types.js';
-import { APPS, churn } from './apps.js';
+import { APPS, churn, HOLDS, PACED } from './apps.js';
 import { garbage } from './garbage.js';
 import { http } from './http.js';
 import { idle } from './idle.js';
@@ -19,6 +19,8 @@ import { wakeUp } from './wake-up.js';
 
 export const WORKLOADS: Workload[] = [
   ...APPS,
+  ...PACED,
+  ...HOLDS,
   overhead,
   largeServer,
   smallServer,

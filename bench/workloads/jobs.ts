@@ -12,8 +12,14 @@ export const LOAD_METRICS: Metric[] = [
 export const LOAD_ROUNDS = 41;
 
 /** The contender stays under its peer's load for all rounds, so one `warmup` serves them all. */
-export function loadJob(task: string, parameters: Numbers, warmup: number, { isQuick }: Conditions): Job {
-  const times = isQuick ? { warmup: 0, seconds: 0.02 } : { warmup, seconds: 0.08 };
+export function loadJob(
+  task: string,
+  parameters: Numbers,
+  warmup: number,
+  { isQuick }: Conditions,
+  seconds = 0.08,
+): Job {
+  const times = isQuick ? { warmup: 0, seconds: 0.02 } : { warmup, seconds };
   return { task, parameters: { ...parameters, ...times }, stays: true, work: { faults: 0 } };
 }
 

@@ -10,32 +10,10 @@
 
 #include "native/errors.h"
 #include "native/net/descriptors.h"
-
-#ifdef __linux__
-#include <sys/syscall.h>
-#endif
+#include "native/net/transfer.h"
 
 namespace nev {
 namespace {
-
-#ifdef __linux__
-constexpr int kSendFlags = MSG_DONTWAIT | MSG_NOSIGNAL;
-constexpr bool kSocketsNeedNoFlag = true;
-
-// Past the C library, whose wrappers spend two atomic operations on a thread's cancellation.
-ssize_t receiveNow(int fd, void* data, size_t size) {
-  return syscall(SYS_recvfrom, fd, data, size, MSG_DONTWAIT, nullptr, nullptr);
-}
-ssize_t sendNow(int fd, const void* data, size_t size) {
-  return syscall(SYS_sendto, fd, data, size, kSendFlags, nullptr, 0);
-}
-#else
-constexpr int kSendFlags = MSG_DONTWAIT;
-constexpr bool kSocketsNeedNoFlag = false;
-
-ssize_t receiveNow(int fd, void* data, size_t size) { return recv(fd, data, size, MSG_DONTWAIT); }
-ssize_t sendNow(int fd, const void* data, size_t size) { return send(fd, data, size, kSendFlags); }
-#endif
 
 Descriptor reopen(int fd) {
   const int flags = (checked(fcntl(fd, F_GETFL), "fcntl") & O_ACCMODE) | O_NONBLOCK | O_NOCTTY | O_CLOEXEC;
@@ -59,7 +37,7 @@ Stream::Stream(int fd, bool isFresh) : fd_(fd), kind_(Kind::kStreamSocket) {
   if (getsockopt(fd, SOL_SOCKET, SO_TYPE, &type, &size) == 0) {
     if (type != SOCK_STREAM) kind_ = Kind::kOtherSocket;
     if (!isStandard) setNonblocking(fd, true);
-    if (isStandard && !kSocketsNeedNoFlag) kind_ = Kind::kSharedFile;
+    if (isStandard && !kSendObeysDontWait) kind_ = Kind::kSharedFile;
     return;
   }
   kind_ = Kind::kFile;
@@ -85,25 +63,20 @@ int Stream::transfer(Call call) const {
   const int flags = kind_ == Kind::kSharedFile ? fcntl(fd_, F_GETFL) : O_NONBLOCK;
   const bool isBlocking = (flags & O_NONBLOCK) == 0;
   if (isBlocking) fcntl(fd_, F_SETFL, flags | O_NONBLOCK);
-  const ssize_t count = uninterrupted(call);
-  const int result = count < 0 ? -errno : static_cast<int>(count);
+  const int result = call();
   if (isBlocking) fcntl(fd_, F_SETFL, flags);
   return result;
 }
 
 int Stream::read(char* data, size_t size) const {
   if (kind_ <= Kind::kOtherSocket) return transfer([&] { return receiveNow(fd_, data, size); });
-  const int result = transfer([&] { return ::read(fd_, data, size); });
+  const int result = transfer([&] { return countOrErrno([&] { return ::read(fd_, data, size); }); });
   return isHangUp(fd_, -result) ? 0 : result;
 }
 
 int Stream::write(const iovec* parts, int count) const {
-  if (kind_ > Kind::kOtherSocket) return transfer([&] { return writev(fd_, parts, count); });
-  if (count == 1) return transfer([&] { return sendNow(fd_, parts->iov_base, parts->iov_len); });
-  msghdr message{};
-  message.msg_iov = const_cast<iovec*>(parts);
-  message.msg_iovlen = count;
-  return transfer([&] { return sendmsg(fd_, &message, kSendFlags); });
+  if (kind_ <= Kind::kOtherSocket) return transfer([&] { return sendPartsNow(fd_, parts, count); });
+  return transfer([&] { return sendResult(countOrErrno([&] { return writev(fd_, parts, count); })); });
 }
 
 size_t Stream::countUnread() const {

@@ -1,14 +1,12 @@
 // fork(2) under V8. docs/fork.md tells what each step is for.
-#include <pthread.h>
 #include <unistd.h>
-
-#include <csignal>
 
 #include "native/descriptor.h"
 #include "native/exports.h"
 #include "native/process/fork_memory.h"
 #include "native/process/fork_threads.h"
 #include "native/process/signal_table.h"
+#include "native/process/signals_blocked.h"
 
 #ifdef __linux__
 #include <sys/epoll.h>
@@ -16,20 +14,6 @@
 
 namespace nev {
 namespace {
-
-// Until the child has replaced them, Node's handlers would write to the parent's pipes.
-class SignalsBlocked : Pinned {
- public:
-  SignalsBlocked() {
-    sigset_t all;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &earlier_);
-  }
-  ~SignalsBlocked() { pthread_sigmask(SIG_SETMASK, &earlier_, nullptr); }
-
- private:
-  sigset_t earlier_{};
-};
 
 // Closing a Node socket in the child would otherwise take it out of the parent's epoll set.
 void leaveNodeEpoll([[maybe_unused]] uv_loop_t* nodeLoop) {
@@ -54,6 +38,7 @@ int forkProcess(Environment& environment) {
   awaitRestingThreads();
   const InheritedMemory memory;
   const RestingThreads threads = awaitRestingThreads();
+  // Until the child has replaced them, Node's handlers would write to the parent's pipes.
   const SignalsBlocked blocked;
   const pid_t pid = checked(fork(), "fork");
   if (pid != 0) return pid;

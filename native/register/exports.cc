@@ -1,62 +1,84 @@
-// What node-ev/register needs beyond the engine's functions. src/binding/node-sockets.ts has their types.
+// The functions of node-ev/register. src/binding/write-joiner.ts has their types.
 #include "native/exports.h"
 
-#include "native/register/accepts.h"
-#include "native/register/node_sockets.h"
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+#include <climits>
+#include <cstdlib>
+
+#include "native/process/proc_file.h"
+#include "native/register/fatal_signals.h"
+#include "native/register/write_joiner.h"
+
+#ifdef __linux__
+#include <linux/sock_diag.h>
+#endif
 
 namespace nev {
 namespace {
 
-NodeSockets& nodeSocketsOf(Loop& loop) {
-  if (loop.engine() == nullptr || !loop.engine()->iteratesItself()) throw Misuse{"not the engine of Node's sockets"};
-  return static_cast<NodeSockets&>(*loop.engine());
+int reserveHold(uint32_t size) { return WriteJoiner::ofThread().reserve(size); }
+int hold(int fd, int hint, uint32_t size) { return WriteJoiner::ofThread().hold(fd, hint, size); }
+bool flushHeldOf(int fd, int hint) { return WriteJoiner::ofThread().flushSocket(fd, hint); }
+void flushHeld() { WriteJoiner::ofThread().flush(); }
+
+Napi::Value takeLeftover(Environment& environment) {
+  WriteQueue::Leftover leftover{};
+  if (!WriteJoiner::ofThread().takeLeftover(leftover)) return environment.js().Null();
+  Napi::Object result = Napi::Object::New(environment.js());
+  result.Set("fd", leftover.fd);
+  result.Set("errno", -leftover.error);
+  result.Set("bytes", Napi::Buffer<char>::Copy(environment.js(), leftover.bytes.data(), leftover.bytes.size()));
+  return result;
 }
 
-void openNodeSockets(Environment& environment, Loop& loop, Napi::ArrayBuffer tables, Napi::Function onOutput) {
-  loop.setEngine(std::make_unique<NodeSockets>(environment, loop, tables, onOutput));
+Napi::Value holdTotals(Environment& environment) {
+  const WriteQueue::Totals totals = WriteJoiner::ofThread().totals();
+  Napi::Object result = Napi::Object::New(environment.js());
+  result.Set("writes", static_cast<double>(totals.writes));
+  result.Set("sends", static_cast<double>(totals.sends));
+  result.Set("longestHold", totals.longestHold);
+  return result;
 }
 
-int adoptSocket(Loop& loop, int fd, int options, bool isReading) {
-  return static_cast<int>(nodeSocketsOf(loop).adopt(fd, options, isReading));
+int countUnread(int fd) {
+  int count = 0;
+  return ioctl(fd, FIONREAD, &count) == 0 ? count : 0;
 }
 
-void releaseSocket(Loop& loop, uint32_t id) { nodeSocketsOf(loop).release(id); }
-int setWantsInput(Loop& loop, uint32_t id, bool on) { return nodeSocketsOf(loop).setWantsInput(id, on); }
-bool returnInput(Loop& loop, uint32_t id) { return nodeSocketsOf(loop).returnInput(id); }
-bool rescueInput(Loop& loop, uint32_t id) { return nodeSocketsOf(loop).rescueInput(id); }
-int returnOutput(Loop& loop, uint32_t id, Napi::Function onDone) {
-  return nodeSocketsOf(loop).returnOutput(id, onDone);
-}
-bool hasRoom(Loop& loop, uint32_t id) { return nodeSocketsOf(loop).hasRoom(id); }
-void settleWrites(Loop& loop) { nodeSocketsOf(loop).settle(); }
-
-void setPromises(Loop& loop, uint32_t id, bool on) {
-  uint8_t& options = nodeSocketsOf(loop).socket(id).options;
-  options = on ? options | layout::SOCKET_PROMISES : options & ~layout::SOCKET_PROMISES;
-}
-
-// It is called for every write, and so takes no arguments.
-bool mayDefer(Environment& environment) {
-  Loop* loop = environment.nodeSocketsLoop();
-  return loop != nullptr && !loop->isBroken() && static_cast<NodeSockets*>(loop->engine())->mayDefer();
+int sendRoom([[maybe_unused]] int fd) {
+#ifdef __linux__
+  static const int64_t unsentLimit = [] {
+    ProcFile setting("/proc/sys/net/ipv4/tcp_notsent_lowat");
+    const char* line = setting.nextLine();
+    return line != nullptr ? std::strtoll(line, nullptr, 10) : INT_MAX;
+  }();
+  std::array<uint32_t, SK_MEMINFO_VARS> memory{};
+  socklen_t size = sizeof(memory);
+  if (getsockopt(fd, SOL_SOCKET, SO_MEMINFO, memory.data(), &size) < 0) return 0;
+  // TCP counts in the one, and a Unix socket in the other.
+  const int64_t used = std::max(memory[SK_MEMINFO_WMEM_QUEUED], memory[SK_MEMINFO_WMEM_ALLOC]);
+  return static_cast<int>(std::min<int64_t>(memory[SK_MEMINFO_SNDBUF], unsentLimit) - used);
+#else
+  return 0;
+#endif
 }
 
 }  // namespace
 
-void exportNodeSockets(Exports& exports) {
-  exports.add<LibuvStream::isLayoutKnown>("isLibuvLayoutKnown");
-  exports.add<batchAccepts>("batchAccepts");
-  exports.add<openNodeSockets>("openNodeSockets");
-  exports.add<adoptSocket>("adoptSocket");
-  exports.add<releaseSocket>("releaseSocket");
-  exports.add<setWantsInput>("setWantsInput");
-  exports.add<returnInput>("returnInput");
-  exports.add<rescueInput>("rescueInput");
-  exports.add<returnOutput>("returnOutput");
-  exports.add<hasRoom>("hasRoom");
-  exports.add<settleWrites>("settleWrites");
-  exports.add<setPromises>("setPromises");
-  exports.add<mayDefer>("mayDefer");
+void exportRegister(Exports& exports) {
+  exports.add<WriteJoiner::open>("openJoiner");
+  exports.add<reserveHold>("reserveHold");
+  exports.add<hold>("hold");
+  exports.add<flushHeldOf>("flushHeldOf");
+  exports.add<flushHeld>("flushHeld");
+  exports.add<takeLeftover>("takeLeftover");
+  exports.add<holdTotals>("holdTotals");
+  exports.add<interceptFatalSignals>("interceptFatalSignals");
+  exports.add<countUnread>("countUnread");
+  exports.add<sendRoom>("sendRoom");
 }
 
 }  // namespace nev

@@ -1,8 +1,10 @@
 // What Node knows of processes and signals. It needs no addon, so the AnyEvent layer shares it.
 // Node's modules are required on first use, to keep them out of the time that this package takes to load.
+
 import type { ChildProcess } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { errorCode, outOfRange, wrongType } from './errors.js';
+import { activeHandles } from './node-internals.js';
 import { checkInteger, MAX_INT32 } from './validate.js';
 
 /** The first two cannot be caught. Returning from a handler of the others repeats the fault for ever. */
@@ -29,7 +31,7 @@ export function isChildProcess(value: unknown): value is ChildProcess {
 
 /** The only way to the ChildProcess objects that exist already. It misses those that were unreferenced. */
 export function runningChildren(): ChildProcess[] {
-  return ((process as { _getActiveHandles?(): unknown[] })._getActiveHandles?.() ?? []).filter(isChildProcess);
+  return activeHandles().filter(isChildProcess);
 }
 
 /** Linux gives threads their ids from the same range, and takes a signal for one as meant for its process. */

@@ -38,14 +38,6 @@ interface EngineAddon {
 export const engineAddon = addon as typeof addon & EngineAddon;
 
 const FIRST_WRITE = layout.MAX_ROWS * layout.ENTRY_INTS;
-/** Up to here a loop is faster than `set`, which needs a view. */
-const SHORT_COPY = 64;
-
-export function copyRange(source: Uint8Array, offset: number, length: number, target: Uint8Array, at: number): void {
-  if (length <= SHORT_COPY) for (let i = 0; i < length; i++) target[at + i] = source[offset + i];
-  else if (length === source.length) target.set(source, at);
-  else target.set(new Uint8Array(source.buffer, source.byteOffset + offset, length), at);
-}
 
 /** The memory that a loop's socket engine shares with JavaScript: rows to take, and room for writes. */
 export class EngineLink {
@@ -55,7 +47,7 @@ export class EngineLink {
   readonly tables = new ArrayBuffer(layout.OUTPUT_OFFSET + layout.OUTPUT_BYTES);
   private readonly channel: Channel;
   private readonly header: Int32Array;
-  private readonly output: Buffer;
+  readonly output: Buffer;
 
   constructor(channel: Channel) {
     this.channel = channel;
@@ -66,10 +58,6 @@ export class EngineLink {
 
   get isDue(): boolean {
     return this.header[layout.ENGINE_DUE] !== 0;
-  }
-
-  get hasWrites(): boolean {
-    return this.header[layout.WRITE_COUNT] !== 0;
   }
 
   get hasWriteTrouble(): boolean {
@@ -89,15 +77,6 @@ export class EngineLink {
     if (count < layout.MAX_WRITES && end + size <= layout.OUTPUT_BYTES) return end;
     this.channel.flushWrites();
     return 0;
-  }
-
-  copyBytes(at: number, source: Uint8Array, offset: number, length: number): void {
-    copyRange(source, offset, length, this.output, at);
-  }
-
-  /** Returns how many bytes it took. */
-  copyText(at: number, text: string, encoding: BufferEncoding): number {
-    return text === '' ? 0 : this.output.write(text, at, layout.OUTPUT_BYTES - at, encoding);
   }
 
   /** Queues the bytes that were copied to the place which `reserve` gave. */

@@ -154,3 +154,6 @@ export const SOCKET_BORROWED = 32;
 
 /** After this many iterations in which one socket had the only event, the engine goes for latency. */
 export const LONE_ROUNDS = 8;
+
+/** The buffer of the writes that node-ev/register holds. */
+export const HOLD_BYTES = 256 * 1024;

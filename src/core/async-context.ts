@@ -1,6 +1,8 @@
 // `AsyncLocalStorage.enterWith` lasts until the end of the callback that Node made. One of those holds
 // many of ours, so what each of them entered is taken back before the next.
-import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+
+import { AsyncResource } from 'node:async_hooks';
+import { type FrameClass, findFrameClass, isExiting, keepsStoresOnResources } from '../base/node-internals.js';
 import { addon } from '../binding/addon.js';
 
 export interface AsyncContext {
@@ -14,7 +16,7 @@ export interface AsyncContext {
 
 type Stores = Record<PropertyKey, unknown>;
 
-/** Up to Node 22, a store is a property of the current async resource. Ours is a proxy, and so hears of each. */
+/** For stores that are properties of the current async resource. Ours is a proxy, and so hears of each. */
 class ResourceContext implements AsyncContext {
   private readonly changes: { stores: Stores; key: PropertyKey; earlier: unknown }[] = [];
   private readonly recorder: ProxyHandler<Stores> = {
@@ -28,7 +30,7 @@ class ResourceContext implements AsyncContext {
 
   isolate<T>(action: () => T): T {
     // In an 'exit' listener no callback of Node's is open, and ours would run the ticks at its end.
-    if ((process as { _exiting?: boolean })._exiting) return action();
+    if (isExiting()) return action();
     return addon.callInScope(new Proxy(new AsyncResource('EVRUN') as unknown as Stores, this.recorder), action);
   }
 
@@ -45,20 +47,6 @@ class ResourceContext implements AsyncContext {
   }
 }
 
-interface FrameClass {
-  current(): unknown;
-  set(frame: unknown): void;
-}
-
-/** From Node 24, all stores are one frame. Its class is reached through a resource that has captured one. */
-function findFrameClass(): FrameClass | undefined {
-  const capture = () => new AsyncLocalStorage().run(true, () => new AsyncResource('EVRUN'));
-  const resource = new AsyncResource('EVRUN').runInAsyncScope(capture) as unknown as Stores;
-  return Object.getOwnPropertySymbols(resource)
-    .map((key) => resource[key]?.constructor as Partial<FrameClass> | undefined)
-    .find((type): type is FrameClass => typeof type?.current === 'function' && typeof type.set === 'function');
-}
-
 function frameContext(Frame: FrameClass | undefined): AsyncContext {
   return {
     turnScope: {},
@@ -68,5 +56,6 @@ function frameContext(Frame: FrameClass | undefined): AsyncContext {
   };
 }
 
-export const asyncContext: AsyncContext =
-  '_enable' in AsyncLocalStorage.prototype ? new ResourceContext() : frameContext(findFrameClass());
+export const asyncContext: AsyncContext = keepsStoresOnResources()
+  ? new ResourceContext()
+  : frameContext(findFrameClass());

@@ -4,7 +4,7 @@ import { checkInteger, checkThis } from '../base/validate.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { CLOSED, Connection } from './engine/connection.js';
 import type { Engine } from './engine/engine.js';
-import { PATIENCE_SECONDS } from './patience.js';
+import { UNREAD_INPUT_SECONDS } from './time-limits.js';
 
 /** The callbacks of one descriptor in a `Batch`. */
 export interface BatchHandlers {
@@ -46,7 +46,7 @@ export interface BatchSettings {
 }
 
 /** After a failed write: a socket that has paused until `onDrain` will never take the input ahead of it. */
-const patience = new WeakMap<BatchMember, TimerWatcher>();
+const failureTimers = new WeakMap<BatchMember, TimerWatcher>();
 
 export class BatchMember extends Connection implements BatchSocket {
   readonly #batch: BatchSettings;
@@ -108,7 +108,7 @@ export class BatchMember extends Connection implements BatchSocket {
 
   destroy(): void {
     checkThis(this, BATCH_MEMBER, 'BatchSocket').#isClosing = true;
-    if (this._hasFailed) patience.get(this)?.stop();
+    if (this._hasFailed) failureTimers.get(this)?.stop();
     this._close(false);
   }
 
@@ -117,7 +117,7 @@ export class BatchMember extends Connection implements BatchSocket {
   }
 
   protected _onData(bytes: Buffer, offset: number, length: number): void {
-    if (this._hasFailed) patience.get(this)?.again();
+    if (this._hasFailed) failureTimers.get(this)?.again();
     this.#onData?.(bytes, offset, length);
   }
 
@@ -137,9 +137,9 @@ export class BatchMember extends Connection implements BatchSocket {
 
   protected override _onWriteFailed(error: Error): void {
     if (!this._hasKeptInput) return;
-    patience.set(
+    failureTimers.set(
       this,
-      this._engine.loop.timer(PATIENCE_SECONDS, PATIENCE_SECONDS, () => this._onFailure(error)),
+      this._engine.loop.timer(UNREAD_INPUT_SECONDS, UNREAD_INPUT_SECONDS, () => this._onFailure(error)),
     );
   }
 

@@ -1,7 +1,8 @@
 import type { Duplex } from 'node:stream';
+import type { Piece } from '../base/node-internals.js';
 import { systemError } from '../base/system-error.js';
 import type { Settle } from './callbacks.js';
-import type { Piece } from './engine/connection.js';
+import { writableState } from './stream-state.js';
 import type { Wire } from './wire.js';
 
 interface Mark {
@@ -14,7 +15,7 @@ const NOTHING = Buffer.alloc(0);
 
 /** Those who wait for the kernel to take what was written before they asked, whatever is written after. */
 export class Drains {
-  private readonly stream: Duplex & { _writableState: { bufferedRequestCount: number } };
+  private readonly stream: Duplex;
   private readonly wire: Wire;
   private readonly inStream: Mark[] = [];
   private readonly inTls = new Set<Settle<void>>();
@@ -23,7 +24,7 @@ export class Drains {
   private hasFailed = false;
 
   constructor(stream: Duplex, wire: Wire) {
-    this.stream = stream as Drains['stream'];
+    this.stream = stream;
     this.wire = wire;
     wire.onWritten = () => this.check();
   }
@@ -31,7 +32,7 @@ export class Drains {
   /** `failure` is the handle's, if it has one. */
   add(settle: Settle<void>, failure: Error | null, isEncrypted: boolean): void {
     const { stream } = this;
-    const { bufferedRequestCount } = stream._writableState;
+    const { bufferedRequestCount } = writableState(stream);
     if (isEncrypted && stream.writableLength > 0) this.addBehindTls(settle);
     else if (bufferedRequestCount > 0) this.inStream.push({ at: bufferedRequestCount, settle });
     else this.onWire.push({ at: this.wire.bytesGiven, settle });

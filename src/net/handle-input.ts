@@ -6,6 +6,7 @@ import type { Framing } from './frames/framings.js';
 import { FrameReader } from './frames/reader.js';
 import type { HandleSettings } from './handle-options.js';
 import { HeldFailure } from './held-failure.js';
+import { readableState } from './stream-state.js';
 import type { Receiver } from './transport.js';
 import type { Wire } from './wire.js';
 
@@ -111,7 +112,7 @@ export class HandleInput implements Receiver {
   stopAsking(): void {
     this.wire.pause();
     this.isAsked = false;
-    (this.stream as unknown as { _readableState: { reading: boolean } })._readableState.reading = false;
+    readableState(this.stream).reading = false;
   }
 
   /** Empties the read buffer without showing it to the `'data'` listeners. */

@@ -2,13 +2,13 @@ import type { DuplexOptions } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import { afterThisCall } from '../base/defer.js';
 import { wrongState } from '../base/errors.js';
+import type { Piece } from '../base/node-internals.js';
 import { systemError } from '../base/system-error.js';
 import { checkFd, checkFunction, checkInteger, checkObject } from '../base/validate.js';
 import { type StreamKind, streamAddon } from '../binding/net.js';
 import type { Loop } from '../loop/loop.js';
 import { type ResultCallback, type Settle, settleByCallback } from './callbacks.js';
 import { Drains } from './drains.js';
-import type { Piece } from './engine/connection.js';
 import { DelimitedFraming } from './frames/delimited.js';
 import { chunkOf, encodeJson, type Framing, JsonFraming, LINE } from './frames/framings.js';
 import {
@@ -25,6 +25,7 @@ import { findWrapper, serveWrapper } from './node-wrapper.js';
 import { type Form, promised, warnIfBlocked } from './promises.js';
 import { checkReceivers } from './receivers.js';
 import { checkMilliseconds, ifSupported, SocketStream } from './socket-stream.js';
+import { bufferedWrites } from './stream-state.js';
 import { type StartTlsOptions, TlsLayer } from './tls-layer.js';
 import type { Done, Transport } from './transport.js';
 import { type Direction, Wire } from './wire.js';
@@ -242,7 +243,7 @@ export class Handle extends SocketStream {
     this.#transport = layer;
     // The promise reports a failed handshake.
     this.on('error', ignore);
-    const unsent = (this as unknown as { writableBuffer: Piece[] }).writableBuffer;
+    const unsent = bufferedWrites(this);
     this.#drains?.handOver(unsent);
     layer.takeOver(input.takeUnread(), unsent);
     await layer.established;

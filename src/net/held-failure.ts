@@ -2,18 +2,11 @@ import type { Duplex } from 'node:stream';
 import { afterThisCall } from '../base/defer.js';
 import type { Loop } from '../loop/loop.js';
 import type { TimerWatcher } from '../watchers/timer.js';
-import { PATIENCE_SECONDS } from './patience.js';
-import type { Done } from './transport.js';
+import { bufferedWrites, readableState, writableState } from './stream-state.js';
+import { UNREAD_INPUT_SECONDS } from './time-limits.js';
 
 /** Node's TLS socket asks for more while it still has unread text, which an error would discard. */
 const WRAPPER_GRACE_SECONDS = 0.1;
-
-/** The parts of a stream's state that have no public name. */
-interface StreamStates {
-  _readableState: { ended: boolean };
-  _writableState: { writecb: Done | null };
-  writableBuffer: { callback: Done }[];
-}
 
 function ignore(): void {}
 
@@ -23,7 +16,7 @@ function ignore(): void {}
  */
 export class HeldFailure {
   readonly error: Error;
-  private readonly stream: Duplex & StreamStates;
+  private readonly stream: Duplex;
   private readonly isWrapped: boolean;
   private readonly release: () => void;
   private readonly timer: TimerWatcher;
@@ -32,18 +25,18 @@ export class HeldFailure {
   /** `isWrapped` says that TLS or HTTP/2 of Node's is the reader. `release` is to destroy the stream. */
   constructor(stream: Duplex, loop: Loop, error: Error, isWrapped: boolean, release: () => void) {
     this.error = error;
-    this.stream = stream as Duplex & StreamStates;
+    this.stream = stream;
     this.isWrapped = isWrapped;
     this.release = release;
     this.timer = loop.timer(0, 0, () => this.expire(), { start: false });
     this.watchReader();
     // A wrapper would take a failed write for its own end.
     if (!isWrapped) this.failWrites();
-    this.wait(PATIENCE_SECONDS);
+    this.wait(UNREAD_INPUT_SECONDS);
   }
 
   static isNeeded(stream: Duplex, isWrapped: boolean): boolean {
-    return isWrapped || stream.readableLength > 0 || isEndUnread(stream as Duplex & StreamStates);
+    return isWrapped || stream.readableLength > 0 || isEndUnread(stream);
   }
 
   cancel(): void {
@@ -72,7 +65,7 @@ export class HeldFailure {
   /** A program that waits for a write before it reads on must not wait for the reader. */
   private failWrites(): void {
     const { stream, error } = this;
-    const state = stream._writableState;
+    const state = writableState(stream);
     const fail = (callback: unknown): void => {
       if (typeof callback === 'function') afterThisCall(() => callback(error));
     };
@@ -80,14 +73,14 @@ export class HeldFailure {
       fail(state.writecb);
       state.writecb = ignore;
     }
-    for (const write of stream.writableBuffer) {
+    for (const write of bufferedWrites(stream)) {
       fail(write.callback);
       write.callback = ignore;
     }
     const { write } = stream;
     stream.write = (...args: unknown[]) => {
       fail(args.find((argument) => typeof argument === 'function'));
-      this.wait(PATIENCE_SECONDS, true);
+      this.wait(UNREAD_INPUT_SECONDS, true);
       // It stays unfinished, which holds the writer back.
       Reflect.apply(
         write,
@@ -106,12 +99,12 @@ export class HeldFailure {
 
   private noteProgress(): void {
     if (this.isWrapped) {
-      this.wait(this.isDelivered ? WRAPPER_GRACE_SECONDS : PATIENCE_SECONDS);
+      this.wait(this.isDelivered ? WRAPPER_GRACE_SECONDS : UNREAD_INPUT_SECONDS);
       return;
     }
     // Later, since a reader may be about to put something back. In a blocking run, the timer comes first.
     afterThisCall(() => this.isDelivered && this.finish());
-    this.wait(this.stream.readableLength === 0 ? 0 : PATIENCE_SECONDS);
+    this.wait(this.stream.readableLength === 0 ? 0 : UNREAD_INPUT_SECONDS);
   }
 
   private wait(seconds: number, keepsEarlier: boolean = false): void {
@@ -125,8 +118,8 @@ export class HeldFailure {
     const { stream } = this;
     if (this.isDelivered) {
       this.finish();
-    } else if (this.timer.data !== PATIENCE_SECONDS) {
-      this.wait(PATIENCE_SECONDS);
+    } else if (this.timer.data !== UNREAD_INPUT_SECONDS) {
+      this.wait(UNREAD_INPUT_SECONDS);
     } else {
       // A reader that has paused will be back, unless it waits for a write, which will never be done.
       const hasPaused = stream.readableFlowing === false && (stream.readableLength > 0 || this.isWrapped);
@@ -141,6 +134,6 @@ export class HeldFailure {
   }
 }
 
-function isEndUnread(stream: Duplex & StreamStates): boolean {
-  return stream._readableState.ended && stream.readable;
+function isEndUnread(stream: Duplex): boolean {
+  return readableState(stream).ended && stream.readable;
 }

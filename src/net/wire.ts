@@ -1,10 +1,11 @@
 import { errorCode } from '../base/errors.js';
+import type { Piece } from '../base/node-internals.js';
 import { systemError } from '../base/system-error.js';
-import { copyRange } from '../binding/engine-link.js';
+import { copyRange } from '../binding/copy.js';
 import { SOCKET_FRESH, SOCKET_KEEPS_INPUT, SOCKET_PROMISES } from '../binding/layout.js';
 import type { Loop } from '../loop/loop.js';
 import type { TimerWatcher } from '../watchers/timer.js';
-import { CLOSED, Connection, type Piece, STREAM_READ_BYTES } from './engine/connection.js';
+import { CLOSED, Connection, STREAM_READ_BYTES } from './engine/connection.js';
 import { Engine } from './engine/engine.js';
 import { linger } from './engine/lingering.js';
 import { STREAM_RING_OPTION } from './engine/ring-setting.js';

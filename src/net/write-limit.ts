@@ -1,19 +1,15 @@
 import type { Duplex } from 'node:stream';
 import { limitReached } from '../base/errors.js';
-import type { Piece } from './engine/connection.js';
+import type { Piece } from '../base/node-internals.js';
+import { writableState } from './stream-state.js';
 import type { Wire } from './wire.js';
-
-interface WritableState {
-  buffered: Piece[];
-  bufferedRequestCount: number;
-}
 
 /**
  * Destroys `stream` when a write leaves more than `limit` bytes that the kernel has not taken. It replaces
  * the methods of this one stream, so that those without a limit pay nothing.
  */
 export function limitWrites(stream: Duplex, wire: Wire, limit: number): void {
-  const state = (stream as unknown as { _writableState: WritableState })._writableState;
+  const state = writableState(stream);
   // The stream itself counts a string in characters.
   let bufferedBytes = 0;
   let lastCounted: Piece | undefined;

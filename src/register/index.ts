@@ -1,28 +1,18 @@
 // node-ev/register. It must load anywhere, so all that needs the addon is in a bundle of its own.
+import { NodeStreams } from '../base/node-internals.js';
+import { isSwitchedOff } from '../base/switches.js';
 import { warnOnce } from '../base/warnings.js';
-import type * as engine from './engine.js';
-import { findInternals } from './internals.js';
+import { type Control, findControl, publishControl, type Status, unused } from './control.js';
+import { patchNode } from './patches.js';
+import type * as joining from './served-sockets.js';
 
-/** What `status()` tells, for the calling thread. */
-export interface Status {
-  /** Whether Node's sockets run on node-ev. */
-  active: boolean;
-  /** Why they do not, or `null`. */
-  reason: string | null;
-  /** Whether busy sockets use io_uring. */
-  ioUring: boolean;
-  /** How many sockets node-ev has taken on so far, without those that it gave back unused. */
-  sockets: number;
-  /** All that node-ev has read from them. */
-  bytesRead: number;
-  /** All that node-ev has written to them. */
-  bytesWritten: number;
-}
+export type { Status };
 
 const TESTED_NODES = [20, 22, 24, 26];
-/** Where the first copy of this module in a thread leaves its `status` for the others. */
-const FIRST_COPY = Symbol.for('node-ev.register');
+const SWITCH = 'NODE_EV_REGISTER';
 const WARNING = 'ERR_EV_REGISTER';
+/** On the prototype of TCP handles. A release that knows no `Control` looks for it, and patches nothing more. */
+const STATUS_MARK = Symbol.for('node-ev.register');
 
 function checkRuntime(): void {
   const { bun, deno, node } = process.versions;
@@ -42,31 +32,66 @@ function warn(reason: string): void {
   warnOnce(WARNING, `node-ev/register changes nothing. ${reason}`);
 }
 
-function inactive(reason: string): () => Status {
-  return () => ({ active: false, reason, ioUring: false, sockets: 0, bytesRead: 0, bytesWritten: 0 });
+function switchedOffReason(): string | null {
+  return isSwitchedOff(SWITCH) ? `${SWITCH} is ${process.env[SWITCH]}.` : null;
 }
 
-function activate(): () => Status {
-  if (process.env.NODE_EV_REGISTER === '0') return inactive('NODE_EV_REGISTER is 0.');
-  try {
-    checkRuntime();
-    const internals = findInternals();
-    const first: (() => Status) | undefined = Reflect.get(internals.tcp, FIRST_COPY);
-    if (first !== undefined) return first;
-    const totals = (require('./register-engine.js') as typeof engine).install(internals);
-    const report = (): Status => ({ active: true, reason: null, ...totals() });
-    Object.defineProperty(internals.tcp, FIRST_COPY, { value: report });
-    return report;
-  } catch (error) {
-    const reason = (error as Error).message;
-    warn(reason);
-    return inactive(reason);
+const loadJoining = (): typeof joining => require('./register-joining.js');
+
+/** The switches count as they stand at the first socket, since a process manager may set them after a preload. */
+class Flag implements Control {
+  /** Why it is off for good. */
+  private reason: string | null = null;
+  private sockets: joining.ServedSockets | null = null;
+  private unpatch = (): void => {};
+
+  constructor() {
+    this.attempt(() => {
+      checkRuntime();
+      const streams = new NodeStreams();
+      if (STATUS_MARK in streams.tcp) throw new Error('An older release of it has been loaded first.');
+      // Now, so that a failure is told at once, and while the program can still open files.
+      if (switchedOffReason() === null) loadJoining();
+      this.unpatch = patchNode(streams, () => this.begin(streams));
+      Object.defineProperty(streams.tcp, STATUS_MARK, { value: () => this.status() });
+    });
+  }
+
+  private attempt(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      const reason = switchedOffReason();
+      if (reason === null) warn((error as Error).message);
+      this.reason = reason ?? (error as Error).message;
+    }
+  }
+
+  private begin(streams: NodeStreams): joining.ServedSockets | null {
+    this.reason ??= switchedOffReason();
+    if (this.reason === null) {
+      this.attempt(() => {
+        this.sockets = new (loadJoining().ServedSockets)(streams, !isSwitchedOff('NODE_EV_COALESCE'));
+      });
+    }
+    if (this.sockets === null) this.unpatch();
+    return this.sockets;
+  }
+
+  status(): Status {
+    if (this.sockets === null) return unused(this.reason ?? switchedOffReason());
+    return { ...unused(this.reason), ...this.sockets.totals() };
+  }
+
+  turnOff(): void {
+    this.reason ??= 'turnOff() has been called.';
+    this.sockets?.releaseAll();
   }
 }
 
-const report = activate();
+const control = findControl() ?? publishControl(new Flag());
 
-/** Whether Node's sockets run on node-ev in this thread, and how much has gone through it. */
+/** Whether node-ev serves Node's sockets in this thread, and what it has done. */
 export function status(): Status {
-  return report();
+  return control.status();
 }

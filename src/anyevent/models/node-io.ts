@@ -1,9 +1,11 @@
 // Node has no way to ask whether a descriptor is ready, only streams that read it and close it. But a
 // stream whose buffer has no room reports ENOBUFS whenever there is input, and takes none. Such a stream
 // is put on a second opening of the same pipe or terminal, so the user's descriptor is left as it was.
+
 import { closeSync, constants, fstatSync, lstatSync, openSync, readlinkSync, type Stats, statSync } from 'node:fs';
 import type { Socket, SocketConstructorOpts } from 'node:net';
 import { errorCode } from '../../base/errors.js';
+import { handleOf } from '../../base/node-internals.js';
 import { unsupported } from '../checks.js';
 import { loadNet, loadTty } from '../lazy.js';
 import type { Cancellable } from '../model.js';
@@ -38,7 +40,7 @@ function reopen(fd: number): number {
 function openProbe(fd: number, isTerminal: boolean): Socket {
   const copy = reopen(fd);
   const options = { onread: { buffer: Buffer.alloc(0), callback: () => true }, writable: false };
-  let probe: (Socket & { _handle?: { fd: number } }) | undefined;
+  let probe: Socket | undefined;
   try {
     probe = isTerminal
       ? new (loadTty().ReadStream)(copy, options as SocketConstructorOpts)
@@ -46,7 +48,7 @@ function openProbe(fd: number, isTerminal: boolean): Socket {
     return probe;
   } finally {
     // libuv opens a terminal once more for itself.
-    if (probe?._handle?.fd !== copy) closeSync(copy);
+    if (handleOf(probe)?.fd !== copy) closeSync(copy);
   }
 }
 

@@ -1,6 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
 import { errorCode } from '../../base/errors.js';
+import type { Piece } from '../../base/node-internals.js';
 import { errnoError } from '../../base/system-error.js';
+import { copyChunk, copyRange, MAX_BYTES_PER_CHARACTER } from '../../binding/copy.js';
 import { engineAddon, type OutputState } from '../../binding/engine-link.js';
 import * as layout from '../../binding/layout.js';
 import { closeOwned, disown, own } from '../ownership.js';
@@ -11,15 +13,8 @@ export const STREAM_READ_BYTES = 64 * 1024;
 
 /** A socket's writes wait for the end of the iteration until they come to this. More gains nothing. */
 const MAX_QUEUED_BYTES = 16 * 1024;
-const MAX_BYTES_PER_CHARACTER = 3;
 /** How often a large transfer is read before the next socket has its turn. */
 const READS_PER_ROW = 4;
-
-/** One `write` call, as `Writable` passes it on. */
-export interface Piece {
-  chunk: Uint8Array | string;
-  encoding: BufferEncoding;
-}
 
 /** Bytes, the end of the input, or the failure that follows them. */
 type Input = Buffer | null | Error;
@@ -37,7 +32,7 @@ const OWNS_DESCRIPTOR = 32;
 let landing: Buffer | undefined;
 
 /**
- * One descriptor on its loop's engine: what `Batch`, `Handle` and Node's own sockets have in common. Input is
+ * One descriptor on its loop's engine: what `Batch` and `Handle` have in common. Input is
  * passed on in order and ahead of any failure, and is kept while the reader pauses. Output goes out in order,
  * and what the descriptor refuses waits in a backlog.
  *
@@ -245,7 +240,7 @@ export abstract class Connection implements Member {
     }
     const { link } = this._engine;
     const at = link.reserve(length);
-    link.copyBytes(at, source, offset, length);
+    copyRange(source, offset, length, link.output, at);
     this.#queue(at, length, true);
   }
 
@@ -266,15 +261,7 @@ export abstract class Connection implements Member {
     const { link } = this._engine;
     const start = link.reserve(weight * MAX_BYTES_PER_CHARACTER);
     let at = start;
-    for (let i = 0; i < pieces.length; i++) {
-      const { chunk, encoding } = pieces[i];
-      if (typeof chunk === 'string') {
-        at += link.copyText(at, chunk, encoding);
-      } else {
-        link.copyBytes(at, chunk, 0, chunk.length);
-        at += chunk.length;
-      }
-    }
+    for (let i = 0; i < pieces.length; i++) at += copyChunk(pieces[i].chunk, pieces[i].encoding, link.output, at);
     if (at > start) this.#queue(start, at - start, isCorked);
     return at - start;
   }

@@ -1,10 +1,8 @@
 import { addon } from '../../binding/addon.js';
 import { SOCKET_PROMISES } from '../../binding/layout.js';
+import { LINGER_SECONDS } from '../time-limits.js';
 import { Connection } from './connection.js';
 import type { Engine } from './engine.js';
-
-/** How long a peer may take nothing before it is given up. */
-const PATIENCE_SECONDS = 5;
 
 /**
  * Finishes the corked writes of a stream that is being closed. They were reported as done, as the descriptor
@@ -23,7 +21,7 @@ class Lingering extends Connection {
   protected _onEnd(): void {}
 
   protected override _onProgress(): void {
-    this._setTimeout(PATIENCE_SECONDS);
+    this._setTimeout(LINGER_SECONDS);
   }
 
   protected _onDrain(): void {

@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { wrongState } from '../../base/errors.js';
 import type { Settle } from '../callbacks.js';
+import { readableState } from '../stream-state.js';
 import { type Framing, INCOMPLETE, isFatal, tooLarge } from './framings.js';
 
 /** Taking the stream's whole buffer for each frame would copy it each time, and ask for more input. */
@@ -55,7 +56,7 @@ export class FrameReader {
   spareTick(): void {
     const { stream } = this;
     if (stream.readableFlowing || stream.listenerCount('readable') > 0) return;
-    (stream as unknown as { _readableState: { needReadable: boolean } })._readableState.needReadable = false;
+    readableState(stream).needReadable = false;
   }
 
   continueFrom(leftOver: Buffer): void {

@@ -1,6 +1,6 @@
 import { errnoError, systemError } from '../../base/system-error.js';
+import { copyRange } from '../../binding/copy.js';
 import { DATAGRAMS_PER_CALL, datagramAddon, ROW_INTS, ROW_LENGTH, SLOT_BYTES } from '../../binding/datagrams.js';
-import { copyRange } from '../../binding/engine-link.js';
 import { type Report, reportIcmpErrors } from './failures.js';
 import { peerOf, type UdpPeer } from './peers.js';
 

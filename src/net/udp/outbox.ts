@@ -1,5 +1,7 @@
 import { NONE, WRITE } from '../../base/constants.js';
+import { isExiting } from '../../base/node-internals.js';
 import { systemError } from '../../base/system-error.js';
+import { copyRange } from '../../binding/copy.js';
 import {
   DATAGRAMS_PER_CALL,
   datagramAddon,
@@ -8,7 +10,6 @@ import {
   ROW_PORT,
   ROW_VERSION,
 } from '../../binding/datagrams.js';
-import { copyRange } from '../../binding/engine-link.js';
 import { runStack } from '../../core/run-stack.js';
 import type { Loop } from '../../loop/loop.js';
 import { Helpers } from '../../watchers/helpers.js';
@@ -41,10 +42,6 @@ function openFirstBatch(): Batch {
   process.on('exit', () => openFor?.flush());
   const table = new Int32Array(DATAGRAMS_PER_CALL * ROW_INTS);
   return { table, bytes: Buffer.allocUnsafeSlow(BATCH_BYTES), first: 0, count: 0 };
-}
-
-function isExiting(): boolean {
-  return (process as { _exiting?: boolean })._exiting === true;
 }
 
 function emptyOpenBatch(batch: Batch): void {

@@ -1,7 +1,11 @@
-// client.ts for HTTPS, on Node's own loop, since TLS cannot run in a blocking one. It takes only `seconds`.
+// client.ts on Node's own sockets: for HTTPS, and for a peer that computes for `work` microseconds after each answer.
+// It takes only `seconds`.
+
+import { connect } from 'node:net';
 import { createInterface } from 'node:readline';
 import { setTimeout } from 'node:timers/promises';
-import { connect } from 'node:tls';
+import { connect as connectSecurely } from 'node:tls';
+import { compute } from '../apps/tcp.js';
 import type { Numbers } from '../harness/types.js';
 import { loadOf, SETTLING } from './load.js';
 import { PROTOCOLS } from './protocols.js';
@@ -14,8 +18,9 @@ let isRunning = false;
 
 /** Gives a function that asks again and again, until the round is over. */
 function open(): () => Promise<void> {
+  const address = { host: '127.0.0.1', port: parameters.port, noDelay: true };
   // The server has just made up its certificate.
-  const socket = connect({ host: '127.0.0.1', port: parameters.port, rejectUnauthorized: false });
+  const socket = parameters.isTls ? connectSecurely({ ...address, rejectUnauthorized: false }) : connect(address);
   let askedAt = 0;
   let missing = 0;
   let onStopped = () => {};
@@ -28,6 +33,7 @@ function open(): () => Promise<void> {
     if (missing > 0) return;
     if (missing < 0) faults++;
     latencies.push(performance.now() - askedAt);
+    if (parameters.work > 0) compute(parameters.work);
     if (isRunning) ask();
     else onStopped();
   });
@@ -43,14 +49,15 @@ async function main(): Promise<void> {
   const connections = Array.from({ length: parameters.connections }, open);
   for await (const line of createInterface(process.stdin)) {
     isRunning = true;
+    latencies.length = 0;
     const stopped = Promise.all(connections.map((start) => start()));
     await setTimeout(SETTLING * 1000);
-    latencies.length = 0;
+    const settled = latencies.splice(0).length;
     const start = performance.now();
     await setTimeout(JSON.parse(line).seconds * 1000);
     isRunning = false;
     await stopped;
-    console.log(JSON.stringify(loadOf(latencies, start, faults)));
+    console.log(JSON.stringify(loadOf(latencies, start, faults, settled)));
   }
   process.exit();
 }

@@ -1,0 +1,156 @@
+#include "native/register/shared_queue.h"
+
+#include <poll.h>
+
+#include <csignal>
+#include <cstdlib>
+#include <mutex>
+
+#include "libev/internals.h"
+#include "native/errors.h"
+#include "native/process/signals_blocked.h"
+
+namespace nev {
+namespace {
+
+// In seconds. The rest of the 5 ms that are promised is for the scheduler and the sends.
+constexpr double kWatchdogDelay = 2e-3;
+// How long the end of a process or thread waits for a kernel that has refused a held write.
+constexpr double kRefusalTimeout = 1;
+constexpr int kRefusalRetryMs = 10;
+constexpr size_t kWatchdogStackBytes = size_t{256} * 1024;
+
+// Guards the list of queues. It is taken only with signals blocked, so a handler may take it too.
+std::mutex listMutex;
+// The other threads are gone then, perhaps with a lock.
+std::atomic<bool> isForkedChild{false};
+// The first use of a `thread_local` may allocate, which a signal handler must not.
+const pthread_key_t ownerKey = [] {
+  pthread_key_t key{};
+  pthread_key_create(&key, nullptr);
+  return key;
+}();
+
+}  // namespace
+
+SharedQueue::Lock::Lock(SharedQueue& shared) : shared_(shared) {
+  shared.isOwnerInside_.store(true, std::memory_order_relaxed);
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+  uv_mutex_lock(&shared.mutex_);
+}
+
+SharedQueue::Lock::~Lock() {
+  uv_mutex_unlock(&shared_.mutex_);
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+  shared_.isOwnerInside_.store(false, std::memory_order_relaxed);
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+  if (shared_.postponedSignal_.load(std::memory_order_relaxed) != 0) raise(shared_.postponedSignal_.exchange(0));
+}
+
+void SharedQueue::Lock::watch(double now) const {
+  if (shared_.heldSince_ != 0) return;
+  shared_.heldSince_ = now;
+  if (std::exchange(shared_.watchdog_, Watchdog::kWatching) == Watchdog::kAsleep) uv_cond_signal(&shared_.condition_);
+}
+
+bool SharedQueue::Lock::sendAll() const {
+  shared_.heldSince_ = 0;
+  return shared_.queue_.sendAll();
+}
+
+SharedQueue::SharedQueue(const char* buffer, bool duplicates, uv_async_t* wakeUp)
+    : queue_(buffer, duplicates), wakeUp_(wakeUp) {
+  if (isForkedChild) throw SystemError{"pthread_create", ENOSYS};
+  // `process.exit` runs no cleanup hook.
+  [[maybe_unused]] static const int isHooked =
+      std::atexit([] { closeAll(); }) | pthread_atfork(beforeFork, afterFork, inForkedChild);
+  // The thread inherits this.
+  const SignalsBlocked blocked;
+  const uv_thread_options_t options{UV_THREAD_HAS_STACK_SIZE, kWatchdogStackBytes};
+  const auto run = [](void* self) { static_cast<SharedQueue*>(self)->runWatchdog(); };
+  int status = uv_mutex_init(&mutex_);
+  if (status == 0) status = uv_cond_init(&condition_);
+  if (status == 0) status = uv_thread_create_ex(&thread_, &options, run, this);
+  if (status < 0) throw SystemError{"pthread_create", -status};
+  const std::lock_guard lock(listMutex);
+  older_ = std::exchange(newest_, this);
+  pthread_setspecific(ownerKey, this);
+}
+
+SharedQueue::~SharedQueue() {
+  pthread_setspecific(ownerKey, nullptr);
+  if (isForkedChild) return;
+  const SignalsBlocked blocked;
+  close();
+  uv_mutex_lock(&mutex_);
+  watchdog_ = Watchdog::kEnding;
+  uv_cond_signal(&condition_);
+  uv_mutex_unlock(&mutex_);
+  uv_thread_join(&thread_);
+  const std::lock_guard lock(listMutex);
+  SharedQueue** link = &newest_;
+  while (*link != this) link = &(*link)->older_;
+  *link = older_;
+  uv_cond_destroy(&condition_);
+  uv_mutex_destroy(&mutex_);
+}
+
+// While writes flow it looks by itself, since waking it for each would cost more than holding saves.
+void SharedQueue::runWatchdog() {
+  uv_mutex_lock(&mutex_);
+  for (uint64_t seenWrites = 0; watchdog_ != Watchdog::kEnding;) {
+    const double held = heldSince_ == 0 ? 0 : evx_clock() - heldSince_;
+    const bool hasNewWrites = std::exchange(seenWrites, queue_.totals().writes) != queue_.totals().writes;
+    if (held >= kWatchdogDelay) {
+      heldSince_ = !queue_.sendAll() && queue_.isRefused() ? evx_clock() : 0;
+      uv_async_send(wakeUp_);
+    } else if (heldSince_ != 0 || hasNewWrites) {
+      uv_cond_timedwait(&condition_, &mutex_, static_cast<uint64_t>((kWatchdogDelay - held) * 1e9) + 1);
+    } else {
+      watchdog_ = Watchdog::kAsleep;
+      uv_cond_wait(&condition_, &mutex_);
+    }
+  }
+  uv_mutex_unlock(&mutex_);
+}
+
+void SharedQueue::close() {
+  uv_mutex_lock(&mutex_);
+  const double end = evx_clock() + (std::exchange(isOpen_, false) ? kRefusalTimeout : 0);
+  while (!queue_.sendAll() && queue_.isRefused() && evx_clock() < end) poll(nullptr, 0, kRefusalRetryMs);
+  uv_mutex_unlock(&mutex_);
+}
+
+bool SharedQueue::closeAll(int signal) {
+  if (isForkedChild) return true;
+  const SignalsBlocked blocked;
+  // Without the list's lock: whoever has that may be waiting for this very thread.
+  if (SharedQueue* own = ofThread(); own != nullptr && own->isOwnerInside_.load(std::memory_order_relaxed)) {
+    own->postponedSignal_ = signal;
+    return false;
+  }
+  const std::lock_guard lock(listMutex);
+  for (SharedQueue* each = newest_; each != nullptr; each = each->older_) each->close();
+  return true;
+}
+
+SharedQueue* SharedQueue::ofThread() { return static_cast<SharedQueue*>(pthread_getspecific(ownerKey)); }
+
+// The child may write to the same sockets, and must not send the held bytes again.
+void SharedQueue::beforeFork() {
+  if (SharedQueue* own = ofThread()) own->forkLock_.emplace(*own)->sendAll();
+}
+
+void SharedQueue::afterFork() {
+  if (SharedQueue* own = ofThread()) own->forkLock_.reset();
+}
+
+void SharedQueue::inForkedChild() {
+  isForkedChild = true;
+  if (ofThread() == nullptr) return;
+  ofThread()->isOpen_ = false;
+  ofThread()->queue_.clear();
+  afterFork();
+}
+
+}  // namespace nev

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <napi.h>
+#include <uv.h>
+
+#include <array>
+#include <optional>
+
+#include "native/environment.h"
+#include "native/loop/driver.h"
+#include "native/register/shared_queue.h"
+
+namespace nev {
+
+// Decides which of a thread's small writes are held, and sends them before Node's loop waits.
+// src/binding/write-joiner.ts describes the calls.
+class WriteJoiner : Pinned {
+ public:
+  // It ends with its thread.
+  static void open(Environment& environment, Napi::ArrayBuffer buffer, Napi::Function onLeftovers);
+  static WriteJoiner& ofThread();
+
+  int reserve(uint32_t size);
+  int hold(int fd, int hint, uint32_t size);
+  bool flushSocket(int fd, int hint);
+  void flush();
+  bool takeLeftover(WriteQueue::Leftover& leftover);
+  WriteQueue::Totals totals();
+
+ private:
+  WriteJoiner(Environment& environment, Napi::ArrayBuffer buffer, Napi::Function onLeftovers);
+  ~WriteJoiner();
+
+  std::array<uv_handle_t*, 3> handles();
+  bool shouldHold();
+  void flushFromLoop();
+  void close();
+
+  static inline thread_local WriteJoiner* ofThread_ = nullptr;
+
+  Environment& environment_;
+  Napi::Reference<Napi::ArrayBuffer> buffer_;
+  Driver onLeftovers_;
+  napi_async_cleanup_hook_handle cleanupHook_ = nullptr;
+  // Runs while anything is held, and keeps Node's loop from ending then.
+  uv_prepare_t beforeWait_{};
+  uv_check_t afterPoll_{};
+  uv_async_t wakeUp_{};
+  int openHandles_ = 0;
+  std::optional<SharedQueue> shared_;
+  bool hasLeftovers_ = false;
+
+  double now_ = 0;
+  double lastWrite_ = 0;
+  double firstHold_ = 0;
+  double nextSignalCheck_ = 0;
+  // A burst is a run of writes that follow each other closely, in one iteration.
+  uint32_t burstWrites_ = 0;
+  uint32_t lastBurstWrites_ = 0;
+};
+
+}  // namespace nev

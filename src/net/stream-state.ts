@@ -1,0 +1,40 @@
+// All that src/net uses of the private state of Node's streams.
+import type { Duplex, Readable } from 'node:stream';
+import type { Piece } from '../base/node-internals.js';
+import type { Done } from './transport.js';
+
+interface ReadableState {
+  /** `push(null)` has been called. */
+  readonly ended: boolean;
+  readonly pipes: unknown[];
+  /** `_read` has been called, and is not again before the next `push`. */
+  reading: boolean;
+  /** The next `push` queues a tick, to emit 'readable'. */
+  needReadable: boolean;
+  autoDestroy: boolean;
+}
+
+export interface BufferedWrite extends Piece {
+  callback: Done;
+}
+
+interface WritableState {
+  /** It may begin with writes that have been passed on. The last `bufferedRequestCount` have not. */
+  readonly buffered: BufferedWrite[];
+  readonly bufferedRequestCount: number;
+  /** The callback of the write that is under way. */
+  writecb: Done | null;
+}
+
+interface PrivateState {
+  _readableState: ReadableState;
+  _writableState: WritableState;
+  writableBuffer: BufferedWrite[];
+}
+
+export const readableState = (stream: Readable): ReadableState => (stream as Readable & PrivateState)._readableState;
+
+export const writableState = (stream: Duplex): WritableState => (stream as Duplex & PrivateState)._writableState;
+
+/** The writes that the stream has not passed on. */
+export const bufferedWrites = (stream: Duplex): BufferedWrite[] => (stream as Duplex & PrivateState).writableBuffer;
