@@ -10,15 +10,34 @@ function programsIn(directory) {
   return Object.fromEntries(names.map((name) => [name, `${name}.ts`]));
 }
 
+const NATIVE_SOURCES = readdirSync('native', { recursive: true })
+  .filter((file) => /\.(cc|h)$/.test(file))
+  .sort()
+  .map((file) => readFileSync(`native/${file}`, 'utf8'));
+
 /** What src/binding/load.ts recognises its own package by, from within an application's bundle. */
 function addonStamp() {
-  const native = readdirSync('native', { recursive: true }).filter((file) => /\.(cc|h)$/.test(file));
   const hash = createHash('sha256').update(readFileSync('src/binding/layout.ts'));
-  for (const file of native.sort()) hash.update(readFileSync(`native/${file}`));
+  for (const source of NATIVE_SOURCES) hash.update(source);
   return `${hash.digest('hex').slice(0, 16)}.stamp`;
 }
 
 const ADDON_STAMP = addonStamp();
+
+/** The module of src/binding/wrappers.d.ts. */
+function wrappersSource() {
+  const names = [...NATIVE_SOURCES.join('').matchAll(/exports\.add<.*>\("(\w+)"\)/g)].map(([, name]) => name);
+  // As many as any of them takes. A rest parameter would allocate.
+  const parameters = 'a, b, c, d, e, f, g';
+  const methods = names.map((name) => `${name}(${parameters}) { return native.${name}(${parameters}); }`);
+  return `export const wrap = (native) => ({ ${methods.join(',\n')} });`;
+}
+
+const wrappers = {
+  name: 'wrappers',
+  resolveId: (id) => (id === './wrappers.js' ? '\0src/binding/wrappers' : null),
+  load: (id) => (id === '\0src/binding/wrappers' ? wrappersSource() : null),
+};
 
 /** A module with no imports, as a script that declares its exports. */
 function asScript(file) {
@@ -52,6 +71,7 @@ function bundle(input, chunkFileNames) {
     input,
     platform: 'node',
     tsconfig: false,
+    plugins: [wrappers],
     external: (id) =>
       /^(node:|(node-gyp-build|express|fastify|ioredis|socket\.io|ws)$|node-ev($|\/)|\.\/register-joining\.js$)/.test(
         id,
@@ -84,7 +104,7 @@ function library(input) {
   const shared = Object.fromEntries(SHARED.map(({ name }) => [name, `\0${name}`]));
   const config = bundle({ ...input, ...shared }, '[name].js');
   const output = { ...config.output, codeSplitting: { groups: SHARED } };
-  return { ...config, plugins: [emptyEntries, stamp], preserveEntrySignatures: 'allow-extension', output };
+  return { ...config, plugins: [wrappers, emptyEntries, stamp], preserveEntrySignatures: 'allow-extension', output };
 }
 
 rmSync('dist', { recursive: true, force: true });

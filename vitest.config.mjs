@@ -5,14 +5,15 @@ const built = (name) => fileURLToPath(new URL(`dist/${name}.js`, import.meta.url
 const report = process.env.NODE_EV_TEST_REPORT;
 
 const ALL_TESTS = ['test/**/*.test.mjs'];
-/** The tests that reach the socket engine. */
-const SOCKET_TESTS = ['test/{net,register,host}/**/*.test.mjs', 'test/robustness/matrix.test.mjs'];
+/** Those that use a `Batch`, which has io_uring by default. */
+const BATCH_TESTS = ['test/net/{batch,engine-*,failures}.test.mjs'];
 
 /** Settings for one set of test files. Tests use the built package, as its users do. */
 export function project(test) {
   const alias = [
     { find: /^node-ev$/, replacement: built('index') },
     { find: /^node-ev\/(\w+)$/, replacement: built('$1') },
+    { find: 'node-ev/register/status', replacement: built('register-status') },
   ];
   // A sanitizer's larger frames would fill V8's stack before the limit on nested runs is reached.
   const execArgv = process.env.NODE_EV_SANITIZER ? ['--stack-size=2000'] : [];
@@ -22,15 +23,10 @@ export function project(test) {
   return { resolve: { alias }, test: { ...common, ...test, env } };
 }
 
-// Where NODE_EV_IO_URING is set, all tests run once with that value. Set and empty, it means the engine's default.
-const projects =
-  process.env.NODE_EV_IO_URING === undefined
-    ? [
-        project({ name: 'loop', include: ALL_TESTS, exclude: SOCKET_TESTS }),
-        project({ name: 'plain', include: SOCKET_TESTS, env: { NODE_EV_IO_URING: '0' } }),
-        project({ name: 'io_uring', include: SOCKET_TESTS, env: { NODE_EV_IO_URING: '1' } }),
-      ]
-    : [project({ name: 'all', include: ALL_TESTS })];
+const projects = [
+  project({ name: 'default', include: ALL_TESTS }),
+  project({ name: 'no io_uring', include: BATCH_TESTS, env: { NODE_EV_IO_URING: '0' } }),
+];
 
 export default defineConfig({
   test: {

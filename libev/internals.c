@@ -8,7 +8,6 @@
 
 #include <ev.c> /* NOLINT(bugprone-suspicious-include): this is how libev is embedded */
 
-#undef epoll_wait
 #undef fcntl
 #undef poll
 
@@ -280,10 +279,10 @@ bool evx_holds_files(struct ev_loop* loop) { return (backend & (EVBACKEND_LINUXA
 #ifdef __linux__
 /* A kernel thread finishes the cancelled request, and drops its file just after saying so. */
 static void linuxaio_await_cancel(struct ev_loop* loop, const struct iocb* request) {
-  struct timespec patience = {0, 100000000};
+  struct timespec timeout = {0, 100000000};
   for (;;) {
     struct io_event event;
-    const int count = evsys_io_getevents(linuxaio_ctx, 1, 1, &event, &patience);
+    const int count = evsys_io_getevents(linuxaio_ctx, 1, 1, &event, &timeout);
     if (count < 0 && errno == EINTR) continue;
     if (count <= 0) return;
     linuxaio_parse_events(loop, &event, 1);
@@ -316,17 +315,6 @@ void evx_fd_let_go(struct ev_loop* loop, int fd) {
   }
 #endif
 }
-
-#ifdef __linux__
-/* No backend uses `eflags`. */
-static int evx_epoll_wait(struct ev_loop* loop, int epoll, struct epoll_event* events, int capacity, int timeout) {
-  const int count = epoll_wait(epoll, events, capacity, timeout);
-  for (int i = 0; i < count; ++i) anfds[(uint32_t)events[i].data.u64].eflags = (events[i].events & EPOLLHUP) != 0;
-  return count;
-}
-#endif
-
-bool evx_fd_has_hung_up(struct ev_loop* loop, int fd) { return fd >= 0 && fd < anfdmax && anfds[fd].eflags; }
 
 int evx_fd_limit(struct ev_loop* loop) { return anfdmax; }
 

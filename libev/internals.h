@@ -100,8 +100,6 @@ bool evx_holds_files(struct ev_loop* loop);
 bool evx_fd_is_registered(struct ev_loop* loop, int fd);
 /* Makes the kernel let go of `fd` now. Watchers that are left on it register it afresh. */
 void evx_fd_let_go(struct ev_loop* loop, int fd);
-/* Whether the latest event of `fd` was a hang-up too. Only epoll tells. */
-bool evx_fd_has_hung_up(struct ev_loop* loop, int fd);
 int evx_fd_limit(struct ev_loop* loop);
 /* The first of the list of watchers of `fd`, or null. */
 ev_io* evx_fd_watchers(struct ev_loop* loop, int fd);

@@ -42,11 +42,6 @@ static int evx_epoll_ctl(int epoll, int operation, int fd, struct epoll_event* e
   return result;
 }
 #define epoll_ctl evx_epoll_ctl
-
-/* libev reports a hang-up as mere readiness, so it is noted on the way. */
-struct ev_loop;
-static int evx_epoll_wait(struct ev_loop* loop, int epoll, struct epoll_event* events, int capacity, int timeout);
-#define epoll_wait(...) evx_epoll_wait(loop, __VA_ARGS__)
 #endif
 
 #endif

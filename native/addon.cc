@@ -1,8 +1,26 @@
 #include <napi.h>
 
-#include "native/environment.h"
-#include "native/errors.h"
-#include "native/exports.h"
+#include "native/loop/environment.h"
+#include "native/base/errors.h"
+#include "native/loop/exports.h"
+
+namespace nev {
+
+// Each is defined beside the functions that it exports.
+void exportLoop(Exports& exports);
+void exportSystem(Exports& exports);
+void exportFork(Exports& exports);
+void exportDescriptors(Exports& exports);
+void exportSockets(Exports& exports);
+void exportSocketOptions(Exports& exports);
+void exportDatagrams(Exports& exports);
+void exportLookup(Exports& exports);
+void exportEngine(Exports& exports);
+void exportRegister(Exports& exports);
+void exportCApi(Exports& exports);
+void exportWatchers(Exports& exports);
+
+}  // namespace nev
 
 namespace {
 

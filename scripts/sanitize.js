@@ -29,9 +29,14 @@ const KINDS = {
     // Node is not instrumented, so its own synchronisation is invisible and its accesses must be too.
     options: 'ignore_noninstrumented_modules=1',
     canaries: { race: 'data race' },
-    tests: ['robustness/threads', 'loop/workers', 'watchers/async', 'capi/threads', 'capi/libraries'].map(
-      (name) => `test/${name}.test.mjs`,
-    ),
+    tests: [
+      'robustness/threads',
+      'loop/workers',
+      'watchers/async',
+      'capi/threads',
+      'capi/libraries',
+      'register/holding',
+    ].map((name) => `test/${name}.test.mjs`),
   },
 };
 
@@ -80,8 +85,6 @@ function runNode(name, directory, args, spawnOptions) {
     UBSAN_OPTIONS: `print_stacktrace=1:log_path=${path.join(logs, 'report')}`,
     NODE_EV_PREBUILD: directory,
     NODE_EV_SANITIZER: name,
-    // One pass is enough: beside io_uring, large reads, pipes and lone sockets still take the plain calls.
-    NODE_EV_IO_URING: process.env.NODE_EV_IO_URING ?? '1',
     ...shieldTools(directory),
   };
   // GCC's runtimes need their fixed addresses free, which recent kernels do not promise with randomisation on.
@@ -110,7 +113,9 @@ function main([name, ...vitestArguments]) {
   proveThatItCanFail(name, directory);
   const vitest = path.join(path.dirname(require.resolve('vitest/package.json')), 'vitest.mjs');
   const tests = vitestArguments.length > 0 ? vitestArguments : KINDS[name].tests;
-  const { status, output } = runNode(name, directory, [vitest, 'run', ...tests], { stdio: 'inherit' });
+  const { status, output } = runNode(name, directory, [vitest, 'run', '--project=default', ...tests], {
+    stdio: 'inherit',
+  });
   process.stderr.write(output);
   return status === 0 && !/ERROR: |WARNING: ThreadSanitizer|runtime error/.test(output);
 }

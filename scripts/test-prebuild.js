@@ -28,12 +28,10 @@ if (!nodes.includes(name)) {
 }
 
 const { node, env } = name.endsWith('arm64') ? emulated(tool(name)) : { node: tool(name) };
-const { status } = spawnSync(node, [VITEST, 'run', ...args], {
+const { status } = spawnSync(node, [VITEST, 'run', '--project=default', ...args], {
   cwd: ROOT,
   stdio: 'inherit',
   env: {
-    // One pass, with the back ends that the engine chooses by itself.
-    NODE_EV_IO_URING: '',
     ...process.env,
     PREBUILDS_ONLY: '1',
     PATH: `${path.dirname(node)}${path.delimiter}${process.env.PATH}`,

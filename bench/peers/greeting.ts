@@ -14,7 +14,10 @@ export function dial(port: number, greetings: Protocol['greetings'], onOpen: (wa
 }
 
 function greet(watcher: IoWatcher, [first, ...rest]: [Buffer, RegExp][], onOpen: (watcher: IoWatcher) => void): void {
-  if (first === undefined) return onOpen(watcher);
+  if (first === undefined) {
+    onOpen(watcher);
+    return;
+  }
   let answer = '';
   net.write(watcher.fd, first[0]);
   watcher.callback = () => {

@@ -12,15 +12,15 @@ function speedOf({ rows }: Result, name: string): string {
 export function appsTable({ workloads }: Report): Table {
   const rows = workloads.flatMap((result) => {
     const figures = figuresOf(result);
-    const request = figures('node-app')?.median;
-    if (request === undefined) return [];
-    const speeds = [...REGISTERED, 'bun-app'].map((name) => speedOf(result, name));
+    const request = figures('node-app', 'request')?.median;
+    if (request === undefined || !result.name.startsWith('app-')) return [];
+    const speeds = [...REGISTERED, 'cork-app', 'bun-app'].map((name) => speedOf(result, name));
     const costs = ['p99', 'memory'].map((metric) =>
       REGISTERED.map((name) => times(ratio(figures, name, 'node-app', metric))).join(' / '),
     );
     return [[result.description, formatCount(1e9 / request), ...speeds, ...costs]];
   });
-  return [['program', 'Node, per second', 'with the flag', 'no io_uring', 'Bun', 'p99 latency', 'memory'], ...rows];
+  return [['program', 'Node, per second', 'with the flag', 'cork()', 'Bun', 'p99 latency', 'memory'], ...rows];
 }
 
 type Choice = [need: string, workload: string, contender: string, withoutRing?: string];

@@ -104,23 +104,23 @@ void CWatchers::announceChange(Port& port) {
   if (shared()[layout::EMBEDDED] != 0) services_.call(port, "notifyOuters");
 }
 
-void CWatchers::borrow(const uint32_t* ids, size_t count) {
+void CWatchers::addIds(const uint32_t* ids, size_t count) {
   for (const uint32_t* id = ids; id != ids + count; ++id) {
     loop_.checkId(*id);
     if (*id >= entries_.size()) entries_.resize(*id + 1);
   }
   // Room for all, so that a release cannot fail.
-  borrowedCount_ += count;
-  if (borrowedCount_ > freeIds_.capacity()) freeIds_.reserve(2 * borrowedCount_);
+  idCount_ += count;
+  if (idCount_ > freeIds_.capacity()) freeIds_.reserve(2 * idCount_);
   for (const uint32_t* id = ids + count; id-- != ids;) {
-    shared().record(*id).flags = layout::LENT;
+    shared().record(*id).flags = layout::C_WATCHER;
     freeIds_.push_back(*id);
   }
 }
 
 uint32_t CWatchers::acquire(Port& port, abi::Base& watcher) {
   if (freeIds_.empty() && !has(watcher)) {
-    services_.call(port, "lend");
+    services_.call(port, "reserveIds");
     catchUp();
   }
   if (has(watcher)) return watcher.node_ev_id;
@@ -133,7 +133,7 @@ uint32_t CWatchers::acquire(Port& port, abi::Base& watcher) {
   watcher.priority = std::clamp(watcher.priority, EV_MINPRI, EV_MAXPRI);
   abi::publish<void*>(watcher.node_ev_private, nullptr);
   abi::publish<abi::ev_loop*>(watcher.node_ev_home, &port);
-  shared().record(id).flags = layout::LENT | (watcher.priority - EV_MINPRI);
+  shared().record(id).flags = layout::C_WATCHER | (watcher.priority - EV_MINPRI);
   return id;
 }
 
@@ -240,7 +240,7 @@ void CWatchers::invoke(uint32_t id, int revents) {
     if (passOnException(ports, env) || !hasReturned || isDestroyed || count == kLongestStretch) return;
     followRecords();
     id = nextPending();
-    if ((shared().record(id).flags & layout::LENT) == 0) return;
+    if ((shared().record(id).flags & layout::C_WATCHER) == 0) return;
     revents = dequeue(id);
   }
 }

@@ -9,7 +9,7 @@
 #include "native/capi/abi.h"
 #include "native/capi/port.h"
 #include "native/capi/services.h"
-#include "native/loop/borrower.h"
+#include "native/loop/c_watcher_hooks.h"
 #include "native/loop/loop.h"
 
 namespace nev {
@@ -19,7 +19,7 @@ namespace nev {
 // writes there, libev's state stays whole.
 //
 // A function with a `Port&` may call JavaScript or the addon, and so may throw LoopGone.
-class CWatchers final : public Borrower {
+class CWatchers final : public CWatcherHooks {
  public:
   CWatchers(Loop& loop, Napi::Object services);
   ~CWatchers() override;
@@ -56,7 +56,7 @@ class CWatchers final : public Borrower {
   }
 
   // c_watchers.cc: ids, pending events and callbacks.
-  void borrow(const uint32_t* ids, size_t count);
+  void addIds(const uint32_t* ids, size_t count);
   void feed(Port& port, abi::Base& watcher, int revents);
   int clearPending(abi::Base& watcher);
   void addReferences(int count);
@@ -163,7 +163,7 @@ class CWatchers final : public Borrower {
   // By id.
   std::vector<Entry> entries_;
   std::vector<uint32_t> freeIds_;
-  size_t borrowedCount_ = 0;
+  size_t idCount_ = 0;
   // Those whose event may have changed them.
   std::vector<uint32_t> fired_;
   // Active watchers, plus `ev_ref`, minus `ev_unref`. Together they count as one keepalive watcher.

@@ -1,5 +1,5 @@
 // What src/capi needs of the addon. src/binding/capi.ts has the types.
-#include "native/exports.h"
+#include "native/loop/exports.h"
 
 #include "native/capi/c_watchers.h"
 
@@ -7,12 +7,12 @@ namespace nev {
 namespace {
 
 CWatchers& cWatchersOf(const Loop& loop) {
-  if (loop.borrower() == nullptr) throw Misuse{"the loop has no C watchers"};
-  return *static_cast<CWatchers*>(loop.borrower());
+  if (loop.cWatchers() == nullptr) throw Misuse{"the loop has no C watchers"};
+  return *static_cast<CWatchers*>(loop.cWatchers());
 }
 
 void openCWatchers(Loop& loop, Napi::Object services) {
-  if (loop.borrower() == nullptr) loop.setBorrower(std::make_unique<CWatchers>(loop, services));
+  if (loop.cWatchers() == nullptr) loop.setCWatchers(std::make_unique<CWatchers>(loop, services));
 }
 
 napi_value cPointer(Environment& environment, uint32_t loopId) {
@@ -23,8 +23,8 @@ napi_value cPointer(Environment& environment, uint32_t loopId) {
   return external;
 }
 
-void lendIds(Loop& loop, Bytes ids) {
-  cWatchersOf(loop).borrow(reinterpret_cast<const uint32_t*>(ids.data), ids.size / sizeof(uint32_t));
+void reserveIds(Loop& loop, Bytes ids) {
+  cWatchersOf(loop).addIds(reinterpret_cast<const uint32_t*>(ids.data), ids.size / sizeof(uint32_t));
 }
 
 // Takes no `Loop&`, since a callback may destroy it.
@@ -42,7 +42,7 @@ void exportCApi(Exports& exports) {
   exports.set("C_ABI_VERSION", NODE_EV_ABI_VERSION);
   exports.add<openCWatchers>("openCWatchers");
   exports.add<cPointer>("cPointer");
-  exports.add<lendIds>("lendIds");
+  exports.add<reserveIds>("reserveIds");
   exports.add<invokeC>("invokeC");
   exports.add<relayToC>("relayToC");
 }

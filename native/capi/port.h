@@ -5,7 +5,7 @@
 #include <atomic>
 
 #include "native/capi/abi.h"
-#include "native/pinned.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 

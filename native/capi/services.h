@@ -5,7 +5,7 @@
 #include <initializer_list>
 
 #include "native/capi/port.h"
-#include "native/pinned.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 

@@ -11,7 +11,7 @@
 #include <string>
 
 #include "native/engine/stream.h"
-#include "native/errors.h"
+#include "native/base/errors.h"
 
 namespace nev {
 
@@ -43,17 +43,6 @@ class Backlog {
     std::string bytes;
     for (auto each = chunks_.begin(); each != chunks_.end() && each->isCopy(); ++each)
       bytes.append(each->copy, each->start);
-    return bytes;
-  }
-
-  // Needs a handle scope.
-  std::string copyAll() {
-    std::string bytes;
-    for (Chunk& chunk : chunks_) {
-      const char* data = chunk.data();
-      if (data == nullptr) throw SystemError{"write", EFAULT};
-      bytes.append(data + chunk.start, chunk.end - chunk.start);
-    }
     return bytes;
   }
 

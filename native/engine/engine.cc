@@ -18,35 +18,33 @@ Engine::Engine(Loop& loop, Napi::ArrayBuffer tables)
     : loop_(loop),
       shared_(loop.shared()),
       tables_(Napi::Persistent(tables)),
-      rows_(static_cast<Entry*>(tables.Data())),
-      writes_(rows_ + layout::MAX_ROWS),
+      writes_(static_cast<Entry*>(tables.Data()) + layout::ALL_ROWS),
       output_(static_cast<char*>(tables.Data()) + layout::OUTPUT_OFFSET),
       input_(mapInput()),
+      ring_(*this, input_.get() + kPlainInputBytes),
       joined_(new char[layout::OUTPUT_BYTES]) {
   if (tables.ByteLength() != layout::OUTPUT_OFFSET + layout::OUTPUT_BYTES) throw Misuse{"tables of the wrong size"};
   sends_.reserve(layout::MAX_WRITES);
-  givenBuffers_.reserve(Ring::kBufferCount);
-  ev_init(&herald_, neverInvoked<ev_io>);
-  herald_.id = layout::ENGINE_ID;
+  for (int level = 0; level < layout::LEVELS; ++level) {
+    Lane& each = lanes_[level];
+    each.level = level;
+    each.rows = static_cast<Entry*>(tables.Data()) + ptrdiff_t{level} * layout::MAX_ROWS;
+    ev_init(&each.marker, neverInvoked<ev_io>);
+    each.marker.id = layout::ENGINE_ID;
+    each.marker.priority = level + EV_MINPRI;
+  }
   // `process.exit` runs no cleanup hook.
-  [[maybe_unused]] static const int isRegistered = std::atexit(Environment::settleEngines);
+  [[maybe_unused]] static const int isRegistered = std::atexit(Environment::flushEnginesAtExit);
 }
 
 Engine::~Engine() {
   if (loop_.isBroken()) return;
   try {
-    forsakeBorrowed();
-    settle();
+    flushAtExit();
     // Closing the ring would let go of their files only some time later.
-    for (uint32_t id = 1; id < nextId_; ++id) endReceiveNow(at(id));
+    for (uint32_t id = 1; id < nextId_; ++id) ring_.stopReceiving(at(id));
   } catch (...) {
     loop_.markBroken();
-  }
-}
-
-void Engine::forsakeBorrowed() {
-  for (uint32_t id = 1; id < nextId_; ++id) {
-    if (at(id).has(layout::SOCKET_BORROWED)) failOutput(at(id), EBADF);
   }
 }
 
@@ -59,7 +57,13 @@ Napi::Value Engine::shareInput(Napi::Env env) {
   return buffer;
 }
 
-uint32_t Engine::add(int fd, int options, uint32_t readSize) {
+Engine::Lane& Engine::lane(int level) {
+  if (level < 0 || level >= layout::LEVELS) throw Misuse{"no such level"};
+  return lanes_[level];
+}
+
+uint32_t Engine::add(int fd, int options, uint32_t readSize, int level) {
+  const int priority = lane(level).marker.priority;
   if (freeIds_.empty()) {
     if (nextId_ / kPageSockets == pages_.size()) pages_.push_back(std::make_unique<std::array<Socket, kPageSockets>>());
     // So that removing a socket cannot fail.
@@ -68,56 +72,60 @@ uint32_t Engine::add(int fd, int options, uint32_t readSize) {
   }
   Socket& socket = at(freeIds_.back());
   socket.stream = Stream(fd, (options & layout::SOCKET_FRESH) != 0);
-  socket.id = freeIds_.back();
+  socket.number = freeIds_.back();
   freeIds_.pop_back();
   socket.options = options;
-  socket.readSize = std::clamp<uint32_t>(readSize, 1, kPlainInputBytes);
-  if (!socket.stream.isStreamSocket()) socket.keepOffRing();
-  ev_io_init(&socket.io, neverInvoked<ev_io>, fd, 0);
-  socket.io.id = layout::ENGINE_ID;
-  ev_io_start(loop_.ev(), &socket.io);
-  if (socket.has(layout::SOCKET_RING_AT_ONCE)) {
-    socket.isRingUser = true;
-    socket.prefersRing = addRingUser();
-  }
-  return socket.id;
+  socket.readSize = std::clamp<uint32_t>(readSize, 1, kLaneInputBytes);
+  ev_io* io = &socket;
+  ev_io_init(io, neverInvoked<ev_io>, fd, 0);
+  io->id = layout::ENGINE_ID;
+  io->priority = priority;
+  ev_io_start(loop_.ev(), io);
+  if (socket.has(layout::SOCKET_RING) && socket.stream.isStreamSocket()) ring_.add(socket, fd);
+  return socket.number;
 }
 
 void Engine::remove(Socket& socket) {
   flushSocket(socket);
-  endReceiveNow(socket);
-  voidRows(socket, 0, false);
-  hold(socket, false);
-  wakeUpCount_ -= static_cast<int>(socket.onlyWakes);
-  ev_io_stop(loop_.ev(), &socket.io);
-  if (shared_[layout::STOPS_AT_ONCE] != 0) loop_.letGoIfUnwatched(socket.io.fd);
-  const bool wasRingUser = socket.isRingUser;
+  ring_.remove(socket);
+  // It may have had another level.
+  for (Lane& each : lanes_) voidRows(each, socket, 0, false);
+  count(socket, 0);
+  ev_io_stop(loop_.ev(), &socket);
+  if (shared_[layout::STOPS_AT_ONCE] != 0) loop_.letGoIfUnwatched(socket.fd);
   const uint32_t generation = socket.generation + 1;
-  freeIds_.push_back(socket.id);
-  socket = Socket{};
+  freeIds_.push_back(socket.number);
+  socket = Socket();
   socket.generation = generation;
-  if (wasRingUser) removeRingUser();
 }
 
 Socket& Engine::socket(uint32_t id) {
-  if (id == layout::NO_SOCKET || id >= nextId_ || at(id).id != id) throw Misuse{"no such socket"};
+  if (id == layout::NO_SOCKET || id >= nextId_ || at(id).number != id) throw Misuse{"no such socket"};
   return at(id);
 }
 
-Socket* Engine::find(int fd) const {
-  ev_io* watcher = evx_fd_watchers(loop_.ev(), fd);
-  while (watcher != nullptr && watcher->id != layout::ENGINE_ID) watcher = reinterpret_cast<ev_io*>(watcher->next);
-  return reinterpret_cast<Socket*>(watcher);
-}
-
 void Engine::setReading(Socket& socket, bool isReading) {
-  socket.isReading = isReading;
+  if (!socket.isInputOpen()) return;
+  socket.become(isReading ? Input::kReading : Input::kPaused);
   update(socket);
 }
 
 void Engine::setReferenced(Socket& socket, bool isReferenced) {
-  socket.isReferenced = isReferenced;
+  socket.options &= ~layout::SOCKET_UNREFERENCED;
+  if (!isReferenced) socket.options |= layout::SOCKET_UNREFERENCED;
   update(socket);
+}
+
+void Engine::setLevel(Socket& socket, int level) {
+  const int priority = lane(level).marker.priority;
+  ++socket.generation;
+  socket.readyEvents = 0;
+  ev_io_stop(loop_.ev(), &socket);
+  socket.priority = priority;
+  // A descriptor that libev has found closed is found so again.
+  if (socket.output() != Output::kLost) ev_io_start(loop_.ev(), &socket);
+  if (std::exchange(socket.isNoticed, false)) notice(socket);
+  loop_.touch();
 }
 
 void Engine::onClose(int fd) {
@@ -125,8 +133,8 @@ void Engine::onClose(int fd) {
     // Taken first, since a failure changes the list.
     ev_io* next = reinterpret_cast<ev_io*>(watcher->next);
     if (watcher->id == layout::ENGINE_ID) {
-      Socket& socket = *reinterpret_cast<Socket*>(watcher);
-      endReceiveNow(socket);
+      Socket& socket = *static_cast<Socket*>(watcher);
+      ring_.stopReceiving(socket);
       failOutput(socket, EBADF);
     }
     watcher = next;
@@ -134,53 +142,63 @@ void Engine::onClose(int fd) {
 }
 
 void Engine::update(Socket& socket) {
-  const bool isOnRing = wantsReceive(socket);
+  const bool isReading = socket.input() == Input::kReading;
+  const bool isBlocked = socket.output() == Output::kBlocked;
   // With a receive too, since nothing else could end a sleep: the ring's descriptor does not announce the
   // work that the kernel has put off, and some kernels take milliseconds to signal an eventfd for it.
-  watch(socket, (socket.wantsInput() ? EV_READ : 0) | (socket.backlog ? EV_WRITE : 0));
-  const bool onlyWakes = socket.receive == Receive::kStanding && socket.wantsInput() && !socket.backlog;
-  wakeUpCount_ += static_cast<int>(onlyWakes) - static_cast<int>(std::exchange(socket.onlyWakes, onlyWakes));
-  if (socket.receive == (isOnRing ? Receive::kNone : Receive::kStanding)) markChanged(socket);
+  watch(socket, (isReading ? EV_READ : 0) | (isBlocked ? EV_WRITE : 0));
+  if (socket.isMember()) {
+    ring_.update(socket);
+    // Also for the input of other sockets, which may have come along and which no descriptor announces any more.
+    loop_.touch();
+  }
   // As in Node, a write holds the process open even after `unref`.
-  hold(socket, socket.backlog || (socket.isReading && socket.isReferenced));
+  const bool awaitsInput = isReading || socket.input() == Input::kEnding;
+  const bool holdsLoop = isBlocked || (awaitsInput && !socket.has(layout::SOCKET_UNREFERENCED));
+  const bool onlyWakes = socket.isStanding() && isReading && !isBlocked;
+  count(socket, (holdsLoop ? Socket::kHoldsLoop : 0) | (onlyWakes ? Socket::kOnlyWakes : 0));
 }
 
 void Engine::watch(Socket& socket, int events) {
-  if (socket.writeError == EBADF) events = 0;
-  if ((socket.io.events & (EV_READ | EV_WRITE)) == events) return;
-  ev_io_stop(loop_.ev(), &socket.io);
-  socket.io.events = (socket.io.events & EV__IOFDSET) | events;
-  ev_io_start(loop_.ev(), &socket.io);
+  if ((socket.events & (EV_READ | EV_WRITE)) == events) return;
+  ev_io_stop(loop_.ev(), &socket);
+  socket.events = (socket.events & EV__IOFDSET) | events;
+  ev_io_start(loop_.ev(), &socket);
   loop_.touch();
 }
 
 // All sockets that hold the loop open count as one keepalive watcher.
-void Engine::hold(Socket& socket, bool isHolding) {
-  if (std::exchange(socket.isHolding, isHolding) == isHolding) return;
-  if (isHolding ? holdingCount_++ != 0 : --holdingCount_ != 0) return;
-  shared_[layout::ALIVE_COUNT] += isHolding ? 1 : -1;
+void Engine::count(Socket& socket, int counted) {
+  const int earlier = std::exchange(socket.counted, counted);
+  const auto change = [&](int bit) { return ((counted & bit) - (earlier & bit)) / bit; };
+  wakeUpCount_ += change(Socket::kOnlyWakes);
+  const bool wasHolding = holdingCount_ > 0;
+  holdingCount_ += change(Socket::kHoldsLoop);
+  if (wasHolding == (holdingCount_ > 0)) return;
+  shared_[layout::ALIVE_COUNT] += wasHolding ? -1 : 1;
   loop_.touch();
 }
 
-void Engine::voidRows(const Socket& socket, int firstRow, bool keepsNotices) {
-  for (Entry* row = rows_ + firstRow; row < rows_ + rowCount_; ++row) {
-    if (row->socket == socket.id && !(keepsNotices && row->kind == layout::ROW_OUTPUT)) row->socket = layout::NO_SOCKET;
+void Engine::voidRows(Lane& lane, const Socket& socket, int firstRow, bool keepsNotices) {
+  for (Entry* row = lane.rows + firstRow; row < lane.rows + lane.rowCount; ++row) {
+    const bool isKept = keepsNotices && row->kind == layout::ROW_OUTPUT;
+    if (row->socket == socket.number && !isKept) row->socket = layout::NO_SOCKET;
   }
 }
 
-void Engine::requestFill() {
-  shared_[layout::ENGINE_DUE] = 1;
-  if (watcherId_ != 0) shared_.enqueue(watcherId_, EV_READ);
+void Engine::requestFill(Lane& lane) {
+  shared_[layout::DUE_LANES] |= 1 << lane.level;
+  if (lane.watcherId != 0) shared_.enqueue(lane.watcherId, EV_READ);
 }
 
 void Engine::enqueue(const Socket& socket, Item::Kind kind, int buffer, int start, int end) {
-  const Item item{socket.id,
+  const Item item{socket.number,
                   socket.generation,
                   kind,
                   static_cast<uint8_t>(buffer),
                   static_cast<uint16_t>(start),
                   static_cast<uint16_t>(end)};
-  insideLibev([&] { queue_.push_back(item); });
+  insideLibev([&] { laneOf(socket).queue.push_back(item); });
 }
 
 }  // namespace nev

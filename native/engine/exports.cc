@@ -1,5 +1,5 @@
 // The engine's functions as JavaScript sees them. src/binding/engine-link.ts has their types.
-#include "native/exports.h"
+#include "native/loop/exports.h"
 
 #include "native/engine/engine.h"
 
@@ -25,15 +25,15 @@ Napi::Value openEngine(Environment& environment, Loop& loop, Napi::ArrayBuffer t
   return input;
 }
 
-void setEngineWatcher(Loop& loop, uint32_t id) {
+void setEngineWatcher(Loop& loop, int level, uint32_t id) {
   if (id != 0) loop.checkId(id);
-  engineOf(loop).setWatcher(id);
+  engineOf(loop).setWatcher(level, id);
 }
 
-bool addRingUser(Loop& loop) { return engineOf(loop).addRingUser(); }
-void removeRingUser(Loop& loop) { engineOf(loop).removeRingUser(); }
-bool hasRing(Loop& loop) { return engineOf(loop).hasRing(); }
-int fillRows(Loop& loop) { return engineOf(loop).fill(); }
+void retainRing(Loop& loop) { engineOf(loop).ring().retain(); }
+void releaseRing(Loop& loop) { engineOf(loop).ring().release(); }
+bool hasRing(Loop& loop) { return engineOf(loop).ring().isOpen(); }
+int fillRows(Loop& loop, int level) { return engineOf(loop).fill(level); }
 
 void flushWrites(Loop& loop) {
   engineOf(loop).flush();
@@ -41,14 +41,15 @@ void flushWrites(Loop& loop) {
   loop.touch();
 }
 
-int addSocket(Loop& loop, int fd, int options, uint32_t readSize) {
-  return static_cast<int>(engineOf(loop).add(fd, options, readSize));
+int addSocket(Loop& loop, int fd, int options, uint32_t readSize, int level) {
+  return static_cast<int>(engineOf(loop).add(fd, options, readSize, level));
 }
 
 void removeSocket(Loop& loop, uint32_t id) { engineOf(loop).remove(socketOf(loop, id)); }
 void setReading(Loop& loop, uint32_t id, bool on) { engineOf(loop).setReading(socketOf(loop, id), on); }
 void setReferenced(Loop& loop, uint32_t id, bool on) { engineOf(loop).setReferenced(socketOf(loop, id), on); }
-int inputState(Loop& loop, uint32_t id) { return socketOf(loop, id).input; }
+void setSocketLevel(Loop& loop, uint32_t id, int level) { engineOf(loop).setLevel(socketOf(loop, id), level); }
+int inputState(Loop& loop, uint32_t id) { return socketOf(loop, id).inputResult; }
 double bytesWritten(Loop& loop, uint32_t id) { return static_cast<double>(socketOf(loop, id).bytesWritten); }
 
 int readSocket(Loop& loop, uint32_t id, Bytes buffer) {
@@ -77,7 +78,7 @@ double writeBuffers(Loop& loop, uint32_t id, Napi::Array list, bool keepsBuffers
   return outputState(loop, id);
 }
 
-Napi::Value promisedOutput(Environment& environment, Loop& loop, uint32_t id) {
+Napi::Value corkedBacklog(Environment& environment, Loop& loop, uint32_t id) {
   const Socket& socket = socketOf(loop, id);
   return toBuffer(environment, socket.backlog ? socket.backlog->leadingCopies() : "");
 }
@@ -87,8 +88,8 @@ Napi::Value promisedOutput(Environment& environment, Loop& loop, uint32_t id) {
 void exportEngine(Exports& exports) {
   exports.add<openEngine>("openEngine");
   exports.add<setEngineWatcher>("setEngineWatcher");
-  exports.add<addRingUser>("addRingUser");
-  exports.add<removeRingUser>("removeRingUser");
+  exports.add<retainRing>("retainRing");
+  exports.add<releaseRing>("releaseRing");
   exports.add<hasRing>("hasRing");
   exports.add<fillRows>("fillRows");
   exports.add<flushWrites>("flushWrites");
@@ -96,6 +97,7 @@ void exportEngine(Exports& exports) {
   exports.add<removeSocket>("removeSocket");
   exports.add<setReading>("setReading");
   exports.add<setReferenced>("setReferenced");
+  exports.add<setSocketLevel>("setSocketLevel");
   exports.add<inputState>("inputState");
   exports.add<bytesWritten>("bytesWritten");
   exports.add<readSocket>("readSocket");
@@ -103,7 +105,7 @@ void exportEngine(Exports& exports) {
   exports.add<outputState>("outputState");
   exports.add<flushSocket>("flushSocket");
   exports.add<writeBuffers>("writeBuffers");
-  exports.add<promisedOutput>("promisedOutput");
+  exports.add<corkedBacklog>("corkedBacklog");
 }
 
 }  // namespace nev

@@ -1,4 +1,7 @@
 // From a socket that is ready, or a receive that has completed, to rows.
+#include <algorithm>
+#include <cstring>
+
 #include "native/engine/engine.h"
 
 namespace nev {
@@ -12,17 +15,17 @@ constexpr int kLost = 0x40;
 }  // namespace
 
 void Engine::onEvent(ev_watcher* watcher, int revents) {
-  if (watcher != reinterpret_cast<ev_watcher*>(&herald_)) {
-    Socket& socket = *reinterpret_cast<Socket*>(watcher);
-    socket.hasHungUp |= evx_fd_has_hung_up(loop_.ev(), socket.io.fd);
-    if (socket.receive == Receive::kStanding && (revents & EV_READ) != 0) {
+  Lane& lane = lanes_[watcher->priority - EV_MINPRI];
+  if (auto* io = reinterpret_cast<ev_io*>(watcher); io != &lane.marker) {
+    Socket& socket = *static_cast<Socket*>(io);
+    if (socket.isStanding() && (revents & EV_READ) != 0) {
       revents &= ~EV_READ;
-      expectReceive(socket);
+      ring_.expectInput(socket);
     }
     if (revents != 0) markReady(socket, revents);
   }
-  isRoundDue_ = true;
-  requestFill();
+  lane.isRoundDue = true;
+  requestFill(lane);
 }
 
 void Engine::markReady(Socket& socket, int events) {
@@ -32,89 +35,80 @@ void Engine::markReady(Socket& socket, int events) {
   if ((events & EV_ERROR) != 0) socket.readyEvents |= kLost;
 }
 
-bool Engine::hasWork() const { return watcherId_ != 0 && hasQueuedWork(); }
-
-bool Engine::guessReady() {
-  if (loneRounds_ < layout::LONE_ROUNDS) return false;
-  Socket& socket = at(loneSocket_);
-  if (socket.id == layout::NO_SOCKET || !socket.wantsInput()) return false;
-  if (socket.receive == Receive::kNone) markReady(socket, EV_READ);
-  return hasWork();
+bool Engine::hasWork(const Lane& lane) const {
+  return lane.watcherId != 0 && (!lane.queue.empty() || (lane.level == layout::DEFAULT_LEVEL && ring_.hasWork()));
 }
 
-void Engine::noteLoneliness() {
-  const bool isLone = rowCount_ == 1 && rows_->kind == layout::ROW_DATA;
-  loneRounds_ = isLone && rows_->socket == loneSocket_ ? std::min<uint32_t>(loneRounds_ + 1, layout::LONE_ROUNDS) : 0;
-  loneSocket_ = rows_->socket;
-  // A receive takes longer than a plain read, and pays only by sharing a system call with others.
-  if (loneRounds_ == layout::LONE_ROUNDS && std::exchange(at(loneSocket_).prefersRing, false)) update(at(loneSocket_));
+bool Engine::hasWork() const {
+  return std::any_of(lanes_.begin(), lanes_.end(), [this](const Lane& lane) { return hasWork(lane); });
 }
 
-void Engine::announce() { ev_feed_event(loop_.ev(), &herald_, EV_CUSTOM); }
+void Engine::announce(int lowestLevel) {
+  for (int level = lowestLevel; level < layout::LEVELS; ++level) {
+    if (hasWork(lanes_[level])) ev_feed_event(loop_.ev(), &lanes_[level].marker, EV_CUSTOM);
+  }
+}
 
-int Engine::fill() {
-  for (const int buffer : givenBuffers_) recycle(buffer);
-  givenBuffers_.clear();
-  rowCount_ = 0;
-  plainInputUsed_ = 0;
-  if (std::exchange(isRoundDue_, false)) {
-    beginRound();
+int Engine::fill(int level) {
+  Lane& lane = this->lane(level);
+  for (const int buffer : lane.givenBuffers) ring_.recycle(buffer);
+  lane.givenBuffers.clear();
+  lane.rowCount = 0;
+  lane.inputUsed = 0;
+  if (std::exchange(lane.isRoundDue, false)) {
+    if (level == layout::DEFAULT_LEVEL) ring_.collect();
+    lane.itemsLeftInRound = lane.queue.size();
   } else if (shared_[layout::WRITE_COUNT] != 0) {
     // The answers to the last rows need not wait for the rest.
     flush();
   }
-  giveNotices();
-  while (itemsLeftInRound_ > 0 && serve(queue_.front())) {
-    queue_.pop_front();
-    --itemsLeftInRound_;
+  giveNotices(lane);
+  while (lane.itemsLeftInRound > 0 && serve(lane, lane.queue.front())) {
+    lane.queue.pop_front();
+    --lane.itemsLeftInRound;
   }
-  shared_[layout::ENGINE_DUE] = static_cast<int>(itemsLeftInRound_ > 0 || !notices_.empty());
-  noteLoneliness();
-  return rowCount_;
+  if (lane.itemsLeftInRound == 0 && lane.notices.empty()) shared_[layout::DUE_LANES] &= ~(1 << level);
+  return lane.rowCount;
 }
 
-void Engine::beginRound() {
-  if (hasRing()) collectReceives();
-  itemsLeftInRound_ = queue_.size();
-}
-
-void Engine::giveNotices() {
-  shared_[layout::WRITE_TROUBLE] = static_cast<int>(!notices_.empty());
-  while (!notices_.empty() && rowCount_ < layout::MAX_ROWS) {
-    Socket& socket = at(notices_.back());
-    notices_.pop_back();
-    if (std::exchange(socket.isNoticed, false)) addRow(socket, layout::ROW_OUTPUT);
+void Engine::giveNotices(Lane& lane) {
+  if (lane.notices.empty()) shared_[layout::TROUBLED_LANES] &= ~(1 << lane.level);
+  while (!lane.notices.empty() && lane.rowCount < layout::MAX_ROWS) {
+    Socket& socket = at(lane.notices.back());
+    lane.notices.pop_back();
+    if (socket.level() == lane.level && std::exchange(socket.isNoticed, false)) addRow(lane, socket, layout::ROW_OUTPUT);
   }
 }
 
-bool Engine::serve(Item& item) {
+bool Engine::serve(Lane& lane, Item& item) {
   Socket& socket = at(item.socket);
   const bool isStale = socket.generation != item.generation;
   if (item.kind == Item::kReceived) {
-    const auto base = static_cast<uint32_t>(ringBuffer(item.buffer) - input_.get());
+    const auto base = static_cast<uint32_t>(ring_.buffer(item.buffer) - input_.get());
     while (!isStale && item.start < item.end) {
-      if (rowCount_ == layout::MAX_ROWS) return false;
+      if (lane.rowCount == layout::MAX_ROWS) return false;
       const int length = std::min<int>(item.end - item.start, socket.readSize);
-      addRow(socket, layout::ROW_DATA, base + item.start, length);
+      addRow(lane, socket, layout::ROW_DATA, base + item.start, length);
       item.start += length;
     }
     if (!isStale) --socket.queuedBuffers;
-    givenBuffers_.push_back(item.buffer);
+    insideLibev([&] { lane.givenBuffers.push_back(item.buffer); });
     return true;
   }
   if (isStale) return true;
-  if (rowCount_ == layout::MAX_ROWS) return false;
-  if (item.kind == Item::kReady) return serveReady(socket);
-  addRow(socket, layout::ROW_INPUT_OVER, 0, socket.input);
-  setReading(socket, false);
+  if (lane.rowCount == layout::MAX_ROWS) return false;
+  if (item.kind == Item::kReady) return serveReady(lane, socket);
+  addRow(lane, socket, layout::ROW_INPUT_OVER, 0, socket.inputResult);
+  socket.become(Input::kOver);
+  update(socket);
   return true;
 }
 
-bool Engine::serveReady(Socket& socket) {
+bool Engine::serveReady(Lane& lane, Socket& socket) {
   const int events = socket.readyEvents;
   // If it may not, libev finds it ready again.
   const bool reads = (events & EV_READ) != 0 && socket.mayReadPlainly();
-  if (reads && plainInputUsed_ + socket.readSize > kPlainInputBytes) return false;
+  if (reads && lane.inputUsed + socket.readSize > kLaneInputBytes) return false;
   socket.readyEvents = 0;
   if ((events & kLost) != 0) {
     failOutput(socket, EBADF);
@@ -122,86 +116,123 @@ bool Engine::serveReady(Socket& socket) {
   }
   if ((events & EV_WRITE) != 0 && socket.backlog) writeBacklog(socket);
   if (reads && socket.isBulk) {
-    addRow(socket, layout::ROW_READABLE);
+    addRow(lane, socket, layout::ROW_READABLE);
   } else if (reads) {
-    const int result = socket.stream.read(input_.get() + plainInputUsed_, socket.readSize);
+    const uint32_t offset = lane.level * kLaneInputBytes + lane.inputUsed;
+    const int result = read(socket, input_.get() + offset, socket.readSize);
     if (result > 0) {
-      addRow(socket, layout::ROW_DATA, plainInputUsed_, result);
-      plainInputUsed_ += result;
-      noteRead(socket, result);
+      addRow(lane, socket, layout::ROW_DATA, offset, result);
+      lane.inputUsed += result;
     } else if (result != -EAGAIN) {
-      socket.input = result == 0 ? layout::INPUT_ENDED : result;
-      addRow(socket, layout::ROW_INPUT_OVER, 0, socket.input);
-      setReading(socket, false);
+      endInput(socket, Input::kOver, result);
+      addRow(lane, socket, layout::ROW_INPUT_OVER, 0, socket.inputResult);
     }
   }
-  if (socket.prefersRing) update(socket);
+  if (socket.isMember()) update(socket);
   return true;
+}
+
+int Engine::read(Socket& socket, char* data, size_t size) {
+  const int count = socket.stream.read(data, size);
+  if (count <= 0) return count;
+  socket.isBulk = socket.has(layout::SOCKET_KEEPS_INPUT) && count >= (socket.isBulk ? kBulkBytes / 8 : kBulkBytes);
+  if (socket.isMember()) ring_.notePlainRead(socket, count);
+  return count;
 }
 
 int Engine::readInto(Socket& socket, char* data, size_t size) {
   if (!socket.mayReadPlainly()) return 0;
-  const int result = socket.stream.read(data, size);
-  if (result > 0) {
-    noteRead(socket, result);
-  } else if (result != -EAGAIN) {
-    endInput(socket, result);
-    isRoundDue_ = true;
-    requestFill();
+  const int result = read(socket, data, size);
+  if (result <= 0 && result != -EAGAIN) {
+    endInput(socket, Input::kEnding, result);
+    laneOf(socket).isRoundDue = true;
+    requestFill(laneOf(socket));
   }
   return std::max(result, 0);
 }
 
-void Engine::noteRead(Socket& socket, int count) {
-  shared_.time(layout::BYTES_READ) += count;
-  socket.isBulk = socket.has(layout::SOCKET_KEEPS_INPUT) && count >= (socket.isBulk ? kBulkBytes / 8 : kBulkBytes);
-  if (socket.mayUseRing()) considerRing(socket, count);
-}
-
-void Engine::endInput(Socket& socket, int result) {
-  socket.hasHungUp |= result < 0;
-  socket.input = result == 0 ? layout::INPUT_ENDED : result;
-  enqueue(socket, Item::kInputOver);
+// `result` is 0 or a negated errno.
+void Engine::endInput(Socket& socket, Input state, int result) {
+  if (!socket.isInputOpen()) return;
+  socket.inputResult = result == 0 ? layout::INPUT_ENDED : result;
+  socket.become(state);
+  if (state == Input::kEnding) enqueue(socket, Item::kInputOver);
   update(socket);
 }
 
 std::string Engine::withdraw(Socket& socket, int nextRow, bool takesUnread) {
-  socket.isReading = false;
-  endReceiveNow(socket);
+  Lane& lane = laneOf(socket);
+  ring_.stopReceiving(socket);
+  socket.become(socket.isInputOpen() ? Input::kPaused : Input::kOver);
   update(socket);
   std::string bytes;
-  nextRow = std::clamp(nextRow, 0, rowCount_);
-  for (const Entry* row = rows_ + nextRow; row < rows_ + rowCount_; ++row) {
-    if (row->socket == socket.id && row->kind == layout::ROW_DATA)
+  nextRow = std::clamp(nextRow, 0, lane.rowCount);
+  for (const Entry* row = lane.rows + nextRow; row < lane.rows + lane.rowCount; ++row) {
+    if (row->socket == socket.number && row->kind == layout::ROW_DATA) {
       bytes.append(input_.get() + row->offset, row->length);
+    }
   }
-  for (const Item& item : queue_) {
-    if (item.socket != socket.id || item.generation != socket.generation || item.kind != Item::kReceived) continue;
-    bytes.append(ringBuffer(item.buffer) + item.start, item.end - item.start);
+  for (const Item& item : lane.queue) {
+    if (item.socket != socket.number || item.generation != socket.generation || item.kind != Item::kReceived) continue;
+    bytes.append(ring_.buffer(item.buffer) + item.start, item.end - item.start);
   }
-  voidRows(socket, nextRow, true);
+  voidRows(lane, socket, nextRow, true);
   ++socket.generation;
   socket.readyEvents = 0;
   socket.queuedBuffers = 0;
-  if (!takesUnread || socket.writeError == EBADF) return bytes;
+  if (!takesUnread || !socket.isInputOpen()) return bytes;
 
   // Bounded, as a peer that no longer reads may still be writing. One byte more finds the end.
-  for (size_t left = socket.stream.countUnread() + 1; left > 0 && socket.input == layout::INPUT_OPEN;) {
+  for (size_t left = socket.stream.countUnread() + 1; left > 0 && socket.isInputOpen();) {
     const size_t start = bytes.size();
     bytes.resize(start + left);
     const int result = socket.stream.read(&bytes[start], left);
     const int count = std::max(result, 0);
     bytes.resize(start + count);
-    shared_.time(layout::BYTES_READ) += count;
     left -= count;
     if (result == -EAGAIN) break;
-    if (result <= 0) socket.input = result == 0 ? layout::INPUT_ENDED : result;
+    if (result <= 0) endInput(socket, Input::kOver, result);
   }
   return bytes;
 }
 
-void Engine::addRow(const Socket& socket, int kind, uint32_t offset, int length) {
-  rows_[rowCount_++] = {socket.id, kind, offset, length};
+void Engine::addRow(Lane& lane, const Socket& socket, int kind, uint32_t offset, int length) {
+  lane.rows[lane.rowCount++] = {socket.number, kind, offset, length};
+}
+
+bool Engine::wantsInput(const Ring::Receiver& receiver) const {
+  const auto& socket = static_cast<const Socket&>(receiver);
+  // One that waits for a plain read starts its receive after that.
+  const bool waitsForRead = (socket.readyEvents & EV_READ) != 0 && !socket.isReceiving();
+  // Otherwise a flood could use up the buffers that an urgent socket needs.
+  return socket.input() == Input::kReading && !waitsForRead && socket.level() == layout::DEFAULT_LEVEL;
+}
+
+// It first tops up the socket's last buffer, since a plain read would have got both in one piece.
+void Engine::onReceived(Ring::Receiver& receiver, int buffer, int size) {
+  auto& socket = static_cast<Socket&>(receiver);
+  int joined = 0;
+  if (socket.queuedBuffers > 0) {
+    const auto isOwn = [&](const Item& item) { return item.socket == socket.number && item.kind == Item::kReceived; };
+    Item& last = *std::find_if(laneOf(socket).queue.rbegin(), laneOf(socket).queue.rend(), isOwn);
+    joined = std::min<int>(size, Ring::kBufferBytes - last.end);
+    std::memcpy(ring_.buffer(last.buffer) + last.end, ring_.buffer(buffer), joined);
+    last.end += joined;
+  }
+  if (joined == size) return ring_.recycle(buffer);
+  enqueue(socket, Item::kReceived, buffer, joined, size);
+  ++socket.queuedBuffers;
+}
+
+void Engine::onInputOver(Ring::Receiver& receiver, int result) {
+  endInput(static_cast<Socket&>(receiver), Input::kEnding, result);
+}
+
+void Engine::onClosed() {
+  for (uint32_t id = 1; id < nextId_; ++id) {
+    Ring::forget(at(id));
+    if (at(id).isMember()) update(at(id));
+  }
 }
 
 }  // namespace nev

@@ -1,6 +1,7 @@
 // From queued writes to the kernel, and what becomes of those that it does not take.
 #include <poll.h>
 
+#include <bitset>
 #include <cstring>
 
 #include "native/engine/engine.h"
@@ -9,10 +10,8 @@ namespace nev {
 namespace {
 
 // How long the end of a process or thread waits for a peer to make room, in seconds.
-constexpr double kSettlePatience = 1;
-constexpr int kSettleRetryMs = 10;
-// The result of a send that has not been tried.
-constexpr int kNotSent = INT_MIN;
+constexpr double kExitTimeout = 1;
+constexpr int kExitRetryMs = 10;
 
 bool isInBounds(const Entry& write) {
   return write.length >= 0 && write.offset <= layout::OUTPUT_BYTES &&
@@ -23,17 +22,14 @@ bool isInBounds(const Entry& write) {
 
 void Engine::flush() {
   gatherSends();
-  if (hasRing()) {
-    queueChanges();
-    sendThroughRing();
-  }
-  for (Send& send : sends_) {
+  ring_.send(sends_);
+  for (const Ring::Send& send : sends_) {
+    Socket& socket = *static_cast<Socket*>(send.socket);
     const iovec part{send.data, send.size};
-    if (send.result == kNotSent) send.result = send.socket->backlog ? 0 : send.socket->stream.write(&part, 1);
-    finishSend(*send.socket, &part, {}, 1, send.result);
+    finishSend(socket, &part, {}, 1, send.result == Ring::kNotSent ? socket.stream.write(&part, 1) : send.result);
   }
   sends_.clear();
-  if (ring_) collectReceives();
+  ring_.collect();
 }
 
 // Makes one send of each socket's writes.
@@ -43,63 +39,39 @@ void Engine::gatherSends() {
   if (count <= 0) return;
   ++shared_[layout::FLUSH_COUNT];
   uint32_t total = 0;
-  bool hasJoined = false;
+  std::bitset<layout::MAX_WRITES> isJoined;
   for (Entry* write = writes_; write < writes_ + count; ++write) {
     const bool isSound = write->socket < nextId_ && isInBounds(*write) && total + write->length <= layout::OUTPUT_BYTES;
-    if (!isSound || at(write->socket).id == layout::NO_SOCKET || at(write->socket).writeError != 0) {
+    if (!isSound || at(write->socket).number == layout::NO_SOCKET || !at(write->socket).isOutputOpen()) {
       write->socket = layout::NO_SOCKET;
       continue;
     }
     total += write->length;
     Socket& socket = at(write->socket);
     if (socket.send == 0) {
-      sends_.push_back({&socket, output_ + write->offset, static_cast<uint32_t>(write->length), kNotSent, false});
+      const int result = socket.output() == Output::kBlocked ? 0 : Ring::kNotSent;
+      sends_.push_back({&socket, output_ + write->offset, static_cast<uint32_t>(write->length), result});
       socket.send = sends_.size();
     } else {
       sends_[socket.send - 1].size += write->length;
-      sends_[socket.send - 1].isJoined = hasJoined = true;
+      isJoined[socket.send - 1] = true;
     }
   }
-  if (hasJoined) {
+  if (isJoined.any()) {
     char* next = joined_.get();
-    for (Send& send : sends_) {
-      if (!send.isJoined) continue;
-      send.data = next;
-      next += std::exchange(send.size, 0);
+    for (size_t index = 0; index < sends_.size(); ++index) {
+      if (!isJoined[index]) continue;
+      sends_[index].data = next;
+      next += std::exchange(sends_[index].size, 0);
     }
     for (const Entry* write = writes_; write < writes_ + count; ++write) {
-      Send* send = write->socket == layout::NO_SOCKET ? nullptr : &sends_[at(write->socket).send - 1];
-      if (send == nullptr || !send->isJoined) continue;
-      std::memcpy(send->data + send->size, output_ + write->offset, write->length);
-      send->size += write->length;
+      if (write->socket == layout::NO_SOCKET || !isJoined[at(write->socket).send - 1]) continue;
+      Ring::Send& send = sends_[at(write->socket).send - 1];
+      std::memcpy(send.data + send.size, output_ + write->offset, write->length);
+      send.size += write->length;
     }
   }
-  for (const Send& send : sends_) send.socket->send = 0;
-}
-
-void Engine::sendThroughRing() {
-  // For a single send, the plain call is the cheaper.
-  if (sends_.size() < 2) return;
-  const auto isForRing = [](const Send& send) { return send.socket->mayUseRing() && !send.socket->backlog; };
-  for (size_t next = 0; next < sends_.size() && ring_;) {
-    const size_t first = next;
-    for (; next < sends_.size() && ring_->countUnsubmitted() < Ring::kCapacity; ++next) {
-      const Send& send = sends_[next];
-      if (!isForRing(send)) continue;
-      ring_->send(send.socket->io.fd, send.data, send.size, kSendTag | next);
-      ++unfinishedSends_;
-    }
-    do {
-      enterRing();
-    } while (ring_ && unfinishedSends_ > 0 && ring_->hasWork());
-    // A send that the kernel took and did not answer cannot be repeated, nor its bytes be left with it.
-    for (size_t each = first; unfinishedSends_ > 0 && each < next; ++each) {
-      Send& send = sends_[each];
-      if (send.result != kNotSent || !isForRing(send)) continue;
-      send.result = -EIO;
-      --unfinishedSends_;
-    }
-  }
+  for (const Ring::Send& send : sends_) static_cast<Socket*>(send.socket)->send = 0;
 }
 
 void Engine::flushSocket(Socket& socket, const std::vector<Napi::Value>& buffers, bool keepsBuffers) {
@@ -107,7 +79,7 @@ void Engine::flushSocket(Socket& socket, const std::vector<Napi::Value>& buffers
   int32_t& count = shared_[layout::WRITE_COUNT];
   count = std::min(count, layout::MAX_WRITES);
   for (Entry* write = writes_; write < writes_ + count; ++write) {
-    if (write->socket != socket.id || !isInBounds(*write)) continue;
+    if (write->socket != socket.number || !isInBounds(*write)) continue;
     parts_.push_back({output_ + write->offset, static_cast<size_t>(write->length)});
     write->socket = layout::NO_SOCKET;
   }
@@ -117,7 +89,7 @@ void Engine::flushSocket(Socket& socket, const std::vector<Napi::Value>& buffers
     if (napi_get_buffer_info(buffer.Env(), buffer, &part.iov_base, &part.iov_len) != napi_ok) throw Misuse{"no buffer"};
     parts_.push_back(part);
   }
-  if (parts_.empty() || socket.writeError != 0) return;
+  if (parts_.empty() || !socket.isOutputOpen()) return;
 
   // As many parts as one call takes. The backlog has the rest, and goes on at once.
   int taken = 0;
@@ -138,7 +110,6 @@ void Engine::finishSend(Socket& socket, const iovec* parts, const std::vector<Na
   if (result < 0 && result != -EAGAIN) return failOutput(socket, -result);
   size_t written = std::max(result, 0);
   socket.bytesWritten += written;
-  shared_.time(layout::BYTES_WRITTEN) += static_cast<double>(written);
   const bool wasClear = !socket.backlog;
   try {
     for (size_t i = 0; i < count; ++i) {
@@ -156,6 +127,7 @@ void Engine::finishSend(Socket& socket, const iovec* parts, const std::vector<Na
     return failOutput(socket, ENOMEM);
   }
   if (!wasClear || !socket.backlog) return;
+  socket.become(Output::kBlocked);
   update(socket);
   notice(socket);
 }
@@ -165,51 +137,46 @@ void Engine::writeBacklog(Socket& socket) {
   if (result == -EAGAIN) return;
   if (result < 0) return failOutput(socket, -result);
   socket.bytesWritten += result;
-  shared_.time(layout::BYTES_WRITTEN) += result;
   if (socket.backlog->size() == 0) {
     socket.backlog.reset();
+    socket.become(Output::kClear);
     update(socket);
   }
   notice(socket);
 }
 
-std::string Engine::takeBacklog(Socket& socket) {
-  std::string bytes = socket.backlog ? socket.backlog->copyAll() : "";
-  socket.backlog.reset();
-  update(socket);
-  return bytes;
-}
-
 void Engine::failOutput(Socket& socket, int error) {
   // The kernel tells of a reset once, and a receive may have got there first.
-  if (error == EPIPE && socket.input == -ECONNRESET) error = ECONNRESET;
-  if (socket.writeError == 0 || error == EBADF) socket.writeError = error;
-  // The number may be another's by now.
-  if (error == EBADF && socket.input == layout::INPUT_OPEN) socket.input = -EBADF;
+  if (error == EPIPE && socket.inputResult == -ECONNRESET) error = ECONNRESET;
+  if (socket.isOutputOpen() || error == EBADF) {
+    socket.writeError = error;
+    socket.become(error == EBADF ? Output::kLost : Output::kFailed);
+  }
+  if (error == EBADF) endInput(socket, Input::kOver, -EBADF);
   socket.backlog.reset();
-  if (error != EBADF) onOutputFailed(socket);
   update(socket);
   notice(socket);
 }
 
 void Engine::notice(Socket& socket) {
-  if (!std::exchange(socket.isNoticed, true)) insideLibev([&] { notices_.push_back(socket.id); });
-  shared_[layout::WRITE_TROUBLE] = 1;
-  requestFill();
+  Lane& lane = laneOf(socket);
+  if (!std::exchange(socket.isNoticed, true)) insideLibev([&] { lane.notices.push_back(socket.number); });
+  shared_[layout::TROUBLED_LANES] |= 1 << lane.level;
+  requestFill(lane);
   loop_.touch();
 }
 
-void Engine::settle() noexcept {
+void Engine::flushAtExit() noexcept {
   try {
     flush();
     std::vector<std::pair<Socket*, std::string>> owed;
     for (uint32_t id = 1; id < nextId_; ++id) {
       Socket& socket = at(id);
-      if (socket.backlog && socket.has(layout::SOCKET_PROMISES))
+      if (socket.backlog && socket.has(layout::SOCKET_CORKED))
         owed.emplace_back(&socket, socket.backlog->leadingCopies());
     }
     // Tried again and again, since a TCP socket has room long before it counts as writable.
-    for (const double end = evx_clock() + kSettlePatience; !owed.empty() && evx_clock() < end;) {
+    for (const double end = evx_clock() + kExitTimeout; !owed.empty() && evx_clock() < end;) {
       const auto isSettled = [](std::pair<Socket*, std::string>& each) {
         auto& [socket, bytes] = each;
         const iovec part{bytes.data(), bytes.size()};
@@ -219,10 +186,10 @@ void Engine::settle() noexcept {
         return bytes.empty() || (result < 0 && result != -EAGAIN);
       };
       owed.erase(std::remove_if(owed.begin(), owed.end(), isSettled), owed.end());
-      if (!owed.empty()) poll(nullptr, 0, kSettleRetryMs);
+      if (!owed.empty()) poll(nullptr, 0, kExitRetryMs);
     }
     // Once is enough.
-    for (const auto& each : owed) each.first->options &= ~layout::SOCKET_PROMISES;
+    for (const auto& each : owed) each.first->options &= ~layout::SOCKET_CORKED;
   } catch (...) {
     loop_.markBroken();
   }

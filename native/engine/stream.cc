@@ -8,7 +8,7 @@
 #include <array>
 #include <string>
 
-#include "native/errors.h"
+#include "native/base/errors.h"
 #include "native/net/descriptors.h"
 #include "native/net/transfer.h"
 

@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "native/descriptor.h"
+#include "native/base/descriptor.h"
 
 namespace nev {
 

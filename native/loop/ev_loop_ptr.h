@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "libev/internals.h"
-#include "native/errors.h"
+#include "native/base/errors.h"
 
 namespace nev {
 

@@ -1,6 +1,5 @@
 // The loop's functions as JavaScript sees them. src/binding/addon.ts has their types.
-#include "native/exports.h"
-#include "native/watchers/pri.h"
+#include "native/loop/exports.h"
 
 namespace nev {
 namespace {
@@ -31,10 +30,7 @@ double park(Loop& loop) { return loop.park(); }
 void invokeOwnWatcher(Loop& loop, uint32_t id, int revents) { loop.invokeOwnWatcher(id, revents); }
 void stopWatcher(Loop& loop, uint32_t id) { loop.stop(id); }
 void letGoIfUnwatched(Loop& loop, int fd) { loop.letGoIfUnwatched(fd); }
-void feedFdEvent(Loop& loop, int fd, int revents) {
-  ev_feed_fd_event(loop.ev(), fd, revents);
-  if ((revents & layout::EVENT_PRI) != 0) feedPri(loop, fd);
-}
+void feedFdEvent(Loop& loop, int fd, int revents) { loop.feedDescriptor(fd, revents); }
 uint32_t backend(Loop& loop) { return ev_backend(loop.ev()); }
 void verify(Loop& loop) { ev_verify(loop.ev()); }
 void updateNow(Loop& loop) { ev_now_update(loop.ev()); }

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "native/descriptor.h"
-#include "native/errors.h"
+#include "native/base/descriptor.h"
+#include "native/base/errors.h"
 #include "native/loop/private_descriptors.h"
-#include "native/pinned.h"
+#include "native/base/pinned.h"
 
 #ifdef __linux__
 #include <sys/inotify.h>

@@ -2,8 +2,6 @@
 
 #include <cmath>
 
-#include "native/watchers/pri.h"
-
 namespace nev {
 namespace {
 
@@ -106,7 +104,7 @@ void Loop::collect() {
     ev_invoke(ev(), event.watcher, event.revents);
     evx_drain(ev(), sink, this);
   }
-  if (borrower_) borrower_->afterEvents();
+  if (cWatchers_) cWatchers_->afterEvents();
   for (const uint32_t id : urgent_) shared_.enqueue(id, EV_CUSTOM);
   urgent_.clear();
   for (const uint32_t id : finished_) stop(id);
@@ -117,7 +115,8 @@ inline void Loop::accept(ev_watcher* watcher, int revents) {
   wasBusy_ |= revents != EV_CHECK;
   const uint32_t id = watcher->id;
   if (id == 0) {
-    if (passOnPri(watcher)) return;
+    auto* io = reinterpret_cast<ev_io*>(watcher);
+    if (io->cb == AuxiliaryIo::invoke && static_cast<AuxiliaryIo*>(io)->passOn()) return;
     // One of a backend's own, which only feeds other watchers.
     insideLibev([&] { anonymous_.push_back({watcher, revents}); });
     return;
@@ -126,8 +125,8 @@ inline void Loop::accept(ev_watcher* watcher, int revents) {
     if (id == layout::ENGINE_ID) return engine_->onEvent(watcher, revents);
     Record& record = shared_.record(id);
     record.flags = (record.flags & layout::PENDING) | (watcher->priority - EV_MINPRI);
-  } else if ((shared_.record(id).flags & layout::LENT) != 0) {
-    return borrower_->onEvent(watcher, revents);
+  } else if ((shared_.record(id).flags & layout::C_WATCHER) != 0) {
+    return cWatchers_->onEvent(watcher, revents);
   } else if (watcher->active == 0) {
     shared_.deactivate(id);
     if (!isSlabTimer(watcher)) insideLibev([&] { finished_.push_back(id); });
@@ -148,7 +147,6 @@ void Loop::iterate(bool mayBlock) {
   if (evx_needs_renewal(ev())) renew();
   waiter_.reportLoss();
   if (mayBlock && link_) link_->standBy();
-  environment_.flushNodeSockets();
   if (engine_) {
     engine_->flush();
     mayBlock = mayBlock && !engine_->hasWork();
@@ -187,6 +185,18 @@ void Loop::resume() {
   evx_each_timer(ev(), publishDeadline, this);
 }
 
+template <typename Visit>
+void Loop::forEachWatcherOf(int fd, Visit visit) {
+  for (ev_io* io = evx_fd_watchers(ev(), fd); io != nullptr; io = reinterpret_cast<ev_io*>(io->next)) {
+    if (auto* watcher = find<Watcher>(io->id)) visit(*watcher);
+  }
+}
+
+void Loop::feedDescriptor(int fd, int revents) {
+  ev_feed_fd_event(ev(), fd, revents);
+  forEachWatcherOf(fd, [revents](Watcher& watcher) { watcher.onFed(revents); });
+}
+
 void Loop::label(ev_watcher* watcher, uint32_t id) const {
   watcher->id = id;
   watcher->priority = (shared_.record(id).flags & layout::LEVEL_MASK) + EV_MINPRI;
@@ -220,7 +230,7 @@ bool Loop::letGo(int fd) noexcept {
     if (shared_[layout::RECORDS_MOVED] != 0) useReserved();
     applyCommands();
     if (engine_) engine_->onClose(fd);
-    failPri(*this, fd);
+    forEachWatcherOf(fd, [](Watcher& watcher) { watcher.onClose(); });
     if (evx_fd_is_registered(ev(), fd) && ownsKernelState()) waiter_.letGo(fd);
     return evx_fd_recheck(ev(), fd) || ev_pending_count(ev()) != 0;
   } catch (const LibevOutOfMemory&) {

@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "libev/internals.h"
-#include "native/environment.h"
-#include "native/loop/borrower.h"
+#include "native/loop/environment.h"
+#include "native/loop/c_watcher_hooks.h"
 #include "native/loop/engine_hooks.h"
 #include "native/loop/ev_loop_ptr.h"
 #include "native/loop/inotify.h"
@@ -17,9 +17,9 @@
 #include "native/loop/shared_memory.h"
 #include "native/loop/slab.h"
 #include "native/loop/waiter.h"
-#include "native/net/owned_descriptors.h"
-#include "native/pinned.h"
-#include "native/watchers/watcher.h"
+#include "native/loop/owned_descriptors.h"
+#include "native/base/pinned.h"
+#include "native/loop/watcher.h"
 
 namespace nev {
 
@@ -40,8 +40,8 @@ class Loop : Pinned {
   EngineHooks* engine() const { return engine_.get(); }
   void setEngine(std::unique_ptr<EngineHooks> engine);
   void flushEngine();
-  Borrower* borrower() const { return borrower_.get(); }
-  void setBorrower(std::unique_ptr<Borrower> borrower) { borrower_ = std::move(borrower); }
+  CWatcherHooks* cWatchers() const { return cWatchers_.get(); }
+  void setCWatchers(std::unique_ptr<CWatcherHooks> cWatchers) { cWatchers_ = std::move(cWatchers); }
   Slot& slot(uint32_t id) { return slab_[id]; }
   Driver& driver() { return driver_; }
   OwnedDescriptors& owned() { return owned_; }
@@ -65,6 +65,7 @@ class Loop : Pinned {
   bool hasWork() const;
   void invokeOwnWatcher(uint32_t id, int revents);
   void resume();
+  void feedDescriptor(int fd, int revents);
 
   // Watchers other than io and timer. The constructor of `Kind` starts it, the destructor stops it.
   template <typename Kind, typename... Arguments>
@@ -122,6 +123,8 @@ class Loop : Pinned {
     int revents;
   };
 
+  template <typename Visit>
+  void forEachWatcherOf(int fd, Visit visit);
   bool hasEvents() const;
   void applyCommands();
   void apply(const Command& command);
@@ -143,7 +146,7 @@ class Loop : Pinned {
   std::unordered_map<uint32_t, std::unique_ptr<Watcher>> watchers_;
   std::unique_ptr<EngineHooks> engine_;
   // Outlives `watchers_`, since stopping one of those touches its neighbours in libev.
-  std::unique_ptr<Borrower> borrower_;
+  std::unique_ptr<CWatcherHooks> cWatchers_;
   std::vector<Event> anonymous_;
   std::vector<uint32_t> urgent_;
   std::vector<uint32_t> finished_;

@@ -6,7 +6,7 @@
 #include "libev/internals.h"
 #include "native/loop/ev_loop_ptr.h"
 #include "native/loop/private_descriptors.h"
-#include "native/pinned.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 

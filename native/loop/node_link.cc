@@ -6,9 +6,9 @@
 #include <array>
 #include <cmath>
 
-#include "native/errors.h"
+#include "native/base/errors.h"
 #include "native/loop/loop.h"
-#include "native/process/signal_table.h"
+#include "native/signals/signal_table.h"
 
 #ifdef __linux__
 #include <sys/epoll.h>
@@ -50,12 +50,8 @@ NodeLink::NodeLink(Environment& environment, Loop& loop) : environment_(environm
   uv_idle_init(environment.nodeLoop(), &soon_);
   uv_timer_init(environment.nodeLoop(), &later_);
   uv_timer_init(environment.nodeLoop(), &lossCheck_);
-  uv_check_init(environment.nodeLoop(), &afterWait_);
   uv_prepare_init(environment.nodeLoop(), &beforeWait_);
   uv_prepare_start(&beforeWait_, [](uv_prepare_t* handle) { static_cast<NodeLink*>(handle->data)->beforeNodeWaits(); });
-  if (isIteratedByEngine()) {
-    uv_check_start(&afterWait_, [](uv_check_t* handle) { static_cast<NodeLink*>(handle->data)->afterNodeWaits(); });
-  }
   for (uv_handle_t* each : lastingHandles()) {
     each->data = this;
     uv_unref(each);
@@ -66,24 +62,14 @@ NodeLink::NodeLink(Environment& environment, Loop& loop) : environment_(environm
 
 NodeLink::~NodeLink() { environment_.linkClosed(); }
 
-std::array<uv_handle_t*, 6> NodeLink::lastingHandles() {
-  return {base(&anchor_), base(&soon_), base(&later_), base(&beforeWait_), base(&afterWait_), base(&lossCheck_)};
+std::array<uv_handle_t*, 5> NodeLink::lastingHandles() {
+  return {base(&anchor_), base(&soon_), base(&later_), base(&beforeWait_), base(&lossCheck_)};
 }
 
 void NodeLink::beforeNodeWaits() {
-  hasRunSinceWait_ = false;
-  if (isIteratedByEngine()) loop_->engine()->beforeNodeWaits();
   checkForLoss();
   if (loop_->shared()[layout::LINK] == layout::LINK_TOUCHED) parkOrRecover();
 }
-
-// libuv runs this ahead of Node's immediates, since it was started later.
-void NodeLink::afterNodeWaits() {
-  loop_->engine()->afterNodeWaits();
-  if (!hasRunSinceWait_ && uv_is_active(base(&soon_)) != 0) turn();
-}
-
-bool NodeLink::isIteratedByEngine() const { return loop_->engine() != nullptr && loop_->engine()->iteratesItself(); }
 
 // Whatever ran in Node may have closed our descriptors. A process that is asleep is not woken to look.
 void NodeLink::checkForLoss() {
@@ -110,11 +96,7 @@ void NodeLink::wake() {
   hold(isHolding);
   loop_->driver().keep(true);
   loop_->shared()[layout::LINK] = isHolding ? layout::LINK_WOKEN_HOLDING : layout::LINK_WOKEN_LOOSE;
-  if (isIteratedByEngine()) {
-    uv_idle_start(&soon_, [](uv_idle_t*) {});
-  } else {
-    uv_idle_start(&soon_, onReady<uv_idle_t>);
-  }
+  uv_idle_start(&soon_, onReady<uv_idle_t>);
 }
 
 void NodeLink::touch() {
@@ -173,23 +155,14 @@ void NodeLink::parkOrRecover() {
 
 // Returns whether the loop ran out of work.
 bool NodeLink::runIterations(double end) {
-  hasRunSinceWait_ = true;
-  if (isIteratedByEngine()) {
-    loop_->engine()->iterate();
-    // Only JavaScript runs pending watchers, libev's own among them.
-    if (loop_->shared()[layout::PENDING_COUNT] == 0) return true;
-  }
-  for (int count = 1;; ++count) {
+  for (;;) {
     if (!environment_.enterJs(loop_->driver(), layout::TURN_ITERATE) || loop_ == nullptr) return false;
     // An entry of its own, so that prepare watchers see what the promises did.
     if (loop_->shared()[layout::WANTS_PREPARE] != 0) {
       if (!environment_.enterJs(loop_->driver(), layout::TURN_PREPARE) || loop_ == nullptr) return false;
     }
-    const bool wasBusy = loop_->takeBusy();
-    if (count == 2) wasBusy ? secondLook_.succeeded() : secondLook_.failed();
-    if (!wasBusy || !loop_->shared().holdsProcess()) return true;
+    if (!loop_->takeBusy() || !loop_->shared().holdsProcess()) return true;
     loop_->flushEngine();
-    if (count == 1 && !loop_->hasWork() && !secondLook_.takeTurn()) return true;
     if (evx_now(loop_->ev()) >= end) return false;
   }
 }
@@ -245,7 +218,6 @@ bool NodeLink::watch(int fd) {
     NodeLink& link = *static_cast<NodeLink*>(handle->data);
     // libuv has stopped the handle; parking makes a new one.
     if (status < 0) link.unwatch();
-    link.loop_->waiter().expectEvents();
     link.turn();
   });
   return true;

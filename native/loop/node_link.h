@@ -6,9 +6,8 @@
 #include <cstdint>
 #include <memory>
 
-#include "native/environment.h"
-#include "native/loop/backoff.h"
-#include "native/pinned.h"
+#include "native/loop/environment.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 
@@ -40,10 +39,8 @@ class NodeLink : Pinned {
 
   template <typename Handle>
   static void onReady(Handle* handle);
-  std::array<uv_handle_t*, 6> lastingHandles();
+  std::array<uv_handle_t*, 5> lastingHandles();
   void beforeNodeWaits();
-  void afterNodeWaits();
-  bool isIteratedByEngine() const;
   void checkForLoss();
   void turn();
   void runAndPark(double end);
@@ -65,17 +62,12 @@ class NodeLink : Pinned {
   uv_idle_t soon_{};
   uv_timer_t later_{};
   uv_prepare_t beforeWait_{};
-  // Only for an engine that does its own iterations. It stands in for Node's poll if no descriptor announces the work.
-  uv_check_t afterWait_{};
   // Only ends Node's wait, so that `beforeWait_` runs again.
   uv_timer_t lossCheck_{};
   uint64_t nextLossCheckMs_ = 0;
   uv_poll_t* poll_ = nullptr;
-  // A second iteration costs a lone request a system call and an entry into JavaScript, in vain.
-  Backoff secondLook_;
   int openHandles_ = 0;
   int unparkedRounds_ = 0;
-  bool hasRunSinceWait_ = false;
 };
 
 }  // namespace nev

@@ -4,7 +4,7 @@
 #include <atomic>
 
 #include "libev/internals.h"
-#include "native/descriptor_mark.h"
+#include "native/base/descriptor_mark.h"
 
 namespace nev {
 

@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "layout.h"
-#include "native/errors.h"
+#include "native/base/errors.h"
 
 namespace nev {
 

@@ -5,9 +5,9 @@
 #include <utility>
 
 #include "layout.h"
-#include "native/errors.h"
+#include "native/base/errors.h"
 #include "native/loop/ev_loop_ptr.h"
-#include "native/process/signal_table.h"
+#include "native/signals/signal_table.h"
 
 #ifdef __linux__
 #include <sys/timerfd.h>
@@ -19,7 +19,6 @@ namespace {
 constexpr double kNever = INFINITY;
 // Keeps a far deadline within every timer's range; the wait is simply renewed.
 [[maybe_unused]] constexpr double kLongestAlarm = 1e6;
-constexpr double kLongestGuessing = 500e-6;
 
 Waiter& waiterOf(struct ev_loop* loop) { return *static_cast<Waiter*>(ev_userdata(loop)); }
 
@@ -106,19 +105,11 @@ void Waiter::onPoll(struct ev_loop* loop, double timeout) {
   Waiter& self = waiterOf(loop);
   if (timeout > 0) {
     self.wait(timeout);
-  } else if (!self.guessesEvent() && !self.canSkipPoll()) {
+  } else if (!self.canSkipPoll()) {
     self.pollBackend(0);
   }
-  if (self.hasEngineWork()) self.engine_->announce();
+  if (self.engine_ != nullptr) self.engine_->announce(0);
   evx_expire_in_bulk(loop);
-}
-
-// A lone request has passed Node's epoll already, and need not pass ours too. Whatever else is ready keeps
-// the descriptor readable, and is not held up for long.
-bool Waiter::guessesEvent() {
-  if (!std::exchange(isWoken_, false) || engine_ == nullptr) return false;
-  const double now = evx_now(loop_);
-  return now < lastPollTime_ + kLongestGuessing && now < evx_next_deadline(loop_) && engine_->guessReady();
 }
 
 // Idle watchers or the engine's ring keep a loop going, and the system call is much of an iteration. If
@@ -169,7 +160,6 @@ void Waiter::wait(double timeout) {
 void Waiter::pollBackend(double timeout) {
   const bool isIoUring = ev_backend(loop_) == EVBACKEND_IOURING;
   if (isIoUring) evx_iouring_disable_timeout(loop_);
-  lastPollTime_ = evx_now(loop_);
   backend_.poll(loop_, timeout);
   if (isIoUring) evx_iouring_fetch_overflow(loop_);
   // linuxaio switches to epoll when the system's limit is reached.

@@ -4,12 +4,12 @@
 #include <memory>
 
 #include "libev/internals.h"
-#include "native/descriptor.h"
-#include "native/environment.h"
+#include "native/base/descriptor.h"
+#include "native/loop/environment.h"
 #include "native/loop/engine_hooks.h"
 #include "native/loop/mirror.h"
 #include "native/loop/private_descriptors.h"
-#include "native/pinned.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 
@@ -25,9 +25,6 @@ class Waiter : Pinned {
 
   // `engine` may be null.
   void runOnce(bool mayBlock, EngineHooks* engine);
-
-  // Node has found `descriptor()` readable, and the next iteration is to find out why.
-  void expectEvents() { isWoken_ = true; }
 
   // Call before waiting for `descriptor()`. Returns how long that wait may last, in seconds:
   // infinity if the descriptor announces everything, zero if the loop has work now.
@@ -59,7 +56,6 @@ class Waiter : Pinned {
   void wait(double timeout);
   void pollBackend(double timeout);
   bool canSkipPoll() const;
-  bool guessesEvent();
   bool hasEngineWork() const { return engine_ != nullptr && engine_->hasWork(); }
   bool hasWork() const;
   // Returns the time until the next deadline, or infinity if the alarm will announce it.
@@ -77,8 +73,6 @@ class Waiter : Pinned {
   evx_backend backend_{};
   std::unique_ptr<Mirror> mirror_;
   PrivateDescriptors descriptors_;
-  bool isWoken_ = false;
-  double lastPollTime_ = 0;
   double nextLossCheck_ = 0;
   bool hasUnreportedLoss_ = false;
   int watchedDescriptors_ = 0;

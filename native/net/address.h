@@ -5,7 +5,7 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
-#include "native/exports.h"
+#include "native/loop/exports.h"
 
 namespace nev {
 

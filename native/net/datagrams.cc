@@ -6,7 +6,7 @@
 #include <array>
 #include <cstring>
 
-#include "native/exports.h"
+#include "native/loop/exports.h"
 #include "native/net/address.h"
 
 #ifdef __linux__

@@ -10,8 +10,8 @@
 #include <array>
 #include <atomic>
 
-#include "native/descriptor.h"
-#include "native/exports.h"
+#include "native/base/descriptor.h"
+#include "native/loop/exports.h"
 
 namespace nev {
 namespace {

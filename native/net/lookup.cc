@@ -11,8 +11,8 @@
 #include <memory>
 #include <string>
 
-#include "native/descriptor.h"
-#include "native/exports.h"
+#include "native/base/descriptor.h"
+#include "native/loop/exports.h"
 #include "native/net/descriptors.h"
 
 namespace nev {

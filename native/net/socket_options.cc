@@ -7,7 +7,7 @@
 #include <string>
 #include <string_view>
 
-#include "native/exports.h"
+#include "native/loop/exports.h"
 #include "native/net/address.h"
 
 namespace nev {

@@ -5,8 +5,8 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 
-#include "native/descriptor.h"
-#include "native/exports.h"
+#include "native/base/descriptor.h"
+#include "native/loop/exports.h"
 #include "native/net/address.h"
 #include "native/net/descriptors.h"
 

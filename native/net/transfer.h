@@ -6,7 +6,7 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
-#include "native/errors.h"
+#include "native/base/errors.h"
 
 #ifdef __linux__
 #include <sys/syscall.h>

@@ -1,12 +1,12 @@
 // fork(2) under V8. docs/fork.md tells what each step is for.
 #include <unistd.h>
 
-#include "native/descriptor.h"
-#include "native/exports.h"
+#include "native/base/descriptor.h"
+#include "native/loop/exports.h"
 #include "native/process/fork_memory.h"
 #include "native/process/fork_threads.h"
-#include "native/process/signal_table.h"
-#include "native/process/signals_blocked.h"
+#include "native/signals/signal_table.h"
+#include "native/signals/signals_blocked.h"
 
 #ifdef __linux__
 #include <sys/epoll.h>
@@ -52,7 +52,7 @@ int forkProcess(Environment& environment) {
 
 // Exit handlers would wait for threads that the child does not have.
 void exitNow(int code) {
-  Environment::settleEngines();
+  Environment::flushEnginesAtExit();
   _exit(code);
 }
 

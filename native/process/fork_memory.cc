@@ -5,8 +5,8 @@
 #include <cstdio>
 #include <cstring>
 
-#include "native/errors.h"
-#include "native/process/proc_file.h"
+#include "native/base/errors.h"
+#include "native/base/proc_file.h"
 
 namespace nev {
 

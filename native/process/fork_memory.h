@@ -3,7 +3,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "native/pinned.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 

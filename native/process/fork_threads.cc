@@ -14,8 +14,8 @@
 #include <memory>
 #include <string>
 
-#include "native/errors.h"
-#include "native/process/proc_file.h"
+#include "native/base/errors.h"
+#include "native/base/proc_file.h"
 
 #ifdef __linux__
 #include <sys/syscall.h>
@@ -30,8 +30,8 @@ namespace {
 // Node starts a scheduler and four helpers for V8 right after the main thread, and /proc lists
 // threads in the order of their start.
 constexpr size_t kLastHelperIndex = 5;
-constexpr uint64_t kHelperPatienceNs = 5'000'000'000;
-constexpr uint64_t kOtherPatienceNs = 10'000'000;
+constexpr uint64_t kHelperTimeoutNs = 5'000'000'000;
+constexpr uint64_t kOtherTimeoutNs = 10'000'000;
 constexpr useconds_t kPauseUs = 100;
 
 struct Survey {
@@ -86,10 +86,10 @@ RestingThreads awaitRestingThreads() {
   for (;;) {
     Survey survey = surveyThreads();
     const uint64_t waited = uv_hrtime() - start;
-    const bool isQuiet = !survey.isHelperRunning && (!survey.isOtherRunning || waited > kOtherPatienceNs);
+    const bool isQuiet = !survey.isHelperRunning && (!survey.isOtherRunning || waited > kOtherTimeoutNs);
     // Twice the same, as a thread that was seen late may have woken one that was seen early.
     if (isQuiet && survey.resting.futexes == earlier) return std::move(survey.resting);
-    if (waited > kHelperPatienceNs) throw SystemError{"fork", EAGAIN};
+    if (waited > kHelperTimeoutNs) throw SystemError{"fork", EAGAIN};
     earlier = std::move(survey.resting.futexes);
     if (!isQuiet) usleep(kPauseUs);
   }

@@ -1,7 +1,7 @@
 // Clocks, and what this system offers.
 #include <algorithm>
 
-#include "native/exports.h"
+#include "native/loop/exports.h"
 
 #ifdef __linux__
 #include <sys/syscall.h>
@@ -20,7 +20,6 @@ void readClock(Environment& environment, uint32_t loopId) {
 // Signals do not cut it short; the end of a worker does.
 void sleepFor(Environment& environment, double seconds) {
   const auto now = [] { return static_cast<double>(uv_hrtime()) * 1e-9; };
-  environment.flushNodeSockets();
   const double end = now() + seconds;
   for (double left = seconds; left > 0 && !environment.isTerminating(); left = end - now()) {
     ev_sleep(std::min(left, environment.longestSleep()));

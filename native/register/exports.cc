@@ -1,5 +1,5 @@
 // The functions of node-ev/register. src/binding/write-joiner.ts has their types.
-#include "native/exports.h"
+#include "native/loop/exports.h"
 
 #include <sys/ioctl.h>
 #include <sys/socket.h>
@@ -8,7 +8,7 @@
 #include <climits>
 #include <cstdlib>
 
-#include "native/process/proc_file.h"
+#include "native/base/proc_file.h"
 #include "native/register/fatal_signals.h"
 #include "native/register/write_joiner.h"
 

@@ -5,7 +5,7 @@
 #include <csignal>
 #include <mutex>
 
-#include "native/process/signal_table.h"
+#include "native/signals/signal_table.h"
 #include "native/register/shared_queue.h"
 
 namespace nev {

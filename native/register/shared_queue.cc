@@ -7,8 +7,8 @@
 #include <mutex>
 
 #include "libev/internals.h"
-#include "native/errors.h"
-#include "native/process/signals_blocked.h"
+#include "native/base/errors.h"
+#include "native/signals/signals_blocked.h"
 
 namespace nev {
 namespace {

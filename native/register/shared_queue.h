@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <optional>
 
-#include "native/pinned.h"
+#include "native/base/pinned.h"
 #include "native/register/write_queue.h"
 
 namespace nev {

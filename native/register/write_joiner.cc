@@ -1,7 +1,7 @@
 #include "native/register/write_joiner.h"
 
 #include "libev/internals.h"
-#include "native/errors.h"
+#include "native/base/errors.h"
 #include "native/register/fatal_signals.h"
 
 namespace nev {

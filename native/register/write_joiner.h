@@ -6,7 +6,7 @@
 #include <array>
 #include <optional>
 
-#include "native/environment.h"
+#include "native/loop/environment.h"
 #include "native/loop/driver.h"
 #include "native/register/shared_queue.h"
 

@@ -5,7 +5,7 @@
 #include <string>
 
 #include "layout.h"
-#include "native/pinned.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 

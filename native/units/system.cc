@@ -10,6 +10,6 @@
 #include "native/process/fork.cc"
 #include "native/process/fork_memory.cc"
 #include "native/process/fork_threads.cc"
-#include "native/process/signal_table.cc"
+#include "native/signals/signal_table.cc"
 #include "native/watchers/all.cc"
 // NOLINTEND(bugprone-suspicious-include)

@@ -9,7 +9,9 @@
 #include "native/watchers/stat.cc"
 // NOLINTEND(bugprone-suspicious-include)
 
-void nev::exportWatchers(Exports& exports) {
+namespace nev {
+
+void exportWatchers(Exports& exports) {
   exportAsync(exports);
   exportChild(exports);
   exportPeriodic(exports);
@@ -18,3 +20,5 @@ void nev::exportWatchers(Exports& exports) {
   exportSignal(exports);
   exportStat(exports);
 }
+
+}  // namespace nev

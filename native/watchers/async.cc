@@ -2,8 +2,8 @@
 #include <mutex>
 #include <unordered_map>
 
-#include "native/exports.h"
-#include "native/process/fork_safe_mutex.h"
+#include "native/loop/exports.h"
+#include "native/base/fork_safe_mutex.h"
 #include "native/watchers/started.h"
 
 namespace nev {

@@ -3,8 +3,8 @@
 
 #include <cstdint>
 
-#include "native/descriptor.h"
-#include "native/exports.h"
+#include "native/base/descriptor.h"
+#include "native/loop/exports.h"
 #include "native/watchers/started.h"
 
 #ifdef __linux__

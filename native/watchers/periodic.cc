@@ -1,6 +1,6 @@
 #include <optional>
 
-#include "native/exports.h"
+#include "native/loop/exports.h"
 #include "native/watchers/started.h"
 
 namespace nev {

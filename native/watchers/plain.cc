@@ -1,5 +1,5 @@
 // The kinds of watcher that have no settings.
-#include "native/exports.h"
+#include "native/loop/exports.h"
 #include "native/watchers/started.h"
 
 namespace nev {

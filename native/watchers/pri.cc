@@ -1,13 +1,11 @@
 // None of libev's backends asks for POLLPRI. So an io watcher that wants it gets an epoll set of its own,
 // which any backend can watch as a readable descriptor.
-#include "native/watchers/pri.h"
-
 #include <poll.h>
 
 #include <array>
 
-#include "native/descriptor.h"
-#include "native/exports.h"
+#include "native/base/descriptor.h"
+#include "native/loop/exports.h"
 #include "native/loop/private_descriptors.h"
 
 #ifdef __linux__
@@ -100,7 +98,7 @@ class PriSet : Pinned {
 };
 
 // Adds PRI to the io watcher that has the same id.
-class PriWatcher final : public Watcher {
+class PriWatcher final : public Watcher, private AuxiliaryIo {
  public:
   PriWatcher(Loop& loop, uint32_t id) : loop_(loop), io_(loop.slabIo(id)) { open(); }
 
@@ -112,20 +110,19 @@ class PriWatcher final : public Watcher {
     }
   }
 
-  static PriWatcher* ofReader(ev_watcher* watcher) {
-    auto* io = reinterpret_cast<ev_io*>(watcher);
-    return io->cb == onReaderFailed ? static_cast<Reader*>(io)->owner : nullptr;
-  }
-
   // Returns false if the set or the descriptor is gone.
-  bool passOn() {
+  bool passOn() override {
     if (isClosed_ || !ev_is_active(&reader_) || set_.isLost()) return false;
     if (ev_is_active(&io_) && set_.take(io_.events == 0)) loop_.shared().enqueue(io_.id, layout::EVENT_PRI);
     return true;
   }
 
+  void onFed(int revents) override {
+    if ((revents & layout::EVENT_PRI) != 0) ev_feed_event(loop_.ev(), &io_, layout::EVENT_PRI);
+  }
+
   // It fails only when the loop next collects events, as JavaScript may stop it before then.
-  void noteClose() {
+  void onClose() override {
     isClosed_ = true;
     ev_feed_event(loop_.ev(), &reader_, EV_ERROR);
   }
@@ -143,16 +140,8 @@ class PriWatcher final : public Watcher {
   }
 
  private:
-  struct Reader : ev_io {
-    PriWatcher* owner;
-  };
-
-  static void onReaderFailed(struct ev_loop* /*loop*/, ev_io* reader, int /*revents*/) {
-    static_cast<Reader*>(reader)->owner->fail();
-  }
-
   // Stops the io watcher as libev does that of a closed descriptor.
-  void fail() {
+  void fail() override {
     ev_io_stop(loop_.ev(), &reader_);
     if (!ev_is_active(&io_)) return;
     ev_io_stop(loop_.ev(), &io_);
@@ -163,45 +152,22 @@ class PriWatcher final : public Watcher {
     pid_ = getpid();
     if (isClosed_ || !evx_is_pollable(io_.fd)) return fail();
     set_.open(io_.fd);
-    ev_io_init(&reader_, onReaderFailed, set_.get(), EV_READ);
+    ev_io_init(&reader_, invoke, set_.get(), EV_READ);
     reader_.priority = io_.priority;
-    reader_.owner = this;
     ev_io_start(loop_.ev(), &reader_);
   }
 
   Loop& loop_;
   ev_io& io_;
   PriSet set_;
-  Reader reader_{};
+  ev_io& reader_ = *this;
   pid_t pid_ = 0;
   bool isClosed_ = false;
 };
 
-template <typename Visit>
-void forEachPriWatcher(Loop& loop, int fd, Visit visit) {
-  for (ev_io* io = evx_fd_watchers(loop.ev(), fd); io != nullptr;) {
-    auto* next = reinterpret_cast<ev_io*>(io->next);
-    if (auto* watcher = loop.find<PriWatcher>(io->id)) visit(*watcher, io);
-    io = next;
-  }
-}
-
 void startPri(Loop& loop, uint32_t id) { loop.start<PriWatcher>(id); }
 
 }  // namespace
-
-bool passOnPri(ev_watcher* watcher) {
-  PriWatcher* owner = PriWatcher::ofReader(watcher);
-  return owner != nullptr && owner->passOn();
-}
-
-void feedPri(Loop& loop, int fd) {
-  forEachPriWatcher(loop, fd, [&](PriWatcher&, ev_io* io) { ev_feed_event(loop.ev(), io, layout::EVENT_PRI); });
-}
-
-void failPri(Loop& loop, int fd) {
-  forEachPriWatcher(loop, fd, [](PriWatcher& watcher, ev_io*) { watcher.noteClose(); });
-}
 
 void exportPri(Exports& exports) { exports.add<startPri>("startPri"); }
 

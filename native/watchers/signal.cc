@@ -1,7 +1,7 @@
 #include <csignal>
 
-#include "native/exports.h"
-#include "native/process/signal_table.h"
+#include "native/loop/exports.h"
+#include "native/signals/signal_table.h"
 #include "native/watchers/started.h"
 
 namespace nev {

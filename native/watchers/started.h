@@ -4,7 +4,7 @@
 
 #include "libev/internals.h"
 #include "native/loop/loop.h"
-#include "native/pinned.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 

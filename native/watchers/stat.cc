@@ -1,7 +1,7 @@
 // inotify's system calls. What to watch, and what its events mean, is decided in src/watchers/.
 #include <string>
 
-#include "native/exports.h"
+#include "native/loop/exports.h"
 
 namespace nev {
 namespace {

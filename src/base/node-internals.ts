@@ -85,6 +85,7 @@ export interface StreamHandle extends Record<(typeof WRITE_METHODS)[number], Wri
   readStart(): number;
   setBlocking(isBlocking: boolean): number;
   readStop(): number;
+  hasRef(): boolean;
   shutdown(request: object): number;
   close(onClosed?: () => void): void;
   /** Only TCP has it. */

@@ -1,5 +1,6 @@
 // The addon. Its functions trust their arguments; the layers above check them.
 import { loadAddon } from './load.js';
+import { wrap } from './wrappers.js';
 
 /** Names a native loop within this thread. */
 export type LoopId = number;
@@ -107,5 +108,7 @@ interface Addon {
 }
 
 // Copied, since the addon's own object is a dictionary, whose functions V8 looks up anew for every call.
-// The addon makes its errors with the `Error` of the object that it is called on, so call it on this one.
-export const addon: Addon = { ...loadAddon<Addon>(), ...{ Error } };
+// The addon makes its errors with the `Error` of the object that it is called on.
+const native: Addon = { ...loadAddon<Addon>(), ...{ Error } };
+
+export const addon: Addon = { ...native, ...wrap(native) };

@@ -8,7 +8,7 @@ interface CApi {
   openCWatchers(loop: LoopId, services: object): void;
   /** An external value that holds a `struct ev_loop*`. */
   cPointer(loop: LoopId): unknown;
-  lendIds(loop: LoopId, ids: Uint32Array): void;
+  reserveIds(loop: LoopId, ids: Uint32Array): void;
   /** Calls back the C watcher `id`, and then those that are next in line. */
   invokeC(loop: LoopId, id: number, revents: number): void;
   /** Makes the C watcher `id` pending. False if that is no longer an active one of this type. */

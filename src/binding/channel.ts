@@ -101,10 +101,6 @@ export class Channel {
     return this.doubles[layout.TIME_BASE] - this.doubles[layout.TIME_SUSPENDED];
   }
 
-  get engineTotals(): { bytesRead: number; bytesWritten: number } {
-    return { bytesRead: this.doubles[layout.BYTES_READ], bytesWritten: this.doubles[layout.BYTES_WRITTEN] };
-  }
-
   countFromLoopTime(): void {
     this.doubles[layout.TIME_BASE] = this.doubles[layout.MONOTONIC_NOW];
   }

@@ -8,19 +8,21 @@ export type OutputState = number;
 interface EngineAddon {
   /** Returns the input buffer. */
   openEngine(loop: LoopId, tables: ArrayBuffer): ArrayBuffer;
-  setEngineWatcher(loop: LoopId, id: number): void;
-  /** The ring is open while it has users. Returns whether it is. */
-  addRingUser(loop: LoopId): boolean;
-  removeRingUser(loop: LoopId): void;
+  setEngineWatcher(loop: LoopId, level: number, id: number): void;
+  /** The ring is open while it is retained, if the system allows. */
+  retainRing(loop: LoopId): void;
+  releaseRing(loop: LoopId): void;
   hasRing(loop: LoopId): boolean;
   /** Returns the number of rows. */
-  fillRows(loop: LoopId): number;
+  fillRows(loop: LoopId, level: number): number;
 
   /** Returns the socket's id. `options` are SOCKET_ flags. */
-  addSocket(loop: LoopId, fd: number, options: number, readSize: number): number;
+  addSocket(loop: LoopId, fd: number, options: number, readSize: number, level: number): number;
   removeSocket(loop: LoopId, id: number): void;
   setReading(loop: LoopId, id: number, on: boolean): void;
   setReferenced(loop: LoopId, id: number, on: boolean): void;
+  /** Its input must have been withdrawn. */
+  setSocketLevel(loop: LoopId, id: number, level: number): void;
   readSocket(loop: LoopId, id: number, buffer: Uint8Array): number;
   /** Stops reading, and returns what was read for rows from `nextRow` on; with `takesUnread`, all that has arrived. */
   withdrawInput(loop: LoopId, id: number, nextRow: number, takesUnread: boolean): Buffer | null;
@@ -31,13 +33,13 @@ interface EngineAddon {
   /** Writes behind what is queued. With `keepsBuffers`, the backlog holds them instead of a copy. */
   writeBuffers(loop: LoopId, id: number, buffers: Uint8Array[], keepsBuffers: boolean): OutputState;
   /** The part of the backlog that may have been reported as written. */
-  promisedOutput(loop: LoopId, id: number): Buffer | null;
+  corkedBacklog(loop: LoopId, id: number): Buffer | null;
   bytesWritten(loop: LoopId, id: number): number;
 }
 
 export const engineAddon = addon as typeof addon & EngineAddon;
 
-const FIRST_WRITE = layout.MAX_ROWS * layout.ENTRY_INTS;
+const FIRST_WRITE = layout.ALL_ROWS * layout.ENTRY_INTS;
 
 /** The memory that a loop's socket engine shares with JavaScript: rows to take, and room for writes. */
 export class EngineLink {
@@ -56,12 +58,12 @@ export class EngineLink {
     this.output = Buffer.from(this.tables, layout.OUTPUT_OFFSET);
   }
 
-  get isDue(): boolean {
-    return this.header[layout.ENGINE_DUE] !== 0;
+  isDue(level: number): boolean {
+    return (this.header[layout.DUE_LANES] & (1 << level)) !== 0;
   }
 
   get hasWriteTrouble(): boolean {
-    return this.header[layout.WRITE_TROUBLE] !== 0;
+    return this.header[layout.TROUBLED_LANES] !== 0;
   }
 
   get flushCount(): number {

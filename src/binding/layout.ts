@@ -30,10 +30,10 @@ export const STOPS_AT_ONCE = 17;
 export const WRITE_COUNT = 18;
 /** Counts the times that they were all sent. */
 export const FLUSH_COUNT = 19;
-/** Set while the engine has rows to give. */
-export const ENGINE_DUE = 20;
-/** Set while a queued write has blocked or failed, and JavaScript may not have heard. */
-export const WRITE_TROUBLE = 21;
+/** A bit for each level whose lane in the engine has rows to give. */
+export const DUE_LANES = 20;
+/** A bit for each level at which a queued write has blocked or failed, and JavaScript may not have heard. */
+export const TROUBLED_LANES = 21;
 /** For C watchers: whether the innermost running callback is this loop's, and whether another loop embeds it. */
 export const DISPATCHING = 22;
 export const EMBEDDED = 23;
@@ -45,10 +45,7 @@ export const MONOTONIC_NOW = 13;
 export const TIME_BASE = 14;
 /** How long the loop has been suspended, in all. */
 export const TIME_SUSPENDED = 15;
-/** All that the engine has read and written. */
-export const BYTES_READ = 16;
-export const BYTES_WRITTEN = 17;
-export const HEADER_BYTES = 144;
+export const HEADER_BYTES = 128;
 
 /** Node need not hear of changes: the loop is detached, or is about to be parked anyway. */
 export const LINK_QUIET = 0;
@@ -91,14 +88,15 @@ export const RECORD_DEADLINE = 2;
 /** The low bits of the flags are the priority level, 0 to 4. */
 export const LEVEL_MASK = 7;
 export const LEVELS = 5;
+export const DEFAULT_LEVEL = 2;
 export const KEEPALIVE = 8;
 export const KEEPS_PHASE = 16;
 /** How many bits the flags above take. They are a watcher's traits: its object keeps them while it has no id. */
 export const TRAITS_BITS = 5;
 export const ACTIVE = 32;
 export const PENDING = 64;
-/** The id has been lent to the loop's C watchers, and the addon keeps its record. */
-export const LENT = 128;
+/** The id is reserved for the loop's C watchers, and the addon keeps its record. */
+export const C_WATCHER = 128;
 
 /** The constant `PRI`: a bit that libev leaves free. */
 export const EVENT_PRI = 4;
@@ -120,9 +118,11 @@ export const ENTRY_SOCKET = 0;
 export const ENTRY_KIND = 1;
 export const ENTRY_OFFSET = 2;
 export const ENTRY_LENGTH = 3;
+/** For each level. */
 export const MAX_ROWS = 64;
+export const ALL_ROWS = LEVELS * MAX_ROWS;
 export const MAX_WRITES = 2048;
-export const OUTPUT_OFFSET = (MAX_ROWS + MAX_WRITES) * ENTRY_INTS * 4;
+export const OUTPUT_OFFSET = (ALL_ROWS + MAX_WRITES) * ENTRY_INTS * 4;
 export const OUTPUT_BYTES = 256 * 1024;
 
 /** The socket of an entry that has been taken back. */
@@ -144,16 +144,12 @@ export const INPUT_ENDED = 1;
 export const SOCKET_FRESH = 1;
 /** Its reader keeps what it gets, and so wants ROW_READABLE for large transfers. */
 export const SOCKET_KEEPS_INPUT = 2;
-/** It is read through io_uring from the start, or once that seems to pay. */
-export const SOCKET_RING_AT_ONCE = 4;
-export const SOCKET_RING_IF_BUSY = 8;
+/** It is read and written through io_uring, where that can be had. */
+export const SOCKET_RING = 4;
 /** Its queued writes were reported as done, so the end of the process or thread waits for them. */
-export const SOCKET_PROMISES = 16;
-/** Node closes its descriptor, and at a thread's end does so before the engine hears. */
-export const SOCKET_BORROWED = 32;
-
-/** After this many iterations in which one socket had the only event, the engine goes for latency. */
-export const LONE_ROUNDS = 8;
+export const SOCKET_CORKED = 8;
+/** Reading does not hold the loop open. */
+export const SOCKET_UNREFERENCED = 16;
 
 /** The buffer of the writes that node-ev/register holds. */
 export const HOLD_BYTES = 256 * 1024;

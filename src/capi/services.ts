@@ -1,22 +1,22 @@
 import type { Loop } from '../loop/loop.js';
 import { feedSignalWatchers } from '../watchers/signal-hub.js';
-import { CWatchers } from './lender.js';
+import { CWatchers } from './id-pool.js';
 import { Relays } from './relays.js';
 
 /** What native/capi calls, by name. What a method throws is left pending for the addon whose call it serves. */
 export class Services {
   private readonly loop: Loop;
-  private readonly lender: CWatchers;
+  private readonly idPool: CWatchers;
   private readonly relays: Relays;
 
   constructor(loop: Loop) {
     this.loop = loop;
-    this.lender = new CWatchers(loop._core);
+    this.idPool = new CWatchers(loop._core);
     this.relays = new Relays(loop._core);
   }
 
-  lend(): void {
-    this.lender._lend();
+  reserveIds(): void {
+    this.idPool._reserveIds();
   }
 
   /** Returns 0 if the watcher cannot start, which C hears of as libev tells it: by an `ERROR` event. */

@@ -3,7 +3,7 @@ import { inspect } from 'node:util';
 import { checkFunction, checkInteger } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import { defaultLoop } from '../loop/loop.js';
-import { forgetChildren, reapForked, trackForked } from '../watchers/child-ledger.js';
+import { forgetChildren, reapForked, trackForked } from '../watchers/child-table.js';
 import { Helpers } from '../watchers/helpers.js';
 import { warnOfAsyncWork } from './fork-warning.js';
 

@@ -1,9 +1,9 @@
 import { types } from 'node:util';
 import { wrongState, wrongType } from '../base/errors.js';
 import { checkInteger, checkThis } from '../base/validate.js';
+import { DEFAULT_LEVEL } from '../binding/layout.js';
 import type { TimerWatcher } from '../watchers/timer.js';
-import { CLOSED, Connection } from './engine/connection.js';
-import type { Engine } from './engine/engine.js';
+import { CLOSED, Connection, type ConnectionSettings } from './engine/connection.js';
 import { UNREAD_INPUT_SECONDS } from './time-limits.js';
 
 /** The callbacks of one descriptor in a `Batch`. */
@@ -37,26 +37,18 @@ export interface BatchSocket {
   destroy(): void;
 }
 
-/** What the sockets of one batch share. */
-export interface BatchSettings {
-  readonly engine: Engine;
-  /** SOCKET_ flags. */
-  readonly options: number;
-  readonly readSize: number;
-}
-
 /** After a failed write: a socket that has paused until `onDrain` will never take the input ahead of it. */
 const failureTimers = new WeakMap<BatchMember, TimerWatcher>();
 
 export class BatchMember extends Connection implements BatchSocket {
-  readonly #batch: BatchSettings;
+  readonly #batch: ConnectionSettings;
   #onData: BatchHandlers['onData'];
   readonly #onDrain: BatchHandlers['onDrain'];
   readonly #onError: BatchHandlers['onError'];
   #isClosing = false;
 
-  constructor(batch: BatchSettings, fd: number, { onData, onDrain, onError }: BatchHandlers) {
-    super(batch.engine, fd, batch.options, batch.readSize, true);
+  constructor(batch: ConnectionSettings, fd: number, { onData, onDrain, onError }: BatchHandlers) {
+    super(batch, fd, DEFAULT_LEVEL, true);
     this.#batch = batch;
     this.#onData = onData;
     this.#onDrain = onDrain;
@@ -64,7 +56,7 @@ export class BatchMember extends Connection implements BatchSocket {
     this.resume();
   }
 
-  static membersOf(batch: BatchSettings): BatchMember[] {
+  static membersOf(batch: ConnectionSettings): BatchMember[] {
     return batch.engine.list().filter((member): member is BatchMember => #batch in member && member.#batch === batch);
   }
 
@@ -150,7 +142,7 @@ export class BatchMember extends Connection implements BatchSocket {
     this.#onError(error);
   }
 
-  _evict(): void {
+  _abort(): void {
     this.destroy();
   }
 }

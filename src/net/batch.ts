@@ -1,11 +1,12 @@
 import { wrongState } from '../base/errors.js';
 import { warnOfUnknownOptions } from '../base/options.js';
+import { isSwitchedOff } from '../base/switches.js';
 import { checkBoolean, checkFd, checkFunction, checkInteger, checkObject } from '../base/validate.js';
-import { SOCKET_RING_AT_ONCE } from '../binding/layout.js';
+import { SOCKET_RING } from '../binding/layout.js';
 import type { Loop } from '../loop/loop.js';
-import { type BatchHandlers, BatchMember, type BatchSettings, type BatchSocket } from './batch-member.js';
+import { type BatchHandlers, BatchMember, type BatchSocket } from './batch-member.js';
+import type { ConnectionSettings } from './engine/connection.js';
 import { Engine } from './engine/engine.js';
-import { MAY_USE_RING } from './engine/ring-setting.js';
 import { checkLoop } from './ownership.js';
 import { checkReceivers } from './receivers.js';
 
@@ -25,7 +26,7 @@ const droppedRingUsers = new FinalizationRegistry<WeakRef<Engine>>((engine) => e
 
 /** Descriptors that are read and written through plain callbacks: the fastest way onto the socket engine. */
 export class Batch {
-  readonly #settings: BatchSettings;
+  readonly #settings: ConnectionSettings;
   #isClosed = false;
 
   static {
@@ -40,12 +41,12 @@ export class Batch {
   constructor(options: BatchOptions = {}) {
     const { loop, readSize = 16 << 10, ioUring = true } = checkObject('options', options);
     checkInteger('options.readSize', readSize, 1, MAX_READ_SIZE);
-    const wantsRing = checkBoolean('options.ioUring', ioUring) && MAY_USE_RING;
+    const wantsRing = checkBoolean('options.ioUring', ioUring) && !isSwitchedOff('NODE_EV_IO_URING');
     warnOfUnknownOptions(options, ['loop', 'readSize', 'ioUring']);
     const engine = Engine.of(checkLoop(loop));
-    this.#settings = { engine, options: wantsRing ? SOCKET_RING_AT_ONCE : 0, readSize };
+    this.#settings = { engine, options: wantsRing ? SOCKET_RING : 0, readSize };
     if (!wantsRing) return;
-    engine.holdRing();
+    engine.retainRing();
     droppedRingUsers.register(this, new WeakRef(engine), this);
   }
 

@@ -5,14 +5,14 @@ import type { Loop } from '../loop/loop.js';
 import type { IoWatcher } from '../watchers/io.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import type { Settle } from './callbacks.js';
-import { closeOwned, disown, moveIn, moveOut, own, type Tenant } from './ownership.js';
+import { closeOwned, disown, own, type Resource, track, untrack } from './ownership.js';
 import { connect, type Endpoint, finishConnect, locate, type Origin } from './sockets.js';
 
 /** How long an address that does not answer has to itself, before the next is tried beside it. */
 const HEAD_START_SECONDS = 0.25;
 
 /** Connects to the first of some endpoints that answers. */
-export class Dialer implements Tenant {
+export class Dialer implements Resource {
   /** Gives up a look-up that is to lead to `dial`. */
   stopLookup: (() => void) | null = null;
   private readonly loop: Loop;
@@ -35,7 +35,7 @@ export class Dialer implements Tenant {
     this.onSettled = onSettled;
     const expire = () => this.fail(systemError('ETIMEDOUT', 'connect'));
     this.deadline = timeout > 0 ? loop.timer(timeout, 0, expire, { priority: -1 }) : null;
-    moveIn(loop, this);
+    track(loop, this);
     signal?.addEventListener('abort', this);
   }
 
@@ -51,7 +51,7 @@ export class Dialer implements Tenant {
     this.onSettled((error || wrongState(`Connecting failed with ${error}`)) as Error);
   }
 
-  evict(error: Error): void {
+  onLoopDestroyed(error: Error): void {
     this.fail(error);
   }
 
@@ -125,7 +125,7 @@ export class Dialer implements Tenant {
     this.deadline?.stop();
     this.headStart?.stop();
     this.signal?.removeEventListener('abort', this);
-    moveOut(this.loop, this);
+    untrack(this.loop, this);
     for (const attempt of this.attempts) closeOwned(this.loop, attempt.stop().fd);
     this.attempts.clear();
   }

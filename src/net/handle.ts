@@ -78,7 +78,7 @@ export class Handle extends SocketStream {
       receive: (chunk) => this.#input.receive(chunk),
       fail: (error) => this.#fail(error),
       // The program asked for this, so it is no reason for an uncaught exception.
-      evict: (error) => this.on('error', ignore).destroy(error),
+      onLoopDestroyed: (error) => this.on('error', ignore).destroy(error),
       timedOut: (direction) => this.#timedOut(direction),
     });
     this.#transport = this.#wire;

@@ -7,18 +7,18 @@ import { defaultLoop, Loop } from '../loop/loop.js';
 import type { CleanupWatcher } from '../watchers/cleanup.js';
 import { close } from './descriptors.js';
 
-/** Whatever has to close when its loop is destroyed. It is one of the loop's tenants from `moveIn` until `moveOut`. */
-export interface Tenant {
+/** Whatever has to close when its loop is destroyed. It is one of the loop's resources from `track` until `untrack`. */
+export interface Resource {
   /** The loop is being destroyed. */
-  evict(error: Error): void;
+  onLoopDestroyed(error: Error): void;
 }
 
-interface Tenancy {
-  readonly tenants: Set<Tenant>;
+interface Tracker {
+  readonly resources: Set<Resource>;
   readonly cleanup: CleanupWatcher;
 }
 
-const tenancies = new WeakMap<Loop, Tenancy>();
+const trackers = new WeakMap<Loop, Tracker>();
 
 export function checkLoop(loop: unknown = defaultLoop): Loop {
   if (!(loop instanceof Loop)) throw wrongType('options.loop', 'a Loop', loop);
@@ -26,24 +26,24 @@ export function checkLoop(loop: unknown = defaultLoop): Loop {
   return loop;
 }
 
-function openTenancy(loop: Loop): Tenancy {
-  const evictAll = () => {
-    for (const tenant of tenancy.tenants) tenant.evict(loopDestroyed());
+function openTracker(loop: Loop): Tracker {
+  const abortAll = () => {
+    for (const resource of tracker.resources) resource.onLoopDestroyed(loopDestroyed());
   };
-  const tenancy: Tenancy = { tenants: new Set(), cleanup: loop.cleanup(evictAll) };
-  tenancies.set(loop, tenancy);
-  return tenancy;
+  const tracker: Tracker = { resources: new Set(), cleanup: loop.cleanup(abortAll) };
+  trackers.set(loop, tracker);
+  return tracker;
 }
 
-export function moveIn(loop: Loop, tenant: Tenant): void {
-  if (loop !== defaultLoop) (tenancies.get(loop) ?? openTenancy(loop)).tenants.add(tenant);
+export function track(loop: Loop, resource: Resource): void {
+  if (loop !== defaultLoop) (trackers.get(loop) ?? openTracker(loop)).resources.add(resource);
 }
 
-export function moveOut(loop: Loop, tenant: Tenant): void {
-  const tenancy = tenancies.get(loop);
-  if (tenancy?.tenants.delete(tenant) && tenancy.tenants.size === 0) {
-    tenancy.cleanup.stop();
-    tenancies.delete(loop);
+export function untrack(loop: Loop, resource: Resource): void {
+  const tracker = trackers.get(loop);
+  if (tracker?.resources.delete(resource) && tracker.resources.size === 0) {
+    tracker.cleanup.stop();
+    trackers.delete(loop);
   }
 }
 

@@ -5,7 +5,7 @@ import type { Loop } from '../loop/loop.js';
 import type { IoWatcher } from '../watchers/io.js';
 import type { Settle } from './callbacks.js';
 import { read } from './descriptors.js';
-import { closeOwned, disown, moveIn, moveOut, own, type Tenant } from './ownership.js';
+import { closeOwned, disown, own, type Resource, track, untrack } from './ownership.js';
 
 /** Each takes a thread and two descriptors, until the system answers. Nothing can call it off. */
 const MAX_RUNNING = 16;
@@ -31,7 +31,7 @@ function lookupError(errno: number, hostname: string): Error {
 const resolvers = new WeakMap<Loop, Resolver>();
 
 /** Brings the answers of the system's resolver to one loop. */
-export class Resolver implements Tenant {
+export class Resolver implements Resource {
   private readonly loop: Loop;
   /** The questions whose answers are still wanted. */
   private readonly open = new Set<Question>();
@@ -62,11 +62,11 @@ export class Resolver implements Tenant {
     };
   }
 
-  evict(error: Error): void {
+  onLoopDestroyed(error: Error): void {
     this.waiting.clear();
     for (const watcher of this.running) this.release(watcher, false);
     for (const question of this.open) this.answer(question, error);
-    moveOut(this.loop, this);
+    untrack(this.loop, this);
   }
 
   private goOn(): void {
@@ -76,7 +76,7 @@ export class Resolver implements Tenant {
       this.start(question);
     }
     for (const watcher of this.running) watcher.keepalive = this.open.size > 0;
-    (this.running.size > 0 ? moveIn : moveOut)(this.loop, this);
+    (this.running.size > 0 ? track : untrack)(this.loop, this);
   }
 
   private start(question: Question): void {

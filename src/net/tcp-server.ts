@@ -9,7 +9,7 @@ import type { IoWatcher } from '../watchers/io.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { Handle } from './handle.js';
 import { HANDLE_KEYS, type HandleOptions, HandleSettings } from './handle-options.js';
-import { closeOwned, disown, moveIn, moveOut, own, type Tenant } from './ownership.js';
+import { closeOwned, disown, own, type Resource, track, untrack } from './ownership.js';
 import { checkReceivers } from './receivers.js';
 import { accept, LISTEN_KEYS, type ListenOptions, localAddress, openListener, type SocketAddress } from './sockets.js';
 import { type StreamAddress, streamAddress } from './stream-address.js';
@@ -65,7 +65,7 @@ class Listener implements TcpServer {
   readonly #removeFile: (() => void) | null;
   readonly #watcher: IoWatcher;
   readonly #retry: TimerWatcher;
-  readonly #tenant: Tenant = { evict: () => this.close() };
+  readonly #resource: Resource = { onLoopDestroyed: () => this.close() };
   #isClosed = false;
 
   static {
@@ -97,7 +97,7 @@ class Listener implements TcpServer {
       throw error;
     }
     own(this.#settings.loop, this.#fd);
-    moveIn(loop, this.#tenant);
+    track(loop, this.#resource);
   }
 
   get fd(): number {
@@ -134,7 +134,7 @@ class Listener implements TcpServer {
     this.#isClosed = true;
     this.#watcher.stop();
     this.#retry.stop();
-    moveOut(this.#settings.loop, this.#tenant);
+    untrack(this.#settings.loop, this.#resource);
     this.#removeFile?.();
     return true;
   }

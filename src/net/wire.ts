@@ -2,13 +2,12 @@ import { errorCode } from '../base/errors.js';
 import type { Piece } from '../base/node-internals.js';
 import { systemError } from '../base/system-error.js';
 import { copyRange } from '../binding/copy.js';
-import { SOCKET_FRESH, SOCKET_KEEPS_INPUT, SOCKET_PROMISES } from '../binding/layout.js';
+import { DEFAULT_LEVEL, SOCKET_CORKED, SOCKET_FRESH, SOCKET_KEEPS_INPUT } from '../binding/layout.js';
 import type { Loop } from '../loop/loop.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { CLOSED, Connection, STREAM_READ_BYTES } from './engine/connection.js';
 import { Engine } from './engine/engine.js';
 import { linger } from './engine/lingering.js';
-import { STREAM_RING_OPTION } from './engine/ring-setting.js';
 import type { HandleSettings } from './handle-options.js';
 import { shutdown } from './sockets.js';
 import type { Done, Receiver, Transport } from './transport.js';
@@ -19,7 +18,7 @@ export type Direction = 'read' | 'write';
 
 export interface WireOwner extends Receiver {
   /** The loop is being destroyed. */
-  evict(error: Error): void;
+  onLoopDestroyed(error: Error): void;
   /** With no `direction`, no byte has moved in either. */
   timedOut(direction?: Direction): void;
 }
@@ -44,9 +43,13 @@ export class Wire extends Connection implements Transport {
   private waiting: Done[] = [];
 
   constructor({ loop, isFreshSocket, autocork }: HandleSettings, fd: number, isSocket: boolean, owner: WireOwner) {
-    const options =
-      SOCKET_KEEPS_INPUT | STREAM_RING_OPTION | (isFreshSocket ? SOCKET_FRESH : 0) | (autocork ? SOCKET_PROMISES : 0);
-    super(Engine.of(loop), fd, options, STREAM_READ_BYTES, isFreshSocket || fd > LAST_STDIO_FD);
+    const options = SOCKET_KEEPS_INPUT | (isFreshSocket ? SOCKET_FRESH : 0) | (autocork ? SOCKET_CORKED : 0);
+    super(
+      { engine: Engine.of(loop), options, readSize: STREAM_READ_BYTES },
+      fd,
+      DEFAULT_LEVEL,
+      isFreshSocket || fd > LAST_STDIO_FD,
+    );
     this.isCorked = autocork;
     this.isSocket = isSocket;
     this.owner = owner;
@@ -143,7 +146,7 @@ export class Wire extends Connection implements Transport {
     this.readTimer?.stop();
     this.writeTimer?.stop();
     try {
-      if (this.isCorked) linger(this._engine, this.fd, this._takePromised());
+      if (this.isCorked) linger(this._engine, this.fd, this._takeCorked());
       this.finalBytesWritten = this._bytesWritten;
     } finally {
       this._close(this.isSocket);
@@ -192,8 +195,8 @@ export class Wire extends Connection implements Transport {
     this.receiver.fail(error);
   }
 
-  _evict(error: Error): void {
-    this.owner.evict(error);
+  _abort(error: Error): void {
+    this.owner.onLoopDestroyed(error);
   }
 }
 

@@ -61,6 +61,7 @@ export class ServedSocket {
   private errno = 0;
   private readWhenAsked = 0;
   private writtenWhenAsked = 0;
+  private failureTimer: NodeJS.Timeout | undefined;
   private onRead: OnRead | null = null;
   /** Set while libuv has held bytes that the kernel refused. It is called when they are gone. */
   private afterLeftover: (() => void) | null = null;
@@ -178,8 +179,9 @@ export class ServedSocket {
     if (!hasInput) return void this.destroyOwner();
     const countTaken = () => handle.bytesRead - owner.readableLength;
     const taken = countTaken();
-    const onTimeout = () => owner.destroyed || (countTaken() === taken ? this.destroyOwner() : this.reportFailure());
-    setTimeout(onTimeout, UNREAD_INPUT_SECONDS * 1000).unref();
+    const onTimeout = () => (countTaken() === taken ? this.destroyOwner() : this.reportFailure());
+    this.failureTimer = setTimeout(onTimeout, UNREAD_INPUT_SECONDS * 1000);
+    if (!handle.hasRef()) this.failureTimer.unref();
   }
 
   private destroyOwner(): boolean {
@@ -190,7 +192,10 @@ export class ServedSocket {
   }
 
   noteAsked(): void {
-    if (this.state !== 'new' && this.state !== 'open') return this.release();
+    if (this.state !== 'new' && this.state !== 'open') {
+      this.release();
+      return;
+    }
     this.flush();
     this.state = 'asked';
     this.readWhenAsked = this.handle.bytesRead;
@@ -225,7 +230,11 @@ export class ServedSocket {
   close(onClosed: (() => void) | undefined): void {
     const { libuv } = this.host.streams;
     this.release(true);
-    if (this.afterLeftover === null) return libuv.close.call(this.handle, onClosed);
+    clearTimeout(this.failureTimer);
+    if (this.afterLeftover === null) {
+      libuv.close.call(this.handle, onClosed);
+      return;
+    }
     libuv.readStop.call(this.handle);
     const close = () => {
       clearTimeout(timer);

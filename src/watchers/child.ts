@@ -7,7 +7,7 @@ import { exitCodeOf, signalCodeOf } from '../base/wait-status.js';
 import { addon } from '../binding/addon.js';
 import { peekChild, reapedStatus } from '../binding/children.js';
 import type { Core } from '../core/core.js';
-import { type Child, endOfChanges, findChild, observe, observeAll, observeEnd } from './child-ledger.js';
+import { type Child, endOfChanges, findChild, observe, observeAll, observeEnd } from './child-table.js';
 import { Helpers } from './helpers.js';
 import { SignalWatcher } from './signal.js';
 import { signalName } from './signal-names.js';

@@ -70,7 +70,7 @@ test('text from outside stays text in the chart and in Markdown', () => {
 test('the overviews give speed, latency and memory as multiples of Node, and a dash for what did not run', () => {
   const samples = {
     'ev-register': { request: 500, p99: 30, memory: 55 },
-    'ev-register-plain': { request: 800, p99: 90, memory: 50 },
+    'cork-app': { request: 800, p99: 90, memory: 50 },
     'node-app': { request: 1000, p99: 60, memory: 50 },
   };
   const entries = Object.entries(samples).map(([name, sample]) => ({ contender: { name }, samples: [sample] }));
@@ -80,7 +80,7 @@ test('the overviews give speed, latency and memory as multiples of Node, and a d
   ];
   const page = '<!-- apps:begin --><!-- apps:end -->between<!-- choices:begin --><!-- choices:end -->';
   const [apps, choices] = replaceFigures(page, { workloads }).split('between');
-  expect(apps).toContain('| hello | 1,000,000 | 2.00x | 1.25x | - | 0.50x / 1.50x | 1.10x / 1.00x |\n\n<!-- apps:end');
+  expect(apps).toContain('| hello | 1,000,000 | 2.00x | 1.25x | - | 0.50x | 1.10x |\n\n<!-- apps:end');
   expect(choices).toContain('| Batch and timeouts(), thousands of sockets | 3.00x | - | large-server |');
 });
 

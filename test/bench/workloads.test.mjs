@@ -10,7 +10,7 @@ const EXCUSES = /io_uring|(bun|wrk|redis-server|openssl|perl) was not found|Can'
 function chooseRuns() {
   const seen = new Set();
   return WORKLOADS.flatMap(({ name, contenders, metrics, plan }) => {
-    const tasks = plan(CONDITIONS).jobs.map(({ task }) => task);
+    const tasks = plan(CONDITIONS, { request: 1e6 }).jobs.map(({ task }) => task);
     const isNew = (contender) => !seen.has(`${contender} ${tasks}`) && seen.add(`${contender} ${tasks}`);
     const fresh = name.startsWith('app-') && name !== 'app-http' ? [] : contenders.filter(isNew);
     const fallback = contenders.find((contender) => contender.endsWith('-plain')) ?? contenders[0];

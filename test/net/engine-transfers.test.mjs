@@ -86,10 +86,6 @@ test.each(FACES)('%s: so do small and large ones in turn', async (face) => {
   await expectWhole({ face, ...MIXED });
 });
 
-test('and while streams move on and off the ring, as they do by default', async () => {
-  await expectWhole({ face: 'Handle with autocork', ...MIXED }, { NODE_EV_IO_URING: '' });
-});
-
 test.each(FACES)('%s: input keeps its order when it floods the ring while a backlog moves', (face) => {
   const { loop, open } = newFace(face);
   const connections = Array.from({ length: 8 }, () => {

@@ -2,6 +2,7 @@ import ev from 'node-ev';
 import net from 'node-ev/net';
 import { describe, expect, test } from 'vitest';
 import { isolated, startIsolated } from '../support/isolated.mjs';
+import { preloading } from '../support/preload.mjs';
 import { BACKENDS, newSocketPair } from '../support/resources.mjs';
 import { destroyedAfterTest, event, readAll, until } from '../support/streams.mjs';
 import { FACES, fill, IS_LINUX, newConnection, newFace, onEveryBackend, readNow } from './engine-support.mjs';
@@ -27,23 +28,26 @@ function writeDigitsInTurn(sockets) {
   for (const digit of DIGITS) for (const socket of sockets) socket.write(Buffer.from(digit));
 }
 
-test.skipIf(!IS_LINUX).for(FACES)('%s uses the back end that is asked for (reads /proc)', async (face, { skip }) => {
-  const main = ({ ev, net, report, input }) => {
-    const fs = require('node:fs');
-    const links = () => fs.readdirSync('/proc/self/fd').map((fd) => `/proc/self/fd/${fd}`);
-    const countRings = () =>
-      links().filter((link) => fs.existsSync(link) && /uring/.test(fs.readlinkSync(link))).length;
-    const before = countRings();
-    const socket = require('./test/net/programs/faces.cjs')[input](ev.defaultLoop)(net.socketpair()[0]);
-    report(countRings() - before);
-    socket.destroy();
-  };
-  const countRings = async (name, setting) =>
-    (await isolated(main, { input: name, env: { NODE_EV_IO_URING: setting } }))[0];
-  expect(await countRings(face, '0')).toBe(0);
-  skip((await countRings('Batch', '')) === 0, 'io_uring is not available');
-  expect(await countRings(face, '1')).toBe(1);
-});
+test.skipIf(!IS_LINUX).for(FACES)(
+  'only a Batch uses io_uring, unless told not to: %s (reads /proc)',
+  async (face, { skip }) => {
+    const main = ({ ev, net, report, input }) => {
+      const fs = require('node:fs');
+      const links = () => fs.readdirSync('/proc/self/fd').map((fd) => `/proc/self/fd/${fd}`);
+      const countRings = () =>
+        links().filter((link) => fs.existsSync(link) && /uring/.test(fs.readlinkSync(link))).length;
+      const before = countRings();
+      const socket = require('./test/net/programs/faces.cjs')[input](ev.defaultLoop)(net.socketpair()[0]);
+      report(countRings() - before);
+      socket.destroy();
+    };
+    const countRings = async (name, setting) =>
+      (await isolated(main, { input: name, env: { NODE_EV_IO_URING: setting } }))[0];
+    expect(await countRings(face, 'off')).toBe(0);
+    skip((await countRings('Batch', '')) === 0, 'io_uring is not available');
+    expect(await countRings(face, '1')).toBe(Number(face === 'Batch'));
+  },
+);
 
 describe.skipIf(!IS_LINUX)("a turn's writes (counted as only Linux allows)", () => {
   test.each(onEveryBackend(CORKED))('are one send a socket: $face on $backend', async ({ face, flags }) => {
@@ -159,4 +163,16 @@ describe('autocork', () => {
       });
     });
   });
+});
+
+test.for(FACES)('%s takes ENOBUFS for a lack of room, and tries again', async (face, context) => {
+  const main = ({ ev, net, report, input }) => {
+    const [near, far] = net.socketpair().map((fd, isFar) => {
+      const onData = (bytes) => report(`${bytes}`) && near.destroy() | far.destroy();
+      return require('./test/net/programs/faces.cjs')[input](ev.defaultLoop)(fd, isFar ? { onData } : {});
+    });
+    near.write(Buffer.from('hello'));
+  };
+  const env = { ...preloading('no-buffers', context), REFUSALS: '3' };
+  expect(await isolated(main, { input: face, env })).toEqual(['hello']);
 });

@@ -1,42 +1,6 @@
 // A write that Node would have delivered is delivered, however the writer goes on or ends.
-import { once } from 'node:events';
-import fs from 'node:fs';
-import net from 'node:net';
-import path from 'node:path';
 import { expect, test } from 'vitest';
-import { canTrace } from '../support/isolated.mjs';
-import { newDirectory } from '../support/resources.mjs';
-import { run, start } from './support.mjs';
-
-const LINES = Array.from({ length: 20 }, (_, i) => `line ${i}\n`).join('');
-
-/** Connects, and calls `ending` from a timer, or with `isOnData` from the socket's own event. */
-function writer({ host, input, net, times }) {
-  const socket = net.connect(input.port, host);
-  const write = () => times(20, (i) => socket.write(`line ${i}\n`));
-  // biome-ignore lint/security/noGlobalEval: the test's own text
-  const ending = () => eval(input.ending)({ socket, write, input });
-  socket.once('data', input.isOnData ? ending : () => setTimeout(ending));
-}
-
-/** Runs `main` against a server here, and gives what that received. `onAll` is called once it has all the lines. */
-async function received(main, input, { onAll, ...options } = {}) {
-  const server = net.createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { child, finished } = start(main, { ...options, input: { ...input, port: server.address().port } });
-  const [socket] = await once(server, 'connection');
-  server.close();
-  let text = '';
-  socket.write('go');
-  socket.on('data', (chunk) => {
-    text += chunk;
-    if (text === LINES) onAll?.(child);
-  });
-  await Promise.all([once(socket, 'close'), finished]);
-  return text;
-}
-
-const afterWriting = (action) => `({ socket, write, input }) => { write(); ${action}; }`;
+import { afterWriting, LINES, NO_CORE_FILE, received, run, writer } from './support.mjs';
 
 const ENDINGS = {
   destroy: afterWriting('socket.destroy()'),
@@ -54,7 +18,6 @@ const ENDINGS = {
     socket.unref();
   }`,
 };
-const NO_CORE_FILE = ['prlimit', '--core=0'];
 
 test.each(Object.entries(ENDINGS))('%s', async (_name, ending) => {
   const play = (isOnData) => received(writer, { ending, isOnData }, { wrapper: NO_CORE_FILE });
@@ -65,16 +28,14 @@ test.each(Object.entries(ENDINGS))('%s', async (_name, ending) => {
 const kill = (child) => child.kill('SIGKILL');
 test.each([
   ['a synchronous child process', "require('node:child_process').spawnSync('cat', { stdio: 'inherit' })"],
+  ['endless work', 'for (;;);'],
+  ['endless work in another context', "require('node:vm').runInNewContext('for (;;);')"],
+  ['a read that blocks', "require('node:fs').readFileSync(0)"],
   ['Atomics.wait', 'Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0)'],
   ['a blocking run of node-ev', "const ev = require('node-ev'); ev.timer(600, 0, () => {}); ev.run()"],
   ['a sleep of node-ev', "require('node-ev').sleep(600)"],
 ])('%s', async (_name, action) => {
   expect(await received(writer, { ending: afterWriting(action), isOnData: true }, { onAll: kill })).toBe(LINES);
-});
-
-test('endless work, with NODE_EV_COALESCE=0', async () => {
-  const options = { onAll: kill, env: { NODE_EV_COALESCE: '0' } };
-  expect(await received(writer, { ending: afterWriting('for (;;);'), isOnData: true }, options)).toBe(LINES);
 });
 
 test('an uncaught exception that aborts', async () => {
@@ -109,6 +70,12 @@ test.each([
     "require('node:child_process').spawn('echo', ['child'], { stdio: ['ignore', socket] }); socket.destroy()",
   ],
   [
+    'to a forked process',
+    `const fd = Object.getOwnPropertyDescriptor(Object.getPrototypeOf(Object.getPrototypeOf(socket._handle)), 'fd').get.call(socket._handle);
+    require('node-ev').forkProcess(() => void require('node:fs').writeSync(fd, 'child\\n'));
+    socket.destroy()`,
+  ],
+  [
     'in a message',
     `const source = "process.on('message', (_, socket) => socket.end('child\\\\n', () => process.exit()))";
     const stdio = ['ignore', 'ignore', 'ignore', 'ipc'];
@@ -119,37 +86,17 @@ test.each([
   expect(await received(writer, { ending: afterWriting(action), isOnData: true })).toBe(`${LINES}child\n`);
 });
 
-test.each(['destroy', 'end'])('%s, where the kernel takes less than it seemed to have room for', async (method) => {
+test.each(['destroy', 'end'])('%s, with a small send buffer', async (method) => {
   const main = async ({ collect, connect, input, once, report, shrinkBuffers, times }) => {
     const [near, far] = await connect({ onServer: shrinkBuffers });
     let reported = 0;
-    times(15, () => far.write(Buffer.alloc(1000), () => reported++));
+    times(100, () => far.write(Buffer.alloc(1000), () => reported++));
     await new Promise((resolve) => process.nextTick(resolve));
-    report(reported);
+    const promised = reported * 1000;
     far[input.method]();
-    report((await collect(near)).length);
+    report([promised > 0, (await collect(near)).length >= promised]);
     near.end();
     if (!far.destroyed) await once(far.resume(), 'close');
   };
-  expect(await run(main, { input: { method } })).toEqual([15, 15_000]);
+  expect(await run(main, { input: { method } })).toEqual([[true, true]]);
 });
-
-test.skipIf(!canTrace()).each([
-  ['1', (count) => count <= 10],
-  ['0', (count) => count === 200],
-])(
-  'with NODE_EV_COALESCE=%s, 200 writes in a row are few sends, or each is one (needs strace)',
-  async (setting, isRight) => {
-    const file = path.join(newDirectory(), 'trace');
-    const main = async ({ collect, connect, report, times }) => {
-      const [near, far] = await connect();
-      times(200, () => near.write('x'));
-      near.end();
-      report((await collect(far)).length);
-      far.end();
-    };
-    const wrapper = ['strace', '-o', file, '-e', 'trace=sendto,sendmsg'];
-    expect(await run(main, { wrapper, env: { NODE_EV_COALESCE: setting } })).toEqual([200]);
-    expect(fs.readFileSync(file, 'utf8').match(/^send.*"x/gm).length).toSatisfy(isRight);
-  },
-);

@@ -119,7 +119,7 @@ test('a socket that nobody reads takes in no more than in Node', async () => {
   expect(isBounded).toBe(true);
 });
 
-test('input that was read ahead waits while another socket has stopped its reader', async () => {
+test('input waits while another socket has stopped its reader', async () => {
   const [seen] = await likeNode(async ({ connect, nextTurn, report, until }) => {
     const pairs = [await connect(), await connect()];
     const seen = [];
@@ -251,7 +251,7 @@ test('a closed socket leaves nothing behind', async () => {
   expect(await likeNode(main, { nodeArgs: ['--expose-gc'] })).toEqual([0]);
 });
 
-test('with no descriptor to spare for its loop, sockets work as before', async () => {
+test('with no descriptor to spare, sockets work as before', async () => {
   const main = async ({ collect, host, net, once, report }) => {
     const fs = require('node:fs');
     const server = net.createServer().listen(0, host);

@@ -13,14 +13,14 @@ async function exchange({ collect, connect, input, report, status }) {
   report(status());
 }
 
-const COUNTED = {
+const COUNTED = expect.objectContaining({
   active: true,
   reason: null,
-  ioUring: expect.any(Boolean),
+  ioUring: false,
   sockets: 2,
   bytesRead: 1_000_003,
   bytesWritten: 1_000_003,
-};
+});
 
 describe('status() counts what went through', () => {
   test.each([
@@ -80,8 +80,42 @@ describe('status() counts what went through', () => {
   });
 });
 
-test('NODE_EV_IO_URING=0 keeps it off io_uring', async () => {
-  expect(await run(exchange, { env: { NODE_EV_IO_URING: '0' } })).toEqual([{ ...COUNTED, ioUring: false }]);
+test('liveSockets counts those that are open, also where node:http has yet to read them', async () => {
+  const main = async ({ host, net, once, report, status }) => {
+    const server = require('node:http').createServer().listen(0, host);
+    await once(server, 'listening');
+    const client = net.connect(server.address().port, host).resume();
+    const [[socket]] = await Promise.all([once(server, 'connection'), once(client, 'connect')]);
+    await new Promise(setImmediate);
+    report(status());
+    client.destroy();
+    await once(socket, 'close');
+    report(status());
+    server.close();
+  };
+  expect(await run(main)).toMatchObject([2, 0].map((liveSockets) => ({ sockets: 2, liveSockets })));
+});
+
+describe('the switches', () => {
+  const setLate = (name, value) => `(tools) => { process.env.${name} = '${value}'; return (${exchange})(tools); }`;
+
+  test.each(['0', 'false', 'OFF', 'no'])('take %s, up to the first socket', async (value) => {
+    const off = { active: false, reason: `NODE_EV_REGISTER is ${value}.`, sockets: 0 };
+    expect(await run(setLate('NODE_EV_REGISTER', value))).toMatchObject([off]);
+  });
+
+  test('can be taken back until then', async () => {
+    expect(await run(setLate('NODE_EV_REGISTER', 'on'), { env: { NODE_EV_REGISTER: '0' } })).toEqual([COUNTED]);
+  });
+
+  test.each(['NODE_EV_REGISTER', 'NODE_EV_COALESCE'])(
+    '%s warns once of a value that it does not know',
+    async (name) => {
+      const { stdout, stderr } = await start(exchange, { env: { [name]: 'nope' } }).finished;
+      expect(JSON.parse(stdout)).toEqual(COUNTED);
+      expect(stderr.match(/ERR_EV_SWITCH.*/g)).toEqual([expect.stringContaining(`${name}="nope" is ignored`)]);
+    },
+  );
 });
 
 /** Reports the names that node-ev has put on Node's handles. */
@@ -90,8 +124,23 @@ function listPatches({ report }) {
   report(names.filter((name) => /^(readStart|write|close)/.test(String(name))));
 }
 
+test('switched off, it leaves nothing in Node after the first socket', async () => {
+  const main = `async (tools) => { await tools.connect(); (${listPatches})(tools); process.exit(); }`;
+  expect(await run(main, { nodeArgs: ['--no-deprecation', ...FLAG], env: { NODE_EV_REGISTER: '0' } })).toEqual([[]]);
+});
+
+test('node-ev/register/status loads no addon, and says when the flag is absent', async () => {
+  const main = ({ report }) => {
+    const { status, turnOff } = require('node-ev/register/status');
+    turnOff();
+    report([status(), Object.keys(require.cache).filter((file) => file.endsWith('.node'))]);
+  };
+  const absent = { active: false, reason: 'node-ev/register has not been loaded.', writes: 0 };
+  expect(await run(main, { nodeArgs: [] })).toMatchObject([[absent, []]]);
+});
+
 test('without it, node-ev patches nothing', async () => {
-  const preloads = ['', '/net', '/anyevent'].flatMap((entry) => ['-r', `node-ev${entry}`]);
+  const preloads = ['', '/net', '/anyevent', '/register/status'].flatMap((entry) => ['-r', `node-ev${entry}`]);
   expect(await run(listPatches, { nodeArgs: ['--no-deprecation', ...preloads] })).toEqual([[]]);
   expect(await run(listPatches, { nodeArgs: ['--no-deprecation', ...FLAG] })).toEqual([
     expect.arrayContaining(['readStart']),
@@ -99,7 +148,8 @@ test('without it, node-ev patches nothing', async () => {
 });
 
 describe('it changes nothing, and status() says why', () => {
-  const UNUSED = { active: false, ioUring: false, sockets: 0, bytesRead: 0, bytesWritten: 0 };
+  const COUNTS = { sockets: 0, liveSockets: 0, bytesRead: 0, bytesWritten: 0, writes: 0, sends: 0, longestHold: 0 };
+  const UNUSED = { active: false, ioUring: false, ...COUNTS };
 
   test('with NODE_EV_REGISTER=0, and gives no warning', async () => {
     const options = { env: { NODE_EV_REGISTER: '0' } };

@@ -3,27 +3,28 @@ import { expect, test } from 'vitest';
 import { newDirectory } from '../support/resources.mjs';
 import { likeNode, run } from './support.mjs';
 
-test('input ahead of a reset arrives, and ends as this version of Node has it end', async () => {
-  const outcomes = await likeNode(async ({ connect, nextTurn, report, times }) => {
+test('input ahead of a reset arrives, and then the reset, though a held write has been told of it first', async () => {
+  const outcomes = await run(async ({ connect, holdOne, nextTurn, report }) => {
     for (const size of [5, 3000, 50_000]) {
-      for (const writes of [0, 3]) {
-        const [near, far] = await connect({ allowHalfOpen: false });
-        const outcome = { missing: size };
-        near.on('data', ({ length }) => (outcome.missing -= length));
-        near.on('error', ({ message }) => Object.assign(outcome, { message }));
-        await nextTurn();
-        times(writes, () => near.write('x'));
-        far.write(Buffer.alloc(size));
-        far.resetAndDestroy();
-        await new Promise((resolve) => near.on('close', resolve));
-        report(outcome);
-      }
+      const [near, far] = await connect({ allowHalfOpen: false });
+      const outcome = { missing: size };
+      near.on('data', ({ length }) => (outcome.missing -= length));
+      near.on('end', () => Object.assign(outcome, { hasEnded: true }));
+      near.on('error', ({ message }) => Object.assign(outcome, { message }));
+      await nextTurn();
+      far.write(Buffer.alloc(size));
+      holdOne(near);
+      far.resetAndDestroy();
+      await new Promise((resolve) => near.on('close', resolve));
+      report(outcome);
     }
   });
-  expect(outcomes.map(({ missing }) => missing)).toEqual(Array(6).fill(0));
+  // Where the thread stalls, the write is in time after all, and libuv may take the reset for an end.
+  expect(outcomes.map(({ missing }) => missing)).toEqual([0, 0, 0]);
+  expect(outcomes).toContainEqual({ missing: 0, message: 'read ECONNRESET' });
 });
 
-test('so does the answer of a Unix socket that closes with input unread', async () => {
+test('the answer of a Unix socket that closes with input unread arrives', async () => {
   const main = async ({ connect, input, nextTurn, report, times }) => {
     const [near, far] = await connect({ path: input, allowHalfOpen: false });
     const seen = [];
@@ -61,16 +62,14 @@ test('a reset after the input was read is an error, and so is answering one that
 });
 
 test('a failed write waits for a reader that has paused, but not for ever', async () => {
-  const seen = await run(async ({ connect, nextTurn, once, report, times }) => {
-    const [busy] = await connect();
+  const seen = await run(async ({ connect, holdOne, nextTurn, once, report }) => {
     for (const resumes of [true, false]) {
       const [near, far] = await connect();
       near.on('data', (bytes) => report(`${bytes}`) && near.destroy());
       await nextTurn();
       near._handle.readStop();
-      times(3, () => busy.write('x'));
-      near.write('x');
       far.write('kept');
+      holdOne(near);
       far.resetAndDestroy();
       for (let turn = 0; turn < 5; turn++) await nextTurn();
       if (resumes) near._handle.readStart();

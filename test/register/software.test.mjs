@@ -1,7 +1,6 @@
 // Real software, unchanged, under the flag. Each program checks the content of its own payloads.
 import fs from 'node:fs';
 import { Redis } from 'ioredis';
-import { Batch } from 'node-ev/net';
 import { expect, test } from 'vitest';
 import { launch } from '../support/isolated.mjs';
 import { startRedis } from '../support/redis.mjs';
@@ -11,43 +10,28 @@ import { startPostgres } from './software/postgres.mjs';
 
 const MEGABYTE = 1e6;
 
-function hasIoUring() {
-  const probe = new Batch();
-  const { ioUring } = probe;
-  probe.close();
-  return ioUring;
-}
-
-/** The run's own NODE_EV_IO_URING. With io_uring, also none: a socket then moves there when it gets busy. */
-const BACK_ENDS = hasIoUring() ? ['1', undefined] : ['0'];
-
-async function runProgram(name, input, ioUring) {
-  const env = { INPUT: JSON.stringify(input), NODE_EV_IO_URING: ioUring };
+async function runProgram(name, input) {
+  const env = { INPUT: JSON.stringify(input) };
   const args = ['-r', 'node-ev/register', `test/register/software/${name}.js`];
   const { code, stdout, stderr } = await launch(process.execPath, args, { env }).finished;
-  expect({ ioUring, code, stderr }).toEqual({ ioUring, code: 0, stderr: '' });
+  expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
   const result = JSON.parse(stdout);
   expect(result.status.active).toBe(true);
   expect(result.checked).toBeGreaterThan(5 * MEGABYTE);
   return result;
 }
 
-/** On each back end, every payload was read through node-ev and written through it. */
+/** Every payload was read from sockets that node-ev serves, and written to them. */
 async function expectCarried(name, input = {}) {
-  const results = [];
-  for (const ioUring of BACK_ENDS) {
-    const result = await runProgram(name, input, ioUring);
-    expect(result.status.ioUring).toBe(ioUring !== '0');
-    expect(result.status.bytesRead).toBeGreaterThanOrEqual(result.checked);
-    expect(result.status.bytesWritten).toBeGreaterThanOrEqual(result.checked);
-    results.push(result);
-  }
-  return results;
+  const result = await runProgram(name, input);
+  expect(result.status.bytesRead).toBeGreaterThanOrEqual(result.checked);
+  expect(result.status.bytesWritten).toBeGreaterThanOrEqual(result.checked);
+  return result;
 }
 
 /** No more than the opening of a connection went through node-ev. */
 async function expectLeftToNode(name, input = {}) {
-  const { status } = await runProgram(name, input, BACK_ENDS[0]);
+  const { status } = await runProgram(name, input);
   expect(status.bytesRead + status.bytesWritten).toBeLessThan(0.1 * MEGABYTE);
 }
 
@@ -94,15 +78,13 @@ test('pg goes through node-ev on TCP and Unix sockets, and back to Node when it 
 });
 
 test.each(['SCHED_RR', 'SCHED_NONE'])('the workers of a cluster with %s go through node-ev', async (policy) => {
-  for (const { children, checked } of await expectCarried('cluster', { policy })) {
-    expect(sumOf(children, 'bytesRead')).toBeGreaterThan(checked);
-    expect(sumOf(children, 'bytesWritten')).toBeGreaterThan(checked);
-  }
+  const { children, checked } = await expectCarried('cluster', { policy });
+  expect(sumOf(children, 'bytesRead')).toBeGreaterThan(checked);
+  expect(sumOf(children, 'bytesWritten')).toBeGreaterThan(checked);
 });
 
 test('a socket that is sent to a child, or becomes its standard streams, loses no byte', async () => {
-  for (const { children, checked } of await expectCarried('passed-sockets')) {
-    // The other half went to `cat`.
-    expect(sumOf(children, 'bytesRead')).toBe(checked / 2);
-  }
+  const { children, checked } = await expectCarried('passed-sockets');
+  // The other half went to `cat`.
+  expect(sumOf(children, 'bytesRead')).toBe(checked / 2);
 });

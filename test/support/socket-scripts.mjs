@@ -7,7 +7,7 @@ import { launch, ROOT } from './isolated.mjs';
 import { newDirectory } from './resources.mjs';
 
 const PROGRAM = path.join(ROOT, 'test/net/programs/scripts.cjs');
-const SEED = Number(process.env.NODE_EV_FUZZ_SEED ?? 1);
+export const SEED = Number(process.env.NODE_EV_FUZZ_SEED ?? 1);
 const COUNT = process.env.NODE_EV_FUZZ ? 1000 : 40;
 
 const step = (action, value) => fc.tuple(fc.constant(action), value);
@@ -69,9 +69,9 @@ export function expectNoLoss({ script, subject, peer }) {
 }
 
 /** Demands that every connection of programs/crowd.cjs ends whole. `kind` is a face of the engine, or 'net.Socket'. */
-export async function expectWholeCrowd(kind, { nodeArgs = [], env } = {}) {
+export async function expectWholeCrowd(kind, { nodeArgs = [] } = {}) {
   const total = COUNT * 25;
   const args = [...nodeArgs, path.join(ROOT, 'test/net/programs/crowd.cjs'), kind, `${SEED}`, `${total}`];
-  const { code, stdout, stderr } = await launch(process.execPath, args, { env, timeout: total * 50 }).finished;
+  const { code, stdout, stderr } = await launch(process.execPath, args, { timeout: total * 50 }).finished;
   expect({ code, stdout, stderr }).toEqual({ code: 0, stdout: `${total}\n`, stderr: '' });
 }

@@ -10,7 +10,7 @@ import { loadThreads } from '../lazy.js';
 import type { Cancellable } from '../model.js';
 import { postpone } from '../postpone.js';
 import { timer } from '../watchers.js';
-import { type Doorbell, openDoorbell } from './doorbell.js';
+import { type Notifier, openNotifier } from './notifier.js';
 import type { Job, Reply, Request, SupervisorData } from './threads.js';
 
 /** Set by the bundler: threads.ts as a script. Unlike a function, a string passes an application's bundler unchanged. */
@@ -33,7 +33,7 @@ function currentMaxForks(): number {
 class Supervisor {
   private readonly calls = new Map<number, Pick<Condvar<never>, 'send' | 'croak'>>();
   private readonly port: MessagePort;
-  private readonly doorbell: Doorbell;
+  private readonly notifier: Notifier;
   private readonly thread: Worker;
   private listening: Cancellable | null = null;
   private startTimeout: Guard | null = null;
@@ -44,10 +44,10 @@ class Supervisor {
     const { MessageChannel, Worker } = loadThreads();
     const { port1, port2 } = new MessageChannel();
     this.port = port1;
-    this.doorbell = openDoorbell(port1, (reply) => this.receive(reply));
+    this.notifier = openNotifier(port1, (reply) => this.receive(reply));
     const workerData: SupervisorData = {
       port: port2,
-      bell: this.doorbell.bell,
+      wakeUp: this.notifier.wakeUp,
       workerProgram: programOf('workerMain'),
     };
     // Without the process's own options: `--input-type` or a preload is not meant for these threads.
@@ -63,8 +63,8 @@ class Supervisor {
   call<T>(source: string, args: unknown[]): Condvar<T> {
     const id = ++this.lastId;
     const requireFrom = require.main?.filename ?? join(process.cwd(), 'forkCall');
-    // Before the request, since a bell that nobody listens to is lost.
-    this.listening ??= this.doorbell.listen();
+    // Before the request, since a wake-up that nobody listens to is lost.
+    this.listening ??= this.notifier.listen();
     try {
       this.request({ id, source, args, env: { ...process.env }, requireFrom });
     } catch (cause) {

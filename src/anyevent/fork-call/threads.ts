@@ -5,11 +5,11 @@
 import type { MessagePort } from 'node:worker_threads';
 
 /** How the supervisor wakes a caller whose loop does not look at message ports. */
-export type Bell = { asyncHandle: number; evPath: string } | { fd: number } | null;
+export type WakeUp = { asyncHandle: number; evPath: string } | { fd: number } | null;
 
 export interface SupervisorData {
   readonly port: MessagePort;
-  readonly bell: Bell;
+  readonly wakeUp: WakeUp;
   readonly workerProgram: string;
 }
 
@@ -67,17 +67,17 @@ export async function workerMain(load: NodeJS.Require): Promise<void> {
 
 export function supervisorMain(load: NodeJS.Require): void {
   const { Worker, workerData } = load('node:worker_threads') as typeof import('node:worker_threads');
-  const { port, bell, workerProgram } = workerData as SupervisorData;
+  const { port, wakeUp, workerProgram } = workerData as SupervisorData;
   const queue: Job[] = [];
   let runningCount = 0;
   let maxForks = 0;
 
   function reply(message: Reply): void {
     port.postMessage(message);
-    if (bell === null) return;
+    if (wakeUp === null) return;
     try {
-      if ('fd' in bell) load('node:fs').writeSync(bell.fd, '.');
-      else load(bell.evPath).sendAsync(bell.asyncHandle);
+      if ('fd' in wakeUp) load('node:fs').writeSync(wakeUp.fd, '.');
+      else load(wakeUp.evPath).sendAsync(wakeUp.asyncHandle);
     } catch (error) {
       // A full pipe rings already.
       if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;

@@ -1,12 +1,13 @@
 import { AsyncResource } from 'node:async_hooks';
-import { errorCode } from '../../base/errors.js';
+import { codedError, errorCode } from '../../base/errors.js';
 import type { Piece } from '../../base/node-internals.js';
 import { errnoError } from '../../base/system-error.js';
 import { copyChunk, copyRange, MAX_BYTES_PER_CHARACTER } from '../../binding/copy.js';
 import { engineAddon, type OutputState } from '../../binding/engine-link.js';
 import * as layout from '../../binding/layout.js';
 import { closeOwned, disown, own } from '../ownership.js';
-import { type Engine, type Member, ROW_KEPT, ROW_TIMEOUT } from './engine.js';
+import type { Engine } from './engine.js';
+import { type Lane, type Member, ROW_KEPT, ROW_TIMEOUT } from './lane.js';
 
 export const CLOSED = -1;
 export const STREAM_READ_BYTES = 64 * 1024;
@@ -19,14 +20,27 @@ const READS_PER_ROW = 4;
 /** Bytes, the end of the input, or the failure that follows them. */
 type Input = Buffer | null | Error;
 
-// The bits of a connection's state.
-const WANTS_INPUT = 1;
-const HAS_WANTED_INPUT = 2;
-/** The end or a failure has been passed on or kept, so nothing more is read. */
-const INPUT_OVER = 4;
-const BLOCKED = 8;
-const FAILED = 16;
-const OWNS_DESCRIPTOR = 32;
+/** What the program wants of the input. 'unasked' lasts until it first reads. */
+type Demand = 'unasked' | 'reading' | 'paused';
+
+/** 'failed' is final. */
+type Output =
+  | 'clear'
+  /** It has a backlog. */
+  | 'blocked'
+  /** A read or write has failed, and the failure has been passed on or kept. */
+  | 'failed';
+
+/** 'over' once the end or a failure has been passed on or kept. */
+type Supply = 'open' | 'over';
+
+/** What a `Connection` is made with. */
+export interface ConnectionSettings {
+  readonly engine: Engine;
+  /** SOCKET_ flags. */
+  readonly options: number;
+  readonly readSize: number;
+}
 
 /** Shared by the thread's connections, so that an idle one holds no buffer. */
 let landing: Buffer | undefined;
@@ -44,19 +58,23 @@ export abstract class Connection implements Member {
   readonly _context: AsyncResource | null;
   protected readonly _engine: Engine;
   readonly #id: number;
-  #state: number;
+  #lane: Lane;
+  #demand: Demand = 'unasked';
+  #supply: Supply = 'open';
+  #output: Output = 'clear';
+  #ownsDescriptor: boolean;
   /** What came while it was paused, the oldest first. */
   #kept: Input[] | null = null;
   #queuedBytes = 0;
   #queuedAtFlush = 0;
 
-  /** `options` are SOCKET_ flags. */
-  constructor(engine: Engine, fd: number, options: number, readSize: number, ownsDescriptor: boolean) {
+  constructor({ engine, options, readSize }: ConnectionSettings, fd: number, level: number, ownsDescriptor: boolean) {
     this.fd = fd;
     this._context = engine.core.keepsAsyncContext ? new AsyncResource('EVWATCHER') : null;
     this._engine = engine;
-    this.#state = ownsDescriptor ? OWNS_DESCRIPTOR : 0;
-    this.#id = engine.add(this, fd, options, readSize);
+    this.#ownsDescriptor = ownsDescriptor;
+    this.#lane = engine.lane(level);
+    this.#id = engine.add(this, this.#lane, fd, options, readSize);
     if (ownsDescriptor) own(engine.loop, fd);
   }
 
@@ -67,7 +85,7 @@ export abstract class Connection implements Member {
   protected abstract _onFailure(error: Error): void;
   /** The backlog has been written. */
   protected abstract _onDrain(): void;
-  abstract _evict(error: Error): void;
+  abstract _abort(error: Error): void;
 
   /** A write has failed. It may not call the program, and `_onFailure` follows the input that has arrived. */
   protected _onWriteFailed(_error: Error): void {}
@@ -82,11 +100,11 @@ export abstract class Connection implements Member {
 
   /** Whether there is a backlog, and so `_onDrain` or a failure is to come. */
   protected get _isBlocked(): boolean {
-    return (this.#state & BLOCKED) !== 0;
+    return this.#output === 'blocked';
   }
 
   protected get _hasFailed(): boolean {
-    return (this.#state & FAILED) !== 0;
+    return this.#output === 'failed';
   }
 
   /** Whether input stands between the reader and a failure. */
@@ -104,25 +122,30 @@ export abstract class Connection implements Member {
     return engineAddon.bytesWritten(this.#handle, this.#id);
   }
 
+  #become(output: Output): void {
+    if (this.#output === 'failed' && output !== 'failed') throw codedError('ERR_EV_INTERNAL', 'A failure is final');
+    this.#output = output;
+  }
+
   get #handle(): number {
     return this._engine.core.channel.loopId;
   }
 
   protected _resume(): void {
-    if ((this.#state & WANTS_INPUT) !== 0 || this.fd === CLOSED) return;
-    this.#state |= WANTS_INPUT | HAS_WANTED_INPUT;
+    if (this.#demand === 'reading' || this.fd === CLOSED) return;
+    this.#demand = 'reading';
     if (this.#kept === null) this.#setReading(true);
-    else this._engine.revisit(this);
+    else this.#lane.revisit(this);
   }
 
   protected _pause(): void {
-    if ((this.#state & WANTS_INPUT) === 0 || this.fd === CLOSED) return;
-    this.#state &= ~WANTS_INPUT;
+    if (this.#demand !== 'reading' || this.fd === CLOSED) return;
+    this.#demand = 'paused';
     this.#setReading(false);
   }
 
   #setReading(isReading: boolean): void {
-    if ((this.#state & INPUT_OVER) !== 0) return;
+    if (this.#supply === 'over') return;
     engineAddon.setReading(this.#handle, this.#id, isReading);
     this._engine.core.notifyOuters();
   }
@@ -137,14 +160,10 @@ export abstract class Connection implements Member {
     if (this.fd !== CLOSED) this._engine.setTimeout(this.#id, seconds);
   }
 
-  _touch(): number {
-    return this.fd | this.#queuedAtFlush;
-  }
-
   _takeRow(kind: number, offset: number, length: number): void {
     if (kind !== layout.ROW_DATA) {
       this.#takeOtherRow(kind, length);
-    } else if ((this.#state & WANTS_INPUT) !== 0 && this.#kept === null) {
+    } else if (this.#demand === 'reading' && this.#kept === null) {
       this._onData(this._engine.input, offset, length, false);
     } else {
       this.#keep(Buffer.from(this._engine.input.subarray(offset, offset + length)));
@@ -181,17 +200,17 @@ export abstract class Connection implements Member {
 
   /** `state` is INPUT_ENDED or a negated errno. */
   #keepEnd(state: number): void {
-    this.#state |= INPUT_OVER;
+    this.#supply = 'over';
     this.#keep(state === layout.INPUT_ENDED ? null : this.#noteFailure(state, 'read'));
   }
 
   /** One piece a call, so that a callback which throws loses no other. */
   #passKept(): void {
     const kept = this.#kept;
-    if (kept === null || ((this.#state & WANTS_INPUT) === 0 && !isFailure(kept[0]))) return;
+    if (kept === null || (this.#demand !== 'reading' && !isFailure(kept[0]))) return;
     const input = kept.shift() as Input;
     if (kept.length > 0) {
-      this._engine.revisit(this);
+      this.#lane.revisit(this);
     } else {
       this.#kept = null;
       this.#setReading(true);
@@ -203,30 +222,30 @@ export abstract class Connection implements Member {
 
   /** Stops reading, and keeps what the engine has read already; with `takesUnread`, all that has arrived. */
   #withdraw(takesUnread: boolean): void {
-    const bytes = engineAddon.withdrawInput(this.#handle, this.#id, this._engine.nextRow, takesUnread);
+    const bytes = engineAddon.withdrawInput(this.#handle, this.#id, this.#lane.nextRow, takesUnread);
     const size = this._readSize;
     for (let at = 0; bytes !== null && at < bytes.length; at += size) this.#keep(bytes.subarray(at, at + size));
   }
 
   /** Stops reading, and hands over all that was read and not passed on. */
   protected _takeInput(takesUnread: boolean): Input[] {
-    if (this.fd !== CLOSED && (this.#state & INPUT_OVER) === 0) {
+    if (this.fd !== CLOSED && this.#supply === 'open') {
       this.#withdraw(takesUnread);
       const state = engineAddon.inputState(this.#handle, this.#id);
       if (state !== layout.INPUT_OPEN) this.#keepEnd(state);
     }
     const kept = this.#kept ?? [];
     this.#kept = null;
-    this.#state &= ~WANTS_INPUT;
+    if (this.#demand === 'reading') this.#demand = 'paused';
     return kept;
   }
 
   #noteFailure(errno: number, syscall: string): Error {
     const error = errnoError(errno, syscall);
-    this.#state |= FAILED;
+    this.#become('failed');
     // The program has closed it, and the number may be another's by the time of `_close`.
-    if (errorCode(error) === 'EBADF' && (this.#state & OWNS_DESCRIPTOR) !== 0) {
-      this.#state &= ~OWNS_DESCRIPTOR;
+    if (errorCode(error) === 'EBADF' && this.#ownsDescriptor) {
+      this.#ownsDescriptor = false;
       disown(this._engine.loop, this.fd);
     }
     return error;
@@ -271,7 +290,7 @@ export abstract class Connection implements Member {
     const { link } = engine;
     const queuedBytes = length + (this.#queuedAtFlush === link.flushCount ? this.#queuedBytes : 0);
     link.addWrite(this.#id, at, length);
-    if (!isCorked || engine.shouldSendAtOnce() || queuedBytes >= MAX_QUEUED_BYTES || (this.#state & BLOCKED) !== 0) {
+    if (!isCorked || queuedBytes >= MAX_QUEUED_BYTES || this.#output === 'blocked') {
       this._flush();
       return;
     }
@@ -296,38 +315,39 @@ export abstract class Connection implements Member {
   #noteOutput(state: OutputState): void {
     if (state === 0) return;
     this._engine.core.notifyOuters();
-    if (state > 0) this.#state |= BLOCKED;
-    else if ((this.#state & FAILED) === 0) this.#failWriting(state);
+    if (this.#output === 'failed') return;
+    if (state > 0) this.#become('blocked');
+    else this.#failWriting(state);
   }
 
   #takeOutputChange(): void {
     const state = engineAddon.outputState(this.#handle, this.#id);
     this.#noteOutput(state);
-    if (state < 0 || (this.#state & BLOCKED) === 0) return;
+    if (state < 0 || this.#output !== 'blocked') return;
     this._onProgress();
     if (state > 0) return;
-    this.#state &= ~BLOCKED;
+    this.#become('clear');
     this._onDrain();
   }
 
   #failWriting(errno: number): void {
     const error = this.#noteFailure(errno, 'write');
-    if ((this.#state & (HAS_WANTED_INPUT | INPUT_OVER)) === HAS_WANTED_INPUT) {
+    if (this.#demand !== 'unasked' && this.#supply === 'open') {
       this.#withdraw(true);
       // After a reset that the write has been told of, a read finds an end that the peer never sent.
       const hasEnded = engineAddon.inputState(this.#handle, this.#id) === layout.INPUT_ENDED;
       if (hasEnded && errorCode(error) === 'EPIPE') this.#keep(null);
     }
-    this.#state |= INPUT_OVER;
+    this.#supply = 'over';
     this.#keep(error);
-    this._engine.revisit(this);
+    this.#lane.revisit(this);
     this._onWriteFailed(error);
   }
 
   /** The part of the backlog that came from corked writes, and so may have been reported as written. */
-  protected _takePromised(): Buffer | null {
+  protected _takeCorked(): Buffer | null {
     this._flush();
-    return this._isBlocked && this.fd !== CLOSED ? engineAddon.promisedOutput(this.#handle, this.#id) : null;
+    return this._isBlocked && this.fd !== CLOSED ? engineAddon.corkedBacklog(this.#handle, this.#id) : null;
   }
 
   /** Leaves the engine, after one more try at what is queued, and closes the descriptor if it is its own. */
@@ -341,9 +361,9 @@ export abstract class Connection implements Member {
     this.fd = CLOSED;
     this.#kept = null;
     try {
-      this._engine.remove(this.#id);
+      this._engine.remove(this.#id, this.#lane);
     } finally {
-      if ((this.#state & OWNS_DESCRIPTOR) !== 0) closeOwned(loop, fd, isSocket);
+      if (this.#ownsDescriptor) closeOwned(loop, fd, isSocket);
     }
   }
 }

@@ -1,5 +1,5 @@
 import { addon } from '../../binding/addon.js';
-import { SOCKET_PROMISES } from '../../binding/layout.js';
+import { DEFAULT_LEVEL, SOCKET_CORKED } from '../../binding/layout.js';
 import { LINGER_SECONDS } from '../time-limits.js';
 import { Connection } from './connection.js';
 import type { Engine } from './engine.js';
@@ -10,11 +10,11 @@ import type { Engine } from './engine.js';
  */
 class Lingering extends Connection {
   constructor(engine: Engine, fd: number, bytes: Buffer) {
-    super(engine, fd, SOCKET_PROMISES, 1, true);
+    super({ engine, options: SOCKET_CORKED, readSize: 1 }, fd, DEFAULT_LEVEL, true);
     this._writeBytes(bytes, 0, bytes.length);
     this._flush();
     if (this._isBlocked) this._onProgress();
-    else this._evict();
+    else this._abort();
   }
 
   protected _onData(): void {}
@@ -25,18 +25,18 @@ class Lingering extends Connection {
   }
 
   protected _onDrain(): void {
-    this._evict();
+    this._abort();
   }
 
   protected _onFailure(): void {
-    this._evict();
+    this._abort();
   }
 
   protected override _onTimeout(): void {
-    this._evict();
+    this._abort();
   }
 
-  _evict(): void {
+  _abort(): void {
     this._close(false);
   }
 }

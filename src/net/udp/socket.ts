@@ -9,7 +9,7 @@ import type { Loop } from '../../loop/loop.js';
 import type { IoWatcher } from '../../watchers/io.js';
 import { checkBytes } from '../bytes.js';
 import { adoptCallback, callFromLoop } from '../callbacks.js';
-import { checkLoop, closeOwned, disown, moveIn, moveOut, own, type Tenant } from '../ownership.js';
+import { checkLoop, closeOwned, disown, own, type Resource, track, untrack } from '../ownership.js';
 import { checkReceivers } from '../receivers.js';
 import { setOption } from '../socket-options.js';
 import { localAddress, openBound } from '../sockets.js';
@@ -81,7 +81,7 @@ class DatagramSocket implements UdpSocket {
   readonly #watcher: IoWatcher;
   readonly #inbox: Inbox;
   readonly #outbox: Outbox;
-  readonly #tenant: Tenant = { evict: () => this.close() };
+  readonly #resource: Resource = { onLoopDestroyed: () => this.close() };
   #fd: number;
 
   static {
@@ -118,7 +118,7 @@ class DatagramSocket implements UdpSocket {
       closeOwned(loop, fd);
       throw error;
     }
-    moveIn(loop, this.#tenant);
+    track(loop, this.#resource);
   }
 
   get fd(): number {
@@ -168,7 +168,7 @@ class DatagramSocket implements UdpSocket {
     this.#watcher.stop();
     this.#inbox.clear();
     this.#outbox.close();
-    moveOut(this.#loop, this.#tenant);
+    untrack(this.#loop, this.#resource);
   }
 
   #serve(revents: number): void {

@@ -35,7 +35,12 @@ function times(count, action) {
   for (let i = 0; i < count; i++) action(i);
 }
 
-/** Makes the kernel take almost nothing from the sockets that `server` accepts. It leaves them on the engine. */
+/** Writes to `socket` until the flag holds a write. */
+function holdOne(socket) {
+  for (const { writes } = status(); status().writes === writes; ) times(3, () => socket.write('x'));
+}
+
+/** Makes the kernel take almost nothing from the sockets that `server` accepts. */
 const shrinkBuffers = (server) => require('node-ev/net').setOption(server._handle.fd, 'SO_SNDBUF', 1);
 
-module.exports = { collect, connect, host, net, nextTurn, once, report, shrinkBuffers, status, times, until };
+module.exports = { collect, connect, holdOne, host, net, nextTurn, once, report, shrinkBuffers, status, times, until };

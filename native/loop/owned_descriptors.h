@@ -6,9 +6,9 @@
 #include <csignal>
 #include <unordered_map>
 
-#include "native/descriptor_mark.h"
-#include "native/errors.h"
-#include "native/pinned.h"
+#include "native/base/descriptor_mark.h"
+#include "native/base/errors.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 

@@ -4,7 +4,7 @@
 
 #include <csignal>
 
-#include "native/pinned.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 

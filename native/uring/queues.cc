@@ -1,4 +1,4 @@
-#include "native/engine/ring.h"
+#include "native/uring/queues.h"
 
 #include <pthread.h>
 #include <sys/mman.h>
@@ -25,7 +25,7 @@ unsigned countForks() {
 
 }  // namespace
 
-bool Ring::isInherited() const { return forks_ != countForks(); }
+bool RingQueues::isInherited() const { return forks_ != countForks(); }
 
 #if defined(IORING_FEAT_FAST_POLL) && defined(SYS_io_uring_setup)
 
@@ -80,8 +80,8 @@ class Mapping : Pinned {
   void* start_;
 };
 
-struct Ring::Queues {
-  Queues(int fd, const io_uring_params& settings)
+struct RingQueues::Mappings {
+  Mappings(int fd, const io_uring_params& settings)
       : layout(settings),
         // Both queues share one mapping, which this array ends.
         both(layout.sq_off.array + kCapacity * sizeof(uint32_t), MAP_SHARED, fd, IORING_OFF_SQ_RING),
@@ -110,93 +110,93 @@ struct Ring::Queues {
   uint16_t providedCount = 0;
 };
 
-Ring::Ring() : forks_(countForks()) {
+RingQueues::RingQueues() : forks_(countForks()) {
   io_uring_params settings{};
   settings.flags = IORING_SETUP_CQSIZE | kSubmitAll | kFlagWork | kSingleIssuer | kDeferWork;
   settings.cq_entries = kCompletionCapacity;
   fd_ = Descriptor(static_cast<int>(syscall(SYS_io_uring_setup, kCapacity, &settings)));
   if (!fd_) return;
   noted_.note(fd());
-  auto queues = std::make_unique<Queues>(fd(), settings);
-  if (!queues->both || !queues->requests || !queues->buffers) return;
-  for (uint32_t i = 0; i < kCapacity; ++i) queues->both.at<uint32_t>(settings.sq_off.array)[i] = i;
-  BufferRingSettings buffers{reinterpret_cast<uintptr_t>(queues->buffers.at<char>(0)), kBufferCount, 0, {}};
-  if (syscall(SYS_io_uring_register, fd(), kRegisterBufferRing, &buffers, 1) == 0) queues_ = std::move(queues);
+  auto mappings = std::make_unique<Mappings>(fd(), settings);
+  if (!mappings->both || !mappings->requests || !mappings->buffers) return;
+  for (uint32_t i = 0; i < kCapacity; ++i) mappings->both.at<uint32_t>(settings.sq_off.array)[i] = i;
+  BufferRingSettings buffers{reinterpret_cast<uintptr_t>(mappings->buffers.at<char>(0)), kBufferCount, 0, {}};
+  if (syscall(SYS_io_uring_register, fd(), kRegisterBufferRing, &buffers, 1) == 0) mappings_ = std::move(mappings);
 }
 
-void Ring::provide(int buffer, char* data) {
-  auto* entries = queues_->buffers.at<ProvidedBuffer>(0);
-  ProvidedBuffer& entry = entries[queues_->providedCount++ % kBufferCount];
+void RingQueues::provide(int buffer, char* data) {
+  auto* entries = mappings_->buffers.at<ProvidedBuffer>(0);
+  ProvidedBuffer& entry = entries[mappings_->providedCount++ % kBufferCount];
   entry.address = reinterpret_cast<uintptr_t>(data);
   entry.size = kBufferBytes;
   entry.id = buffer;
-  __atomic_store_n(&entries->tail, queues_->providedCount, __ATOMIC_RELEASE);
+  __atomic_store_n(&entries->tail, mappings_->providedCount, __ATOMIC_RELEASE);
 }
 
-uint32_t Ring::countUnsubmitted() const { return queues_->requestCount - queues_->load(queues_->layout.sq_off.head); }
+uint32_t RingQueues::countUnsubmitted() const { return mappings_->requestCount - mappings_->load(mappings_->layout.sq_off.head); }
 
-void Ring::receive(int fd, uint64_t tag) {
-  io_uring_sqe& request = queues_->addRequest(IORING_OP_RECV, fd, tag);
+void RingQueues::receive(int fd, uint64_t tag) {
+  io_uring_sqe& request = mappings_->addRequest(IORING_OP_RECV, fd, tag);
   request.flags = IOSQE_BUFFER_SELECT;
   request.ioprio = kMultishot;
 }
 
-void Ring::send(int fd, const char* data, uint32_t size, uint64_t tag) {
-  io_uring_sqe& request = queues_->addRequest(IORING_OP_SEND, fd, tag);
+void RingQueues::send(int fd, const char* data, uint32_t size, uint64_t tag) {
+  io_uring_sqe& request = mappings_->addRequest(IORING_OP_SEND, fd, tag);
   request.addr = reinterpret_cast<uintptr_t>(data);
   request.len = size;
   // Without MSG_DONTWAIT, the kernel would keep a request that blocks, and its bytes.
   request.msg_flags = MSG_DONTWAIT | MSG_NOSIGNAL;
 }
 
-void Ring::cancel(uint64_t target, uint64_t tag) { queues_->addRequest(IORING_OP_ASYNC_CANCEL, -1, tag).addr = target; }
+void RingQueues::cancel(uint64_t target, uint64_t tag) { mappings_->addRequest(IORING_OP_ASYNC_CANCEL, -1, tag).addr = target; }
 
-bool Ring::hasWork() const {
-  return (queues_->load(queues_->layout.sq_off.flags) & (kHasOverflow | kHasDeferredWork)) != 0;
+bool RingQueues::hasWork() const {
+  return (mappings_->load(mappings_->layout.sq_off.flags) & (kHasOverflow | kHasDeferredWork)) != 0;
 }
 
-bool Ring::enter() {
-  queues_->store(queues_->layout.sq_off.tail, queues_->requestCount);
+bool RingQueues::enter() {
+  mappings_->store(mappings_->layout.sq_off.tail, mappings_->requestCount);
   const long result = syscall(SYS_io_uring_enter, fd(), countUnsubmitted(), 0, IORING_ENTER_GETEVENTS, nullptr, 0);
   return (result >= 0 || errno == EINTR || errno == EBUSY) && countUnsubmitted() == 0;
 }
 
-bool Ring::takeCompletion(Completion& completion) {
-  const io_cqring_offsets& offsets = queues_->layout.cq_off;
-  const uint32_t head = queues_->load(offsets.head);
-  if (head == queues_->load(offsets.tail)) return false;
-  const io_uring_cqe& entry = queues_->both.at<io_uring_cqe>(offsets.cqes)[head % kCompletionCapacity];
+bool RingQueues::takeCompletion(Completion& completion) {
+  const io_cqring_offsets& offsets = mappings_->layout.cq_off;
+  const uint32_t head = mappings_->load(offsets.head);
+  if (head == mappings_->load(offsets.tail)) return false;
+  const io_uring_cqe& entry = mappings_->both.at<io_uring_cqe>(offsets.cqes)[head % kCompletionCapacity];
   const bool hasBuffer = (entry.flags & IORING_CQE_F_BUFFER) != 0;
   completion = {entry.user_data, entry.res,
                 hasBuffer ? static_cast<int>(entry.flags >> IORING_CQE_BUFFER_SHIFT) : kNoBuffer,
                 (entry.flags & kMoreToCome) == 0};
-  queues_->store(offsets.head, head + 1);
+  mappings_->store(offsets.head, head + 1);
   return true;
 }
 
 #else
 
 // No ring is ever opened, so the rest is never called.
-struct Ring::Queues {};
-Ring::Ring() : forks_(countForks()) {}
-void Ring::provide(int /*buffer*/, char* /*data*/) {}
-uint32_t Ring::countUnsubmitted() const { return 0; }
-void Ring::receive(int /*fd*/, uint64_t /*tag*/) {}
-void Ring::send(int /*fd*/, const char* /*data*/, uint32_t /*size*/, uint64_t /*tag*/) {}
-void Ring::cancel(uint64_t /*target*/, uint64_t /*tag*/) {}
-bool Ring::hasWork() const { return false; }
-bool Ring::enter() { return false; }
-bool Ring::takeCompletion(Completion& /*completion*/) { return false; }
+struct RingQueues::Mappings {};
+RingQueues::RingQueues() : forks_(countForks()) {}
+void RingQueues::provide(int /*buffer*/, char* /*data*/) {}
+uint32_t RingQueues::countUnsubmitted() const { return 0; }
+void RingQueues::receive(int /*fd*/, uint64_t /*tag*/) {}
+void RingQueues::send(int /*fd*/, const char* /*data*/, uint32_t /*size*/, uint64_t /*tag*/) {}
+void RingQueues::cancel(uint64_t /*target*/, uint64_t /*tag*/) {}
+bool RingQueues::hasWork() const { return false; }
+bool RingQueues::enter() { return false; }
+bool RingQueues::takeCompletion(Completion& /*completion*/) { return false; }
 
 #endif
 
-Ring::~Ring() {
+RingQueues::~RingQueues() {
   if (noted_.isLost()) fd_.release();
 }
 
-std::unique_ptr<Ring> Ring::open() {
-  std::unique_ptr<Ring> ring(new Ring);
-  return ring->queues_ ? std::move(ring) : nullptr;
+std::unique_ptr<RingQueues> RingQueues::open() {
+  std::unique_ptr<RingQueues> ring(new RingQueues);
+  return ring->mappings_ ? std::move(ring) : nullptr;
 }
 
 }  // namespace nev

@@ -1,4 +1,4 @@
-#include "native/errors.h"
+#include "native/base/errors.h"
 
 #include <uv.h>
 

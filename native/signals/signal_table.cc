@@ -1,4 +1,4 @@
-#include "native/process/signal_table.h"
+#include "native/signals/signal_table.h"
 
 #include <sched.h>
 
@@ -6,9 +6,9 @@
 #include <csignal>
 #include <mutex>
 
-#include "native/errors.h"
-#include "native/process/fork_safe_mutex.h"
-#include "native/process/libuv_signal_pins.h"
+#include "native/base/errors.h"
+#include "native/base/fork_safe_mutex.h"
+#include "native/signals/libuv_signal_pins.h"
 
 namespace nev {
 namespace {

@@ -1,14 +1,14 @@
 #pragma once
 
 #include "libev/internals.h"
-#include "native/pinned.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 
-// The C watchers of other addons, as their loop sees them. They have the ids that are marked LENT.
-class Borrower : Pinned {
+// The C watchers of other addons, as their loop sees them. They have the ids that are marked C_WATCHER.
+class CWatcherHooks : Pinned {
  public:
-  virtual ~Borrower() = default;
+  virtual ~CWatcherHooks() = default;
 
   // An event of a libev watcher with such an id. It may not call libev.
   virtual void onEvent(ev_watcher* watcher, int revents) = 0;

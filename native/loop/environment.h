@@ -9,7 +9,7 @@
 
 #include "native/loop/answer_wait.h"
 #include "native/loop/driver.h"
-#include "native/pinned.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 
@@ -55,14 +55,8 @@ class Environment : Pinned {
   void linkOpened() { ++openLinks_; }
   void linkClosed();
 
-  // The loop under Node's own sockets, if node-ev/register has made one.
-  Loop* nodeSocketsLoop() const { return nodeSocketsLoop_; }
-  void setNodeSocketsLoop(Loop* loop) { nodeSocketsLoop_ = loop; }
-  // Call before a wait that keeps Node's loop from running: what is waited for may be the answer to a write.
-  void flushNodeSockets() const;
-
   // Writes what the socket engines of the calling thread have queued, before it ends.
-  static void settleEngines();
+  static void flushEnginesAtExit();
 
   // In the child of a fork, Node's loop belongs to the parent and must not be touched.
   static void enterForkedChild();
@@ -81,7 +75,6 @@ class Environment : Pinned {
   uv_loop_t* nodeLoop_ = nullptr;
   napi_async_cleanup_hook_handle cleanupHook_ = nullptr;
   Environment* older_ = nullptr;
-  Loop* nodeSocketsLoop_ = nullptr;
   std::vector<std::unique_ptr<Loop>> loops_;
   std::vector<uint32_t> freeLoopIds_;
   AnswerWait answerWait_;

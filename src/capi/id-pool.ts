@@ -5,7 +5,7 @@ import { Watcher } from '../watchers/watcher.js';
 const BATCH = 128;
 
 /**
- * The owner of all the ids that a loop has lent to its C watchers, so that they have their places in the pending
+ * The owner of all the ids that a loop has reserved for its C watchers, so that they have their places in the pending
  * lists. It is also the watcher that `onError` gets for them, and as such can be neither started nor fed.
  */
 export class CWatchers extends Watcher {
@@ -13,7 +13,7 @@ export class CWatchers extends Watcher {
     super(core, null);
   }
 
-  _lend(): void {
+  _reserveIds(): void {
     const { slots, channel } = this._core;
     const ids = new Uint32Array(BATCH);
     let count = 0;
@@ -22,7 +22,7 @@ export class CWatchers extends Watcher {
     } catch (error) {
       if (count === 0) throw error;
     }
-    capi.lendIds(channel.loopId, ids.subarray(0, count));
+    capi.reserveIds(channel.loopId, ids.subarray(0, count));
   }
 
   override _invoke(revents: number, id?: number): void {

@@ -1,4 +1,4 @@
-// What the engine cannot speed up goes back to libuv, in the middle of a connection too, and no byte is lost.
+// A socket that others come to use is left to libuv, in the middle of a connection too, and no byte is lost.
 import { describe, expect, test } from 'vitest';
 import { hasTool, newCertificate } from '../support/streams.mjs';
 import { likeNode, run } from './support.mjs';
@@ -7,7 +7,7 @@ describe.skipIf(!hasTool('openssl', 'version'))('TLS (needs openssl)', () => {
   const certificate = () =>
     Object.fromEntries(Object.entries(newCertificate()).map(([name, pem]) => [name, String(pem)]));
 
-  test('begins on a socket whose first record the engine has read ahead', async () => {
+  test('begins on a socket whose first record has been read', async () => {
     const main = async ({ collect, connect, input, once, report }) => {
       const tls = require('node:tls');
       const pairs = [await connect(), await connect()];
@@ -31,7 +31,7 @@ describe.skipIf(!hasTool('openssl', 'version'))('TLS (needs openssl)', () => {
 
   test.each([
     ['small writes that wait', 100, 100],
-    ['small writes that the kernel refused', 15, 1000],
+    ['small writes that have no room', 15, 1000],
     ['a large write under way', 1, 300_000],
   ])('follows %s', async (_name, count, size) => {
     const main = async ({ collect, connect, input, report, shrinkBuffers, times, until }) => {
@@ -49,6 +49,43 @@ describe.skipIf(!hasTool('openssl', 'version'))('TLS (needs openssl)', () => {
       client.end();
     };
     expect(await run(main, { input: { ...certificate(), count, size } })).toEqual([[count * size, true, 'secret']]);
+  });
+
+  test('follows corked writes, which reach the socket only after it has been wrapped', async () => {
+    const main = async ({ collect, connect, input, once, report, times }) => {
+      const tls = require('node:tls');
+      const [near, far] = await connect();
+      times(5, () => far.write('p'));
+      far.cork();
+      times(5, () => far.write('p'));
+      new tls.TLSSocket(far, { isServer: true, key: input.key, cert: input.cert }).end('secret');
+      far.uncork();
+      while (near.read(10) === null) await once(near, 'readable');
+      const client = tls.connect({ socket: near, ca: input.cert, servername: 'localhost' });
+      report(String(await collect(client)));
+      client.end();
+    };
+    expect(await likeNode(main, { input: certificate() })).toEqual(['secret']);
+  });
+
+  test('runs through a tunnel of node:http, whose sockets a tracing library has wrapped', async () => {
+    const main = async ({ collect, host, input, once, report, times }) => {
+      const [http, tls] = [require('node:http'), require('node:tls')];
+      const proxy = http.createServer().on('connect', (_request, socket) => {
+        for (const part of ['HTTP/1.1', ' 200', ' OK', '\r\n\r\n']) socket.write(part);
+        const secure = new tls.TLSSocket(socket, { isServer: true, ...input });
+        secure.pipe(secure);
+      });
+      await once(proxy.listen(0, host), 'listening');
+      const request = http.request({ host, port: proxy.address().port, method: 'CONNECT', path: 'localhost:443' });
+      const [, socket] = await once(request.end(), 'connect');
+      for (const name of ['on', 'prependListener']) socket[name] = socket[name].bind(socket);
+      const client = tls.connect({ socket, ca: input.cert, servername: 'localhost' });
+      times(1000, () => client.write(Buffer.alloc(1000)));
+      report((await collect(client.end())).length);
+      proxy.close();
+    };
+    expect(await likeNode(main, { input: certificate() })).toEqual([1_000_000]);
   });
 
   test('counts for nothing in status()', async () => {

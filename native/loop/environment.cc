@@ -1,8 +1,8 @@
-#include "native/environment.h"
+#include "native/loop/environment.h"
 
 #include <utility>
 
-#include "native/errors.h"
+#include "native/base/errors.h"
 #include "native/loop/loop.h"
 
 namespace nev {
@@ -113,14 +113,9 @@ void Environment::removeLoop(uint32_t loopId) {
   freeLoopIds_.push_back(loopId);
 }
 
-void Environment::flushNodeSockets() const {
-  if (nodeSocketsLoop_ != nullptr && nodeSocketsLoop_->shared()[layout::WRITE_COUNT] != 0)
-    nodeSocketsLoop_->flushEngine();
-}
-
-void Environment::settleEngines() {
+void Environment::flushEnginesAtExit() {
   forEachLoop([](Loop& loop) {
-    if (loop.engine() != nullptr && !loop.isBroken()) loop.engine()->settle();
+    if (loop.engine() != nullptr && !loop.isBroken()) loop.engine()->flushAtExit();
   });
 }
 

@@ -1,20 +1,20 @@
 #pragma once
 
-// The few operations of io_uring that the engine needs, on the kernel's own interface. liburing cannot be had
+// The few operations of io_uring that `Ring` needs, on the kernel's own interface. liburing cannot be had
 // as libev is: each distribution has another version of its source, so no one checksum would fit them.
 
 #include <cstdint>
 #include <memory>
 
-#include "native/descriptor.h"
+#include "native/base/descriptor.h"
 #include "native/loop/private_descriptors.h"
-#include "native/pinned.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 
 // It needs Linux 6.1. The kernel then works on a request only inside `enter`, so between two calls
 // nothing is read, and no buffer is written to.
-class Ring : Pinned {
+class RingQueues : Pinned {
  public:
   static constexpr uint32_t kBufferCount = 256;
   static constexpr uint32_t kBufferBytes = 2048;
@@ -30,8 +30,8 @@ class Ring : Pinned {
   };
 
   // Null where io_uring is absent or forbidden, or descriptors or memory are short.
-  static std::unique_ptr<Ring> open();
-  ~Ring();
+  static std::unique_ptr<RingQueues> open();
+  ~RingQueues();
 
   // A forked child must keep out of its parent's queues.
   bool isInherited() const;
@@ -51,14 +51,14 @@ class Ring : Pinned {
   bool takeCompletion(Completion& completion);
 
  private:
-  struct Queues;
+  struct Mappings;
 
-  Ring();
+  RingQueues();
   int fd() const { return fd_.get(); }
 
   Descriptor fd_;
   PrivateDescriptor noted_;
-  std::unique_ptr<Queues> queues_;
+  std::unique_ptr<Mappings> mappings_;
   unsigned forks_;
 };
 

@@ -9,8 +9,8 @@
 #include <tuple>
 #include <type_traits>
 
-#include "native/environment.h"
-#include "native/errors.h"
+#include "native/loop/environment.h"
+#include "native/base/errors.h"
 #include "native/loop/loop.h"
 
 namespace nev {
@@ -91,7 +91,8 @@ class Exports {
  private:
   void define(const char* name, napi_callback callback) {
     napi_value function = nullptr;
-    if (napi_create_function(target_.Env(), name, NAPI_AUTO_LENGTH, callback, &environment_, &function) != napi_ok) {
+    // With no name, or a profile would give the last one to every function of N-API. See src/binding/wrappers.d.ts.
+    if (napi_create_function(target_.Env(), nullptr, 0, callback, &environment_, &function) != napi_ok) {
       throw Napi::Error::New(target_.Env());
     }
     target_.Set(name, function);
@@ -120,6 +121,7 @@ class Exports {
 
   template <auto Function, typename Result, typename... Parameters>
   static napi_value call(napi_env env, napi_callback_info info, Result (* /*signature*/)(Parameters...)) {
+    static_assert((0 + ... + !std::is_same_v<Parameters, Environment&>) <= 7, "the wrappers pass on no more");
     std::array<napi_value, sizeof...(Parameters)> values{};
     size_t count = values.size();
     void* environment = nullptr;
@@ -148,19 +150,5 @@ class Exports {
   Napi::Object target_;
   Environment& environment_;
 };
-
-// Each is defined beside the functions that it exports.
-void exportLoop(Exports& exports);
-void exportSystem(Exports& exports);
-void exportFork(Exports& exports);
-void exportDescriptors(Exports& exports);
-void exportSockets(Exports& exports);
-void exportSocketOptions(Exports& exports);
-void exportDatagrams(Exports& exports);
-void exportLookup(Exports& exports);
-void exportEngine(Exports& exports);
-void exportRegister(Exports& exports);
-void exportCApi(Exports& exports);
-void exportWatchers(Exports& exports);
 
 }  // namespace nev

@@ -4,11 +4,11 @@ import { loadDescriptors, loadEv, loadThreads } from '../lazy.js';
 import type { Cancellable } from '../model.js';
 import { postpone } from '../postpone.js';
 import { io } from '../watchers.js';
-import type { Bell, Reply } from './threads.js';
+import type { Reply, WakeUp } from './threads.js';
 
 /** Brings the supervisor's replies to the loop of the model in use. */
-export interface Doorbell {
-  readonly bell: Bell;
+export interface Notifier {
+  readonly wakeUp: WakeUp;
   /** Delivers replies, and holds the loop open, until it is cancelled. */
   listen(): Cancellable;
 }
@@ -16,18 +16,18 @@ export interface Doorbell {
 function drain(port: MessagePort, onReply: (reply: Reply) => void): void {
   const received = loadThreads().receiveMessageOnPort(port);
   if (received === undefined) return;
-  // The bell does not ring again for the rest, and this reply's callback may throw or block.
+  // No wake-up comes for the rest, and this reply's callback may throw or block.
   postpone(() => drain(port, onReply));
   onReply(received.message);
 }
 
-export function openDoorbell(port: MessagePort, onReply: (reply: Reply) => void): Doorbell {
+export function openNotifier(port: MessagePort, onReply: (reply: Reply) => void): Notifier {
   const { name, poll } = driver();
   if (poll === null) {
     const cancel = (): unknown => port.unref();
     port.on('message', onReply).unref();
     return {
-      bell: null,
+      wakeUp: null,
       listen() {
         port.ref();
         return { cancel };
@@ -39,7 +39,7 @@ export function openDoorbell(port: MessagePort, onReply: (reply: Reply) => void)
     const watcher = loadEv().async(() => drain(port, onReply), { start: false });
     return {
       // With a second argument, bundlers leave the call alone and do not warn of it.
-      bell: { asyncHandle: watcher.handle, evPath: require.resolve('node-ev', {}) },
+      wakeUp: { asyncHandle: watcher.handle, evPath: require.resolve('node-ev', {}) },
       listen() {
         watcher.start();
         return { cancel: () => watcher.stop() };
@@ -54,5 +54,5 @@ export function openDoorbell(port: MessagePort, onReply: (reply: Reply) => void)
     read(readEnd, rings);
     drain(port, onReply);
   }
-  return { bell: { fd: writeEnd }, listen: () => io({ fd: readEnd, poll: 'r', cb: receiveForkCallReplies }) };
+  return { wakeUp: { fd: writeEnd }, listen: () => io({ fd: readEnd, poll: 'r', cb: receiveForkCallReplies }) };
 }

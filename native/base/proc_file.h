@@ -3,7 +3,7 @@
 #include <array>
 #include <cstdio>
 
-#include "native/pinned.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 

@@ -6,8 +6,8 @@
 #include <array>
 #include <csignal>
 
-#include "native/errors.h"
-#include "native/pinned.h"
+#include "native/base/errors.h"
+#include "native/base/pinned.h"
 
 namespace nev {
 
