@@ -48,7 +48,12 @@ void evx_destroy(struct ev_loop* loop, bool is_broken) {
   ev_loop_destroy(loop);
 }
 
-double evx_clock(void) { return get_clock(); }
+/* libev's own gives the wall clock until the first loop has been made. */
+double evx_clock(void) {
+  struct timespec now;
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  return EV_TS_GET(now);
+}
 
 double evx_now(struct ev_loop* loop) { return mn_now; }
 
@@ -64,10 +69,6 @@ void evx_timer_schedule(struct ev_loop* loop, ev_timer* timer, double at) {
   mn_now = 0;
   ev_timer_start(loop, timer);
   mn_now = now;
-}
-
-void evx_each_timer(struct ev_loop* loop, void (*visit)(void*, ev_timer*), void* context) {
-  for (int i = 0; i < timercnt; ++i) visit(context, (ev_timer*)ANHE_w(timers[HEAP0 + i]));
 }
 
 double evx_next_multiple(struct ev_loop* loop, const ev_periodic* periodic) {
@@ -86,30 +87,64 @@ double evx_next_deadline(struct ev_loop* loop) {
   return deadline;
 }
 
-/* Timers with one delay enter the heap in order and leave it sorted. When most of them are due, the
-   front can be cut off in one pass, where libev would restore the heap after each timer. */
-void evx_expire_in_bulk(struct ev_loop* loop) {
-  const int worthwhile = 1024;
-  const int count = timercnt;
-  if (count < worthwhile) return;
-  ANHE* heap = timers + HEAP0;
-  if (ANHE_at(heap[count / 2]) >= mn_now) return;
-  for (int i = 1; i < count; ++i) {
-    if (ANHE_at(heap[i]) < ANHE_at(heap[i - 1])) return;
+/* Lists in `rfeeds` those at `place` and below it that are due and above `priority`. */
+static void list_due(struct ev_loop* loop, ANHE* heap, int count, int place, double now, int priority) {
+  if (place >= count + HEAP0 || ANHE_at(heap[place]) >= now) return;
+  if (ev_priority(ANHE_w(heap[place])) > priority) feed_reverse(loop, (W)ANHE_w(heap[place]));
+  const int first_child = DHEAP * (place - HEAP0) + HEAP0 + 1;
+  for (int child = first_child; child < first_child + DHEAP; ++child) list_due(loop, heap, count, child, now, priority);
+}
+
+static int compare_times(const void* a, const void* b) {
+  const double difference = ev_at(*(const W*)a) - ev_at(*(const W*)b);
+  return (difference > 0) - (difference < 0);
+}
+
+static void expire_timers_above(struct ev_loop* loop, int priority) {
+  list_due(loop, timers, timercnt, HEAP0, mn_now, priority);
+  if (!rfeedcnt) return;
+  qsort(rfeeds, rfeedcnt, sizeof(W), compare_times);
+  for (int i = 0; i < rfeedcnt; ++i) {
+    ev_timer* timer = (ev_timer*)rfeeds[i];
+    if (timer->repeat) {
+      evx_timer_schedule(loop, timer, fmax(timer->at + timer->repeat, mn_now));
+    } else {
+      ev_timer_stop(loop, timer);
+    }
   }
-  /* One due timer is left to libev, which then makes them all pending, in order. */
-  int expired = 0;
-  for (; expired + 1 < count && ANHE_at(heap[expired + 1]) < mn_now; ++expired) {
-    ev_timer* timer = (ev_timer*)ANHE_w(heap[expired]);
-    if (timer->repeat != 0) break;
-    ev_stop(loop, (W)timer);
-    feed_reverse(loop, (W)timer);
+  feed_reverse_done(loop, EV_TIMER);
+}
+
+static void expire_periodics_above(struct ev_loop* loop, int priority) {
+  list_due(loop, periodics, periodiccnt, HEAP0, ev_rt_now, priority);
+  if (!rfeedcnt) return;
+  qsort(rfeeds, rfeedcnt, sizeof(W), compare_times);
+  for (int i = 0; i < rfeedcnt; ++i) {
+    ev_periodic* periodic = (ev_periodic*)rfeeds[i];
+    if (periodic->reschedule_cb) {
+      periodic->at = periodic->reschedule_cb(periodic, ev_rt_now);
+    } else if (periodic->interval) {
+      periodic_recalc(loop, periodic);
+    } else {
+      ev_periodic_stop(loop, periodic);
+      continue;
+    }
+    ANHE_at_cache(periodics[ev_active(periodic)]);
+    adjustheap(periodics, periodiccnt, ev_active(periodic));
   }
-  timercnt = count - expired;
-  for (int i = 0; i < timercnt; ++i) {
-    heap[i] = heap[i + expired];
-    ev_active(ANHE_w(heap[i])) = HEAP0 + i;
+  feed_reverse_done(loop, EV_PERIODIC);
+}
+
+void evx_feed_above(struct ev_loop* loop, int priority) {
+  /* The loop's own flag stays set for the others. */
+  for (int i = async_pending ? asynccnt : 0; i--;) {
+    if (ev_priority(asyncs[i]) <= priority || !asyncs[i]->sent) continue;
+    asyncs[i]->sent = 0;
+    ECB_MEMORY_FENCE;
+    ev_feed_event(loop, asyncs[i], EV_ASYNC);
   }
+  expire_timers_above(loop, priority);
+  expire_periodics_above(loop, priority);
 }
 
 static bool grow(void** array, int* capacity, int wanted, size_t element_size) {
@@ -319,6 +354,8 @@ void evx_fd_let_go(struct ev_loop* loop, int fd) {
 int evx_fd_limit(struct ev_loop* loop) { return anfdmax; }
 
 ev_io* evx_fd_watchers(struct ev_loop* loop, int fd) { return fd >= 0 && fd < anfdmax ? (ev_io*)anfds[fd].head : NULL; }
+
+int evx_changed_fd(struct ev_loop* loop, int index) { return index < fdchangecnt ? fdchanges[index] : -1; }
 
 int evx_fd_interest(struct ev_loop* loop, int fd) {
   int events = 0;

@@ -36,13 +36,12 @@ double evx_clock(void);
 double evx_now(struct ev_loop* loop);
 /* Starts the timer, or moves it, to expire at `at`. */
 void evx_timer_schedule(struct ev_loop* loop, ev_timer* timer, double at);
-void evx_each_timer(struct ev_loop* loop, void (*visit)(void* context, ev_timer* timer), void* context);
 /* The time that libev would give a periodic for its offset and interval. */
 double evx_next_multiple(struct ev_loop* loop, const ev_periodic* periodic);
 /* When the next timer or periodic is due; infinity if none is. */
 double evx_next_deadline(struct ev_loop* loop);
-/* Call just before libev looks for expired timers. Does most of that work faster, if they are many. */
-void evx_expire_in_bulk(struct ev_loop* loop);
+/* Does an iteration's work for the timers, periodics and async watchers above `priority` alone. */
+void evx_feed_above(struct ev_loop* loop, int priority);
 /* Grows the arrays that scale with the number of watchers. False if memory is short. */
 bool evx_reserve(struct ev_loop* loop, int watchers);
 
@@ -103,6 +102,8 @@ void evx_fd_let_go(struct ev_loop* loop, int fd);
 int evx_fd_limit(struct ev_loop* loop);
 /* The first of the list of watchers of `fd`, or null. */
 ev_io* evx_fd_watchers(struct ev_loop* loop, int fd);
+/* The descriptors whose watchers have changed since the last poll, by index; -1 past the last. */
+int evx_changed_fd(struct ev_loop* loop, int index);
 /* The events that watchers of `fd` ask for. */
 int evx_fd_interest(struct ev_loop* loop, int fd);
 /* Has a watched `fd` registered afresh, as it may now be another file or none. False if unwatched. */

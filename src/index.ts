@@ -81,6 +81,9 @@ const breakLoop: Loop['break'] = defaultLoop.break.bind(defaultLoop);
 /** {@link Loop.now} of the default loop. */
 export const now: Loop['now'] = defaultLoop.now.bind(defaultLoop);
 
+/** {@link Loop.monotonicNow} of the default loop. */
+export const monotonicNow: Loop['monotonicNow'] = defaultLoop.monotonicNow.bind(defaultLoop);
+
 /** {@link Loop.nowUpdate} of the default loop. */
 export const nowUpdate: Loop['nowUpdate'] = defaultLoop.nowUpdate.bind(defaultLoop);
 

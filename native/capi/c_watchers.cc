@@ -209,6 +209,10 @@ void CWatchers::onEvent(ev_watcher* twin, int revents) {
   // The send was meant for the id's last owner, or has been answered already.
   if (entry.type == EV_ASYNC && abi::exchange(abi::as<abi::ev_async>(*entry.watcher).sent, 0) == 0) return;
   enqueue(twin->id, revents);
+  if (entry.type == EV_TIMER) {
+    insideLibev([&] { expired_.push_back({twin->id, entry.order, entry.deadline}); });
+    shared()[layout::C_TIMERS_EXPIRED] = 1;
+  }
   if (twin->active == 0 || entry.type == EV_TIMER || entry.type == EV_PERIODIC) {
     insideLibev([&] { fired_.push_back(twin->id); });
   }
@@ -238,6 +242,7 @@ void CWatchers::invoke(uint32_t id, int revents) {
     const bool isDestroyed = ports->watchers() == nullptr;
     if (!isDestroyed) ports = ports_;
     if (passOnException(ports, env) || !hasReturned || isDestroyed || count == kLongestStretch) return;
+    if (shared()[layout::INTERVENES] != 0) return;
     followRecords();
     id = nextPending();
     if ((shared().record(id).flags & layout::C_WATCHER) == 0) return;

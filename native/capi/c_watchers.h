@@ -73,6 +73,13 @@ class CWatchers final : public CWatcherHooks {
 
   // timers.cc
   void timerAgain(Port& port, abi::ev_timer& timer);
+  struct Expiry {
+    uint32_t id;
+    int32_t order;
+    double deadline;
+  };
+  std::vector<Expiry> takeExpired();
+  void onResume() override;
   double timerRemaining(uint32_t id) const;
   double periodicAt(const abi::ev_periodic& periodic) const;
 
@@ -84,6 +91,9 @@ class CWatchers final : public CWatcherHooks {
     abi::Base* watcher = nullptr;
     // The watcher's own event, such as EV_TIMER, while it is active. Else 0.
     int type = 0;
+    // Of a timer.
+    int32_t order = 0;
+    double deadline = 0;
   };
 
   struct Periodic : ev_periodic {
@@ -166,6 +176,7 @@ class CWatchers final : public CWatcherHooks {
   size_t idCount_ = 0;
   // Those whose event may have changed them.
   std::vector<uint32_t> fired_;
+  std::vector<Expiry> expired_;
   // Active watchers, plus `ev_ref`, minus `ev_unref`. Together they count as one keepalive watcher.
   int64_t references_ = 0;
   // The twins that do not live in the slab, by id. An async one stays for good: a sender may be on its way to it.

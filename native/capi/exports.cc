@@ -32,6 +32,18 @@ void invokeC(Environment& environment, uint32_t loopId, uint32_t id, int revents
   cWatchersOf(environment.loop(loopId)).invoke(id, revents);
 }
 
+Napi::Value takeExpiredTimers(Environment& environment, Loop& loop) {
+  Napi::Array list = Napi::Array::New(environment.js());
+  for (const auto& [id, order, deadline] : cWatchersOf(loop).takeExpired()) {
+    Napi::Array entry = Napi::Array::New(environment.js());
+    entry.Set(0U, id);
+    entry.Set(1U, deadline);
+    entry.Set(2U, order);
+    list.Set(list.Length(), entry);
+  }
+  return list;
+}
+
 bool relayToC(Loop& loop, uint32_t id, int type, int pid, int status) {
   return cWatchersOf(loop).relay(id, type, pid, status);
 }
@@ -44,6 +56,7 @@ void exportCApi(Exports& exports) {
   exports.add<cPointer>("cPointer");
   exports.add<reserveIds>("reserveIds");
   exports.add<invokeC>("invokeC");
+  exports.add<takeExpiredTimers>("takeExpiredTimers");
   exports.add<relayToC>("relayToC");
 }
 

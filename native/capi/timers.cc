@@ -39,13 +39,14 @@ double CWatchers::timeBase() const { return isTimeCurrent() ? evx_now(loop_.ev()
 void CWatchers::scheduleTimer(uint32_t id, double deadline, double repeat) {
   ev_timer& twin = loop_.slot(id).timer;
   twin.repeat = repeat;
-  shared().record(id).deadline = deadline;
+  entries_[id].deadline = deadline;
   evx_timer_schedule(loop_.ev(), &twin, deadline);
 }
 
 bool CWatchers::armTimer(uint32_t id, const abi::ev_timer& timer) {
   prepareTwin(loop_.slot(id).timer, id).at = timeBase() + timer.at;
   if (std::isnan(timer.at) || !(timer.repeat >= 0)) return false;
+  entries_[id].order = shared().nextOrder();
   // An endless repeat added to an endless past would be no number.
   scheduleTimer(id, std::max(loop_.slot(id).timer.at, -kNoPlanYet), timer.repeat);
   return true;
@@ -58,6 +59,7 @@ void CWatchers::timerAgain(Port& port, abi::ev_timer& timer) {
   if (timer.repeat == 0) return stop(port, watcher);
   if (has(watcher) && entries_[timer.node_ev_id].type == EV_TIMER && timer.repeat > 0 && !loop_.isBroken()) {
     if (timer.pending != 0) clearPending(watcher);
+    entries_[timer.node_ev_id].order = shared().nextOrder();
     return scheduleTimer(timer.node_ev_id, timeBase() + timer.repeat, timer.repeat);
   }
   stop(port, watcher);
@@ -68,7 +70,7 @@ void CWatchers::timerAgain(Port& port, abi::ev_timer& timer) {
 void CWatchers::afterTimer(uint32_t id) {
   auto& timer = abi::as<abi::ev_timer>(*entries_[id].watcher);
   const ev_timer& twin = loop_.slot(id).timer;
-  double& deadline = shared().record(id).deadline;
+  double& deadline = entries_[id].deadline;
   if (!(timer.repeat > 0)) {
     if (timer.active != 0) timer.at = 0;
     disarm(id);
@@ -76,6 +78,17 @@ void CWatchers::afterTimer(uint32_t id) {
     deadline = twin.at;
   } else {
     scheduleTimer(id, std::max(deadline + timer.repeat, evx_now(loop_.ev())), timer.repeat);
+  }
+}
+
+std::vector<CWatchers::Expiry> CWatchers::takeExpired() {
+  shared()[layout::C_TIMERS_EXPIRED] = 0;
+  return std::exchange(expired_, {});
+}
+
+void CWatchers::onResume() {
+  for (uint32_t id = 0; id < entries_.size(); ++id) {
+    if (entries_[id].type == EV_TIMER) entries_[id].deadline = loop_.slot(id).timer.at;
   }
 }
 

@@ -26,6 +26,8 @@ void reserve(Loop& loop, Napi::ArrayBuffer records) { loop.reserve(records); }
 // Taking a Loop is what applies the queued commands.
 void flush(Loop& /*loop*/) {}
 void iterate(Loop& loop, bool mayBlock) { loop.iterate(mayBlock); }
+void setPreemptible(Loop& loop, bool isPreemptible) { loop.setPreemptible(isPreemptible); }
+void lookAbove(Loop& loop, int level) { loop.lookAbove(level); }
 double park(Loop& loop) { return loop.park(); }
 void invokeOwnWatcher(Loop& loop, uint32_t id, int revents) { loop.invokeOwnWatcher(id, revents); }
 void stopWatcher(Loop& loop, uint32_t id) { loop.stop(id); }
@@ -54,6 +56,8 @@ void exportLoop(Exports& exports) {
   exports.add<reserve>("reserve");
   exports.add<flush>("flush");
   exports.add<iterate>("iterate");
+  exports.add<setPreemptible>("setPreemptible");
+  exports.add<lookAbove>("lookAbove");
   exports.add<park>("park");
   exports.add<invokeOwnWatcher>("invokeOwnWatcher");
   exports.add<stopWatcher>("stopWatcher");

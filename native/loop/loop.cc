@@ -1,18 +1,6 @@
 #include "native/loop/loop.h"
 
-#include <cmath>
-
 namespace nev {
-namespace {
-
-// A timer that was `due` has fired. If its next time had passed too, libev has made that the present.
-void restorePhase(struct ev_loop* loop, ev_timer* timer, double due) {
-  const double now = evx_now(loop);
-  if (due + timer->repeat >= now) return;
-  evx_timer_schedule(loop, timer, now + timer->repeat - std::fmod(now - due, timer->repeat));
-}
-
-}  // namespace
 
 Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header, Napi::Function turn, Napi::Object scope)
     : environment_(environment),
@@ -40,6 +28,11 @@ Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header, N
   // JavaScript counts the keepalive watchers. This keeps libev's own count from reaching zero.
   ev_ref(ev());
   for (int index = 0; ev_io* own = evx_own_watcher(ev(), index); ++index) own->id = index + 1;
+  for (int level = 0; level < layout::LEVELS; ++level) {
+    ev_init(&timers_[level], neverInvoked<ev_timer>);
+    timers_[level].id = layout::FIRST_TIMERS_ID + level;
+    timers_[level].priority = level + EV_MINPRI;
+  }
 }
 
 Loop::~Loop() {
@@ -105,8 +98,8 @@ void Loop::collect() {
     evx_drain(ev(), sink, this);
   }
   if (cWatchers_) cWatchers_->afterEvents();
-  for (const uint32_t id : urgent_) shared_.enqueue(id, EV_CUSTOM);
-  urgent_.clear();
+  for (const uint32_t id : first_) shared_.enqueue(id, EV_CUSTOM);
+  first_.clear();
   for (const uint32_t id : finished_) stop(id);
   finished_.clear();
 }
@@ -129,17 +122,12 @@ inline void Loop::accept(ev_watcher* watcher, int revents) {
     return cWatchers_->onEvent(watcher, revents);
   } else if (watcher->active == 0) {
     shared_.deactivate(id);
-    if (!isSlabTimer(watcher)) insideLibev([&] { finished_.push_back(id); });
-  } else if (isSlabTimer(watcher)) {
-    Record& record = shared_.record(id);
-    auto* timer = reinterpret_cast<ev_timer*>(watcher);
-    if ((record.flags & layout::KEEPS_PHASE) != 0) restorePhase(ev(), timer, record.deadline);
-    record.deadline = timer->at;
+    insideLibev([&] { finished_.push_back(id); });
   }
   shared_.enqueue(id, revents);
 }
 
-bool Loop::hasEvents() const { return shared_[layout::PENDING_COUNT] != 0 || !urgent_.empty(); }
+bool Loop::hasEvents() const { return shared_[layout::PENDING_COUNT] != 0 || !first_.empty(); }
 
 bool Loop::hasWork() const { return hasEvents() || evx_is_idling(ev()) || (engine_ && engine_->hasWork()); }
 
@@ -151,12 +139,26 @@ void Loop::iterate(bool mayBlock) {
     engine_->flush();
     mayBlock = mayBlock && !engine_->hasWork();
   }
+  if (urgentDescriptors_) urgentDescriptors_->noteChanges();
   waiter_.runOnce(mayBlock, engine_.get());
+}
+
+void Loop::setPreemptible(bool isPreemptible) {
+  urgentDescriptors_ = isPreemptible ? std::make_unique<UrgentDescriptors>(ev()) : nullptr;
+}
+
+void Loop::lookAbove(int level) {
+  if (!urgentDescriptors_ || level < 0) throw Misuse{"the loop does not preempt"};
+  ev_now_update(ev());
+  urgentDescriptors_->feedAbove(level);
+  if (engine_) engine_->announce(level + 1);
+  evx_feed_above(ev(), level + EV_MINPRI);
 }
 
 double Loop::park() {
   if (evx_needs_renewal(ev())) renew();
   if (engine_) engine_->flush();
+  if (urgentDescriptors_) urgentDescriptors_->noteChanges();
   const double delay = waiter_.park();
   shared_[layout::WAIT_FD] = waiter_.descriptor();
   return hasWork() ? 0 : delay;
@@ -179,10 +181,7 @@ void Loop::resume() {
   const double suspendedAt = evx_now(ev());
   ev_resume(ev());
   shared_.time(layout::TIME_SUSPENDED) += evx_now(ev()) - suspendedAt;
-  const auto publishDeadline = [](void* self, ev_timer* timer) {
-    if (timer->id != 0) static_cast<Loop*>(self)->shared_.record(timer->id).deadline = timer->at;
-  };
-  evx_each_timer(ev(), publishDeadline, this);
+  if (cWatchers_) cWatchers_->onResume();
 }
 
 template <typename Visit>

@@ -2,6 +2,7 @@
 
 #include <napi.h>
 
+#include <array>
 #include <cstdint>
 #include <memory>
 #include <unordered_map>
@@ -16,6 +17,7 @@
 #include "native/loop/node_link.h"
 #include "native/loop/shared_memory.h"
 #include "native/loop/slab.h"
+#include "native/loop/urgent_descriptors.h"
 #include "native/loop/waiter.h"
 #include "native/loop/owned_descriptors.h"
 #include "native/base/pinned.h"
@@ -57,6 +59,9 @@ class Loop : Pinned {
 
   // One iteration of libev. Its events stay in libev until `publish`.
   void iterate(bool mayBlock);
+  void setPreemptible(bool isPreemptible);
+  // The part of an iteration that concerns the levels above `level`, with no wait.
+  void lookAbove(int level);
   // Readies the loop to be waited for from outside. See Waiter::park.
   double park();
   // Whether there were events, beyond those of check watchers, since this was last asked.
@@ -92,7 +97,7 @@ class Loop : Pinned {
   void label(ev_watcher* watcher, uint32_t id) const;
   // Queues an event for `id` ahead of all others of this iteration.
   void enqueueFirst(uint32_t id) {
-    insideLibev([&] { urgent_.push_back(id); });
+    insideLibev([&] { first_.push_back(id); });
   }
   void checkId(uint32_t id) const;
 
@@ -140,27 +145,24 @@ class Loop : Pinned {
   OwnedDescriptors owned_;
   SharedMemory shared_;
   Slab slab_;
+  // By level. Each stands for all of JavaScript's timers there.
+  std::array<ev_timer, layout::LEVELS> timers_{};
   EvLoopPtr ev_;
   Waiter waiter_;
   Inotify inotify_;
+  // Only while the loop preempts.
+  std::unique_ptr<UrgentDescriptors> urgentDescriptors_;
   std::unordered_map<uint32_t, std::unique_ptr<Watcher>> watchers_;
   std::unique_ptr<EngineHooks> engine_;
   // Outlives `watchers_`, since stopping one of those touches its neighbours in libev.
   std::unique_ptr<CWatcherHooks> cWatchers_;
   std::vector<Event> anonymous_;
-  std::vector<uint32_t> urgent_;
+  std::vector<uint32_t> first_;
   std::vector<uint32_t> finished_;
   NodeLink::Owner link_;
   pid_t pid_ = getpid();
   bool sharesKernelState_ = false;
   bool wasBusy_ = false;
 };
-
-// The callback of the timers in the slab. It is never called, but tells them from other watchers.
-void slabTimerCallback(struct ev_loop* loop, ev_timer* timer, int revents);
-
-inline bool isSlabTimer(const ev_watcher* watcher) {
-  return reinterpret_cast<const ev_timer*>(watcher)->cb == slabTimerCallback;
-}
 
 }  // namespace nev

@@ -2,6 +2,7 @@
 
 #include <napi.h>
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -25,14 +26,12 @@ struct Record {
   int32_t revents;
   uint32_t next;
   uint32_t previous;
-  double deadline;
 };
 static_assert(sizeof(Record) == layout::RECORD_BYTES);
 static_assert(offsetof(Record, flags) == layout::RECORD_FLAGS * sizeof(int32_t));
 static_assert(offsetof(Record, revents) == layout::RECORD_REVENTS * sizeof(int32_t));
 static_assert(offsetof(Record, next) == layout::RECORD_NEXT * sizeof(int32_t));
 static_assert(offsetof(Record, previous) == layout::RECORD_PREVIOUS * sizeof(int32_t));
-static_assert(offsetof(Record, deadline) == layout::RECORD_DEADLINE * sizeof(double));
 
 // The addon's view of a loop's two buffers, which JavaScript allocates. See src/binding/layout.ts.
 class SharedMemory {
@@ -86,6 +85,12 @@ class SharedMemory {
     constexpr int kAlive = layout::ACTIVE | layout::KEEPALIVE;
     if ((entry.flags & kAlive) == kAlive) --(*this)[layout::ALIVE_COUNT];
     entry.flags &= ~layout::ACTIVE;
+  }
+
+  // The twin of Channel.nextOrder in JavaScript.
+  int32_t nextOrder() const {
+    int32_t& order = (*this)[layout::TIMER_ORDER];
+    return order = static_cast<int32_t>(std::max(static_cast<uint32_t>(order) + 1, 1U));
   }
 
   bool holdsProcess() const {

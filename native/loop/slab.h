@@ -11,7 +11,7 @@
 
 namespace nev {
 
-// Room for an io or timer watcher, the two kinds that programs have by the hundred thousand.
+// Room for an io watcher or a C timer, which programs have by the thousand.
 union Slot {
   ev_watcher watcher;
   ev_io io;

@@ -109,7 +109,6 @@ void Waiter::onPoll(struct ev_loop* loop, double timeout) {
     self.pollBackend(0);
   }
   if (self.engine_ != nullptr) self.engine_->announce(0);
-  evx_expire_in_bulk(loop);
 }
 
 // Idle watchers or the engine's ring keep a loop going, and the system call is much of an iteration. If

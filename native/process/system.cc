@@ -49,6 +49,7 @@ uint32_t embeddableBackends() { return ev_embeddable_backends() & supportedBacke
 
 void exportSystem(Exports& exports) {
   exports.add<wallTime>("wallTime");
+  exports.add<evx_clock>("monotonicTime");
   exports.add<readClock>("readClock");
   exports.add<sleepFor>("sleep");
   exports.add<supportedBackends>("supportedBackends");

@@ -8,5 +8,6 @@
 #include "native/loop/loop.cc"
 #include "native/loop/mirror.cc"
 #include "native/loop/node_link.cc"
+#include "native/loop/urgent_descriptors.cc"
 #include "native/loop/waiter.cc"
 // NOLINTEND(bugprone-suspicious-include)

@@ -1,4 +1,5 @@
 // Each check returns the value in the form that the caller needs, or throws naming the argument.
+import { MAXPRI, MINPRI } from './constants.js';
 import { missingArgument, outOfRange, wrongThis, wrongType } from './errors.js';
 
 export const MAX_INT32 = 0x7fffffff;
@@ -22,6 +23,17 @@ export function checkDuration(name: string, value: unknown): number {
   const seconds = checkDelay(name, value);
   if (seconds < 0) throw outOfRange(name, 'zero or more seconds', value);
   return seconds;
+}
+
+/** Clamps a priority, and counts it from 0. */
+export function checkLevel(name: string, priority: unknown): number {
+  if (typeof priority !== 'number') throw wrongType(name, 'a number', priority);
+  if (Number.isNaN(priority)) throw outOfRange(name, `a number, which is clamped to ${MINPRI}..${MAXPRI}`, priority);
+  return (Math.min(Math.max(priority, MINPRI), MAXPRI) | 0) - MINPRI;
+}
+
+export function checkPriority(name: string, priority: unknown): number {
+  return checkLevel(name, priority) + MINPRI;
 }
 
 export function checkBoolean(name: string, value: unknown): boolean {

@@ -14,6 +14,7 @@ interface Addon {
   readonly SIGRTMAX?: number;
 
   wallTime(): number;
+  monotonicTime(): number;
   sleep(seconds: number): void;
   supportedBackends(): number;
   recommendedBackends(): number;
@@ -33,6 +34,10 @@ interface Addon {
   reserve(loop: LoopId, records: ArrayBuffer): void;
   flush(loop: LoopId): void;
   iterate(loop: LoopId, mayBlock: boolean): void;
+  /** Whether to keep ready for `lookAbove`. */
+  setPreemptible(loop: LoopId, isPreemptible: boolean): void;
+  /** Collects the events of the levels above `level`, without waiting. */
+  lookAbove(loop: LoopId, level: number): void;
   /** Readies the loop for another to wait on its WAIT_FD. Returns how long that wait may last, in seconds. */
   park(loop: LoopId): number;
   invokeOwnWatcher(loop: LoopId, id: number, revents: number): void;

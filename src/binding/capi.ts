@@ -11,6 +11,8 @@ interface CApi {
   reserveIds(loop: LoopId, ids: Uint32Array): void;
   /** Calls back the C watcher `id`, and then those that are next in line. */
   invokeC(loop: LoopId, id: number, revents: number): void;
+  /** Those that have expired since the last call. */
+  takeExpiredTimers(loop: LoopId): [id: number, deadline: number, order: number][];
   /** Makes the C watcher `id` pending. False if that is no longer an active one of this type. */
   relayToC(loop: LoopId, id: number, type: number, pid: number, status: number): boolean;
 }

@@ -1,4 +1,5 @@
 import { addon, type LoopId } from './addon.js';
+import { hrtime } from './clock.js';
 import * as layout from './layout.js';
 
 const CLOSED: LoopId = -1;
@@ -45,22 +46,10 @@ export class Channel {
     if (this.ints[layout.STOPS_AT_ONCE] !== 0 && this.loopId !== CLOSED) addon.letGoIfUnwatched(this.loopId, fd);
   }
 
-  /** `after` counts from the time base. */
-  startTimer(id: number, level: number, after: number, repeat: number): void {
-    const at = this.add(layout.OP_TIMER_START | (level << layout.OPCODE_BITS), id);
-    this.doubles[at] = this.timeBase + after;
-    this.doubles[at + 1] = repeat;
-  }
-
-  /** Moves a timer to `repeat` past the time base. */
-  moveTimer(id: number, repeat: number): void {
-    const at = this.add(layout.OP_TIMER_MOVE, id);
-    this.doubles[at] = this.timeBase + repeat;
-    this.doubles[at + 1] = repeat;
-  }
-
-  setTimerRepeat(id: number, repeat: number): void {
-    this.doubles[this.add(layout.OP_TIMER_REPEAT, id) + 1] = repeat;
+  /** `deadline` is in running time. */
+  startTimer(id: number, deadline: number): void {
+    const code = layout.OP_TIMER_START | ((id - layout.FIRST_TIMERS_ID) << layout.OPCODE_BITS);
+    this.doubles[this.add(code, id)] = deadline + this.timeSuspended;
   }
 
   stopTimer(id: number): void {
@@ -101,12 +90,40 @@ export class Channel {
     return this.doubles[layout.TIME_BASE] - this.doubles[layout.TIME_SUSPENDED];
   }
 
+  get timeSuspended(): number {
+    return this.doubles[layout.TIME_SUSPENDED];
+  }
+
+  get monotonicNow(): number {
+    return this.doubles[layout.MONOTONIC_NOW];
+  }
+
+  /** The twin of SharedMemory::nextOrder in the addon. */
+  nextOrder(): number {
+    const order = (this.ints[layout.TIMER_ORDER] + 1) | 0 || 1;
+    this.ints[layout.TIMER_ORDER] = order;
+    return order;
+  }
+
+  get haveCTimersExpired(): boolean {
+    return this.ints[layout.C_TIMERS_EXPIRED] !== 0;
+  }
+
+  set intervenes(value: boolean) {
+    this.ints[layout.INTERVENES] = Number(value);
+  }
+
   countFromLoopTime(): void {
     this.doubles[layout.TIME_BASE] = this.doubles[layout.MONOTONIC_NOW];
   }
 
   countFromClock(): void {
-    addon.readClock(this.loopId);
+    if (hrtime === null) {
+      addon.readClock(this.loopId);
+      return;
+    }
+    const time = hrtime();
+    this.doubles[layout.TIME_BASE] = time[0] + time[1] * 1e-9;
   }
 
   get iteration(): number {

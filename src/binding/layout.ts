@@ -22,7 +22,7 @@ export const WAIT_GENERATION = 13;
 export const SUSPENDED = 14;
 /** Set when JavaScript has moved the records into the buffer that it reserved last. */
 export const RECORDS_MOVED = 15;
-/** How many watchers have an id. */
+/** How many watchers have an id, plus the levels that have active timers. */
 export const WATCHER_COUNT = 16;
 /** Set where the kernel must hear of a stopped io watcher at once, since a close would not end its interest. */
 export const STOPS_AT_ONCE = 17;
@@ -37,15 +37,21 @@ export const TROUBLED_LANES = 21;
 /** For C watchers: whether the innermost running callback is this loop's, and whether another loop embeds it. */
 export const DISPATCHING = 22;
 export const EMBEDDED = 23;
+/** Counts the starts of timers, which orders those of one deadline. It wraps around, and is never 0. */
+export const TIMER_ORDER = 24;
+/** Set when a C timer has expired, until JavaScript has asked which. */
+export const C_TIMERS_EXPIRED = 25;
+/** Set while JavaScript needs to come between any two callbacks. */
+export const INTERVENES = 26;
 
 // The rest of the header, as indexes of doubles.
-export const WALL_NOW = 12;
-export const MONOTONIC_NOW = 13;
+export const WALL_NOW = 14;
+export const MONOTONIC_NOW = 15;
 /** The monotonic time that the next timer operation counts from. */
-export const TIME_BASE = 14;
+export const TIME_BASE = 16;
 /** How long the loop has been suspended, in all. */
-export const TIME_SUSPENDED = 15;
-export const HEADER_BYTES = 128;
+export const TIME_SUSPENDED = 17;
+export const HEADER_BYTES = 144;
 
 /** Node need not hear of changes: the loop is detached, or is about to be parked anyway. */
 export const LINK_QUIET = 0;
@@ -68,22 +74,18 @@ export const OPCODE_BITS = 8;
 /** Arguments: descriptor, events. */
 export const OP_IO_START = 1;
 export const OP_IO_STOP = 2;
-/** Arguments: deadline, repeat. */
+/** For the ids from FIRST_TIMERS_ID. Argument: the deadline. */
 export const OP_TIMER_START = 3;
-export const OP_TIMER_MOVE = 4;
-/** Arguments: none, repeat. */
-export const OP_TIMER_REPEAT = 5;
-export const OP_TIMER_STOP = 6;
+export const OP_TIMER_STOP = 4;
 
-// One record per watcher id: four 32-bit integers, then a timer's deadline as a double.
-export const RECORD_BYTES = 24;
+// One record per watcher id: four 32-bit integers.
+export const RECORD_BYTES = 16;
 export const RECORD_FLAGS = 0;
 export const RECORD_REVENTS = 1;
 /** The next older pending watcher, or the next free id. */
 export const RECORD_NEXT = 2;
 /** The next newer pending watcher. Stale in the newest. */
 export const RECORD_PREVIOUS = 3;
-export const RECORD_DEADLINE = 2;
 
 /** The low bits of the flags are the priority level, 0 to 4. */
 export const LEVEL_MASK = 7;
@@ -103,8 +105,10 @@ export const EVENT_PRI = 4;
 
 /** The id of all the engine's libev watchers. */
 export const ENGINE_ID = 3;
+/** One for each level: libev's timer that stands for all of JavaScript's. */
+export const FIRST_TIMERS_ID = 4;
 /** Id 0 is none. The others below this one stand for watchers that JavaScript has no object for. */
-export const FIRST_WATCHER_ID = 4;
+export const FIRST_WATCHER_ID = FIRST_TIMERS_ID + LEVELS;
 
 // What looking at a child gives in place of a wait status.
 export const CHILD_UNCHANGED = -1;

@@ -13,10 +13,8 @@ const PAGE_BITS = 14;
 const PAGE_SIZE = 1 << PAGE_BITS;
 const PAGE_MASK = PAGE_SIZE - 1;
 const INTS = layout.RECORD_BYTES / 4;
-const DOUBLES = layout.RECORD_BYTES / 8;
 
 export const TRAITS_MASK = (1 << layout.TRAITS_BITS) - 1;
-export const TRAITS_BITS = layout.TRAITS_BITS;
 
 /**
  * A watcher's traits are the settings that the addon reads too: its level, which is its priority counted
@@ -27,11 +25,12 @@ export const traits = {
   isKeepalive: (packed: number): boolean => (packed & layout.KEEPALIVE) !== 0,
   withLevel: (packed: number, level: number): number => (packed & ~layout.LEVEL_MASK) | level,
   withKeepalive: (packed: number, on: boolean): number => (on ? packed | layout.KEEPALIVE : packed & ~layout.KEEPALIVE),
+  keepsPhase: (packed: number): boolean => (packed & layout.KEEPS_PHASE) !== 0,
   keepingPhase: (packed: number): number => packed | layout.KEEPS_PHASE,
 };
 
 /**
- * A loop's watcher ids, with what both languages know of each: active, pending, and a timer's deadline.
+ * A loop's watcher ids, with what both languages know of each: active and pending.
  * The pending ones form one last-in-first-out list for each priority, which the addon also adds to.
  * Id 0 is never in use, so its record answers "no" for a watcher that has no id.
  */
@@ -41,7 +40,9 @@ export class SlotTable<Owner> {
   private readonly channel: Channel;
   private readonly header: Int32Array;
   private records = new Int32Array(FIRST_CAPACITY * INTS);
-  private deadlines = new Float64Array(this.records.buffer);
+  /** Of the watchers that have an id, and the active timers. */
+  private count = 0;
+  private keepaliveTimers = 0;
   private freeId = 0;
   private nextId = layout.FIRST_WATCHER_ID;
   /** The first id that lacks a record or a place in a page. */
@@ -50,6 +51,7 @@ export class SlotTable<Owner> {
   constructor(channel: Channel) {
     this.channel = channel;
     this.header = channel.ints;
+    for (let level = 0; level < layout.LEVELS; level++) this.records[(layout.FIRST_TIMERS_ID + level) * INTS] = level;
   }
 
   get buffer(): ArrayBuffer {
@@ -81,7 +83,30 @@ export class SlotTable<Owner> {
     return this.pages.flatMap((page) => page.filter((owner) => owner !== null));
   }
 
+  /** An active timer has no id, but counts as the other watchers do. */
+  addTimer(isKeepalive: boolean): void {
+    if (this.count >= MAX_WATCHERS) throw tooManyWatchers();
+    this.count++;
+    if (isKeepalive && this.keepaliveTimers++ === 0) this.countAlive(1);
+  }
+
+  removeTimer(isKeepalive: boolean): void {
+    this.count--;
+    if (isKeepalive && --this.keepaliveTimers === 0) this.countAlive(-1);
+  }
+
+  /** All keepalive timers count as one for the addon. */
+  private countAlive(change: number): void {
+    this.header[layout.ALIVE_COUNT] += change;
+    this.channel.notifyNode();
+  }
+
+  countAlarm(change: number): void {
+    this.header[layout.WATCHER_COUNT] += change;
+  }
+
   acquire(owner: Owner, packedTraits: number): number {
+    if (this.count >= MAX_WATCHERS) throw tooManyWatchers();
     let id = this.freeId;
     if (id !== 0) {
       this.freeId = this.records[id * INTS + layout.RECORD_NEXT];
@@ -92,6 +117,7 @@ export class SlotTable<Owner> {
     }
     this.pages[id >> PAGE_BITS][id & PAGE_MASK] = owner;
     this.records[id * INTS + layout.RECORD_FLAGS] = packedTraits;
+    this.count++;
     this.header[layout.WATCHER_COUNT]++;
     return id;
   }
@@ -102,6 +128,7 @@ export class SlotTable<Owner> {
     this.pages[id >> PAGE_BITS][id & PAGE_MASK] = null;
     this.records[id * INTS + layout.RECORD_NEXT] = this.freeId;
     this.freeId = id;
+    this.count--;
     this.header[layout.WATCHER_COUNT]--;
   }
 
@@ -109,7 +136,6 @@ export class SlotTable<Owner> {
   clear(): void {
     this.pages = [];
     this.records = new Int32Array(INTS);
-    this.deadlines = new Float64Array(this.records.buffer);
   }
 
   private makeRoom(): void {
@@ -123,16 +149,13 @@ export class SlotTable<Owner> {
 
   private growRecords(): void {
     const limit = MAX_WATCHERS + layout.FIRST_WATCHER_ID;
-    if (this.nextId === limit) throw limitReached(`A loop holds at most ${MAX_WATCHERS} watchers`);
     const capacity = Math.min(this.nextId * 4, this.nextId + MAX_GROWTH, limit);
     const buffer = allocateRecords(capacity);
     addon.reserve(this.channel.loopId, buffer);
     const records = new Int32Array(buffer);
-    const deadlines = new Float64Array(buffer);
     records.set(this.records);
     // No call comes between these, so a terminated script cannot leave the two sides with different tables.
     this.records = records;
-    this.deadlines = deadlines;
     this.header[layout.RECORDS_MOVED] = 1;
   }
 
@@ -142,6 +165,10 @@ export class SlotTable<Owner> {
 
   isPending(id: number): boolean {
     return (this.records[id * INTS + layout.RECORD_FLAGS] & layout.PENDING) !== 0;
+  }
+
+  levelOf(id: number): number {
+    return this.records[id * INTS + layout.RECORD_FLAGS] & layout.LEVEL_MASK;
   }
 
   isUnused(id: number): boolean {
@@ -167,15 +194,6 @@ export class SlotTable<Owner> {
     const index = id * INTS + layout.RECORD_FLAGS;
     this.records[index] = (this.records[index] & layout.PENDING) | packedTraits;
     if (wasActive) this.activate(id);
-  }
-
-  /** From the time base to a timer's deadline. */
-  timeLeft(id: number): number {
-    return this.deadlines[id * DOUBLES + layout.RECORD_DEADLINE] - this.channel.timeBase;
-  }
-
-  setTimeLeft(id: number, seconds: number): void {
-    this.deadlines[id * DOUBLES + layout.RECORD_DEADLINE] = this.channel.timeBase + seconds;
   }
 
   /** The twin of SharedMemory::enqueue in the addon. */
@@ -205,6 +223,10 @@ export class SlotTable<Owner> {
     return header[head];
   }
 
+  nextPendingAt(level: number): number {
+    return this.header[layout.PENDING_HEADS + level];
+  }
+
   /** Takes a pending watcher out of its list, and returns its events. */
   dequeue(id: number): number {
     const { records, header } = this;
@@ -223,6 +245,10 @@ export class SlotTable<Owner> {
     header[layout.PENDING_COUNT]--;
     return records[at + layout.RECORD_REVENTS];
   }
+}
+
+function tooManyWatchers(): Error {
+  return limitReached(`A loop holds at most ${MAX_WATCHERS} watchers`);
 }
 
 function newPage(size: number): null[] {

@@ -1,9 +1,11 @@
 // The C API: what `node_ev_loop` of include/node_ev.h calls. Its name and argument are part of the binary interface.
+
 import { codedError } from '../base/errors.js';
 import { checkInteger, checkThis } from '../base/validate.js';
 import { capi } from '../binding/capi.js';
 import { Loop } from '../loop/loop.js';
 import { Services } from './services.js';
+import { expireTogether } from './timer-order.js';
 
 function cLoop(this: Loop, version: number): unknown {
   const core = checkThis(this, Loop)._core;
@@ -13,6 +15,7 @@ function cLoop(this: Loop, version: number): unknown {
   }
   const { loopId } = core.ensureOpen().channel;
   capi.openCWatchers(loopId, new Services(this));
+  core.expireWithC = expireTogether;
   return capi.cPointer(loopId);
 }
 

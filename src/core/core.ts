@@ -1,13 +1,28 @@
-import { BREAK_CANCEL, BREAK_ONE, CLEANUP, FLAG_FORKCHECK, FORK, PREPARE, RUN_NOWAIT } from '../base/constants.js';
+import {
+  BREAK_CANCEL,
+  BREAK_ONE,
+  CLEANUP,
+  FLAG_FORKCHECK,
+  FORK,
+  PREPARE,
+  RUN_NOWAIT,
+  TIMER,
+} from '../base/constants.js';
 import { loopDestroyed, wrongState } from '../base/errors.js';
 import { addon } from '../binding/addon.js';
 import { Channel } from '../binding/channel.js';
+import { FIRST_TIMERS_ID, FIRST_WATCHER_ID, LEVELS } from '../binding/layout.js';
 import { SlotTable } from '../binding/slots.js';
 import { asyncContext } from './async-context.js';
 import { resolveFlags } from './backends.js';
 import { PhaseList } from './phase-list.js';
+import { Preemption } from './preemption.js';
 import { runStack } from './run-stack.js';
+import { TimerQueue } from './timer-queue.js';
 import type { Dispatched, Loop } from './upper-layers.js';
+
+/** For `dispatchAbove`. */
+const BELOW_ALL = -1;
 
 /** One loop running inside another. */
 export interface Embedding {
@@ -27,6 +42,8 @@ export class Core {
   readonly loop: Loop;
   readonly channel = new Channel();
   readonly slots = new SlotTable<Dispatched>(this.channel);
+  /** By level. Each is made when it is first needed. */
+  readonly timerQueues: (TimerQueue | null)[] = Array(LEVELS).fill(null);
   readonly prepares = new PhaseList(PREPARE);
   readonly forks = new PhaseList(FORK);
   readonly cleanups = new PhaseList(CLEANUP);
@@ -34,6 +51,11 @@ export class Core {
   readonly inners: Embedding[] = [];
   readonly outers: Embedding[] = [];
   onError: ((error: unknown, watcher: Dispatched) => void) | null = null;
+  /** Set once the loop has C watchers. It takes the place of `expireTimers` when some of their timers have expired. */
+  expireWithC: ((core: Core, lowestLevel: number) => void) | null = null;
+  preemption: Preemption | null = null;
+  /** Whether this loop preempts, or one that is sweeping it does. */
+  isPreemptible = false;
   keepsAsyncContext = false;
   breakHow = BREAK_CANCEL;
   isOpen = false;
@@ -44,6 +66,8 @@ export class Core {
   flags: number;
   /** The prepare watchers ran before Node's wait, so the iteration that follows it skips them. */
   private isPrepared = false;
+  /** While an outer loop that preempts is sweeping this one, gives it its chance. */
+  private offerToSweeper: (() => void) | null = null;
 
   constructor(loop: Loop, flags: number, isAttached: boolean) {
     this.loop = loop;
@@ -76,6 +100,65 @@ export class Core {
     else addon.detach(this.channel.loopId);
     this.isAttached = isAttached;
     this.isPrepared = false;
+  }
+
+  timerQueue(level: number): TimerQueue {
+    return this.timerQueues[level] ?? this.addTimerQueue(level);
+  }
+
+  private addTimerQueue(level: number): TimerQueue {
+    const queue = new TimerQueue(this, level);
+    this.timerQueues[level] = queue;
+    return queue;
+  }
+
+  /** All that are active or pending. */
+  watchers(): Dispatched[] {
+    return [...new Set([...this.slots.owners(), ...this.timerQueues.flatMap((queue) => queue?.list() ?? [])])];
+  }
+
+  countPending(): number {
+    return this.timerQueues.reduce(
+      (count, queue) => count + (queue?.countDue() ?? 0),
+      this.slots.countPendingWatchers(),
+    );
+  }
+
+  setPreemptInterval(seconds: number): void {
+    addon.setPreemptible(this.channel.loopId, seconds > 0);
+    this.preemption = seconds > 0 ? new Preemption(this, seconds) : null;
+    if (runStack.dispatching === this) this.preemption?.begin();
+    this.setSweeper(this.offerToSweeper);
+  }
+
+  private setSweeper(offer: (() => void) | null): void {
+    this.offerToSweeper = offer;
+    this.isPreemptible = this.preemption !== null || offer !== null;
+    this.channel.intervenes = this.isPreemptible;
+  }
+
+  /** Runs one iteration of `inner`, for a watcher of this loop at `level`. */
+  sweep(inner: Core, level: number): void {
+    const earlier = inner.offerToSweeper;
+    inner.setSweeper(this.isPreemptible ? () => this.preempt(level) : null);
+    try {
+      inner.run(RUN_NOWAIT);
+    } finally {
+      inner.setSweeper(earlier);
+    }
+  }
+
+  /** If `isPreemptible`, call between two callbacks of `level`. Returns whether others may have run. */
+  preempt(level: number): boolean {
+    const { offerToSweeper } = this;
+    offerToSweeper?.();
+    return this.preemption?.offer(level) === true || offerToSweeper !== null;
+  }
+
+  lookAbove(level: number): void {
+    this.beforePoll();
+    addon.lookAbove(this.channel.loopId, level);
+    this.expireTimers(level + 1);
   }
 
   /** Call after any change, so that whoever waits on the loop's behalf looks again. */
@@ -168,7 +251,7 @@ export class Core {
       if (this.canTurn && !this.isPrepared) this.isPrepared = this.prepare();
       if (!this.canTurn) return;
       if (isPrepare) {
-        this.parkInners();
+        this.beforePoll();
       } else {
         this.isPrepared = false;
         this.poll(false);
@@ -192,14 +275,26 @@ export class Core {
   }
 
   private poll(mayBlock: boolean): void {
-    this.parkInners();
+    this.beforePoll();
     addon.iterate(this.channel.loopId, mayBlock);
+    this.expireTimers(0);
+    this.preemption?.begin();
     this.dispatch();
+    this.preemption?.end();
   }
 
-  parkInners(): void {
+  private expireTimers(lowestLevel: number): void {
+    const { channel, timerQueues } = this;
+    channel.countFromLoopTime();
+    if (channel.haveCTimersExpired) this.expireWithC?.(this, lowestLevel);
+    else for (let level = lowestLevel; level < LEVELS; level++) timerQueues[level]?.expire();
+  }
+
+  /** Also before another waits on the loop's behalf. */
+  beforePoll(): void {
     const { inners } = this;
     for (let i = 0; i < inners.length; i++) inners[i].park();
+    for (let level = 0; level < LEVELS; level++) this.timerQueues[level]?.correctAlarm();
   }
 
   private detectFork(): void {
@@ -224,22 +319,42 @@ export class Core {
     }
   }
 
-  /** Runs callbacks until none is pending. An exception leaves the rest pending. */
   private dispatch(): void {
+    if (this.slots.pendingCount > 0) this.dispatchAbove(BELOW_ALL);
+  }
+
+  /** Runs callbacks until none above `floor` is pending. An exception leaves the rest pending. */
+  dispatchAbove(floor: number): void {
     const { slots } = this;
-    if (slots.pendingCount === 0) return;
     const outer = runStack.dispatching;
     const context = asyncContext.save();
     runStack.setDispatching(this);
     try {
       for (let id = slots.nextPending(); id !== 0; id = slots.nextPending()) {
-        const revents = slots.dequeue(id);
-        const watcher = slots.owner(id);
-        if (watcher === null) {
-          addon.invokeOwnWatcher(this.channel.loopId, id, revents);
+        if (this.isPreemptible || floor !== BELOW_ALL) {
+          const level = slots.levelOf(id);
+          if (level <= floor) break;
+          // `id` runs next, though the urgent ones may have fed others ahead of it, so that nothing starves.
+          if (this.preempt(level) && !slots.isPending(id)) continue;
+        }
+        let watcher: Dispatched | null;
+        let revents = TIMER;
+        if (id >= FIRST_WATCHER_ID) {
+          revents = slots.dequeue(id);
+          watcher = slots.owner(id) as Dispatched;
+          if (slots.isUnused(id)) watcher._release();
+        } else if (id >= FIRST_TIMERS_ID) {
+          const queue = this.timerQueue(id - FIRST_TIMERS_ID);
+          const expired = queue.takeExpired();
+          const timer = expired ?? queue.takeDue();
+          if (timer === null) continue;
+          if (expired === null) revents = timer._takeDue();
+          else timer._onExpired(queue);
+          watcher = timer;
+        } else {
+          addon.invokeOwnWatcher(this.channel.loopId, id, slots.dequeue(id));
           continue;
         }
-        if (slots.isUnused(id)) watcher._release();
         try {
           watcher._invoke(revents, id);
         } catch (error) {
@@ -271,6 +386,7 @@ export class Core {
 
   private fireCleanups(): unknown[] {
     const errors: unknown[] = [];
+    this.preemption = null;
     this.dropPending();
     this.cleanups.queue();
     // Counted, since at the limit of the stack a dispatch fails without having run anything.
@@ -288,6 +404,10 @@ export class Core {
   private dropPending(): void {
     const { slots } = this;
     for (let id = slots.nextPending(); id !== 0; id = slots.nextPending()) {
+      if (id >= FIRST_TIMERS_ID && id < FIRST_WATCHER_ID) {
+        this.timerQueue(id - FIRST_TIMERS_ID).dropDue();
+        continue;
+      }
       slots.dequeue(id);
       if (slots.isUnused(id)) slots.owner(id)?._release();
     }
@@ -303,7 +423,7 @@ export class Core {
 
   private stopAll(): unknown[] {
     const errors: unknown[] = [];
-    for (const watcher of this.slots.owners()) {
+    for (const watcher of this.watchers()) {
       try {
         watcher._stop();
       } catch (error) {

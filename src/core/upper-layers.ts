@@ -8,6 +8,15 @@ export interface Dispatched {
   _stop(): void;
 }
 
+/** A timer, as far as its queue drives it. */
+export interface Timer extends Dispatched {
+  _place: number | null;
+  _onExpired(queue: object): void;
+  _markDue(): void;
+  _isDueIn(queue: object): boolean;
+  _takeDue(): number;
+}
+
 /**
  * The class `Loop`, for the layers below it: a loop makes watchers, and a watcher tells its loop.
  * src/loop/loop.ts merges the members in.

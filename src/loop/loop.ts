@@ -124,6 +124,11 @@ export class Loop {
     return Loop.#use(this).channel.wallNow;
   }
 
+  /** As `now()`, on the monotonic clock that timers use. Only differences have a meaning. */
+  monotonicNow(): number {
+    return Loop.#use(this).channel.monotonicNow;
+  }
+
   /** Sets `now()` to the real time, as after a long callback. Does nothing while the loop is suspended. */
   nowUpdate(): void {
     const core = Loop.#use(this);
@@ -166,7 +171,7 @@ export class Loop {
 
   /** How many watchers are pending. */
   get pendingCount(): number {
-    return Loop.#use(this).slots.countPendingWatchers();
+    return Loop.#use(this).countPending();
   }
 
   /** Runs the callbacks of all pending watchers. */
@@ -197,6 +202,18 @@ export class Loop {
   /** Makes this loop's watchers of `signal` pending as if it had come. */
   feedSignalEvent(signal: Signal): void {
     feedSignalWatchers(Loop.#use(this), checkSignal(signal));
+  }
+
+  /**
+   * Between two callbacks, and at most once in this many seconds, the loop looks for new events of a higher priority
+   * than those that are pending, and runs them first. Default: 0, for never.
+   */
+  get preemptInterval(): number {
+    return checkThis(this, LOOP)._core.preemption?.interval ?? 0;
+  }
+
+  set preemptInterval(seconds: number) {
+    Loop.#use(this).setPreemptInterval(checkDuration('preemptInterval', seconds));
   }
 
   /** The least time between two polls of a blocking `run`, to handle more events in each. Up to 60 seconds. */
@@ -267,7 +284,7 @@ export class Loop {
 
   /** The active watchers, for debugging. */
   watchers(): Watcher[] {
-    const all = Loop.#use(this).slots.owners() as Watcher[];
+    const all = Loop.#use(this).watchers() as Watcher[];
     return all.filter((each) => each._isActive() && !Helpers.includes(each));
   }
 

@@ -1,12 +1,11 @@
 import { types } from 'node:util';
 import { wrongState, wrongType } from '../base/errors.js';
-import { checkInteger, checkThis } from '../base/validate.js';
-import { DEFAULT_LEVEL } from '../binding/layout.js';
+import { checkInteger, checkPriority, checkThis } from '../base/validate.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { CLOSED, Connection, type ConnectionSettings } from './engine/connection.js';
 import { UNREAD_INPUT_SECONDS } from './time-limits.js';
 
-/** The callbacks of one descriptor in a `Batch`. */
+/** The callbacks and the priority of one descriptor in a `Batch`. */
 export interface BatchHandlers {
   /**
    * Gets `length` bytes at `offset` of a buffer that all share, valid until it returns or runs the loop.
@@ -17,6 +16,8 @@ export interface BatchHandlers {
   onDrain?: () => void;
   /** A read or write failed, and the descriptor is closed. Without this callback, the error is thrown in the loop. */
   onError?: (error: Error) => void;
+  /** From -2 to 2; the events of a higher one are served first. Default: 0. */
+  priority?: number;
 }
 
 /** One descriptor in a `Batch`. */
@@ -25,6 +26,8 @@ export interface BatchSocket {
   readonly fd: number;
   /** How many bytes the descriptor has refused so far, which wait for room. */
   readonly backlog: number;
+  /** From -2 to 2. Changing it loses no input. */
+  priority: number;
   /** Copies the bytes, to be written before the loop next waits. After false, wait for `onDrain` or `onError`. */
   write(buffer: Uint8Array, offset?: number, length?: number): boolean;
   /** Stops `onData` until `resume`. No input is lost. */
@@ -47,8 +50,8 @@ export class BatchMember extends Connection implements BatchSocket {
   readonly #onError: BatchHandlers['onError'];
   #isClosing = false;
 
-  constructor(batch: ConnectionSettings, fd: number, { onData, onDrain, onError }: BatchHandlers) {
-    super(batch, fd, DEFAULT_LEVEL, true);
+  constructor(batch: ConnectionSettings, fd: number, { onData, onDrain, onError, priority = 0 }: BatchHandlers) {
+    super(batch, fd, priority, true);
     this.#batch = batch;
     this.#onData = onData;
     this.#onDrain = onDrain;
@@ -66,6 +69,14 @@ export class BatchMember extends Connection implements BatchSocket {
 
   get backlog(): number {
     return checkThis(this, BATCH_MEMBER, 'BatchSocket')._backlog;
+  }
+
+  get priority(): number {
+    return checkThis(this, BATCH_MEMBER, 'BatchSocket')._priority;
+  }
+
+  set priority(priority: number) {
+    checkThis(this, BATCH_MEMBER, 'BatchSocket')._setPriority(checkPriority('priority', priority));
   }
 
   write(buffer: Uint8Array, offset: number = 0, length?: number): boolean {

@@ -1,7 +1,7 @@
 import { wrongState } from '../base/errors.js';
 import { warnOfUnknownOptions } from '../base/options.js';
 import { isSwitchedOff } from '../base/switches.js';
-import { checkBoolean, checkFd, checkFunction, checkInteger, checkObject } from '../base/validate.js';
+import { checkBoolean, checkFd, checkFunction, checkInteger, checkObject, checkPriority } from '../base/validate.js';
 import { SOCKET_RING } from '../binding/layout.js';
 import type { Loop } from '../loop/loop.js';
 import { type BatchHandlers, BatchMember, type BatchSocket } from './batch-member.js';
@@ -57,13 +57,14 @@ export class Batch {
 
   /** Takes `fd` over and makes it non-blocking. From now on, write and close it only through the result. */
   add(fd: number, handlers: BatchHandlers = {}): BatchSocket {
-    const { onData, onDrain, onError } = checkObject('handlers', handlers);
+    const { onData, onDrain, onError, priority: wanted = 0 } = checkObject('handlers', handlers);
     if (onData !== undefined) checkFunction('handlers.onData', onData);
     if (onDrain !== undefined) checkFunction('handlers.onDrain', onDrain);
     if (onError !== undefined) checkFunction('handlers.onError', onError);
+    const priority = checkPriority('handlers.priority', wanted);
     checkLoop(this.#settings.engine.loop);
     if (this.#isClosed) throw wrongState('The batch has been closed');
-    return new BatchMember(this.#settings, checkFd(fd), { onData, onDrain, onError });
+    return new BatchMember(this.#settings, checkFd(fd), { onData, onDrain, onError, priority });
   }
 
   /** Sends the queued writes now, as before long synchronous work. */

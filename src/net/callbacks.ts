@@ -28,8 +28,8 @@ class CallQueue {
   private iteration = -1;
   private share = 0;
 
-  constructor(loop: Loop) {
-    const helpers = new Helpers(loop._core.ensureOpen(), null);
+  constructor(loop: Loop, priority: number) {
+    const helpers = new Helpers(loop._core.ensureOpen(), null, priority);
     this.loop = loop;
     this.timer = helpers.add((core, options) => new TimerWatcher(core, 0, 0, () => this.callNext(), options)).ref();
     if (loop !== defaultLoop) helpers.start((core, options) => new CleanupWatcher(core, () => this.handOn(), options));
@@ -67,7 +67,8 @@ class CallQueue {
   }
 }
 
-const queues = new WeakMap<Loop, CallQueue>();
+/** By priority. */
+const queues = new WeakMap<Loop, Map<number, CallQueue>>();
 
 /** What a destroyed loop owes is still paid, if possible where a blocking `recv` sees it. */
 function callWithoutLoop(call: () => void): void {
@@ -76,16 +77,16 @@ function callWithoutLoop(call: () => void): void {
 }
 
 /** @internal Has `loop` call `call` soon, and holds it open until then. */
-export function callFromLoop(loop: Loop, call: () => void): void {
-  let queue = queues.get(loop);
+export function callFromLoop(loop: Loop, call: () => void, priority: number = 0): void {
+  let queue = queues.get(loop)?.get(priority);
   if (loop._core.isDestroyed || loop._core.isDestroying) {
     queue?.handOn();
     callWithoutLoop(call);
     return;
   }
   if (queue === undefined) {
-    queue = new CallQueue(loop);
-    queues.set(loop, queue);
+    queue = new CallQueue(loop, priority);
+    queues.set(loop, (queues.get(loop) ?? new Map()).set(priority, queue));
   }
   queue.add(call);
 }

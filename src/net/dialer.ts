@@ -5,6 +5,7 @@ import type { Loop } from '../loop/loop.js';
 import type { IoWatcher } from '../watchers/io.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import type { Settle } from './callbacks.js';
+import type { HandleSettings } from './handle-options.js';
 import { closeOwned, disown, own, type Resource, track, untrack } from './ownership.js';
 import { connect, type Endpoint, finishConnect, locate, type Origin } from './sockets.js';
 
@@ -16,6 +17,7 @@ export class Dialer implements Resource {
   /** Gives up a look-up that is to lead to `dial`. */
   stopLookup: (() => void) | null = null;
   private readonly loop: Loop;
+  private readonly priority: number;
   private readonly signal: AbortSignal | undefined;
   private readonly origin: Origin;
   private readonly onSettled: Settle<number>;
@@ -27,14 +29,20 @@ export class Dialer implements Resource {
   private isSettled = false;
 
   /** The time counts from here, so that it covers a look-up before `dial`. `onSettled` comes to own the socket. */
-  constructor(loop: Loop, timeout: number, signal: AbortSignal | undefined, origin: Origin, onSettled: Settle<number>) {
+  constructor(
+    { loop, timeout, priority }: HandleSettings,
+    signal: AbortSignal | undefined,
+    origin: Origin,
+    onSettled: Settle<number>,
+  ) {
     const { prepare } = origin;
     this.loop = loop;
+    this.priority = priority;
     this.signal = signal;
     this.origin = { ...origin, prepare: prepare && ((fd) => this.prepare(prepare, fd)) };
     this.onSettled = onSettled;
     const expire = () => this.fail(systemError('ETIMEDOUT', 'connect'));
-    this.deadline = timeout > 0 ? loop.timer(timeout, 0, expire, { priority: -1 }) : null;
+    this.deadline = timeout > 0 ? loop.timer(timeout, 0, expire, { priority: priority - 1 }) : null;
     track(loop, this);
     signal?.addEventListener('abort', this);
   }
@@ -91,7 +99,8 @@ export class Dialer implements Resource {
     try {
       fd = connect({ ...endpoint, ...this.origin });
       own(this.loop, fd);
-      this.attempts.add(this.loop.io(fd, WRITE, (attempt, revents) => this.finish(attempt, revents, endpoint)));
+      const onReady = (attempt: IoWatcher, revents: number) => this.finish(attempt, revents, endpoint);
+      this.attempts.add(this.loop.io(fd, WRITE, onReady, { priority: this.priority }));
       return true;
     } catch (error) {
       if (fd >= 0) closeOwned(this.loop, fd);

@@ -27,6 +27,8 @@ export class HandleInput implements Receiver {
   private leftOver: Buffer | null = null;
   /** There never was any input, or a callback has been given its end. */
   private isDone: boolean;
+  private owedCalls = 0;
+  private callPriority = 0;
   private windingDown: TimerWatcher | null = null;
 
   constructor(stream: Duplex, wire: Wire, settings: HandleSettings, { readable, writable }: StreamKind) {
@@ -84,8 +86,18 @@ export class HandleInput implements Receiver {
     this.frames ??= new FrameReader(this.stream, this.settings.maxReadBuffer, () => this.hasEnded);
     if (this.leftOver !== null) this.frames.continueFrom(this.leftOver);
     this.leftOver = null;
-    if (isForCallback) this.frames.onEnd ??= () => callFromLoop(this.settings.loop, () => this.finish());
+    if (isForCallback) this.frames.onEnd ??= () => this.callInOrder(() => this.finish());
     this.frames.read(framing, settle);
+  }
+
+  /** Has the loop call `call` at the handle's priority. A new priority waits for the calls of the old. */
+  callInOrder(call: () => void): void {
+    if (this.owedCalls++ === 0) this.callPriority = this.wire.priority;
+    const pay = (): void => {
+      this.owedCalls--;
+      call();
+    };
+    callFromLoop(this.settings.loop, pay, this.callPriority);
   }
 
   private finish(): void {

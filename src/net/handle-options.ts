@@ -1,5 +1,5 @@
 import { warnOfUnknownOptions } from '../base/options.js';
-import { checkBoolean, checkDuration, checkInteger, checkObject, MAX_INT32 } from '../base/validate.js';
+import { checkBoolean, checkDuration, checkInteger, checkObject, checkPriority, MAX_INT32 } from '../base/validate.js';
 import type { Loop } from '../loop/loop.js';
 import { checkLoop } from './ownership.js';
 
@@ -30,6 +30,8 @@ export interface HandleOptions {
    * exit. It is much faster for a server with many small answers. Default: false, each write goes out at once.
    */
   autocork?: boolean;
+  /** From -2 to 2; the events of a higher one are served first. Default: 0. */
+  priority?: number;
 }
 
 /** @internal */
@@ -42,6 +44,7 @@ export const HANDLE_KEYS = [
   'maxWriteBuffer',
   'allowHalfOpen',
   'autocork',
+  'priority',
 ] as const;
 
 /** @internal Options that have been checked. */
@@ -54,6 +57,7 @@ export class HandleSettings implements HandleOptions {
   readonly maxWriteBuffer: number;
   readonly allowHalfOpen: boolean;
   readonly autocork: boolean;
+  readonly priority: number;
   /** The descriptor is a non-blocking socket that this module has just opened. */
   readonly isFreshSocket: boolean;
   /** The name that was connected to, which TLS verifies. */
@@ -69,6 +73,7 @@ export class HandleSettings implements HandleOptions {
       maxWriteBuffer = Infinity,
       allowHalfOpen = false,
       autocork = false,
+      priority = 0,
     } = checkObject('options', options);
     this.loop = checkLoop(loop);
     this.timeout = checkDuration('options.timeout', timeout);
@@ -79,6 +84,7 @@ export class HandleSettings implements HandleOptions {
     this.maxWriteBuffer = maxWriteBuffer;
     this.allowHalfOpen = checkBoolean('options.allowHalfOpen', allowHalfOpen);
     this.autocork = checkBoolean('options.autocork', autocork);
+    this.priority = checkPriority('options.priority', priority);
     this.isFreshSocket = isFreshSocket;
     this.host = host;
   }

@@ -4,10 +4,10 @@ import { afterThisCall } from '../base/defer.js';
 import { wrongState } from '../base/errors.js';
 import type { Piece } from '../base/node-internals.js';
 import { systemError } from '../base/system-error.js';
-import { checkFd, checkFunction, checkInteger, checkObject } from '../base/validate.js';
+import { checkFd, checkFunction, checkInteger, checkObject, checkPriority } from '../base/validate.js';
 import { type StreamKind, streamAddon } from '../binding/net.js';
 import type { Loop } from '../loop/loop.js';
-import { type ResultCallback, type Settle, settleByCallback } from './callbacks.js';
+import { adoptCallback, type ResultCallback, type Settle } from './callbacks.js';
 import { Drains } from './drains.js';
 import { DelimitedFraming } from './frames/delimited.js';
 import { chunkOf, encodeJson, type Framing, JsonFraming, LINE } from './frames/framings.js';
@@ -101,6 +101,15 @@ export class Handle extends SocketStream {
   /** The loop that it runs on. */
   get loop(): Loop {
     return this.#settings.loop;
+  }
+
+  /** From -2 to 2; the events of a higher one are served first. Changing it loses no input. */
+  get priority(): number {
+    return this.#wire.priority;
+  }
+
+  set priority(priority: number) {
+    this.#wire.priority = checkPriority('priority', priority);
   }
 
   /** How many bytes have been read from the descriptor. */
@@ -330,7 +339,9 @@ export class Handle extends SocketStream {
   #inEitherForm<T>(form: Form, cb: ResultCallback<T> | undefined, start: (settle: Settle<T>) => void): unknown {
     const { loop } = this.#settings;
     if (this.#transport !== this.#wire) warnIfBlocked(loop, 'TLS');
-    return cb === undefined ? promised(loop, form, start) : start(settleByCallback(loop, cb));
+    if (cb === undefined) return promised(loop, form, start);
+    const callback = adoptCallback(loop, cb);
+    return start((error, value) => this.#input.callInOrder(() => callback(error, value)));
   }
 
   #read<T>(form: Form, framingFor: (limit: number) => Framing<T>, cb: ResultCallback<T> | undefined): unknown {

@@ -18,11 +18,11 @@ export function checkReceivers(
   };
   for (const name of Reflect.ownKeys(Class.prototype)) {
     if (name === 'constructor' || String(name).startsWith('_')) continue;
-    const { value, get } = Object.getOwnPropertyDescriptor(Class.prototype, name) as PropertyDescriptor;
+    const { value, get, set } = Object.getOwnPropertyDescriptor(Class.prototype, name) as PropertyDescriptor;
     Object.defineProperty(
       Class.prototype,
       name,
-      get === undefined ? { value: checking(value) } : { get: checking(get) },
+      get === undefined ? { value: checking(value) } : { get: checking(get), set: set && checking(set) },
     );
   }
 }

@@ -75,12 +75,12 @@ class Connecting {
   /** `settle` gets the socket. */
   start(isForPromise: boolean, settle: Settle<number>): void {
     const { host, path, signal } = this;
-    const { loop, timeout } = this.settings;
+    const { loop } = this.settings;
     if (signal?.aborted) {
       settle(aborted(signal));
       return;
     }
-    const dialer = new Dialer(loop, timeout, signal, this.origin, settle);
+    const dialer = new Dialer(this.settings, signal, this.origin, settle);
     const onAddresses: Settle<string[]> = (error, hosts) => (hosts ? this.dial(dialer, hosts) : dialer.fail(error));
     if (path !== undefined) {
       dialer.dial([{ path }]);
@@ -120,7 +120,7 @@ async function connectForPromise(options: TcpConnectOptions): Promise<Handle> {
 
 function connectForCallback(options: TcpConnectOptions, cb: ResultCallback<Handle>): void {
   const connecting = new Connecting(options);
-  const { loop } = connecting.settings;
+  const { loop, priority } = connecting.settings;
   const callback = adoptCallback(loop, cb);
   const finish = (fd: number): void => {
     let handle: Handle;
@@ -132,7 +132,9 @@ function connectForCallback(options: TcpConnectOptions, cb: ResultCallback<Handl
     }
     callback(null, handle);
   };
-  connecting.start(false, (error, fd) => callFromLoop(loop, () => (fd === undefined ? callback(error) : finish(fd))));
+  connecting.start(false, (error, fd) =>
+    callFromLoop(loop, () => (fd === undefined ? callback(error) : finish(fd)), priority),
+  );
 }
 
 /**

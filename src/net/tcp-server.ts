@@ -1,6 +1,6 @@
 import { lstatSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { ERROR, READ } from '../base/constants.js';
+import { ERROR, MINPRI, READ } from '../base/constants.js';
 import { warnOfUnknownOptions } from '../base/options.js';
 import { systemError } from '../base/system-error.js';
 import { checkFunction } from '../base/validate.js';
@@ -14,7 +14,7 @@ import { checkReceivers } from './receivers.js';
 import { accept, LISTEN_KEYS, type ListenOptions, localAddress, openListener, type SocketAddress } from './sockets.js';
 import { type StreamAddress, streamAddress } from './stream-address.js';
 
-/** Where to listen, and the settings of each connection's `Handle`. */
+/** Where to listen, and the settings of each connection's `Handle`. `priority` holds for accepting too. */
 export interface TcpServerOptions extends ListenOptions, HandleOptions {
   /** Told when accepting fails, as with `EMFILE`. The server tries again by itself. */
   onError?: (error: Error) => void;
@@ -82,16 +82,16 @@ class Listener implements TcpServer {
     this.#onHandle = checkFunction('onHandle', onHandle);
     this.#onError = options.onError === undefined ? undefined : checkFunction('options.onError', options.onError);
     warnOfUnknownOptions(options, KEYS);
-    const { loop } = this.#settings;
+    const { loop, priority } = this.#settings;
     // First, as this may have to open the loop, which can fail.
-    this.#retry = loop.timer(0, 0, () => this.#watcher.start(), { start: false });
+    this.#retry = loop.timer(0, 0, () => this.#watcher.start(), { start: false, priority });
     this.#fd = openListener(options);
     try {
       this.#address = localAddress(this.#fd);
       this.#removeFile = fileRemover(options.path);
       // Connections inherit it.
       if (options.path === undefined) streamAddon.setNoDelay(this.#fd, true);
-      this.#watcher = loop.io(this.#fd, READ, (_, revents) => this.#onReadable(revents));
+      this.#watcher = loop.io(this.#fd, READ, (_, revents) => this.#onReadable(revents), { priority });
     } catch (error) {
       closeOwned(this.#settings.loop, this.#fd);
       throw error;
@@ -145,10 +145,12 @@ class Listener implements TcpServer {
       disown(this.#settings.loop, this.#fd);
       this.#onError?.(systemError('EBADF', 'accept'));
     }
+    const { loop, priority } = this.#settings;
     for (let i = 0; i < ACCEPTS_PER_EVENT && !this.#isClosed; i++) {
       const handle = this.#accept();
       if (handle === null) return;
       this.#onHandle(handle);
+      if (loop._core.isPreemptible) loop._core.preempt(priority - MINPRI);
     }
   }
 

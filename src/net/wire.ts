@@ -2,7 +2,7 @@ import { errorCode } from '../base/errors.js';
 import type { Piece } from '../base/node-internals.js';
 import { systemError } from '../base/system-error.js';
 import { copyRange } from '../binding/copy.js';
-import { DEFAULT_LEVEL, SOCKET_CORKED, SOCKET_FRESH, SOCKET_KEEPS_INPUT } from '../binding/layout.js';
+import { SOCKET_CORKED, SOCKET_FRESH, SOCKET_KEEPS_INPUT } from '../binding/layout.js';
 import type { Loop } from '../loop/loop.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { CLOSED, Connection, STREAM_READ_BYTES } from './engine/connection.js';
@@ -42,12 +42,17 @@ export class Wire extends Connection implements Transport {
   /** The writes that are done when the backlog is gone. */
   private waiting: Done[] = [];
 
-  constructor({ loop, isFreshSocket, autocork }: HandleSettings, fd: number, isSocket: boolean, owner: WireOwner) {
+  constructor(
+    { loop, isFreshSocket, autocork, priority }: HandleSettings,
+    fd: number,
+    isSocket: boolean,
+    owner: WireOwner,
+  ) {
     const options = SOCKET_KEEPS_INPUT | (isFreshSocket ? SOCKET_FRESH : 0) | (autocork ? SOCKET_CORKED : 0);
     super(
       { engine: Engine.of(loop), options, readSize: STREAM_READ_BYTES },
       fd,
-      DEFAULT_LEVEL,
+      priority,
       isFreshSocket || fd > LAST_STDIO_FD,
     );
     this.isCorked = autocork;
@@ -72,6 +77,14 @@ export class Wire extends Connection implements Transport {
   /** Whether TLS stands between it and its owner. */
   get isEncrypted(): boolean {
     return this.receiver !== this.owner;
+  }
+
+  get priority(): number {
+    return this._priority;
+  }
+
+  set priority(priority: number) {
+    this._setPriority(priority);
   }
 
   setReferenced(isReferenced: boolean): void {

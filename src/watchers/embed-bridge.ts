@@ -1,5 +1,6 @@
-import { EMBED, ERROR, NONE, READ, RUN_NOWAIT } from '../base/constants.js';
+import { EMBED, ERROR, NONE, READ } from '../base/constants.js';
 import { addon } from '../binding/addon.js';
+import { traits } from '../binding/slots.js';
 import type { Core, Embedding } from '../core/core.js';
 import { Helpers } from './helpers.js';
 import { IoWatcher } from './io.js';
@@ -74,7 +75,7 @@ export class Bridge implements Embedding {
   /** Returns the seconds after which the inner loop needs a sweep even if its descriptor stays quiet. */
   private parkInner(): number {
     const { channel } = this.inner;
-    this.inner.parkInners();
+    this.inner.beforePoll();
     try {
       const delay = addon.park(channel.loopId);
       const wasRenewed = this.generation !== channel.waitGeneration;
@@ -122,7 +123,7 @@ export class Bridge implements Embedding {
     this.timer._clearPending();
     if ((revents & ERROR) !== 0) this.fail();
     else if (this.watcher._callback !== null) this.watcher._feed(EMBED);
-    else if (!this.inner.channel.isSuspended) this.inner.run(RUN_NOWAIT);
+    else if (!this.inner.channel.isSuspended) this.outer.sweep(this.inner, traits.level(this.watcher._traits));
   }
 
   private fail(): void {

@@ -1,7 +1,7 @@
-import { RUN_NOWAIT } from '../base/constants.js';
 import { limitReached, outOfRange, wrongType } from '../base/errors.js';
 import { checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
+import { traits } from '../binding/slots.js';
 import { backendNames, embeddableBackends } from '../core/backends.js';
 import { Core } from '../core/core.js';
 import type { Loop } from '../core/upper-layers.js';
@@ -75,8 +75,7 @@ export class EmbedWatcher<Data = unknown> extends Watcher<Data> {
 
   /** Runs one iteration of the embedded loop, without waiting. */
   sweep(): void {
-    checkThis(this, EmbedWatcher)._core.ensureOpen();
-    this._inner.ensureOpen().run(RUN_NOWAIT);
+    checkThis(this, EmbedWatcher)._core.ensureOpen().sweep(this._inner.ensureOpen(), traits.level(this._traits));
   }
 
   /** @internal */

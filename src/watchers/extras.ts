@@ -11,6 +11,7 @@ interface Holder {
   readonly _id: number;
   readonly _callback: Callback | null;
   _isActive(): boolean;
+  _isInUse(): boolean;
   _isLevelTriggered(): boolean;
   _arm(id: number): void;
   _disarm(id: number): void;
@@ -85,7 +86,7 @@ export class Extras {
   }
 
   private endStreamsIfStopped(): void {
-    if (this.watcher._id !== 0) return;
+    if (this.watcher._isInUse()) return;
     for (const stream of this.streams) stream.end(this.isAborted ? this.signal : undefined);
     this.streams = [];
   }

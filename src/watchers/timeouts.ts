@@ -3,7 +3,7 @@ import { illegalConstructor } from '../base/errors.js';
 import { checkDelay, checkInteger, checkThis } from '../base/validate.js';
 import { MAX_WATCHERS } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
-import { ABSENT, Deadlines, NO_KEY } from './deadlines.js';
+import { Deadlines, NO_KEY } from '../core/deadlines.js';
 import type { TimerWatcher } from './timer.js';
 import type { Watcher } from './watcher.js';
 
@@ -28,7 +28,7 @@ export class Timeouts {
   readonly #callback: (key: number) => void;
   /** Runs while any key is set, and is due no later than the first of them. */
   readonly #timer: TimerWatcher;
-  #deadlines = new Deadlines();
+  readonly #deadlines = new Deadlines();
   #timerDeadline = Number.POSITIVE_INFINITY;
   /** The time at which the timer last expired. A key set since then waits for the next iteration. */
   #expiredAt = 0;
@@ -61,7 +61,8 @@ export class Timeouts {
     const delay = checkDelay('seconds', seconds) > 0 ? seconds : 0;
     core.setTimeBase();
     const deadline = core.channel.runningTime + delay;
-    if (this.#liveDeadlines().set(key, deadline) && deadline < this.#timerDeadline) this.#schedule();
+    const isEarlier = this.#liveDeadlines().set(key, deadline, core.channel.nextOrder());
+    if (isEarlier && deadline < this.#timerDeadline) this.#schedule(key);
     return this;
   }
 
@@ -75,20 +76,19 @@ export class Timeouts {
 
   /** Whether the key is set. It is gone when its callback runs. */
   has(key: number): boolean {
-    return checkThis(this, TIMEOUTS).#liveDeadlines().get(checkKey(key)) !== ABSENT;
+    return checkThis(this, TIMEOUTS).#liveDeadlines().has(checkKey(key));
   }
 
   /** Seconds until the key expires, or `undefined` if it is not set. */
   remaining(key: number): number | undefined {
-    const deadline = checkThis(this, TIMEOUTS).#liveDeadlines().get(checkKey(key));
-    if (deadline === ABSENT) return undefined;
+    if (!checkThis(this, TIMEOUTS).#liveDeadlines().has(checkKey(key))) return undefined;
     this.#core.setTimeBase();
-    return deadline - this.#core.channel.runningTime;
+    return this.#deadlines.timeOf(key) - this.#core.channel.runningTime;
   }
 
   /** Deletes every key. */
   clear(): void {
-    checkThis(this, TIMEOUTS).#deadlines = new Deadlines();
+    checkThis(this, TIMEOUTS).#deadlines.clear();
     this.#rest();
   }
 
@@ -111,18 +111,17 @@ export class Timeouts {
 
   /** The keys go when the timer is stopped from outside: with its loop, or through `loop.watchers()`. */
   #liveDeadlines(): Deadlines {
-    if (this.#timer._id === 0 && this.#deadlines.size > 0) this.clear();
+    if (!this.#timer._isInUse() && this.#deadlines.size > 0) this.clear();
     return this.#deadlines;
   }
 
   #rest(): void {
-    if (this.#deadlines.isLarge) this.#deadlines = new Deadlines();
     this.#timerDeadline = Number.POSITIVE_INFINITY;
     this.#timer._stop();
   }
 
-  #schedule(): void {
-    const { earliest } = this.#deadlines;
+  #schedule(key: number): void {
+    const earliest = this.#deadlines.timeOf(key);
     this.#core.setTimeBase();
     this.#timer.set(earliest - this.#core.channel.runningTime, 0).start();
     this.#timerDeadline = earliest;
@@ -135,14 +134,17 @@ export class Timeouts {
       this.#expiredAt = this.#core.channel.runningTime;
     }
     const deadlines = this.#deadlines;
-    const key = deadlines.takeBefore(this.#expiredAt);
-    if (deadlines.size === 0) {
+    let key = deadlines.first();
+    if (key !== NO_KEY && deadlines.firstTime < this.#expiredAt) deadlines.delete(key);
+    else key = NO_KEY;
+    const next = deadlines.first();
+    if (next === NO_KEY) {
       this.#rest();
-    } else if (deadlines.earliest < this.#expiredAt) {
-      this.#timerDeadline = ABSENT;
+    } else if (deadlines.firstTime < this.#expiredAt) {
+      this.#timerDeadline = Number.NEGATIVE_INFINITY;
       this.#timer._feed(NONE);
     } else {
-      this.#schedule();
+      this.#schedule(next);
     }
     const callback = this.#callback;
     if (key !== NO_KEY) callback(key);

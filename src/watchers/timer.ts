@@ -1,7 +1,9 @@
+import { NONE, TIMER } from '../base/constants.js';
 import { checkOptions } from '../base/options.js';
 import { checkBoolean, checkDelay, checkDuration, checkThis } from '../base/validate.js';
 import { traits } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
+import type { TimerQueue } from '../core/timer-queue.js';
 import { type Callback, COMMON_OPTIONS, Watcher, type WatcherOptions } from './watcher.js';
 
 /** The last argument of `timer`. */
@@ -12,16 +14,26 @@ export interface TimerOptions<Data = unknown> extends WatcherOptions<Data> {
 
 const OPTIONS = [...COMMON_OPTIONS, 'keepPhase'] as const;
 
+// A timer's state, in the bits between a watcher's traits and its id. A repeating timer can have both.
+/** It has a deadline in its queue. */
+const ACTIVE = 32;
+/** It has expired and been taken out, and waits for its callback. */
+const DUE = 64;
+
+/** What `feedEvent` has added to timers that were due. */
+const fedEvents = new Map<object, number>();
+
 /**
  * Fires after a delay on the monotonic clock, and then every `repeat` seconds if that is not zero.
  * It is never early. Lateness does not add up, unless it exceeds `repeat`: see `keepPhase`.
- * As in libev, `stop()` and `start()` pause and continue it.
+ * Timers with one deadline fire in the order of their starts. As in libev, `stop()` and `start()` pause and continue it.
  */
 export class TimerWatcher<Data = unknown> extends Watcher<Data> {
-  // Both are null for zero. V8 would give a field that is always a number a box in every timer.
-  /** The delay of the next start. Zero while active, and so after it has expired. */
-  declare private _after: number | null;
+  // Null is zero in both. V8 would give a field that is always a number a box in every timer.
+  /** @internal While it is active, its place in its queue. Otherwise the delay of its next start. */
+  declare _place: number | null;
   declare private _repeat: number | null;
+  declare private _missed: number;
 
   /** @internal */
   constructor(
@@ -32,9 +44,16 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     options?: TimerOptions<Data>,
   ) {
     super(core, callback);
-    this._after = checkDelay('after', after);
+    // Null first, so that the field takes any value from the start.
+    this._place = null;
+    this._place = checkDelay('after', after);
     this._repeat = checkDuration('repeat', repeat) || null;
     this._begin(options);
+  }
+
+  static {
+    // On the prototype, so that only a timer that keeps its phase has a field for it.
+    Object.defineProperty(TimerWatcher.prototype, '_missed', { value: 0, writable: true });
   }
 
   /** @internal Not the inherited one, which sees every kind of watcher and is slower for it. */
@@ -48,14 +67,19 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   set repeat(repeat: number) {
-    const core = checkThis(this, TIMER_WATCHER)._core.ensureOpen();
+    checkThis(this, TIMER_WATCHER)._core.ensureOpen();
+    this._settle();
     this._repeat = checkDuration('repeat', repeat) || null;
-    if (this._isActive()) core.channel.setTimerRepeat(this._id, repeat);
   }
 
   /** Seconds until it fires; for a stopped timer, the delay that `start()` would wait. */
   get remaining(): number {
-    return checkThis(this, TIMER_WATCHER)._isActive() ? this._timeLeft() : (this._after ?? 0);
+    return checkThis(this, TIMER_WATCHER)._isActive() ? this._timeLeft() : (this._place ?? 0);
+  }
+
+  /** With `keepPhase`, how many ticks were skipped ahead of its latest one. Otherwise 0. */
+  get missed(): number {
+    return checkThis(this, TIMER_WATCHER)._missed;
   }
 
   /** Changes both times, restarting an active timer. */
@@ -64,7 +88,7 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     checkDelay('after', after);
     checkDuration('repeat', repeat);
     const wasActive = this._stopToChange();
-    this._after = after;
+    this._place = after;
     this._repeat = repeat || null;
     if (wasActive) this._start();
     return this;
@@ -76,29 +100,39 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
    */
   again(repeat?: number): this {
     const core = checkThis(this, TIMER_WATCHER)._core.ensureOpen();
+    this._settle();
     if (repeat !== undefined) this._repeat = checkDuration('repeat', repeat) || null;
     const interval = this._repeat;
     if (interval === null) {
       this._stop();
       return this;
     }
-    this._clearPending();
-    const id = this._id;
-    if (id === 0) {
-      this._after = interval;
+    if ((this._state & DUE) !== 0 || this._id !== 0) this._clearPending();
+    if ((this._state & ACTIVE) === 0) {
+      this._place = interval;
       this._start();
       return this;
     }
     core.setTimeBase();
-    core.channel.moveTimer(id, interval);
-    core.slots.setTimeLeft(id, interval);
-    core.changed();
+    this._queue.move(this, interval);
     return this;
   }
 
+  private get _queue(): TimerQueue {
+    return this._core.timerQueue(traits.level(this._state));
+  }
+
   private _timeLeft(): number {
-    this._core.setTimeBase();
-    return this._core.slots.timeLeft(this._id);
+    const core = this._core;
+    core.setTimeBase();
+    return this._queue.timeOf(this) - core.channel.runningTime;
+  }
+
+  /** Call before its state is read: it may have expired, and not know yet. */
+  private _settle(): void {
+    if ((this._state & ACTIVE) === 0) return;
+    const queue = this._queue;
+    if (queue.expiredAt > 0 && queue.timeOf(this) < queue.expiredAt) queue.settle();
   }
 
   /** @internal */
@@ -108,20 +142,141 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
-  _arm(id: number): void {
-    const core = this._core;
-    const after = this._after ?? 0;
-    core.setTimeBase();
-    core.slots.setTimeLeft(id, after);
-    core.channel.startTimer(id, traits.level(this._traits), after, this._repeat ?? 0);
-    this._after = null;
+  override _isActive(): boolean {
+    this._settle();
+    return (this._state & ACTIVE) !== 0;
   }
 
   /** @internal */
-  _disarm(id: number): void {
-    this._after = this._timeLeft();
-    this._core.channel.stopTimer(id);
+  override _isPending(): boolean {
+    this._settle();
+    return (this._state & DUE) !== 0 || super._isPending();
   }
+
+  /** @internal */
+  override _isInUse(): boolean {
+    return (this._state & (ACTIVE | DUE)) !== 0 || this._id !== 0;
+  }
+
+  /** @internal */
+  override _start(): void {
+    const core = this._core.ensureOpen();
+    const extras = this._extras;
+    if (extras?.isAborted) return;
+    const delay = this._place ?? 0;
+    const isKeepalive = traits.isKeepalive(this._state);
+    core.setTimeBase();
+    core.slots.addTimer(isKeepalive);
+    try {
+      this._queue.add(this, delay);
+    } catch (error) {
+      this._deactivate(delay);
+      throw error;
+    }
+    this._state |= ACTIVE;
+    extras?.started();
+  }
+
+  /** @internal */
+  override _stop(): void {
+    if (!this._isInUse()) return;
+    if (this._isPending()) this._clearPending();
+    if ((this._state & ACTIVE) === 0) return;
+    const place = this._place as number;
+    const delay = this._timeLeft();
+    this._queue.remove(this, place);
+    this._deactivate(delay);
+    this._extras?.released();
+  }
+
+  private _deactivate(delay: number | null): void {
+    this._state &= ~ACTIVE;
+    this._place = delay;
+    this._core.slots.removeTimer(traits.isKeepalive(this._state));
+  }
+
+  /** @internal */
+  override _feed(revents: number): void {
+    this._settle();
+    if ((this._state & DUE) === 0) super._feed(revents);
+    else fedEvents.set(this, (fedEvents.get(this) ?? NONE) | revents);
+  }
+
+  /** @internal */
+  override _clearPending(): number {
+    this._settle();
+    const revents = super._clearPending();
+    return (this._state & DUE) === 0 ? revents : revents | this._takeDue();
+  }
+
+  /** @internal */
+  override _dequeue(): number {
+    if ((this._state & DUE) !== 0) {
+      this._acquire();
+      return this._takeDue();
+    }
+    return super._dequeue();
+  }
+
+  /** @internal */
+  override _setTraits(packed: number): void {
+    const { slots } = this._core;
+    const isActive = this._isActive();
+    if (isActive) slots.removeTimer(traits.isKeepalive(this._state));
+    super._setTraits(packed);
+    if (isActive) slots.addTimer(traits.isKeepalive(this._state));
+  }
+
+  /** @internal Its queue has taken it out. */
+  _onExpired(queue: TimerQueue): void {
+    const repeat = this._repeat;
+    if (repeat !== null) {
+      this._scheduleNext(queue, repeat);
+      return;
+    }
+    this._deactivate(null);
+    if (!this._isInUse()) this._extras?.released();
+  }
+
+  /** @internal */
+  _markDue(): void {
+    this._state |= DUE;
+  }
+
+  private _scheduleNext(queue: TimerQueue, repeat: number): void {
+    const now = queue.pollTime;
+    const late = now - queue.takenTime;
+    let next = Math.max(queue.takenTime + repeat, now);
+    if (traits.keepsPhase(this._state)) {
+      const rest = late > repeat ? late % repeat : late;
+      this._missed = Math.round((late - rest) / repeat);
+      if (late > repeat) next = now + repeat - rest;
+    }
+    queue.addAt(this, next, queue.takenOrder);
+  }
+
+  /** @internal */
+  _isDueIn(queue: TimerQueue): boolean {
+    return (this._state & DUE) !== 0 && this._queue === queue;
+  }
+
+  /** @internal Returns its events. */
+  _takeDue(): number {
+    let revents = TIMER;
+    this._state &= ~DUE;
+    if (fedEvents.size > 0) {
+      revents |= fedEvents.get(this) ?? NONE;
+      fedEvents.delete(this);
+    }
+    if (!this._isInUse()) this._extras?.released();
+    return revents;
+  }
+
+  /** @internal It has an id only for an event that was fed. */
+  _arm(): void {}
+
+  /** @internal */
+  _disarm(): void {}
 
   /** @internal */
   override _describe(): object {

@@ -1,9 +1,16 @@
 import { type InspectOptions, inspect } from 'node:util';
-import { MAXPRI, MINPRI, NONE } from '../base/constants.js';
-import { illegalConstructor, outOfRange, wrongType } from '../base/errors.js';
+import { MINPRI, NONE } from '../base/constants.js';
+import { illegalConstructor } from '../base/errors.js';
 import { checkOptions } from '../base/options.js';
-import { checkAbortSignal, checkBoolean, checkFunctionOrNull, checkRevents, checkThis } from '../base/validate.js';
-import { TRAITS_BITS, TRAITS_MASK, traits } from '../binding/slots.js';
+import {
+  checkAbortSignal,
+  checkBoolean,
+  checkFunctionOrNull,
+  checkLevel,
+  checkRevents,
+  checkThis,
+} from '../base/validate.js';
+import { TRAITS_MASK, traits } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
 import type { Loop } from '../core/upper-layers.js';
 import { Extras } from './extras.js';
@@ -29,13 +36,8 @@ export interface WatcherOptions<Data = unknown> {
 /** @internal */
 export const COMMON_OPTIONS = ['start', 'priority', 'keepalive', 'data', 'signal'] as const;
 
+const ID_SHIFT = 7;
 const DEFAULT_TRAITS = traits.withKeepalive(traits.withLevel(0, -MINPRI), true);
-
-function checkLevel(name: string, priority: unknown): number {
-  if (typeof priority !== 'number') throw wrongType(name, 'a number', priority);
-  if (Number.isNaN(priority)) throw outOfRange(name, `a number, which is clamped to ${MINPRI}..${MAXPRI}`, priority);
-  return (Math.min(Math.max(priority, MINPRI), MAXPRI) | 0) - MINPRI;
-}
 
 /**
  * What all watchers have in common. A `Loop`'s factories make them.
@@ -47,8 +49,8 @@ export abstract class Watcher<Data = unknown> {
   // the compiler from setting each to `undefined` ahead of the constructor.
   /** @internal */
   declare readonly _core: Core;
-  /** Two numbers in one field: the low TRAITS_BITS are its traits (see slots.ts), the others its id. */
-  declare private _idAndTraits: number;
+  /** @internal From the lowest bit up: its traits (see slots.ts), two bits for a timer's state, and its id. */
+  declare protected _state: number;
   /** The callback; or, to spare a field, the `Extras` of a watcher that has them, which hold the callback. */
   declare private _handler: Callback<never> | Extras | null;
   /** Free for the program's use. */
@@ -61,7 +63,7 @@ export abstract class Watcher<Data = unknown> {
   constructor(core: Core, callback?: Callback<never> | null) {
     if ((core as Core | undefined)?.slots === undefined) throw illegalConstructor();
     this._core = core;
-    this._idAndTraits = DEFAULT_TRAITS;
+    this._state = DEFAULT_TRAITS;
     // Checked in `_begin`, so that of several bad arguments the first is named.
     this._handler = callback as Callback<never> | null;
   }
@@ -89,7 +91,7 @@ export abstract class Watcher<Data = unknown> {
 
   /** Whether it has an event whose callback has not run yet. */
   get pending(): boolean {
-    return checkThis(this, WATCHER)._core.slots.isPending(this._id);
+    return checkThis(this, WATCHER)._isPending();
   }
 
   get callback(): Callback<this> | null {
@@ -114,7 +116,7 @@ export abstract class Watcher<Data = unknown> {
     const { slots } = this._core;
     const wasActive = this._stopToChange();
     // An expired timer is inactive but may still be pending; its event moves along.
-    const revents = slots.isPending(this._id) ? slots.dequeue(this._id) : null;
+    const revents = this._isPending() ? this._dequeue() : null;
     this._setTraits(packed);
     if (revents !== null) slots.enqueue(this._id, revents);
     if (wasActive) this._start();
@@ -203,12 +205,12 @@ export abstract class Watcher<Data = unknown> {
 
   /** @internal Its number in the loop's tables while it is active or pending; else 0. */
   get _id(): number {
-    return this._idAndTraits >> TRAITS_BITS;
+    return this._state >> ID_SHIFT;
   }
 
   /** @internal */
   get _traits(): number {
-    return this._idAndTraits & TRAITS_MASK;
+    return this._state & TRAITS_MASK;
   }
 
   /** @internal */
@@ -279,6 +281,21 @@ export abstract class Watcher<Data = unknown> {
   /** @internal */
   _isActive(): boolean {
     return this._core.slots.isActive(this._id);
+  }
+
+  /** @internal */
+  _isPending(): boolean {
+    return this._core.slots.isPending(this._id);
+  }
+
+  /** @internal Whether it is active or pending. */
+  _isInUse(): boolean {
+    return this._id !== 0;
+  }
+
+  /** @internal Takes its pending event, and leaves it an id. */
+  _dequeue(): number {
+    return this._core.slots.dequeue(this._id);
   }
 
   /** @internal The watcher must be inactive. */
@@ -356,13 +373,14 @@ export abstract class Watcher<Data = unknown> {
   /** @internal Gives the id back. */
   _release(): void {
     const id = this._id;
-    this._idAndTraits &= TRAITS_MASK;
+    this._state &= (1 << ID_SHIFT) - 1;
     this._core.slots.release(id);
-    this._extras?.released();
+    if (!this._isInUse()) this._extras?.released();
   }
 
-  private _acquire(): number {
-    if (this._id === 0) this._idAndTraits |= this._core.slots.acquire(this, this._idAndTraits) << TRAITS_BITS;
+  /** @internal */
+  protected _acquire(): number {
+    if (this._id === 0) this._state |= this._core.slots.acquire(this, this._traits) << ID_SHIFT;
     return this._id;
   }
 
@@ -372,7 +390,7 @@ export abstract class Watcher<Data = unknown> {
 
   /** @internal */
   _setTraits(packed: number): void {
-    this._idAndTraits = (this._idAndTraits & ~TRAITS_MASK) | packed;
+    this._state = (this._state & ~TRAITS_MASK) | packed;
     if (this._id === 0) return;
     this._core.slots.setTraits(this._id, packed);
     this._core.changed();

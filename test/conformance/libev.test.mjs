@@ -7,7 +7,7 @@ import ev from 'node-ev';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { HAS_NODE_HEADERS, probeInput } from '../capi/support.mjs';
 import { launch, ROOT } from '../support/isolated.mjs';
-import { generate, KINDS, toText, withAgainAfterRepeat } from './programs.mjs';
+import { generate, KINDS, toText } from './programs.mjs';
 
 const FIRST_SEED = Number(process.env.CONFORMANCE_SEED ?? 1);
 const PROGRAMS = Number(process.env.CONFORMANCE_PROGRAMS ?? 250);
@@ -33,16 +33,14 @@ describe.skipIf(process.platform !== 'linux')('the traces of libev (Linux only: 
   beforeAll(async () => {
     directory = fs.mkdtempSync(path.join(os.tmpdir(), 'node-ev-conformance-'));
     const upstream = path.join(ROOT, 'libev/upstream');
-    const libev = ['-w', ...LIBEV_OPTIONS.map((option) => `-DEV_${option}`), '-I', upstream, `${upstream}/ev.c`];
+    const libev = ['-w', ...LIBEV_OPTIONS.map((option) => `-DEV_${option}`), '-I', upstream];
     const compiled = Promise.all([
       outputOf('cc', ['-shared', '-fPIC', source('clock.c'), '-o', built('clock.so')]),
       outputOf('cc', [...libev, source('reference.c'), '-lm', '-o', built('reference')]),
     ]);
     const programs = Array.from({ length: PROGRAMS }, (_, index) => generate(FIRST_SEED + index));
-    for (const [name, list] of Object.entries({ js: programs, c: programs.map(withAgainAfterRepeat) })) {
-      fs.writeFileSync(built(`${name}.json`), JSON.stringify(list));
-      fs.writeFileSync(built(`${name}.txt`), list.map(toText).join(''));
-    }
+    fs.writeFileSync(built('programs.json'), JSON.stringify(programs));
+    fs.writeFileSync(built('programs.txt'), programs.map(toText).join(''));
     await compiled;
   }, 60_000);
 
@@ -57,7 +55,7 @@ describe.skipIf(process.platform !== 'linux')('the traces of libev (Linux only: 
   ])('are ours %s', async ([, backend, cEvery], { skip }) => {
     skip(cEvery !== undefined && !HAS_NODE_HEADERS, "needs Node's headers");
     const flags = String(backend);
-    const programs = built(cEvery === undefined ? 'js' : 'c');
+    const programs = built('programs');
     const inC = cEvery === undefined ? [] : [probeInput().addon, String(cEvery)];
     const [expected, actual] = await Promise.all([
       tracesOf(built('reference'), [`${programs}.txt`, flags]),

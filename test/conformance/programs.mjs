@@ -76,12 +76,3 @@ export function toText({ kinds, scripts }) {
   const lines = scripts.map((steps) => [steps.length, ...steps.flat()].join(' '));
   return `${[kinds.length, ...kinds].join(' ')}\n${scripts.length}\n${lines.join('\n')}\n`;
 }
-
-/**
- * A C timer's `repeat` is written with no call, and node-ev sees the new value only just after libev has used the
- * old. The times come out the same, but not the order among equal ones, which libev does not promise either.
- */
-export function withAgainAfterRepeat({ kinds, scripts }) {
-  const amend = (step) => (step[0] === 'repeat' ? [step, ['again', ...step.slice(1)]] : [step]);
-  return { kinds, scripts: scripts.map((steps) => steps.flatMap(amend)) };
-}

@@ -1,6 +1,6 @@
 /* Runs the programs of a text file on plain libev and prints their traces. driver.mjs is its twin.
  * Where node-ev departs from libev on purpose, a comment marked "Differs" says how this makes up for it. */
-#include <ev.h>
+#include <ev.c> /* NOLINT(bugprone-suspicious-include): for its queues of pending watchers */
 #include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -23,6 +23,9 @@ typedef struct {
   union ev_any_watcher as;
   int kind;
   bool keepalive, is_unreferenced, was_active;
+  /* Of a timer: its deadline before the last poll, and its number among the starts. */
+  double deadline;
+  int order;
 } Watcher;
 
 typedef struct {
@@ -39,7 +42,7 @@ static struct ev_loop* loop;
 static Watcher watchers[MAX_WATCHERS];
 static ev_fork fork_marker;
 static int fds[FDS];
-static int watcher_count, script_count, next_script, seconds, fuel, dispatch_depth;
+static int watcher_count, script_count, next_script, seconds, fuel, dispatch_depth, start_count;
 static bool is_suspended, is_fork_owed, is_destroying;
 
 #define EACH(w) for (Watcher * (w) = watchers; (w) < watchers + watcher_count; ++(w))
@@ -80,10 +83,30 @@ static void settle_references(void) {
     if (wanted != w->is_unreferenced) (wanted ? ev_unref : ev_ref)(loop);
     w->is_unreferenced = wanted;
     w->was_active = active(w);
+    if (w->kind == TIMER) w->deadline = w->as.timer.at;
+  }
+}
+
+static bool has_expired(const Watcher* w) {
+  return w->kind == TIMER && w->was_active && ev_is_pending(&w->as.w) && (!active(w) || w->as.timer.at != w->deadline);
+}
+
+/* Differs: timers with one deadline fire in the order of their starts. The last in a queue fires first. */
+static void order_equal_timers(void) {
+  EACH(a) EACH(b) {
+    if (!has_expired(a) || !has_expired(b) || a->deadline != b->deadline || ev_priority(&a->as.w) != ev_priority(&b->as.w)) continue;
+    const int place = a->as.w.pending;
+    if ((a->order < b->order) == (place > b->as.w.pending)) continue;
+    ANPENDING* queue = loop->pendings[ev_priority(&a->as.w) - EV_MINPRI];
+    a->as.w.pending = b->as.w.pending;
+    b->as.w.pending = place;
+    queue[a->as.w.pending - 1].w = &a->as.w;
+    queue[place - 1].w = &b->as.w;
   }
 }
 
 static void dispatch(struct ev_loop* same_loop) {
+  for (int pass = 0; pass < watcher_count; ++pass) order_equal_timers();
   /* Differs: an expired timer has nothing left, where libev keeps how late it was. */
   EACH(w) if (w->kind == TIMER && w->was_active && !active(w)) ev_timer_set(&w->as.timer, 0, w->as.timer.repeat);
   settle_references();
@@ -119,6 +142,7 @@ static void start(Watcher* w) {
   if (w->kind == IO) ev_io_set(&w->as.io, w->as.io.fd, w->as.io.events & (EV_READ | EV_WRITE));
   if (w->kind == TIMER) ev_timer_set(&w->as.timer, remaining(w) + lag(), w->as.timer.repeat);
   if (w->kind == PERIODIC) refresh_time();
+  w->order = ++start_count;
   BY_KIND(w, start);
 }
 
@@ -153,6 +177,7 @@ static void again(Watcher* w) {
   const double repeat = w->as.timer.repeat;
   const double left = remaining(w);
   if (repeat > 0) w->as.timer.repeat += lag();
+  w->order = ++start_count;
   ev_timer_again(loop, &w->as.timer);
   w->as.timer.repeat = repeat;
   if (!active(w)) ev_timer_set(&w->as.timer, left, repeat);

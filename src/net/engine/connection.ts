@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
+import { MINPRI } from '../../base/constants.js';
 import { codedError, errorCode } from '../../base/errors.js';
 import type { Piece } from '../../base/node-internals.js';
 import { errnoError } from '../../base/system-error.js';
@@ -68,12 +69,17 @@ export abstract class Connection implements Member {
   #queuedBytes = 0;
   #queuedAtFlush = 0;
 
-  constructor({ engine, options, readSize }: ConnectionSettings, fd: number, level: number, ownsDescriptor: boolean) {
+  constructor(
+    { engine, options, readSize }: ConnectionSettings,
+    fd: number,
+    priority: number,
+    ownsDescriptor: boolean,
+  ) {
     this.fd = fd;
     this._context = engine.core.keepsAsyncContext ? new AsyncResource('EVWATCHER') : null;
     this._engine = engine;
     this.#ownsDescriptor = ownsDescriptor;
-    this.#lane = engine.lane(level);
+    this.#lane = engine.lane(priority - MINPRI);
     this.#id = engine.add(this, this.#lane, fd, options, readSize);
     if (ownsDescriptor) own(engine.loop, fd);
   }
@@ -129,6 +135,22 @@ export abstract class Connection implements Member {
 
   get #handle(): number {
     return this._engine.core.channel.loopId;
+  }
+
+  protected get _priority(): number {
+    return this.#lane.level + MINPRI;
+  }
+
+  protected _setPriority(priority: number): void {
+    if (priority === this._priority) return;
+    const lane = this._engine.lane(priority - MINPRI);
+    const isOpen = this.fd !== CLOSED;
+    // Or input of the new lane could overtake what waits in the old.
+    if (isOpen) this.#withdrawToEnd(false);
+    if (isOpen) this._engine.move(this.#id, this.#lane, lane);
+    this.#lane = lane;
+    if (this.#kept !== null) lane.revisit(this);
+    else if (isOpen && this.#demand === 'reading') this.#setReading(true);
   }
 
   protected _resume(): void {
@@ -227,13 +249,16 @@ export abstract class Connection implements Member {
     for (let at = 0; bytes !== null && at < bytes.length; at += size) this.#keep(bytes.subarray(at, at + size));
   }
 
+  #withdrawToEnd(takesUnread: boolean): void {
+    if (this.#supply === 'over') return;
+    this.#withdraw(takesUnread);
+    const state = engineAddon.inputState(this.#handle, this.#id);
+    if (state !== layout.INPUT_OPEN) this.#keepEnd(state);
+  }
+
   /** Stops reading, and hands over all that was read and not passed on. */
   protected _takeInput(takesUnread: boolean): Input[] {
-    if (this.fd !== CLOSED && this.#supply === 'open') {
-      this.#withdraw(takesUnread);
-      const state = engineAddon.inputState(this.#handle, this.#id);
-      if (state !== layout.INPUT_OPEN) this.#keepEnd(state);
-    }
+    if (this.fd !== CLOSED) this.#withdrawToEnd(takesUnread);
     const kept = this.#kept ?? [];
     this.#kept = null;
     if (this.#demand === 'reading') this.#demand = 'paused';
@@ -297,6 +322,7 @@ export abstract class Connection implements Member {
     this.#queuedBytes = queuedBytes;
     this.#queuedAtFlush = link.flushCount;
     if (at === 0) engine.expectWrites();
+    engine.core.preemption?.noteWrite(this.#lane.level);
     if (link.hasWriteTrouble) this.#noteOutput(engineAddon.outputState(this.#handle, this.#id));
   }
 

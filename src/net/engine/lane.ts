@@ -89,10 +89,10 @@ export class Lane {
   }
 
   private serve(): void {
-    const { link, level, watcher, revisits, members } = this;
+    const { core, link, level, watcher, revisits, members } = this;
     const { entries } = link;
     if (this.nextRow === this.rowCount && link.isDue(level)) {
-      this.rowCount = engineAddon.fillRows(this.core.channel.loopId, level);
+      this.rowCount = engineAddon.fillRows(core.channel.loopId, level);
       this.nextRow = 0;
     }
     // Pending meanwhile, so that the other rows survive an exception, and come first in a nested run.
@@ -107,6 +107,7 @@ export class Lane {
         entries[row + layout.ENTRY_LENGTH],
       );
       asyncContext.restore(context);
+      if (core.isPreemptible && this.nextRow < this.rowCount) core.preempt(level);
     }
     if (revisits.length > 0) giveRow(revisits.pop() as Member, ROW_KEPT, 0, 0);
     if (watcher._isActive() && (link.isDue(level) || revisits.length > 0)) watcher._feed(NONE);

@@ -1,5 +1,5 @@
 import { addon } from '../../binding/addon.js';
-import { DEFAULT_LEVEL, SOCKET_CORKED } from '../../binding/layout.js';
+import { SOCKET_CORKED } from '../../binding/layout.js';
 import { LINGER_SECONDS } from '../time-limits.js';
 import { Connection } from './connection.js';
 import type { Engine } from './engine.js';
@@ -10,7 +10,7 @@ import type { Engine } from './engine.js';
  */
 class Lingering extends Connection {
   constructor(engine: Engine, fd: number, bytes: Buffer) {
-    super({ engine, options: SOCKET_CORKED, readSize: 1 }, fd, DEFAULT_LEVEL, true);
+    super({ engine, options: SOCKET_CORKED, readSize: 1 }, fd, 0, true);
     this._writeBytes(bytes, 0, bytes.length);
     this._flush();
     if (this._isBlocked) this._onProgress();

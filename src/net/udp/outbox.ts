@@ -1,4 +1,4 @@
-import { NONE, WRITE } from '../../base/constants.js';
+import { MAXPRI, NONE, WRITE } from '../../base/constants.js';
 import { isExiting } from '../../base/node-internals.js';
 import { systemError } from '../../base/system-error.js';
 import { copyRange } from '../../binding/copy.js';
@@ -63,7 +63,7 @@ export class Outbox {
 
   /** `owner` is the socket's watcher. */
   constructor(owner: IoWatcher, isV6: boolean, report: Report) {
-    const helpers = new Helpers(owner._core, owner);
+    const helpers = new Helpers(owner._core, owner, MAXPRI);
     this.loop = owner.loop;
     this.fd = owner.fd;
     this.isV6 = isV6;

@@ -1,8 +1,8 @@
-import { ERROR, NONE, READ } from '../../base/constants.js';
+import { ERROR, MINPRI, NONE, READ } from '../../base/constants.js';
 import { errorCode, outOfRange, wrongState } from '../../base/errors.js';
 import { warnOfUnknownOptions } from '../../base/options.js';
 import { systemError } from '../../base/system-error.js';
-import { checkFunction, checkInteger, checkObject } from '../../base/validate.js';
+import { checkFunction, checkInteger, checkObject, checkPriority } from '../../base/validate.js';
 import { warnOnce } from '../../base/warnings.js';
 import { asyncContext } from '../../core/async-context.js';
 import type { Loop } from '../../loop/loop.js';
@@ -27,6 +27,8 @@ export interface UdpOptions {
   loop?: Loop;
   /** Lets other sockets with this option, in any process or worker, have the same port. Default: false. */
   reusePort?: boolean;
+  /** From -2 to 2; the events of a higher one are served first. Default: 0. */
+  priority?: number;
   /**
    * Told of a send that failed, of what ICMP says about one, and of datagrams that a full buffer has dropped.
    * The socket goes on. Without this callback, each kind is a warning, once.
@@ -38,6 +40,8 @@ export interface UdpOptions {
 export interface UdpSocket {
   /** The descriptor, for `setOption`, or -1 once it is closed. */
   readonly fd: number;
+  /** From -2 to 2. Changing it loses no datagram. */
+  priority: number;
   /**
    * Sends one datagram, a string as UTF-8. It copies the bytes. What a callback of the loop sends goes out when
    * that returns. Returns false while datagrams wait for room.
@@ -57,7 +61,7 @@ export interface UdpSocket {
 
 type OnMessage = (message: Buffer, peer: UdpPeer) => void;
 
-const KEYS = ['host', 'port', 'loop', 'reusePort', 'onError', 'family'] as (keyof UdpOptions)[];
+const KEYS = ['host', 'port', 'loop', 'reusePort', 'priority', 'onError', 'family'] as (keyof UdpOptions)[];
 const MAX_BYTES = { 4: 65507, 6: 65527 };
 
 /** Anyone on the network can cause these, so they must not end the process. */
@@ -94,9 +98,10 @@ class DatagramSocket implements UdpSocket {
   }
 
   constructor(options: UdpOptions, onMessage: OnMessage) {
-    const { host, port, reusePort, onError = warnOf } = checkObject('options', options);
+    const { host, port, reusePort, priority = 0, onError = warnOf } = checkObject('options', options);
     this.#onMessage = checkFunction('onMessage', onMessage);
     checkFunction('options.onError', onError);
+    checkPriority('options.priority', priority);
     const loop = checkLoop(options.loop);
     const tell = adoptCallback(loop, onError as (error: Error | null) => void);
     warnOfUnknownOptions(options, KEYS);
@@ -110,7 +115,7 @@ class DatagramSocket implements UdpSocket {
       const isV6 = this.#address.family === 'IPv6';
       askForIcmpErrors(fd, isV6);
       this.#inbox = new Inbox(fd, this.#report);
-      this.#watcher = loop.io(fd, READ, (_, revents) => this.#serve(revents), { start: false });
+      this.#watcher = loop.io(fd, READ, (_, revents) => this.#serve(revents), { start: false, priority });
       this.#outbox = new Outbox(this.#watcher, isV6, this.#report);
       own(loop, fd);
       this.#watcher.start();
@@ -123,6 +128,17 @@ class DatagramSocket implements UdpSocket {
 
   get fd(): number {
     return this.#fd;
+  }
+
+  get priority(): number {
+    return this.#watcher.priority;
+  }
+
+  set priority(priority: number) {
+    checkPriority('priority', priority);
+    if (this.#fd < 0) return;
+    this.#watcher.priority = priority;
+    if (!this.#inbox.isEmpty) this.#watcher._feed(NONE);
   }
 
   send(message: string | Uint8Array, peer: { host: string; port: number }): boolean {
@@ -181,12 +197,14 @@ class DatagramSocket implements UdpSocket {
     }
     if (inbox.isEmpty) inbox.fill();
     const onMessage = this.#onMessage;
+    const core = this.#loop._core;
     const context = asyncContext.save();
     // Pending meanwhile, so that the others survive an exception, and come first in a nested run.
     if (inbox.count > 1) this.#watcher._feed(NONE);
     while (!inbox.isEmpty) {
       inbox.passNext(onMessage);
       asyncContext.restore(context);
+      if (core.isPreemptible && !inbox.isEmpty) core.preempt(this.#watcher.priority - MINPRI);
     }
     this.#watcher._clearPending();
   }

@@ -41,7 +41,9 @@ function serve(socket, number) {
     } else if (choice < 8) {
       whenSent(() => fs.writeSync(socket._handle.fd, 'by its descriptor') && done());
     } else if (choice < 10) {
-      whenSent(() => spawn('echo', ['from a child'], { stdio: ['ignore', socket] }).on('exit', () => socket.resume() && done()));
+      whenSent(() =>
+        spawn('echo', ['from a child'], { stdio: ['ignore', socket] }).on('exit', () => socket.resume() && done()),
+      );
     } else if (choice < 14) {
       open.delete(socket);
       whenSent(() => heir.send('take', socket));

@@ -1,0 +1,123 @@
+const FIRST_CAPACITY = 16;
+const LARGEST_KEPT = 2048;
+/** Each entry has four children. With this many places left out ahead of the root, they share a line of the cache. */
+const ROOT = 3;
+
+// An entry is a time, then two integers.
+const ORDER = 2;
+const KEY = 3;
+
+const parentOf = (place: number): number => (place >> 2) + 2;
+const firstChildOf = (place: number): number => (place - 2) << 2;
+
+/**
+ * Keys by their time, and among equal times by their order, which may wrap around. A time is passed as a place in an
+ * array, since a double that is passed may have to be allocated.
+ */
+export class DeadlineHeap {
+  private times = new Float64Array(FIRST_CAPACITY * 2);
+  private ints = new Int32Array(this.times.buffer);
+  private end = ROOT;
+
+  get size(): number {
+    return this.end - ROOT;
+  }
+
+  get isEmpty(): boolean {
+    return this.end === ROOT;
+  }
+
+  get firstTime(): number {
+    return this.times[ROOT * 2];
+  }
+
+  get firstOrder(): number {
+    return this.ints[ROOT * 4 + ORDER];
+  }
+
+  get firstKey(): number {
+    return this.ints[ROOT * 4 + KEY];
+  }
+
+  push(source: Float64Array, index: number, order: number, key: number): void {
+    if (this.end * 2 === this.times.length) this.resize(this.end * 2);
+    const { times, ints } = this;
+    const time = source[index];
+    let place = this.end++;
+    for (let parent = parentOf(place); place > ROOT; parent = parentOf(place)) {
+      const other = times[parent * 2];
+      if (other < time || (other === time && ((ints[parent * 4 + ORDER] - order) | 0) < 0)) break;
+      this.move(parent, place);
+      place = parent;
+    }
+    times[place * 2] = time;
+    ints[place * 4 + ORDER] = order;
+    ints[place * 4 + KEY] = key;
+  }
+
+  shift(): void {
+    this.move(--this.end, ROOT);
+    this.sink(ROOT);
+  }
+
+  delayFirst(source: Float64Array, index: number, order: number): void {
+    this.times[ROOT * 2] = source[index];
+    this.ints[ROOT * 4 + ORDER] = order;
+    this.sink(ROOT);
+  }
+
+  keepOnly(isKept: (key: number, order: number) => boolean): void {
+    let end = ROOT;
+    for (let place = ROOT; place < this.end; place++) {
+      if (isKept(this.ints[place * 4 + KEY], this.ints[place * 4 + ORDER])) this.move(place, end++);
+    }
+    this.end = end;
+    for (let place = parentOf(end); place >= ROOT; place--) this.sink(place);
+    this.resize(Math.max(end * 2, FIRST_CAPACITY));
+  }
+
+  clear(): void {
+    this.end = ROOT;
+    if (this.times.length > LARGEST_KEPT * 2) this.resize(FIRST_CAPACITY);
+  }
+
+  private isBefore(a: number, b: number): boolean {
+    const { times, ints } = this;
+    return (
+      times[a * 2] < times[b * 2] ||
+      (times[a * 2] === times[b * 2] && ((ints[a * 4 + ORDER] - ints[b * 4 + ORDER]) | 0) < 0)
+    );
+  }
+
+  /** The entry waits in the unused place 0 meanwhile. */
+  private sink(start: number): void {
+    const { end } = this;
+    let place = start;
+    this.move(place, 0);
+    for (let first = firstChildOf(place); first < end; first = firstChildOf(place)) {
+      let least = first;
+      for (let child = first + 1; child < first + 4 && child < end; child++) {
+        if (this.isBefore(child, least)) least = child;
+      }
+      if (!this.isBefore(least, 0)) break;
+      this.move(least, place);
+      place = least;
+    }
+    this.move(0, place);
+  }
+
+  private move(from: number, to: number): void {
+    const { times, ints } = this;
+    times[to * 2] = times[from * 2];
+    ints[to * 4 + ORDER] = ints[from * 4 + ORDER];
+    ints[to * 4 + KEY] = ints[from * 4 + KEY];
+  }
+
+  private resize(capacity: number): void {
+    const ints = new Int32Array(capacity * 4);
+    const times = new Float64Array(ints.buffer);
+    ints.set(this.ints.subarray(0, this.end * 4));
+    this.ints = ints;
+    this.times = times;
+  }
+}

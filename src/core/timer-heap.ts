@@ -1,0 +1,78 @@
+import { Deadlines, NO_KEY } from './deadlines.js';
+import type { Timer } from './upper-layers.js';
+
+const PAGE_BITS = 12;
+const PAGE_SIZE = 1 << PAGE_BITS;
+const PAGE_MASK = PAGE_SIZE - 1;
+
+/** Timers whose deadlines come in any order. Each is told the complement of its key as its `_place`. */
+export class TimerHeap {
+  readonly deadlines = new Deadlines();
+  /** By key: a timer, or the next free key. In pages, so growth copies nothing. */
+  private readonly pages: (Timer | number | null)[][] = [];
+  private freeKey = NO_KEY;
+  private nextKey = 0;
+  private firstKey = NO_KEY;
+
+  get size(): number {
+    return this.deadlines.size;
+  }
+
+  list(): Timer[] {
+    return this.pages.flatMap((page) =>
+      page.filter((entry): entry is Timer => typeof entry === 'object' && entry !== null),
+    );
+  }
+
+  timeOf(key: number): number {
+    return this.deadlines.timeOf(key);
+  }
+
+  add(timer: Timer, time: number, order: number): void {
+    const key = this.freeKey === NO_KEY ? this.nextKey : this.freeKey;
+    if (key >> PAGE_BITS === this.pages.length) this.pages.push(new Array(PAGE_SIZE).fill(null));
+    const page = this.pages[key >> PAGE_BITS];
+    if (key === this.nextKey) this.nextKey++;
+    else this.freeKey = page[key & PAGE_MASK] as number;
+    page[key & PAGE_MASK] = timer;
+    timer._place = ~key;
+    this.deadlines.set(key, time, order);
+  }
+
+  move(key: number, time: number, order: number): void {
+    this.deadlines.set(key, time, order);
+  }
+
+  remove(key: number, timer: Timer): void {
+    const page = this.pages[key >> PAGE_BITS];
+    // Through a copy of a timer, a key can come back twice.
+    if (page?.[key & PAGE_MASK] !== timer) return;
+    this.deadlines.delete(key);
+    page[key & PAGE_MASK] = this.freeKey;
+    this.freeKey = key;
+    if (this.size > 0) return;
+    this.freeKey = NO_KEY;
+    this.nextKey = 0;
+    this.pages.length = 1;
+  }
+
+  /** Infinity if it is empty. */
+  firstTime(): number {
+    this.firstKey = this.deadlines.first();
+    return this.firstKey === NO_KEY ? Number.POSITIVE_INFINITY : this.deadlines.firstTime;
+  }
+
+  startsBefore(time: number, order: number): boolean {
+    const first = this.firstTime();
+    return first < time || (first === time && ((this.deadlines.firstOrder - order) | 0) < 0);
+  }
+
+  /** Call `firstTime` or `startsBefore` first. */
+  shift(): Timer {
+    const key = this.firstKey;
+    const timer = this.pages[key >> PAGE_BITS][key & PAGE_MASK] as Timer;
+    this.deadlines.deleteFirst();
+    this.remove(key, timer);
+    return timer;
+  }
+}
