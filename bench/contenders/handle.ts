@@ -1,16 +1,11 @@
 // Streams of node-ev/net on the default loop, attached. Variants: `plain` and `autocork`.
-import { Batch, type Handle, tcpConnect, tcpServer } from 'node-ev/net';
+import { type Handle, tcpConnect, tcpServer } from 'node-ev/net';
 import { httpTask } from '../tasks/http.js';
-import { finish, nodeDriver, runProgram, variant } from '../tasks/program.js';
+import { nodeDriver, runProgram, variant } from '../tasks/program.js';
 import { remoteTask } from '../tasks/remote.js';
 import { LOOPBACK, type Tcp, tcpTasks } from '../tasks/tcp.js';
 
 const autocork = variant === 'autocork';
-if (autocork && process.env.NODE_EV_IO_URING !== '0') {
-  const probe = new Batch();
-  if (!probe.ioUring) finish({ skipped: 'io_uring is not available' });
-  probe.close();
-}
 
 async function listen(onHandle: (handle: Handle) => void): Promise<number> {
   return tcpServer({ host: LOOPBACK, autocork }, onHandle).address().port as number;

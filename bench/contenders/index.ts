@@ -48,10 +48,6 @@ const cAddon = memoize(async (): Promise<Command> => {
   return [process.execPath, built('addon'), await compile('addon.node', ...flags, path.join(SOURCES, 'c/addon.c'))];
 });
 
-function withoutRing(program: () => Promise<Command>): () => Promise<Command> {
-  return async () => ['env', 'NODE_EV_IO_URING=0', ...(await program())];
-}
-
 const registered = nodeProgram('app', '-r', path.join(PACKAGE_ROOT, 'dist/register.js'));
 
 function bunProgram(name: string): () => Promise<Command> {
@@ -78,15 +74,15 @@ const uring = cProgram('uring');
 export const CONTENDERS: Contender[] = [
   contender('ev-blocking', 'node-ev blocking', nodeProgram('node-ev'), 'blocking'),
   contender('ev-attached', 'node-ev attached', nodeProgram('node-ev'), 'attached'),
+  contender('ev-urgent-blocking', 'preempting, blocking', nodeProgram('node-ev'), 'urgent-blocking'),
+  contender('ev-urgent-attached', 'preempting, attached', nodeProgram('node-ev'), 'urgent-attached'),
   contender('ev-context', 'node-ev asyncContext', nodeProgram('node-ev'), 'context'),
   contender('ev-require', 'node-ev', nodeProgram('require')),
   contender('ev-handle', 'node-ev Handle', nodeProgram('handle')),
-  contender('ev-handle-plain', 'Handle, no io_uring', withoutRing(nodeProgram('handle'))),
   contender('ev-keyed', 'node-ev timeouts()', nodeProgram('node-ev'), 'attached'),
   contender('anyevent-ev', 'anyevent, ev model', nodeProgram('anyevent'), 'ev'),
   contender('anyevent-node', 'anyevent, node model', nodeProgram('anyevent'), 'node'),
   contender('ev-autocork', 'Handle, autocork', nodeProgram('handle'), 'autocork'),
-  contender('ev-autocork-plain', 'Handle, autocork, no io_uring', withoutRing(nodeProgram('handle')), 'autocork'),
   contender('ev-batch', 'node-ev Batch', nodeProgram('batch'), 'ring'),
   contender('ev-batch-plain', 'Batch, no io_uring', nodeProgram('batch')),
   contender('ev-udp-blocking', 'udpSocket blocking', nodeProgram('udp'), 'blocking'),
@@ -99,6 +95,7 @@ export const CONTENDERS: Contender[] = [
   contender('node', 'Node', nodeProgram('node')),
   contender('node-onread', 'Node onread', nodeProgram('node'), 'onread'),
   contender('node-writesync', 'Node onread, writeSync', nodeProgram('node'), 'writesync'),
+  contender('floor', 'bare objects', nodeProgram('floor')),
   contender('bun', 'Bun.listen', bunProgram('bun')),
   contender('ev-c', 'node-ev C API', cAddon),
   contender('c', 'C libev', libev),
@@ -107,6 +104,9 @@ export const CONTENDERS: Contender[] = [
   contender('c-multishot', 'C io_uring multishot', uring, 'multishot'),
   contender('perl', 'Perl EV', perlProgram),
 ];
+
+/** Other names for contenders that never use io_uring. */
+export const ALIASES = new Map(['ev-register', 'ev-handle', 'ev-autocork'].map((name) => [`${name}-plain`, name]));
 
 export function contendersNamed(names: string[]): Contender[] {
   return names.flatMap((name) => CONTENDERS.filter((each) => each.name === name));

@@ -1,9 +1,11 @@
 // Variants: `blocking` in run(), `attached` to Node's loop, and attached with `context` for AsyncLocalStorage.
+// With `urgent-` before it, the loop preempts.
 import { isMainThread } from 'node:worker_threads';
 import {
   type AsyncHandle,
   defaultLoop,
   type IoWatcher,
+  MAXPRI,
   READ,
   RUN_NOWAIT,
   sendAsync,
@@ -19,11 +21,13 @@ import { remoteTask } from '../tasks/remote.js';
 import { READ_BYTES, type Sockets, serverTasks, TIMEOUT_SECONDS } from '../tasks/server.js';
 import { LOOPBACK, type Tcp, tcpTasks } from '../tasks/tcp.js';
 import { type Timeouts, timeoutsTask, timerTasks } from '../tasks/timers.js';
+import { urgentTask } from '../tasks/urgent.js';
 import { answerWakeUps, type Line, wakeUpTask } from '../tasks/wake-up.js';
 
 const loop = defaultLoop;
 const { read, write } = net;
-const isBlocking = variant === 'blocking';
+const isBlocking = variant.endsWith('blocking');
+if (variant.startsWith('urgent')) loop.preemptInterval = 0.0001;
 loop.asyncContext = variant === 'context';
 
 const blockingDriver: Driver = {
@@ -64,12 +68,22 @@ const sockets: Sockets<number> = {
   write: (fd, bytes) => write(fd, bytes),
 };
 
-function echoOn(fd: number): void {
-  loop.io(fd, READ, (watcher) => {
+function echoOn(fd: number, priority: number): void {
+  const onReadable = (watcher: IoWatcher) => {
     const length = read(fd, input);
     if (length > 0) write(fd, input, 0, length);
     else if (length === 0) hangUp(watcher);
+  };
+  loop.io(fd, READ, onReadable, { priority });
+}
+
+async function listen(priority: number): Promise<number> {
+  const fd = net.listen({ host: LOOPBACK });
+  loop.io(fd, READ, () => {
+    const accepted = net.accept(fd);
+    if (accepted >= 0) echoOn(accepted, priority);
   });
+  return net.localAddress(fd).port as number;
 }
 
 function hangUp(watcher: IoWatcher): void {
@@ -78,14 +92,7 @@ function hangUp(watcher: IoWatcher): void {
 }
 
 const tcp: Tcp<IoWatcher> = {
-  async listen() {
-    const fd = net.listen({ host: LOOPBACK });
-    loop.io(fd, READ, () => {
-      const accepted = net.accept(fd);
-      if (accepted >= 0) echoOn(accepted);
-    });
-    return net.localAddress(fd).port as number;
-  },
+  listen: () => listen(0),
   connect(port, onOpen, onData) {
     const fd = net.connect({ host: LOOPBACK, port });
     loop.io(fd, WRITE, (watcher) => {
@@ -99,13 +106,15 @@ const tcp: Tcp<IoWatcher> = {
   close: hangUp,
 };
 
-const makeTimer: MakeTimer = (milliseconds, callback) => {
-  const timer = loop.timer(0, 0, callback, { start: false });
-  return () => {
-    loop.nowUpdate();
-    timer.set(milliseconds / 1000, 0).start();
+function timersOf(priority: number): MakeTimer {
+  return (milliseconds, callback) => {
+    const timer = loop.timer(0, 0, callback, { start: false, priority });
+    return () => {
+      loop.nowUpdate();
+      timer.set(milliseconds / 1000, 0).start();
+    };
   };
-};
+}
 
 const repeat: Repeat = (step) => {
   loop.idle((watcher) => {
@@ -127,7 +136,8 @@ if (isMainThread) {
     ...keyedTasks(openKeyed, (action) => loop.timer(0, 0, action)),
     remote: remoteTask(tcp.listen),
     timeouts: timeoutsTask(driver, timers),
-    precision: precisionTask(driver, makeTimer),
+    precision: precisionTask(driver, timersOf(0)),
+    urgent: urgentTask(driver, sockets, { makeTimer: timersOf(MAXPRI), listen: () => listen(MAXPRI) }),
     idle: idleTask(driver, repeat),
     'wake-up': wakeUpTask(driver, line),
   });

@@ -14,6 +14,7 @@ import { remoteTask } from '../tasks/remote.js';
 import { READ_BYTES, type Sockets, serverTasks, TIMEOUT_SECONDS } from '../tasks/server.js';
 import { LOOPBACK, type Tcp, tcpTasks } from '../tasks/tcp.js';
 import { type Timeouts, timeoutsTask, timerTasks } from '../tasks/timers.js';
+import { urgentTask } from '../tasks/urgent.js';
 import { answerWakeUps, type Line, wakeUpTask } from '../tasks/wake-up.js';
 
 const timers: Timeouts<NodeJS.Timeout> = {
@@ -104,6 +105,7 @@ if (isMainThread) {
     'idle-sockets': idleSocketsTask((fd, onData) => new Socket({ fd }).on('data', onData)),
     timeouts: timeoutsTask(nodeDriver, timers),
     precision: precisionTask(nodeDriver, makeTimer),
+    urgent: urgentTask(nodeDriver, sockets, { makeTimer, listen: tcp.listen }),
     idle: idleTask(nodeDriver, repeat),
     'wake-up': wakeUpTask(nodeDriver, line),
   });

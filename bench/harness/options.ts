@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { CONTENDERS } from '../contenders/index.js';
+import { ALIASES, CONTENDERS } from '../contenders/index.js';
 import { WORKLOADS } from '../workloads/index.js';
 import type { Workload } from './types.js';
 
@@ -38,7 +38,7 @@ export interface Options {
 
 function selectNames(option: string, lists: string[] | undefined, known: { name: string }[]): string[] {
   const names = known.map(({ name }) => name);
-  const chosen = lists?.flatMap((list) => list.split(',')) ?? names;
+  const chosen = lists?.flatMap((list) => list.split(',')).map((name) => ALIASES.get(name) ?? name) ?? names;
   const unknown = chosen.find((name) => !names.includes(name));
   if (unknown === undefined) return chosen;
   throw new RangeError(`--${option} must be one of ${names.join(', ')}; got ${JSON.stringify(unknown)}`);

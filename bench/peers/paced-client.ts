@@ -1,6 +1,6 @@
 // client.ts at a fixed `rate` of requests a second, whether or not they are answered in time. They come at random
 // moments, unless `isEven`, and a latency counts from that moment. It takes only `seconds`.
-import { break as breakLoop, type IoWatcher, nowUpdate, run, timer } from 'node-ev';
+import { break as breakLoop, type IoWatcher, idle, nowUpdate, run, timer } from 'node-ev';
 import * as net from 'node-ev/net';
 import type { Numbers } from '../harness/types.js';
 import type { Load } from '../tasks/peers.js';
@@ -9,7 +9,7 @@ import { answerLines, loadOf } from './load.js';
 import { PROTOCOLS } from './protocols.js';
 
 const parameters: Numbers = JSON.parse(process.argv[3]);
-const { port, connections, rate, isEven } = parameters;
+const { port, connections, rate, isEven, spins } = parameters;
 const protocol = PROTOCOLS[process.argv[2]](parameters);
 const input = Buffer.alloc(1 << 20);
 /** For each connection, when the requests were due whose answers it waits for. */
@@ -79,4 +79,6 @@ function measure({ seconds }: Numbers): Load {
 
 for (let i = 0; i < connections; i++) dial(port, protocol.greetings, onOpen);
 run();
+// A virtual machine can take milliseconds to wake a core that has gone to sleep.
+if (spins) idle(null, { keepalive: false });
 answerLines(measure);

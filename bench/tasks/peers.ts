@@ -79,10 +79,13 @@ export function peerProgram(name: string, isLikeContender: boolean): Command {
 }
 
 export function startClient(protocol: string, parameters: Numbers): (limit: Numbers) => Promise<Load> {
-  const { rate, isTls, work } = parameters;
+  const { rate, isTls, work, connections } = parameters;
   const isWorking = work > 0 && rate === undefined;
   const name = rate !== undefined ? 'paced-client' : isTls || isWorking ? 'stream-client' : 'client';
-  const client = new Conversation(onOtherCore([...peerProgram(name, isWorking), protocol, JSON.stringify(parameters)]));
+  const command = peerProgram(name, isWorking);
+  // One connection needs no optimised code, and the compiler's thread would stall the client for milliseconds.
+  if (rate !== undefined && connections === 1) command.splice(1, 0, '--no-opt');
+  const client = new Conversation(onOtherCore([...command, protocol, JSON.stringify(parameters)]));
   return async (limit) => JSON.parse(await client.ask(JSON.stringify(limit)));
 }
 

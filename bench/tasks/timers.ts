@@ -1,7 +1,7 @@
 // A process has one contender, so the compiler inlines the calls of its `Timers`.
-import type { Outcome } from '../harness/types.js';
+import type { Numbers, Outcome } from '../harness/types.js';
 import { memoryMeter, Stopwatch } from './meters.js';
-import { afterWarmUp, type Driver, type Task } from './program.js';
+import type { Driver, Task } from './program.js';
 import { timeoutMs } from './sequences.js';
 
 export interface Timers<Timer> {
@@ -17,6 +17,7 @@ export interface Timeouts<Timer> extends Timers<Timer> {
 }
 
 const HOUR_MS = 3_600_000;
+const WARM_UP_CYCLES = 4;
 
 let fired = 0;
 let expected = 0;
@@ -76,6 +77,19 @@ async function overhead<Timer>(driver: Driver, api: Timers<Timer>, count: number
   return { work: { fired }, metrics: watch.metrics };
 }
 
+/** The mean of many cycles, so that collections count, after as many that are not timed. */
+async function steady<Timer>(driver: Driver, api: Timers<Timer>, count: number, cycles: number): Promise<Outcome> {
+  const means: Numbers = {};
+  let total = 0;
+  for (let cycle = -cycles; cycle < cycles; cycle++) {
+    const { work, metrics } = await overhead(driver, api, count);
+    if (cycle < 0) continue;
+    total += work.fired;
+    for (const name in metrics) means[name] = (means[name] ?? 0) + metrics[name] / cycles;
+  }
+  return { work: { fired: total }, metrics: means };
+}
+
 async function timeouts<Timer>(driver: Driver, api: Timeouts<Timer>, count: number): Promise<Outcome> {
   const timers = slotsFor<Timer>(count);
   const watch = new Stopwatch(count);
@@ -112,14 +126,21 @@ async function reuse<Timer>(driver: Driver, api: Timers<Timer>, count: number, c
   return { work: { fired: total }, metrics: { growth: (last - kept[0]) / (cycles - 1), kept: last } };
 }
 
+/** Warms up in several cycles, since the compiler learns nothing from what runs only once. */
+async function afterCycles({ count, warmup }: Numbers, run: (count: number) => Promise<Outcome>): Promise<Outcome> {
+  for (let cycle = 0; cycle < WARM_UP_CYCLES; cycle++) await run(Math.ceil(warmup / WARM_UP_CYCLES));
+  return run(count);
+}
+
 export function timerTasks<Timer>(driver: Driver, api: Timers<Timer>): Record<string, Task> {
   return {
-    overhead: (parameters) => afterWarmUp(parameters, (count) => overhead(driver, api, count)),
+    overhead: (parameters) => afterCycles(parameters, (count) => overhead(driver, api, count)),
+    steady: ({ count, cycles }) => steady(driver, api, count, cycles),
     memory: ({ count }) => memory(driver, api, count),
     reuse: ({ count, cycles }) => reuse(driver, api, count, cycles),
   };
 }
 
 export function timeoutsTask<Timer>(driver: Driver, api: Timeouts<Timer>): Task {
-  return (parameters) => afterWarmUp(parameters, (count) => timeouts(driver, api, count));
+  return (parameters) => afterCycles(parameters, (count) => timeouts(driver, api, count));
 }

@@ -5,13 +5,10 @@ import { pairsThatFit } from './server.js';
 
 export const http: Workload = {
   name: 'http',
-  contenders: ['ev-handle', 'ev-autocork', 'ev-autocork-plain', 'node'],
+  contenders: ['ev-handle', 'ev-autocork', 'node'],
   baseline: ['node'],
   metrics: LOAD_METRICS,
-  targets: [
-    timesAsFast(1.7, 'Node', ['node'], ['ev-autocork']),
-    timesAsFast(1.6, 'Node', ['node'], ['ev-autocork-plain']),
-  ],
+  targets: [timesAsFast(1.7, 'Node', ['node'], ['ev-autocork'])],
   rounds: 7,
   plan(conditions) {
     const connections = pairsThatFit(64, conditions);

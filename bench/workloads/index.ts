@@ -6,7 +6,7 @@ import { idle } from './idle.js';
 import { idleSockets } from './idle-sockets.js';
 import { keyed, keyedScaling } from './keyed.js';
 import { load } from './load.js';
-import { overhead } from './overhead.js';
+import { overhead, steady } from './overhead.js';
 import { precision } from './precision.js';
 import { largeMessages, loneRequest, remoteEcho } from './remote.js';
 import { reuse } from './reuse.js';
@@ -15,13 +15,16 @@ import { largeServer, smallServer } from './server.js';
 import { connect, echo } from './tcp.js';
 import { timeouts } from './timeouts.js';
 import { udp, udpPeers } from './udp.js';
+import { urgent } from './urgent.js';
 import { wakeUp } from './wake-up.js';
 
 export const WORKLOADS: Workload[] = [
   ...APPS,
   ...PACED,
   ...HOLDS,
+  urgent,
   overhead,
+  steady,
   largeServer,
   smallServer,
   timeouts,

@@ -1,27 +1,39 @@
-import { aheadOf, atMost, BOTH_MODES, timesAsFast } from '../harness/targets.js';
+import { atMost, BOTH_MODES, timesAsFast } from '../harness/targets.js';
 import type { Workload } from '../harness/types.js';
 import { formatCount } from '../report/tables.js';
 import { memoryJob, overheadJob, timerCount } from './jobs.js';
 
+const PHASES = ['total', 'create', 'fire', 'stop'].map((name) => ({ name, unit: 'ns' }));
+const TARGETS = [timesAsFast(2, 'Node', ['node']), timesAsFast(1.3, 'Node', ['node'], ['anyevent-ev'])];
+
 export const overhead: Workload = {
   name: 'overhead',
-  contenders: [...BOTH_MODES, 'ev-context', 'anyevent-ev', 'anyevent-node', 'node', 'c', 'perl'],
+  contenders: [...BOTH_MODES, 'ev-context', 'anyevent-ev', 'anyevent-node', 'node', 'floor', 'c', 'perl'],
   baseline: ['node'],
-  metrics: [
-    ...['total', 'create', 'fire', 'stop'].map((name) => ({ name, unit: 'ns' })),
-    { name: 'memory', unit: 'bytes' },
-  ],
-  targets: [
-    timesAsFast(2, 'Node', ['node']),
-    aheadOf('Perl EV', 'perl'),
-    aheadOf('setTimeout', 'node', ['anyevent-ev']),
-    atMost(200, 'memory', 'at most 200 bytes a watcher'),
-  ],
+  metrics: [...PHASES, { name: 'memory', unit: 'bytes' }],
+  targets: [...TARGETS, atMost(120, 'memory', 'at most 120 bytes a timer')],
+  rounds: 5,
   plan(conditions) {
     const count = timerCount(conditions);
     return {
       description: `Create, fire and stop ${formatCount(count)} timers of zero delay; figures are per timer`,
       jobs: [overheadJob(count), memoryJob(count)],
+    };
+  },
+};
+
+export const steady: Workload = {
+  name: 'steady',
+  contenders: [...BOTH_MODES, 'anyevent-ev', 'node', 'floor'],
+  baseline: ['node'],
+  metrics: PHASES,
+  targets: TARGETS,
+  rounds: 5,
+  plan({ isQuick }) {
+    const [count, cycles] = isQuick ? [100, 2] : [10_000, 40];
+    return {
+      description: `Create, fire and stop ${formatCount(count)} timers of zero delay, ${cycles} times; figures are per timer`,
+      jobs: [{ task: 'steady', parameters: { count, cycles }, work: { fired: count * cycles } }],
     };
   },
 };

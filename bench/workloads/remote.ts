@@ -5,7 +5,7 @@ import { formatCount } from '../report/tables.js';
 import { LOAD_METRICS, LOAD_ROUNDS, loadJob } from './jobs.js';
 import { pairsThatFit } from './server.js';
 
-const HANDLES = ['ev-handle', 'ev-handle-plain'];
+const HANDLES = ['ev-handle'];
 
 /** The `subjects` are to be as fast as Node. */
 function remote(name: string, wanted: number, bytes: number, subjects: string[], others: string[]): Workload {

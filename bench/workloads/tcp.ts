@@ -37,10 +37,10 @@ export const connect: Workload = {
   contenders: CONTENDERS,
   baseline: NODE_VARIANTS,
   metrics: echo.metrics,
-  targets: [],
-  rounds: 3,
+  targets: [timesAsFast(1, "Node's net as a stream", ['node'], ['ev-handle'])],
+  rounds: 5,
   plan({ isQuick }) {
-    const count = isQuick ? 10 : 500;
+    const count = isQuick ? 10 : 3000;
     return {
       description: `${formatCount(count)} cycles of connect, echo and close on loopback`,
       jobs: [tcpJob('connect', 1, count)],

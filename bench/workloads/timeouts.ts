@@ -5,10 +5,11 @@ import { timeoutsJob, timerCount } from './jobs.js';
 
 export const timeouts: Workload = {
   name: 'timeouts',
-  contenders: [...BOTH_MODES, 'node', 'c', 'perl'],
+  contenders: [...BOTH_MODES, 'node', 'floor', 'c', 'perl'],
   baseline: ['node'],
   metrics: ['total', 'create', 'reset', 'stop'].map((name) => ({ name, unit: 'ns' })),
-  targets: [timesAsFast(2.5, 'Node', ['node'])],
+  targets: [timesAsFast(3, 'Node', ['node'])],
+  rounds: 5,
   plan(conditions) {
     const count = timerCount(conditions);
     return {

@@ -35,8 +35,8 @@ export interface Model {
 export interface Driver {
   readonly name: string;
   timer(after: number, interval: number, watch: Watch): Stoppable;
-  /** A timer with no watch, for a loop that can list its own. The cost of a timer is mostly its size. */
-  readonly bareTimer: ((after: number, interval: number, callback: () => void) => Guard) | null;
+  /** A timer with no watch, for a loop that can list its own. Null if it cannot make one. */
+  bareTimer(after: number, interval: number, callback: () => void): Guard | null;
   io(fd: number, poll: 'r' | 'w', watch: Watch): Stoppable;
   signal(signal: string | number, watch: Watch): Stoppable;
   child(pid: number | ChildProcess, watch: Watch): Stoppable;
@@ -78,7 +78,7 @@ export function driverOf(name: string, model: Model): Driver {
   return {
     name,
     timer: (after, interval, watch) => started('timer', model.timer({ after, interval, cb: () => watch.fire() })),
-    bareTimer: null,
+    bareTimer: () => null,
     io: (fd, poll, watch) => started('io', model.io?.({ fd, poll, cb: () => watch.fire() })),
     signal: (signal, watch) => started('signal', model.signal?.({ signal, cb: () => watch.fire() })),
     child: (pid, watch) => started('child', model.child?.({ pid, cb: (...exit) => watch.fireExit(...exit) })),

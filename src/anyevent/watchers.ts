@@ -58,7 +58,8 @@ export function timer(options: TimerOptions): Guard {
   checkDelay('after', after);
   checkDuration('interval', interval);
   const model = driver();
-  if (model.bareTimer !== null && !isTraced()) return model.bareTimer(after, interval, cb);
+  const bare = isTraced() ? null : model.bareTimer(after, interval, cb);
+  if (bare !== null) return bare;
   const watch = new TimerWatch(cb, after, interval);
   return watch.begin(model.timer(after, interval, watch), timer);
 }

@@ -1,51 +1,55 @@
 import type { Timer } from './upper-layers.js';
 
-const FIRST_CAPACITY = 64;
-/** An empty run gives back its memory beyond this many entries. */
-const LARGEST_KEPT = 16_384;
+const PAGE_BITS = 10;
+const PAGE_SIZE = 1 << PAGE_BITS;
+const PAGE_MASK = PAGE_SIZE - 1;
+/** This many pages are kept beyond those in use. */
+const SPARE_PAGES = 16;
+
+class Page {
+  /** Null where one has been removed. */
+  readonly timers: (Timer | null)[] = new Array(PAGE_SIZE).fill(null);
+  readonly times = new Float64Array(new ArrayBuffer(PAGE_SIZE * 12), 0, PAGE_SIZE);
+  readonly orders = new Int32Array(this.times.buffer, PAGE_SIZE * 8);
+}
 
 /** Timers that came in the order of their deadlines. Each is told its index as its `_place`. */
 export class TimerRun {
   /** How many timers it has. */
   size = 0;
-  /** Null where one has been removed. */
-  private timers: (Timer | null)[] = new Array(FIRST_CAPACITY).fill(null);
-  private times = new Float64Array(FIRST_CAPACITY);
-  private orders = new Int32Array(FIRST_CAPACITY);
+  /** Of the timer whose time `firstTime` gave last. */
+  firstOrder = 0;
+  /** So that growth copies nothing. */
+  private readonly pages: Page[] = [];
   private start = 0;
   private end = 0;
+  private lastTime = 0.5;
+  private lastOrder = 0;
 
   /** With the places of those that were removed. */
   get length(): number {
     return this.end - this.start;
   }
 
-  /** Call `firstTime` first. */
-  get firstOrder(): number {
-    return this.orders[this.start] | 0;
-  }
-
   list(): Timer[] {
-    return this.timers.slice(this.start, this.end).filter((timer) => timer !== null);
+    return this.pages.flatMap(({ timers }) => timers.filter((timer) => timer !== null));
   }
 
   timeOf(place: number): number {
-    return this.times[place];
+    return this.pages[place >> PAGE_BITS].times[place & PAGE_MASK];
   }
 
   /** Returns false if the timer would be out of order. */
   append(timer: Timer, time: number, order: number): boolean {
-    if (this.size === 0) {
-      this.restart();
-    } else {
-      const last = this.times[this.end - 1];
-      if (time < last || (time === last && ((order - this.orders[this.end - 1]) | 0) < 0)) return false;
-    }
-    if (this.end === this.timers.length) this.makeRoom();
+    const { lastTime } = this;
+    const isNewer = ((order - this.lastOrder) | 0) > 0;
+    if (this.size > 0 && (isNewer ? time < lastTime : time <= lastTime)) return false;
+    if ((this.end & PAGE_MASK) === 0) this.makeRoom();
     const { end } = this;
-    this.timers[end] = timer;
-    this.times[end] = time;
-    this.orders[end] = order;
+    const page = this.pages[end >> PAGE_BITS];
+    page.times[end & PAGE_MASK] = this.lastTime = time;
+    page.orders[end & PAGE_MASK] = this.lastOrder = order;
+    page.timers[end & PAGE_MASK] = timer;
     timer._place = end;
     this.end = end + 1;
     this.size++;
@@ -53,26 +57,32 @@ export class TimerRun {
   }
 
   remove(place: number, timer: Timer): void {
+    const timers = this.pages[place >> PAGE_BITS]?.timers;
     // Through a copy of a timer, a place can come back twice.
-    if (this.timers[place] !== timer) return;
-    this.timers[place] = null;
+    if (timers?.[place & PAGE_MASK] !== timer) return;
+    timers[place & PAGE_MASK] = null;
     this.size--;
   }
 
   /** Infinity if it is empty. */
   firstTime(): number {
-    if (this.size === 0) {
-      this.restart();
-      return Number.POSITIVE_INFINITY;
-    }
-    while (this.timers[this.start] === null) this.start++;
-    return this.times[this.start];
+    if (this.size === 0) return this.restart();
+    const { pages } = this;
+    let { start } = this;
+    while (pages[start >> PAGE_BITS].timers[start & PAGE_MASK] === null) start++;
+    this.start = start;
+    const page = pages[start >> PAGE_BITS];
+    this.firstOrder = page.orders[start & PAGE_MASK];
+    return page.times[start & PAGE_MASK];
   }
 
   /** Call `firstTime` first. */
   shift(): Timer {
-    const timer = this.timers[this.start] as Timer;
-    this.timers[this.start++] = null;
+    const { start } = this;
+    const { timers } = this.pages[start >> PAGE_BITS];
+    const timer = timers[start & PAGE_MASK] as Timer;
+    timers[start & PAGE_MASK] = null;
+    this.start = start + 1;
     this.size--;
     return timer;
   }
@@ -80,49 +90,39 @@ export class TimerRun {
   drain(take: (timer: Timer, time: number, order: number) => void): void {
     while (this.size > 0) {
       const time = this.firstTime();
-      take(this.timers[this.start] as Timer, time, this.firstOrder);
+      take(this.pages[this.start >> PAGE_BITS].timers[this.start & PAGE_MASK] as Timer, time, this.firstOrder);
       this.shift();
     }
   }
 
-  private restart(): void {
+  private restart(): number {
     this.start = this.end = 0;
-    if (this.timers.length > LARGEST_KEPT) this.resize(FIRST_CAPACITY);
+    if (this.pages.length > SPARE_PAGES) this.pages.length = SPARE_PAGES;
+    return Number.POSITIVE_INFINITY;
   }
 
   private makeRoom(): void {
-    if (this.size * 4 < this.end * 3) this.closeGaps();
-    const capacity = this.timers.length;
-    if (this.end * 2 > capacity) this.resize(capacity * 2);
-    else if (this.end * 8 < capacity && capacity > LARGEST_KEPT) this.resize(capacity / 2);
+    if (this.size * 2 < this.end) this.closeGaps();
+    if (this.end >> PAGE_BITS === this.pages.length) this.pages.push(new Page());
   }
 
   /** Each step leaves all timers where they can be found, as a terminated script may stop at any. */
   private closeGaps(): void {
-    const { timers, times, orders, end } = this;
+    const { pages, end } = this;
     let next = 0;
     let place = this.start;
     for (this.start = 0; place < end; place++) {
-      const timer = timers[place];
+      const from = pages[place >> PAGE_BITS];
+      const timer = from.timers[place & PAGE_MASK];
       if (timer === null) continue;
-      timers[place] = null;
-      timers[next] = timer;
-      times[next] = times[place];
-      orders[next] = orders[place];
+      const to = pages[next >> PAGE_BITS];
+      from.timers[place & PAGE_MASK] = null;
+      to.timers[next & PAGE_MASK] = timer;
+      to.times[next & PAGE_MASK] = from.times[place & PAGE_MASK];
+      to.orders[next & PAGE_MASK] = from.orders[place & PAGE_MASK];
       timer._place = next++;
     }
     this.end = next;
-  }
-
-  private resize(capacity: number): void {
-    const kept = this.timers.length > capacity ? this.timers.slice(0, capacity) : this.timers;
-    const timers = kept.concat(new Array(capacity - kept.length).fill(null));
-    const times = new Float64Array(capacity);
-    const orders = new Int32Array(capacity);
-    times.set(this.times.subarray(0, this.end));
-    orders.set(this.orders.subarray(0, this.end));
-    this.timers = timers;
-    this.times = times;
-    this.orders = orders;
+    pages.length = Math.min(pages.length, (next >> (PAGE_BITS - 1)) + SPARE_PAGES);
   }
 }

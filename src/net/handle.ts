@@ -80,6 +80,7 @@ export class Handle extends SocketStream {
       // The program asked for this, so it is no reason for an uncaught exception.
       onLoopDestroyed: (error) => this.on('error', ignore).destroy(error),
       timedOut: (direction) => this.#timedOut(direction),
+      isFlowing: () => this.readableFlowing === true && this.readableLength === 0,
     });
     this.#transport = this.#wire;
     this.#input = new HandleInput(this, this.#wire, settings, kind);

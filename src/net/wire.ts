@@ -21,6 +21,7 @@ export interface WireOwner extends Receiver {
   onLoopDestroyed(error: Error): void;
   /** With no `direction`, no byte has moved in either. */
   timedOut(direction?: Direction): void;
+  isFlowing(): boolean;
 }
 
 /** A stream's connection: it gives buffers to keep, and tells each write when it is done. */
@@ -166,6 +167,10 @@ export class Wire extends Connection implements Transport {
     }
     this.onWritten?.();
     return this.waiting.splice(0);
+  }
+
+  protected override get _isFlowing(): boolean {
+    return !this.isEncrypted && this.owner.isFlowing();
   }
 
   protected _onData(bytes: Buffer, offset: number, length: number, isOwn: boolean): void {

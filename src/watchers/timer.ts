@@ -44,11 +44,16 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     options?: TimerOptions<Data>,
   ) {
     super(core, callback);
-    // Null first, so that the field takes any value from the start.
     this._place = null;
-    this._place = checkDelay('after', after);
-    this._repeat = checkDuration('repeat', repeat) || null;
-    this._begin(options);
+    this._repeat = null;
+    checkDelay('after', after);
+    if (checkDuration('repeat', repeat) > 0) this._repeat = repeat;
+    if (options === undefined && typeof callback === 'function' && core.isOpen && !core.keepsAsyncContext) {
+      this._activate(after);
+    } else {
+      this._place = after;
+      this._begin(options);
+    }
   }
 
   static {
@@ -160,27 +165,35 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   override _start(): void {
-    const core = this._core.ensureOpen();
+    this._core.ensureOpen();
     const extras = this._extras;
     if (extras?.isAborted) return;
-    const delay = this._place ?? 0;
-    const isKeepalive = traits.isKeepalive(this._state);
+    this._activate(this._place ?? 0);
+    extras?.started();
+  }
+
+  private _activate(delay: number): void {
+    const core = this._core;
+    const state = this._state;
     core.setTimeBase();
-    core.slots.addTimer(isKeepalive);
+    core.slots.addTimer(traits.isKeepalive(state));
     try {
-      this._queue.add(this, delay);
+      core.timerQueue(traits.level(state)).add(this, delay);
     } catch (error) {
       this._deactivate(delay);
       throw error;
     }
     this._state |= ACTIVE;
-    extras?.started();
   }
 
   /** @internal */
   override _stop(): void {
-    if (!this._isInUse()) return;
-    if (this._isPending()) this._clearPending();
+    if (this._isInUse()) this._stopInUse();
+  }
+
+  private _stopInUse(): void {
+    this._settle();
+    if ((this._state & DUE) !== 0 || this._id !== 0) this._clearPending();
     if ((this._state & ACTIVE) === 0) return;
     const place = this._place as number;
     const delay = this._timeLeft();

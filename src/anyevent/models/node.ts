@@ -17,7 +17,7 @@ function watchSignal(signal: string | number, onSignal: () => void): Cancellable
 export const nodeDriver: Driver = {
   name: 'node',
   timer: (after, interval, watch) => new NodeTimer(after, interval, watch),
-  bareTimer: null,
+  bareTimer: () => null,
   io: (fd, poll, watch) => stoppable(watchDescriptor(fd, poll, () => watch.fire())),
   signal: (signal, watch) => stoppable(watchSignal(signal, () => watch.fire())),
   child: (pid, watch) => stoppable(watchChild(pid, (...exit) => watch.fireExit(...exit))),

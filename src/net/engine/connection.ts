@@ -15,8 +15,8 @@ export const STREAM_READ_BYTES = 64 * 1024;
 
 /** A socket's writes wait for the end of the iteration until they come to this. More gains nothing. */
 const MAX_QUEUED_BYTES = 16 * 1024;
-/** How often a large transfer is read before the next socket has its turn. */
-const READS_PER_ROW = 4;
+/** How much of a large transfer is read before the next socket has its turn. */
+const LARGE_READ_BYTES = 256 * 1024;
 
 /** Bytes, the end of the input, or the failure that follows them. */
 type Input = Buffer | null | Error;
@@ -43,8 +43,8 @@ export interface ConnectionSettings {
   readonly readSize: number;
 }
 
-/** Shared by the thread's connections, so that an idle one holds no buffer. */
-let landing: Buffer | undefined;
+/** Shared by the thread's connections, so that an idle one holds no buffer. By size. */
+const landings = new Map<number, Buffer | undefined>();
 
 /**
  * One descriptor on its loop's engine: what `Batch` and `Handle` have in common. Input is
@@ -99,7 +99,12 @@ export abstract class Connection implements Member {
   protected _onProgress(): void {}
   protected _onTimeout(): void {}
 
-  /** The most that one `_onData` may get. */
+  /** Whether input goes straight to the program, so that a larger read buffers no more. */
+  protected get _isFlowing(): boolean {
+    return false;
+  }
+
+  /** The most that one `_onData` may get, unless it `_isFlowing`. */
   protected get _readSize(): number {
     return STREAM_READ_BYTES;
   }
@@ -204,14 +209,14 @@ export abstract class Connection implements Member {
   }
 
   #readLarge(): void {
-    for (let reads = 0; reads < READS_PER_ROW && this.fd !== CLOSED && this.#kept === null; reads++) {
-      landing ??= Buffer.allocUnsafeSlow(STREAM_READ_BYTES);
-      const bytes = landing;
+    for (let left = LARGE_READ_BYTES; left > 0 && this.fd !== CLOSED && this.#kept === null; ) {
+      const size = left === LARGE_READ_BYTES && this._isFlowing ? LARGE_READ_BYTES : STREAM_READ_BYTES;
+      const bytes = landings.get(size) ?? Buffer.allocUnsafeSlow(size);
       const count = engineAddon.readSocket(this.#handle, this.#id, bytes);
-      const isOwn = count >= STREAM_READ_BYTES / 2;
-      if (isOwn) landing = undefined;
+      const isOwn = count >= size / 2;
+      landings.set(size, isOwn ? undefined : bytes);
       if (count > 0) this._onData(bytes, 0, count, isOwn);
-      if (count < STREAM_READ_BYTES) return;
+      left = count < size ? 0 : left - size;
     }
   }
 

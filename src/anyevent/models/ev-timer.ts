@@ -1,0 +1,48 @@
+// The cost of a timer is mostly its size, so on the ev model the loop's own timer is the guard.
+import { inspect } from 'node:util';
+import type { TimerWatcher, Watcher } from 'node-ev';
+import { checkThis } from '../../base/validate.js';
+import { type Guard, nameOf } from '../guard.js';
+import { loadEv } from '../lazy.js';
+
+export function describeWatcher(watcher: Watcher): string {
+  if (!('cancel' in watcher)) return inspect(watcher, { breakLength: Infinity });
+  const { remaining, repeat, callback } = watcher as Watcher as TimerWatcher;
+  return `timer remaining=${remaining.toFixed(3)} interval=${repeat} ${nameOf(callback as () => void)}`;
+}
+
+export function bareTimers(): (after: number, interval: number, callback: () => void) => Guard | null {
+  const ev = loadEv();
+  const core = ev.defaultLoop._core;
+
+  class BareTimer extends ev.TimerWatcher implements Guard {
+    // Spelled out, as the default one passes its arguments in an array.
+    constructor(after: number, interval: number, callback: () => void) {
+      super(core, after, interval, callback);
+    }
+
+    static override _isInstance(value: object): boolean {
+      return value instanceof BareTimer && value._core !== undefined;
+    }
+
+    cancel(): void {
+      checkThis(this, BareTimer, 'Guard')._stop();
+    }
+
+    override [Symbol.dispose](): void {
+      BareTimer.prototype.cancel.call(this);
+    }
+
+    override [inspect.custom](): string {
+      return `Guard <${this.active ? describeWatcher(this) : 'timer'}>`;
+    }
+
+    /** The callback gets no arguments. */
+    override _invoke(): void {
+      const callback = this._callback as (() => void) | null;
+      callback?.();
+    }
+  }
+
+  return (after, interval, callback) => (core.keepsAsyncContext ? null : new BareTimer(after, interval, callback));
+}
