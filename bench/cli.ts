@@ -3,10 +3,12 @@ import { accessSync, constants, readFileSync, statSync, writeFileSync } from 'no
 import path from 'node:path';
 import { contendersNamed } from './contenders/index.js';
 import { DEFAULT_ROUNDS, type Options, parseOptions, USAGE } from './harness/options.js';
-import { judge, type Report, type Result } from './harness/results.js';
-import { measure } from './harness/rounds.js';
+import { judgeRuns, type Report, type Result } from './harness/results.js';
+import { type Measurement, measure } from './harness/rounds.js';
 import { loadResults, saveResult } from './harness/saved.js';
 import { describeMachine, descriptorLimit, messageOf, runMain } from './harness/system.js';
+import { TimeLeft, usualSeconds } from './harness/time-left.js';
+import type { Workload } from './harness/types.js';
 import { drawChart } from './report/chart.js';
 import { replaceFigures } from './report/markdown.js';
 import { summaryOf } from './report/tables.js';
@@ -39,12 +41,21 @@ function prepare(): { options: Options; report: Report; saved: Report } {
   }
 }
 
-async function* runWorkloads({ workloads, rounds, isQuick }: Options): AsyncGenerator<Result> {
-  const common = { isQuick, descriptorLimit: descriptorLimit(), onProgress: showProgress };
+async function* runWorkloads({ workloads, rounds, runs, isQuick }: Options): AsyncGenerator<Result> {
+  const common = { isQuick, descriptorLimit: descriptorLimit() };
+  const roundsOf = (workload: Workload) => rounds ?? workload.rounds ?? DEFAULT_ROUNDS;
+  const secondsOf = (workload: Workload) => usualSeconds(workload, roundsOf(workload));
+  const timeLeft = new TimeLeft(runs * workloads.reduce((sum, workload) => sum + secondsOf(workload), 0));
   for (const workload of workloads) {
-    const options = { ...common, rounds: rounds ?? workload.rounds ?? DEFAULT_ROUNDS };
-    const measurement = await measure(workload, contendersNamed(workload.contenders), options).finally(clearProgress);
-    yield judge(workload, measurement);
+    const seconds = secondsOf(workload);
+    const onProgress = (text: string, share: number) => showProgress(`${text} (${timeLeft.describe(share * seconds)})`);
+    const options = { ...common, rounds: roundsOf(workload), onProgress };
+    const measurements: Measurement[] = [];
+    for (let run = 0; run < runs; run++) {
+      measurements.push(await measure(workload, contendersNamed(workload.contenders), options).finally(clearProgress));
+      timeLeft.finish(seconds);
+    }
+    yield judgeRuns(workload, measurements);
   }
 }
 

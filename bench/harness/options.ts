@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { ALIASES, CONTENDERS } from '../contenders/index.js';
-import { WORKLOADS } from '../workloads/index.js';
+import { SHORT_RUN, WORKLOADS } from '../workloads/index.js';
 import type { Workload } from './types.js';
 
 export const DEFAULT_ROUNDS = 9;
@@ -8,9 +8,11 @@ const MAX_ROUNDS = 1000;
 
 export const USAGE = `Usage: node-ev bench [options]
 
+      --all              run every workload and contender, not only the short run
   -w, --workload NAMES   run only these workloads, separated by commas
   -c, --contender NAMES  run only these contenders
   -r, --rounds N         samples for each figure (default: ${DEFAULT_ROUNDS}, or the workload's own number)
+      --runs N           measure each workload N times over, and give the range
       --quick            tiny sizes and one round, to see that it all runs
       --json             print JSON in place of the tables
       --svg FILE         also write a chart
@@ -28,6 +30,7 @@ export interface Options {
   /** Each with only the contenders that were asked for. */
   workloads: Workload[];
   rounds?: number;
+  runs: number;
   isQuick: boolean;
   isJson: boolean;
   isHelp: boolean;
@@ -44,10 +47,10 @@ function selectNames(option: string, lists: string[] | undefined, known: { name:
   throw new RangeError(`--${option} must be one of ${names.join(', ')}; got ${JSON.stringify(unknown)}`);
 }
 
-function parseRounds(text: string | undefined): number | undefined {
+function parseCount(option: string, text: string | undefined): number | undefined {
   if (text === undefined) return undefined;
   if (/^[1-9]\d*$/.test(text) && Number(text) <= MAX_ROUNDS) return Number(text);
-  throw new RangeError(`--rounds must be a whole number from 1 to ${MAX_ROUNDS}; got ${JSON.stringify(text)}`);
+  throw new RangeError(`--${option} must be a whole number from 1 to ${MAX_ROUNDS}; got ${JSON.stringify(text)}`);
 }
 
 export function parseOptions(args: string[]): Options {
@@ -58,6 +61,8 @@ export function parseOptions(args: string[]): Options {
       workload: { type: 'string', short: 'w', multiple: true },
       contender: { type: 'string', short: 'c', multiple: true },
       rounds: { type: 'string', short: 'r' },
+      runs: { type: 'string' },
+      all: { type: 'boolean' },
       quick: { type: 'boolean' },
       json: { type: 'boolean' },
       svg: { type: 'string' },
@@ -68,13 +73,16 @@ export function parseOptions(args: string[]): Options {
   });
   const workloadNames = selectNames('workload', values.workload, WORKLOADS);
   const contenderNames = selectNames('contender', values.contender, CONTENDERS);
-  const workloads = WORKLOADS.filter(({ name }) => workloadNames.includes(name))
+  const isShort = !values.all && values.workload === undefined && values.contender === undefined;
+  const workloads = (isShort ? SHORT_RUN : WORKLOADS)
+    .filter(({ name }) => workloadNames.includes(name))
     .map((each) => ({ ...each, contenders: each.contenders.filter((name) => contenderNames.includes(name)) }))
     .filter(({ contenders }) => contenders.length > 0);
   if (workloads.length === 0) throw new RangeError('No --contender given takes part in any --workload given');
   return {
     workloads,
-    rounds: parseRounds(values.rounds) ?? (values.quick ? 1 : undefined),
+    rounds: parseCount('rounds', values.rounds) ?? (values.quick ? 1 : undefined),
+    runs: parseCount('runs', values.runs) ?? 1,
     isQuick: values.quick === true,
     isJson: values.json === true,
     isHelp: values.help === true,

@@ -10,7 +10,11 @@ export interface Row {
   metrics: Record<string, Summary>;
   /** How many times as fast as the best of the baseline. */
   speedUp?: number;
+  /** Of several runs: the least and the most of `speedUp`, and of each metric's median. */
+  ranges?: Record<string, Range>;
 }
+
+export type Range = [least: number, most: number];
 
 export interface Verdict {
   target: string;
@@ -60,4 +64,28 @@ export function judge(workload: Workload, { description, entries }: Measurement)
     }),
   );
   return { name, description, metrics, rows, verdicts };
+}
+
+function rangesOf(rows: Row[]): Record<string, Range> {
+  const over = (figures: number[]): Range => [Math.min(...figures), Math.max(...figures)];
+  const [{ metrics, speedUp }] = rows;
+  const ranges = Object.keys(metrics).map((name) => [name, over(rows.map((row) => row.metrics[name].median))]);
+  if (speedUp !== undefined) ranges.push(['speedUp', over(rows.map((row) => row.speedUp as number))]);
+  return Object.fromEntries(ranges);
+}
+
+/** Judges the rounds of all runs together. A contender that one of them skipped is skipped. */
+export function judgeRuns(workload: Workload, runs: Measurement[]): Result {
+  const entries = runs[0].entries.map((first, index) => {
+    const all = runs.map((run) => run.entries[index]);
+    const skipped = all.find((entry) => entry.skipped !== undefined);
+    return skipped ?? { ...first, samples: all.flatMap(({ samples }) => samples) };
+  });
+  const result = judge(workload, { ...runs[0], entries });
+  if (runs.length === 1) return result;
+  const each = runs.map((run) => judge(workload, run).rows);
+  for (const [index, row] of result.rows.entries()) {
+    if (row.skipped === undefined) row.ranges = rangesOf(each.map((rows) => rows[index]));
+  }
+  return result;
 }

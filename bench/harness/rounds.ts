@@ -29,7 +29,8 @@ export interface Measurement {
 
 export interface RoundOptions extends Conditions {
   rounds: number;
-  onProgress(text: string): void;
+  /** `share` is how much of the rounds is done, from 0 to 1. */
+  onProgress(text: string, share: number): void;
 }
 
 async function outputOf(entry: Entry, job: Job): Promise<string> {
@@ -91,9 +92,12 @@ export async function measure(
   try {
     const { description, jobs } = workload.plan(options, await probe(workload, options));
     for (let round = 0; round < options.rounds; round++) {
-      for (const entry of inOrderOf(round, entries)) {
+      for (const [turn, entry] of inOrderOf(round, entries).entries()) {
         if (entry.skipped !== undefined) continue;
-        options.onProgress(`${workload.name}, round ${round + 1} of ${options.rounds}: ${entry.contender.label}`);
+        options.onProgress(
+          `${workload.name}, round ${round + 1} of ${options.rounds}: ${entry.contender.label}`,
+          (round + turn / entries.length) / options.rounds,
+        );
         await addSample(workload, jobs, entry);
       }
     }

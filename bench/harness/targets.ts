@@ -35,12 +35,16 @@ export function aheadOf(what: string, peer: string, contenders = BOTH_MODES): Ta
   return { ...timesAsFast(1, what, [peer], contenders), text: `ahead of ${what}`, isMet: (figure) => figure > 1 };
 }
 
-export function closeToC(factor: number, contenders = BOTH_MODES): Target {
+/** Its time, as a multiple of the best of `peers`. */
+export function closeToC(factor: number, contenders = BOTH_MODES, peers = ['c']): Target {
   return {
-    text: `within ${factor}x of C`,
+    text: `within ${factor}x of ${peers.length > 1 ? 'the best C' : 'C'}`,
     unit: 'x',
     contenders,
-    figure: (figures, contender) => speedUp(figures, 'c', [contender]),
+    figure(figures, contender) {
+      const speed = speedUp(figures, contender, peers);
+      return speed && 1 / speed;
+    },
     isMet: (figure) => figure <= factor,
   };
 }

@@ -56,6 +56,8 @@ export interface Workload {
   targets: Target[];
   /** In place of the default, where a round is long or is a median in itself. */
   rounds?: number;
+  /** About how long one contender takes for one round, for telling the time left. */
+  turnSeconds?: number;
   /** Throws `Unavailable` if it cannot run here. */
   plan(conditions: Conditions, probed?: Numbers): Plan;
   /** A job that the first of the baseline does ahead of all others. `plan` gets its metrics. */

@@ -1,5 +1,5 @@
 import type { Report, Result } from '../harness/results.js';
-import { appsTable, choicesTable } from './overview.js';
+import { appsTable, choicesTable, costsTable, headlineTable, lossesTable, pacedTable } from './overview.js';
 import { skipNotes, summaryOf, type Table, tablesOf } from './tables.js';
 
 function escapeText(text: string): string {
@@ -24,6 +24,11 @@ export function formatMarkdown(report: Report): string {
 /** What goes between `<!-- NAME:begin -->` and `<!-- NAME:end -->`. */
 const REGIONS: Record<string, (report: Report) => string> = {
   figures: formatMarkdown,
+  summary: (report) => escapeText(summaryOf(report)),
+  headline: (report) => formatTable(headlineTable(report)),
+  costs: (report) => formatTable(costsTable(report)),
+  paced: (report) => formatTable(pacedTable(report)),
+  losses: (report) => formatTable(lossesTable(report)),
   apps: (report) => formatTable(appsTable(report)),
   choices: (report) => formatTable(choicesTable(report)),
 };

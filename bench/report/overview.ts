@@ -1,50 +1,148 @@
-// The two tables that a user chooses by. They leave out what was not measured.
-import { figuresOf, type Report, type Result } from '../harness/results.js';
-import { REGISTERED, ratio } from '../harness/targets.js';
-import { formatCount, formatFigure, type Table } from './tables.js';
+// The tables of the docs. They leave out what was not measured.
+import { figuresOf, type Report, type Result, type Row } from '../harness/results.js';
+import { ratio } from '../harness/targets.js';
+import { formatCount, formatFigure, formatRange, formatSpeed, measuredRows, type Table } from './tables.js';
 
-const times = (figure: number | undefined) => (figure === undefined ? '-' : `${formatFigure(figure)}x`);
+const NONE = '-';
 
-function speedOf({ rows }: Result, name: string): string {
-  return times(rows.find(({ contender }) => contender === name)?.speedUp);
+function rowOf(result: Result | undefined, name: string | undefined): Row | undefined {
+  return result && measuredRows(result).find(({ contender }) => contender === name);
 }
+
+function speedOf(result: Result | undefined, name: string | undefined): string {
+  const row = rowOf(result, name);
+  return (row && formatSpeed(row)) || NONE;
+}
+
+function figureOf(result: Result | undefined, name: string, metric: string): string {
+  const row = rowOf(result, name);
+  const unit = result?.metrics.find((each) => each.name === metric)?.unit;
+  return formatRange(row?.metrics[metric]?.median, row?.ranges?.[metric], ` ${unit}`) || NONE;
+}
+
+function shareOf(result: Result, metric: string): string {
+  const figure = ratio(figuresOf(result), 'ev-register', 'node-app', metric);
+  return figure === undefined ? NONE : `${formatFigure(figure)}x`;
+}
+
+const find = ({ workloads }: Report, workload: string) => workloads.find(({ name }) => name === workload);
 
 export function appsTable({ workloads }: Report): Table {
   const rows = workloads.flatMap((result) => {
-    const figures = figuresOf(result);
-    const request = figures('node-app', 'request')?.median;
+    const request = figuresOf(result)('node-app', 'request')?.median;
     if (request === undefined || !result.name.startsWith('app-')) return [];
-    const speeds = [...REGISTERED, 'cork-app', 'bun-app'].map((name) => speedOf(result, name));
-    const costs = ['p99', 'memory'].map((metric) =>
-      REGISTERED.map((name) => times(ratio(figures, name, 'node-app', metric))).join(' / '),
-    );
+    const speeds = ['ev-register', 'cork-app', 'bun-app'].map((name) => speedOf(result, name));
+    const costs = ['cpu', 'p99', 'memory'].map((metric) => shareOf(result, metric));
     return [[result.description, formatCount(1e9 / request), ...speeds, ...costs]];
   });
-  return [['program', 'Node, per second', 'with the flag', 'cork()', 'Bun', 'p99 latency', 'memory'], ...rows];
+  return [['program', 'Node, per second', 'with the flag', 'cork()', 'Bun', 'CPU', 'p99 latency', 'memory'], ...rows];
 }
 
-type Choice = [need: string, workload: string, contender: string, withoutRing?: string];
+/** The flag at a fixed rate, and how long it holds. */
+export function pacedTable({ workloads }: Report): Table {
+  const rows = workloads
+    .filter(({ name }) => /^(paced-|hold)/.test(name))
+    .flatMap((result) =>
+      result.metrics.map(({ name: metric }) => [
+        `${result.description}: ${metric === 'cpu' ? 'CPU for each request' : metric}`,
+        ...['node-app', 'ev-register', 'cork-app'].map((name) => figureOf(result, name, metric)),
+      ]),
+    );
+  return [['program', 'Node', 'with the flag', 'cork()'], ...rows];
+}
+
+type Choice = [need: string, workload: string, attached: string, blocking?: string, floor?: string];
+
+const MODES = ['ev-attached', 'ev-blocking'] as const;
 
 const CHOICES: Choice[] = [
-  ['node:http over Handle with autocork', 'http', 'ev-autocork', 'ev-autocork-plain'],
-  ['Batch and timeouts(), thousands of sockets', 'large-server', 'ev-batch', 'ev-batch-plain'],
-  ['io watchers and timers, thousands of sockets', 'large-server', 'ev-attached'],
-  ['Batch and timeouts(), a few sockets', 'small-server', 'ev-batch', 'ev-batch-plain'],
-  ['Handle, one request at a time', 'lone-request', 'ev-handle', 'ev-handle-plain'],
-  ['Handle, messages of 1 MiB', 'large-messages', 'ev-handle', 'ev-handle-plain'],
-  ['udpSocket, one peer, against dgram', 'udp', 'ev-udp-attached'],
-  ['udpSocket, 64 peers, against dgram', 'udp-peers', 'ev-udp-attached'],
+  ['10,000 timers that fire at once', 'steady', ...MODES, 'floor'],
+  ['400,000 timers that fire at once', 'overhead', ...MODES, 'floor'],
+  ['the 10,000 through node-ev/anyevent', 'steady', 'anyevent-ev'],
+  ['the 400,000 through node-ev/anyevent', 'overhead', 'anyevent-ev'],
+  ['timers that are reset and stopped', 'timeouts', ...MODES, 'floor'],
   ['timeouts(), against setTimeout', 'keyed', 'ev-keyed'],
-  ['timers that are reset and stopped', 'timeouts', 'ev-attached'],
-  ['timers that fire at once', 'overhead', 'ev-attached'],
-  ['sendAsync, against postMessage', 'wake-up', 'ev-attached'],
-  ['an idle watcher, against setImmediate', 'idle', 'ev-attached'],
+  ['io watchers and timers, thousands of sockets', 'large-server', ...MODES, 'c'],
+  ['io watchers and timers, a few sockets', 'small-server', ...MODES, 'c'],
+  ['Batch and timeouts(), thousands of sockets', 'large-server', 'ev-batch', undefined, 'c-uring'],
+  ['the same without io_uring', 'large-server', 'ev-batch-plain', undefined, 'c'],
+  ['Batch and timeouts(), a few sockets', 'small-server', 'ev-batch', undefined, 'c-uring'],
+  ['Handle, 64 connections', 'remote-echo', 'ev-handle'],
+  ['Handle, one request at a time', 'lone-request', 'ev-handle'],
+  ['Handle, messages of 1 MiB', 'large-messages', 'ev-handle'],
+  ['Handle, a connection for each request', 'connect', 'ev-handle'],
+  ['node:http over Handle with autocork', 'http', 'ev-autocork'],
+  ['udpSocket, one peer, against dgram', 'udp', 'ev-udp-attached', 'ev-udp-blocking'],
+  ['udpSocket, 64 peers, against dgram', 'udp-peers', 'ev-udp-attached', 'ev-udp-blocking'],
+  ['sendAsync, against postMessage', 'wake-up', ...MODES],
+  ['an idle watcher, against setImmediate', 'idle', ...MODES],
 ];
 
-export function choicesTable({ workloads }: Report): Table {
-  const rows = CHOICES.flatMap(([need, workload, contender, withoutRing = contender]) => {
-    const result = workloads.find(({ name }) => name === workload);
-    return result === undefined ? [] : [[need, speedOf(result, contender), speedOf(result, withoutRing), workload]];
+export function choicesTable(report: Report): Table {
+  const rows = CHOICES.flatMap(([need, workload, attached, blocking, floor]) => {
+    const result = find(report, workload);
+    return result ? [[need, ...[attached, blocking, floor].map((name) => speedOf(result, name)), workload]] : [];
   });
-  return [['with', 'speed', 'no io_uring', 'workload'], ...rows];
+  return [['with', 'attached', 'blocking', 'floor', 'workload'], ...rows];
+}
+
+type Cost = [what: string, workload: string, metric: string, attached: string, blocking: string, floor?: string];
+
+const PREEMPTING = ['ev-urgent-attached', 'ev-urgent-blocking'] as const;
+
+const COSTS: Cost[] = [
+  ['an urgent 1 ms timer beside 500 busy sockets: p99 lateness', 'urgent', 'tick', ...PREEMPTING, 'ev-calm'],
+  ["an urgent socket's answer there: p99", 'urgent', 'answer', ...PREEMPTING, 'ev-calm'],
+  ['one of those busy requests, with its 100 µs of work', 'urgent', 'request', ...PREEMPTING],
+  ['a 250 µs timer: median lateness', 'precision', 'lateness', ...MODES],
+  ['the memory of a timer', 'overhead', 'memory', ...MODES, 'floor'],
+  ['the memory of a key of timeouts()', 'keyed', 'memory', 'ev-keyed', ''],
+  ['the memory of an idle socket of a Batch', 'idle-sockets', 'memory', 'ev-batch', ''],
+];
+
+export function costsTable(report: Report): Table {
+  const rows = COSTS.flatMap(([what, workload, metric, attached, blocking, floor = '']) => {
+    const result = find(report, workload);
+    return result ? [[what, ...['node', attached, blocking, floor].map((name) => figureOf(result, name, metric))]] : [];
+  });
+  return [['less is better', 'Node', 'attached', 'blocking', 'floor'], ...rows];
+}
+
+const HEADLINES = [
+  'steady',
+  'overhead',
+  'timeouts',
+  'keyed',
+  'large-server',
+  'remote-echo',
+  'lone-request',
+  'udp-peers',
+];
+
+/** For the README. */
+export function headlineTable(report: Report): Table {
+  const costs = COSTS.filter(([, , metric]) => metric === 'tick' || metric === 'lateness').map(
+    ([what, workload, metric, attached]) => {
+      const [ours, nodes] = [attached, 'node'].map((name) => figureOf(find(report, workload), name, metric));
+      return [what, `${ours}; Node: ${nodes}`];
+    },
+  );
+  const speeds = CHOICES.filter(
+    ([, workload, attached]) => HEADLINES.includes(workload) && !/anyevent|plain/.test(attached),
+  ).map(([need, workload, attached]) => [need, speedOf(find(report, workload), attached)]);
+  return [['', 'node-ev against Node'], ...costs, ...speeds];
+}
+
+/** Every missed target, and wherever else node-ev is slower than Node. */
+export function lossesTable({ workloads }: Report): Table {
+  const rows = workloads.flatMap((result) =>
+    measuredRows(result).flatMap((row) => {
+      const missed = result.verdicts.filter(({ contender, met }) => contender === row.contender && !met);
+      const cells = missed.map(({ target, figure, unit }) => [target, `${formatFigure(figure)}${unit}`]);
+      const isSlower = /^(ev|anyevent)-/.test(row.contender) && (row.speedUp ?? 1) < 0.995;
+      if (isSlower && cells.length === 0) cells.push(['as fast as Node', formatSpeed(row)]);
+      return cells.map((each) => [result.name, row.label, ...each]);
+    }),
+  );
+  return [['workload', 'contender', 'is not', 'but'], ...rows];
 }

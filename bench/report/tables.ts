@@ -1,5 +1,5 @@
 // The cells of the tables, which the terminal and Markdown lay out in their own ways.
-import type { Report, Result, Row } from '../harness/results.js';
+import type { Range, Report, Result, Row } from '../harness/results.js';
 import type { Summary } from '../harness/statistics.js';
 
 /** The first row is the heading. */
@@ -15,6 +15,16 @@ export function formatFigure(figure: number): string {
   return figure.toFixed(size >= 10 ? 1 : 2);
 }
 
+/** The range of several runs, or the one figure. */
+export function formatRange(figure: number | undefined, range: Range | undefined, unit = ''): string {
+  if (figure === undefined) return '';
+  return `${[...new Set((range ?? [figure]).map(formatFigure))].join('–')}${unit}`;
+}
+
+export function formatSpeed(row: Row): string {
+  return formatRange(row.speedUp, row.ranges?.speedUp, 'x');
+}
+
 /** Half the range of the samples, as a share of their median. */
 function formatSpread({ median, min, max, samples }: Summary): string {
   return samples.length < 2 || median === 0 ? '' : `±${formatCount((50 * (max - min)) / Math.abs(median))}%`;
@@ -26,10 +36,11 @@ export function measuredRows({ rows }: Result): Row[] {
 
 function figureTable(result: Result): Table {
   const headings = result.metrics.map(({ name, unit }) => (unit === '' ? name : `${name} (${unit})`));
-  const rows = measuredRows(result).map(({ label, metrics, speedUp }) => {
+  const rows = measuredRows(result).map((row) => {
+    const { label, metrics } = row;
     const cells = result.metrics.map(({ name }) => (name in metrics ? formatFigure(metrics[name].median) : ''));
     const spread = formatSpread(metrics[result.metrics[0].name]);
-    return [label, cells[0], spread, speedUp === undefined ? '' : `${formatFigure(speedUp)}x`, ...cells.slice(1)];
+    return [label, cells[0], spread, formatSpeed(row), ...cells.slice(1)];
   });
   return [['contender', headings[0], 'spread', 'vs Node', ...headings.slice(1)], ...rows];
 }

@@ -3,7 +3,7 @@ import { socketpair } from 'node-ev/net';
 import { quantile } from '../harness/statistics.js';
 import { clientLoader, type Load } from './peers.js';
 import type { MakeTimer } from './precision.js';
-import { type Driver, inRounds, type Task } from './program.js';
+import { type Driver, inRounds, type Task, variant } from './program.js';
 import type { Sockets } from './server.js';
 
 /** As urgent as the contender can make them. */
@@ -24,7 +24,9 @@ function compute(microseconds: number): void {
 }
 
 export function urgentTask<Writer>(driver: Driver, api: Sockets<Writer>, urgent: Urgent): Task {
-  return inRounds(async ({ pairs, work, rate, warmup, seconds }) => {
+  return inRounds(async ({ rate, warmup, seconds, ...flood }) => {
+    // What is then late is the machine's doing.
+    const { pairs, work } = variant === 'calm' ? { pairs: 1, work: 0 } : flood;
     const writers: Writer[] = [];
     let lateness: number[] = [];
     let requests = 0;

@@ -22,6 +22,7 @@ function app(name: string, description: string, targets: Target[], task: string,
     metrics: [...LOAD_METRICS, CPU, RESIDENT],
     targets,
     rounds: LOAD_ROUNDS,
+    turnSeconds: 0.17,
     plan(conditions) {
       requireDescriptors(parameters.connections ?? 1, conditions);
       return { description, jobs: [loadJob(task, parameters, 2, conditions)] };
@@ -76,6 +77,7 @@ function hold(name: string, cores: string, isUnpinned: number): Workload {
     metrics: [P99],
     targets: [atMost(5000, 'p99', 'within 5,000 µs', REGISTERED)],
     rounds: 3,
+    turnSeconds: 1.7,
     plan: (conditions) => ({
       description: `A round trip whose answer is followed by 8 ms of computing, with the server on ${cores}`,
       jobs: [loadJob('stalling', parameters, 0.3, conditions, 1.5)],
@@ -93,6 +95,7 @@ export const churn: Workload = {
   // Anything that is kept for a connection takes at least 8.
   targets: [atMost(4, 'growth', 'memory stays flat: at most 4 bytes a connection', REGISTERED)],
   rounds: 1,
+  turnSeconds: 70,
   plan(conditions) {
     const total = conditions.isQuick ? 200 : 1_000_000;
     const parameters = { connections: pairsThatFit(16, conditions), first: total / 10, rest: total - total / 10 };

@@ -10,6 +10,7 @@ export const http: Workload = {
   metrics: LOAD_METRICS,
   targets: [timesAsFast(1.7, 'Node', ['node'], ['ev-autocork'])],
   rounds: 7,
+  turnSeconds: 3.2,
   plan(conditions) {
     const connections = pairsThatFit(64, conditions);
     const [warmup, seconds] = conditions.isQuick ? [0, 1] : [1, 2];

@@ -19,17 +19,14 @@ import { urgent } from './urgent.js';
 import { wakeUp } from './wake-up.js';
 
 export const WORKLOADS: Workload[] = [
-  ...APPS,
-  ...PACED,
-  ...HOLDS,
   urgent,
+  precision,
   overhead,
   steady,
-  largeServer,
-  smallServer,
   timeouts,
   keyed,
-  precision,
+  largeServer,
+  smallServer,
   wakeUp,
   idle,
   echo,
@@ -41,10 +38,44 @@ export const WORKLOADS: Workload[] = [
   udp,
   udpPeers,
   idleSockets,
+  ...APPS,
+  ...PACED,
+  ...HOLDS,
   scaling,
   keyedScaling,
   reuse,
   garbage,
   load,
   churn,
+];
+
+/** Gives a workload with fewer contenders, or rounds. */
+export function narrowed(name: string, contenders: string[], rounds?: number): Workload {
+  const workload = WORKLOADS.find((each) => each.name === name) as Workload;
+  return {
+    ...workload,
+    contenders: workload.contenders.filter((contender) => contenders.includes(contender)),
+    rounds: rounds ?? workload.rounds,
+  };
+}
+
+const LOOPS = ['ev-blocking', 'ev-attached', 'node'];
+const TIMERS = [...LOOPS, 'anyevent-ev', 'floor'];
+const SERVERS = [...LOOPS, 'ev-batch', 'node-onread', 'c', 'c-uring'];
+const STREAMS = ['ev-handle', 'node', 'node-onread'];
+const FLAG = ['ev-register', 'node-app'];
+
+/** What `npm run bench` runs: the questions that most users have, within five minutes. */
+export const SHORT_RUN: Workload[] = [
+  narrowed('urgent', urgent.contenders, 5),
+  narrowed('precision', LOOPS),
+  ...['overhead', 'steady', 'timeouts'].map((name) => narrowed(name, TIMERS)),
+  narrowed('keyed', keyed.contenders, 5),
+  narrowed('large-server', SERVERS, 3),
+  narrowed('small-server', SERVERS, 5),
+  narrowed('wake-up', LOOPS, 5),
+  narrowed('connect', STREAMS, 3),
+  ...['remote-echo', 'large-messages'].map((name) => narrowed(name, STREAMS, 21)),
+  narrowed('udp-peers', udpPeers.contenders, 3),
+  ...['app-http', 'app-ws', 'app-lone'].map((name) => narrowed(name, FLAG, 21)),
 ];

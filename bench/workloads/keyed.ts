@@ -41,6 +41,7 @@ export const keyedScaling: Workload = {
     atMost(1.2, 'memory', 'linear memory: at most 1.2 times the bytes', SUBJECTS),
   ],
   rounds: 3,
+  turnSeconds: 3,
   plan(conditions) {
     const count = timerCount(conditions);
     return {

@@ -12,6 +12,7 @@ export const overhead: Workload = {
   baseline: ['node'],
   metrics: [...PHASES, { name: 'memory', unit: 'bytes' }],
   targets: [...TARGETS, atMost(120, 'memory', 'at most 120 bytes a timer')],
+  turnSeconds: 0.7,
   rounds: 5,
   plan(conditions) {
     const count = timerCount(conditions);

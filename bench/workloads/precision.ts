@@ -22,6 +22,7 @@ export const precision: Workload = {
   ],
   // One round is a median already.
   rounds: 1,
+  turnSeconds: 1.7,
   plan({ isQuick }) {
     const count = isQuick ? 20 : 2000;
     const parameters = { ...withWarmUp(count), microseconds: MICROSECONDS };

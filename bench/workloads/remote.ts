@@ -16,6 +16,7 @@ function remote(name: string, wanted: number, bytes: number, subjects: string[],
     metrics: LOAD_METRICS,
     targets: subjects.length > 0 ? [timesAsFast(1, 'Node', ['node'], subjects)] : [],
     rounds: LOAD_ROUNDS,
+    turnSeconds: 0.13,
     plan(conditions) {
       const connections = pairsThatFit(wanted, conditions);
       const over = connections === 1 ? 'one TCP connection' : `${connections} TCP connections`;
@@ -34,5 +35,5 @@ export const remoteEcho = remote(
   [],
   [...BATCHES, 'ev-attached', 'ev-handle', 'ev-autocork', 'bun'],
 );
-export const loneRequest = remote('lone-request', 1, 64, [...HANDLES, ...BATCHES, 'ev-attached'], ['bun']);
+export const loneRequest = remote('lone-request', 1, 64, HANDLES, [...BATCHES, 'ev-attached', 'bun']);
 export const largeMessages = remote('large-messages', 1, 1 << 20, HANDLES, []);

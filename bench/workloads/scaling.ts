@@ -17,6 +17,7 @@ export const scaling: Workload = {
     atMost(1.2, 'memory', 'linear memory: at most 1.2 times the bytes', SUBJECTS),
   ],
   rounds: 1,
+  turnSeconds: 7,
   plan(conditions) {
     const count = timerCount(conditions);
     return {

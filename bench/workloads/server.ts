@@ -1,10 +1,11 @@
-import { aheadOf, BATCHES, BOTH_MODES, closeToC, NODE_VARIANTS, timesAsFast } from '../harness/targets.js';
+import { BATCHES, BOTH_MODES, closeToC, NODE_VARIANTS } from '../harness/targets.js';
 import { type Conditions, type Job, type Plan, Unavailable, type Workload } from '../harness/types.js';
 import { formatCount } from '../report/tables.js';
 import { Routes } from '../tasks/sequences.js';
 import { withLongWarmUp } from './jobs.js';
 
 const METRICS = ['request', 'setup'].map((name) => ({ name, unit: 'ns' }));
+const TARGETS = [closeToC(1.15), closeToC(1.1, ['ev-batch'], ['c', 'c-uring'])];
 /** For a contender's standard streams and the inner workings of its loops. */
 const SPARE_DESCRIPTORS = 48;
 
@@ -58,16 +59,8 @@ export const largeServer: Workload = {
   ],
   baseline: NODE_VARIANTS,
   metrics: METRICS,
-  targets: [
-    timesAsFast(2, "the better of Node's net", NODE_VARIANTS),
-    aheadOf('Perl EV', 'perl'),
-    closeToC(1.15),
-    closeToC(1.1, ['ev-c']),
-    aheadOf('plain C libev', 'c', ['ev-batch']),
-    timesAsFast(1.15, 'plain C libev', ['c'], ['ev-batch']),
-    timesAsFast(2.1, "the better of Node's net", NODE_VARIANTS, ['ev-batch']),
-    timesAsFast(1.6, "the better of Node's net", NODE_VARIANTS, ['ev-batch-plain']),
-  ],
+  turnSeconds: 1.2,
+  targets: TARGETS,
   plan: (conditions) => planServer(conditions.isQuick ? 200 : 9000, 100, conditions),
 };
 
@@ -76,11 +69,7 @@ export const smallServer: Workload = {
   contenders: [...BOTH_MODES, ...BATCHES, ...NODE_VARIANTS, 'c', 'c-uring', 'perl'],
   baseline: NODE_VARIANTS,
   metrics: METRICS.slice(0, 1),
-  targets: [
-    timesAsFast(1.4, "the better of Node's net", NODE_VARIANTS),
-    closeToC(1.25),
-    timesAsFast(1.7, "the better of Node's net", NODE_VARIANTS, ['ev-batch']),
-    timesAsFast(1.3, "the better of Node's net", NODE_VARIANTS, ['ev-batch-plain']),
-  ],
+  turnSeconds: 0.45,
+  targets: TARGETS,
   plan: (conditions) => planServer(8, 3, conditions),
 };

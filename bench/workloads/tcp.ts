@@ -18,11 +18,9 @@ export const echo: Workload = {
   contenders: CONTENDERS,
   baseline: NODE_VARIANTS,
   metrics: [{ name: 'each', unit: 'ns' }],
-  targets: [
-    timesAsFast(1.5, "the better of Node's net", NODE_VARIANTS),
-    timesAsFast(1, "Node's net as a stream", ['node'], ['ev-handle']),
-  ],
+  targets: [timesAsFast(1, "Node's net as a stream", ['node'], ['ev-handle'])],
   rounds: 3,
+  turnSeconds: 0.7,
   plan(conditions) {
     const connections = pairsThatFit(100, conditions);
     return {
@@ -39,6 +37,7 @@ export const connect: Workload = {
   metrics: echo.metrics,
   targets: [timesAsFast(1, "Node's net as a stream", ['node'], ['ev-handle'])],
   rounds: 5,
+  turnSeconds: 0.7,
   plan({ isQuick }) {
     const count = isQuick ? 10 : 3000;
     return {

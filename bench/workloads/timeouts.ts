@@ -10,6 +10,7 @@ export const timeouts: Workload = {
   metrics: ['total', 'create', 'reset', 'stop'].map((name) => ({ name, unit: 'ns' })),
   targets: [timesAsFast(3, 'Node', ['node'])],
   rounds: 5,
+  turnSeconds: 0.5,
   plan(conditions) {
     const count = timerCount(conditions);
     return {

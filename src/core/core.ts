@@ -28,6 +28,8 @@ const BELOW_ALL = -1;
 export interface Embedding {
   readonly outer: Core;
   readonly inner: Core;
+  /** That of the embed watcher. */
+  readonly level: number;
   /** The outer loop is about to wait: readies the inner one to be waited for from outside. */
   park(): void;
   innerChanged(): void;
@@ -156,7 +158,7 @@ export class Core {
   }
 
   lookAbove(level: number): void {
-    this.beforePoll();
+    for (const embedding of this.inners) if (embedding.level > level) embedding.park();
     addon.lookAbove(this.channel.loopId, level);
     this.expireTimers(level + 1);
   }

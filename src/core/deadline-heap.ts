@@ -58,6 +58,7 @@ export class DeadlineHeap {
   shift(): void {
     this.move(--this.end, ROOT);
     this.sink(ROOT);
+    if (this.end * 16 < this.times.length && this.end > LARGEST_KEPT / 8) this.resize(this.end * 2);
   }
 
   delayFirst(source: Float64Array, index: number, order: number): void {

@@ -38,6 +38,10 @@ export class Bridge implements Embedding {
     this.nudge = this.helpers.addTask(null);
   }
 
+  get level(): number {
+    return traits.level(this.watcher._traits);
+  }
+
   open(): void {
     this.outer.inners.push(this);
     this.inner.outers.push(this);
@@ -91,6 +95,7 @@ export class Bridge implements Embedding {
 
   private sweepWithin(delay: number): void {
     const { timer } = this;
+    if (timer._isPending()) return;
     // Left alone if it is early enough: a restart would wake every other loop that embeds the outer one.
     const latest = delay > 0 ? delay + DEADLINE_SLACK : 0;
     if (Number.isFinite(delay) && timer._isActive() && timer.remaining <= latest) return;
@@ -123,7 +128,7 @@ export class Bridge implements Embedding {
     this.timer._clearPending();
     if ((revents & ERROR) !== 0) this.fail();
     else if (this.watcher._callback !== null) this.watcher._feed(EMBED);
-    else if (!this.inner.channel.isSuspended) this.outer.sweep(this.inner, traits.level(this.watcher._traits));
+    else if (!this.inner.channel.isSuspended) this.outer.sweep(this.inner, this.level);
   }
 
   private fail(): void {

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test, vi } from 'vitest';
+import { parseOptions } from '../../dist/bench/harness/options.js';
 import { WORKLOADS } from '../../dist/bench/workloads/index.js';
 import { launch } from '../support/isolated.mjs';
 import { newDirectory } from '../support/resources.mjs';
@@ -9,11 +10,12 @@ import { newScript, report, run, start } from './programs.mjs';
 
 test('interleaves the rounds of the chosen contenders, with progress on stderr', async () => {
   const { workloads, stderr } = await report(['-w', 'idle', '-c', 'node', '-c', 'ev-blocking', '--rounds', '2']);
-  expect(stderr.trim().split('\n')).toEqual([
+  expect(stderr.split(/ \(\d+:\d\d left\)\n/)).toEqual([
     'idle, round 1 of 2: node-ev blocking',
     'idle, round 1 of 2: Node',
     'idle, round 2 of 2: Node',
     'idle, round 2 of 2: node-ev blocking',
+    '',
   ]);
   expect(workloads[0].rows.map(({ metrics }) => metrics.iteration.samples.length)).toEqual([2, 2]);
 });
@@ -121,12 +123,13 @@ test('leaves no process and no file behind when it is interrupted', async () => 
 });
 
 test.each([
-  [['--workload', 'nothing'], '--workload must be one of app-http, '],
+  [['--workload', 'nothing'], '--workload must be one of urgent, '],
   [['--contender', 'node,'], '--contender must be one of ev-blocking, '],
   [['-w', 'load', '-c', 'perl'], 'No --contender given takes part'],
   [['--rounds', '0'], '--rounds must be a whole number from 1 to 1000'],
   [['--rounds', '1.5'], '--rounds must be a whole number'],
   [['--rounds', '1001'], '--rounds must be a whole number'],
+  [['--runs', '0'], '--runs must be a whole number'],
   [['--fast'], "Unknown option '--fast'"],
   [['serve'], "Unexpected argument 'serve'"],
   [['--svg', 'no/such/directory/chart.svg'], 'ENOENT'],
@@ -144,4 +147,20 @@ test('--help lists the workloads', async () => {
   const { code, stdout } = await run('cli', ['--help']);
   expect(code).toBe(0);
   for (const { name } of WORKLOADS) expect(stdout).toContain(`\n  ${name} `);
+});
+
+test('runs a selection unless --all, a workload or a contender is asked for', () => {
+  const chosen = (...args) => parseOptions(args).workloads.map(({ name }) => name);
+  expect(chosen()).toContain('urgent');
+  expect(chosen()).not.toContain('load');
+  expect(chosen('--all')).toEqual(WORKLOADS.map(({ name }) => name));
+  expect([chosen('-w', 'load'), chosen('-c', 'ev-require')]).toEqual([['load'], ['load']]);
+  expect(chosen('-c', 'ev-handle-plain')).toEqual(chosen('-c', 'ev-handle'));
+});
+
+test('--runs gives the range of the runs', async () => {
+  const { workloads } = await report(['-w', 'idle', '-c', 'ev-blocking,node', '--runs', '2']);
+  const [ours, nodes] = workloads[0].rows;
+  const speeds = ours.metrics.iteration.samples.map((time, run) => nodes.metrics.iteration.samples[run] / time);
+  expect(ours.ranges.speedUp).toEqual(speeds.sort((a, b) => a - b));
 });

@@ -31,11 +31,7 @@ test('ratios are against the better Node variant, and each target is judged in i
   const samples = { 'ev-blocking': [90, 100, 130], ...peers };
   const result = judged(largeServer, 'request', samples);
   expect(result.rows.map(({ speedUp }) => speedUp)).toEqual([2, 0.5, 1, 2.5, 2]);
-  expect(verdictsOf(result)).toEqual([
-    ["at least 2x the better of Node's net", 2, true],
-    ['ahead of Perl EV', 1, false],
-    ['within 1.15x of C', 1.25, false],
-  ]);
+  expect(verdictsOf(result)).toEqual([['within 1.15x of C', 1.25, false]]);
   expect(formatResult(result)).toMatch(/ev-blocking +100 +±20% +2.00x\n/);
 });
 
@@ -69,23 +65,36 @@ test('text from outside stays text in the chart and in Markdown', () => {
 
 test('the overviews give speed, latency and memory as multiples of Node, and a dash for what did not run', () => {
   const samples = {
-    'ev-register': { request: 500, p99: 30, memory: 55 },
-    'cork-app': { request: 800, p99: 90, memory: 50 },
-    'node-app': { request: 1000, p99: 60, memory: 50 },
+    'ev-register': { request: 500, cpu: 4, p99: 30, memory: 55 },
+    'cork-app': { request: 800, cpu: 9, p99: 90, memory: 50 },
+    'node-app': { request: 1000, cpu: 10, p99: 60, memory: 50 },
   };
   const entries = Object.entries(samples).map(([name, sample]) => ({ contender: { name }, samples: [sample] }));
   const workloads = [
-    judge(WORKLOADS[0], { description: 'hello', entries }),
+    judge(
+      WORKLOADS.find(({ name }) => name === 'app-http'),
+      { description: 'hello', entries },
+    ),
     judged(largeServer, 'request', { 'ev-batch': [100], node: [300] }),
   ];
   const page = '<!-- apps:begin --><!-- apps:end -->between<!-- choices:begin --><!-- choices:end -->';
   const [apps, choices] = replaceFigures(page, { workloads }).split('between');
-  expect(apps).toContain('| hello | 1,000,000 | 2.00x | 1.25x | - | 0.50x | 1.10x |\n\n<!-- apps:end');
-  expect(choices).toContain('| Batch and timeouts(), thousands of sockets | 3.00x | - | large-server |');
+  expect(apps).toContain('| hello | 1,000,000 | 2.00x | 1.25x | - | 0.40x | 0.50x | 1.10x |\n\n<!-- apps:end');
+  expect(choices).toContain('| Batch and timeouts(), thousands of sockets | 3.00x | - | - | large-server |');
 });
 
 test('the lengths of the bars are in proportion to the speeds', () => {
   const result = judged(largeServer, 'request', { 'ev-blocking': [100], node: [300] });
   const widths = [...drawChart({ machine: '', workloads: [result] }).matchAll(/<rect x=.*? width="(\d+)"/g)];
   expect(widths[0][1] / widths[1][1]).toBeCloseTo(3, 1);
+});
+
+test('the losses are the missed targets, and what is slower than Node', () => {
+  const samples = { 'ev-blocking': [100], 'ev-attached': [130], 'ev-batch-plain': [400], node: [200], c: [100] };
+  const workloads = [judged(largeServer, 'request', samples)];
+  const lines = replaceFigures('<!-- losses:begin --><!-- losses:end -->', { workloads }).split('\n');
+  expect(lines.filter((line) => line.includes('large-server'))).toEqual([
+    '| large-server | ev-attached | within 1.15x of C | 1.30x |',
+    '| large-server | ev-batch-plain | as fast as Node | 0.50x |',
+  ]);
 });

@@ -1,5 +1,7 @@
 import ev from 'node-ev';
 import { describe, expect, test } from 'vitest';
+import { randomSource } from '../conformance/programs.mjs';
+import { isolated } from '../support/isolated.mjs';
 import { describeOnEveryBackend } from '../support/matrix.mjs';
 import { newLoop } from '../support/resources.mjs';
 
@@ -159,4 +161,96 @@ describe('keepPhase', () => {
     loop.timer(-1e300, Number.MIN_VALUE, (timer) => ++count === 3 && timer.stop(), { keepPhase: true });
     expect([loop.run(), count]).toEqual([false, 3]);
   });
+});
+
+test.each([10, 5000])('%d timers with one deadline fire in the order of their starts', (count) => {
+  const loop = frozenLoop();
+  const fired = [];
+  const delayOf = (i) => -((i * 7) % 3);
+  const numbers = Array.from({ length: count }, (_, i) => i);
+  const timers = numbers.map((i) => loop.timer(delayOf(i), 0, () => fired.push(i)));
+  timers[3].set(delayOf(3), 0);
+  loop.resume();
+  loop.run();
+  const starts = [...numbers.filter((i) => i !== 3), 3];
+  expect(fired).toEqual(starts.sort((a, b) => delayOf(a) - delayOf(b)));
+});
+
+test.each([1, 2, 3])('thousands of timers that are moved and stopped at random fire in order (seed %d)', (seed) => {
+  const below = randomSource(seed);
+  const loop = frozenLoop();
+  const fired = [];
+  const timers = Array.from({ length: 3000 }, (_, i) => loop.timer(0, 0, () => fired.push(i), { start: false }));
+  // In the order of their starts.
+  const delays = new Map();
+  for (let step = 0; step < 30_000; step++) {
+    const i = below(timers.length);
+    delays.delete(i);
+    timers[i].stop();
+    if (below(4) === 0) continue;
+    delays.set(i, below(5) === 0 ? -1 - below(400) : (step >> 7) - 400);
+    timers[i].set(delays.get(i), 0).start();
+  }
+  loop.resume();
+  loop.run();
+  expect(fired).toEqual([...delays.keys()].sort((a, b) => delays.get(a) - delays.get(b)));
+});
+
+test.each([
+  [true, [3, 0]],
+  [false, [0, 0]],
+])('with keepPhase %s, missed counts the ticks that were skipped as %j', (keepPhase, expected) => {
+  const loop = newLoop();
+  const missed = [];
+  const timer = loop.timer(-3500, 1000, () => missed.push(timer.missed), { keepPhase });
+  expect(timer.missed).toBe(0);
+  loop.run(ev.RUN_NOWAIT);
+  timer.set(-1, 1000);
+  loop.run(ev.RUN_NOWAIT);
+  expect(missed).toEqual(expected);
+});
+
+test('monotonicNow is the time of the last wake-up, on the clock of process.hrtime', () => {
+  const loop = newLoop();
+  const clock = () => Number(process.hrtime.bigint()) / 1e9;
+  const before = clock();
+  const seen = [];
+  loop.timer(0.002, 0, () => {
+    seen.push(loop.monotonicNow(), clock());
+    ev.sleep(0.001);
+    seen.push(loop.monotonicNow());
+  });
+  loop.run();
+  expect(seen[0]).toBeGreaterThanOrEqual(before + 0.002);
+  expect(seen[0]).toBeLessThanOrEqual(seen[1]);
+  expect(seen[2]).toBe(seen[0]);
+});
+
+test.each([
+  ['timeouts() whose keys move on', 'keys'],
+  ['timers that are pushed back again and again', 'again'],
+  ['timers that have fired', 'fired'],
+])('%s hold no memory', async (_, input) => {
+  const [growth] = await isolated(
+    async ({ ev, report, input }) => {
+      const weigh = async () => {
+        for (let i = 0; i < 3; i++) await new Promise((resolve) => setImmediate(resolve, globalThis.gc()));
+        const { heapUsed, arrayBuffers } = process.memoryUsage();
+        return heapUsed + arrayBuffers;
+      };
+      const timeouts = ev.timeouts(() => {}, { keepalive: false, priority: 1 }).set(0, 100);
+      const timers = [0, 1, 2].map(() => ev.timer(100, 100, null, { keepalive: false, priority: 1 }));
+      const step = {
+        keys: (i) => timeouts.set(i * 16, 100).delete((i - 1) * 16),
+        again: (i) => timers[i % 2].again(),
+        fired: (i) => ev.timer(-(i % 2), 0, null),
+      }[input];
+      const before = await weigh();
+      for (let i = 1; i < 500_000; i++) step(i);
+      ev.run();
+      report((await weigh()) - before);
+    },
+    { input, nodeArgs: ['--expose-gc'] },
+  );
+  expect(growth).toBeLessThan(1.5 * 2 ** 20);
 });

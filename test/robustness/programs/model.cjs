@@ -26,6 +26,7 @@ class World {
   constructor(backends, children) {
     Object.assign(this, children);
     this.loops = backends.map((backend) => new ev.Loop(backend));
+    this.loops[1].preemptInterval = 1e-9;
     this.loops[0].onError = (error) => this.onError(error);
   }
 
@@ -124,6 +125,9 @@ const LOOP_ACTIONS = {
   destroy: (world, loop) => world.destroy(loop),
   invokePending: (_world, loop) => tolerate(() => loop.invokePending()),
   toggleAttached: (_world, loop) => (loop.attached ? loop.detach() : loop.attach()),
+  togglePreempting: (_world, loop) => {
+    loop.preemptInterval = loop.preemptInterval > 0 ? 0 : 1e-9;
+  },
   loopFork: (_world, loop) => loop.loopFork(),
   pause: (_world, loop) => {
     loop.suspend();
@@ -142,7 +146,7 @@ function steps(weights, fields, maxLength) {
 const WEIGHTS = {
   ...{ create: 40, cause: 50, start: 20, stop: 20, feed: 12, clearPending: 6, setPriority: 10, toggleKeepalive: 6 },
   ...{ reopen: 20, drop: 4, run: 20, invokePending: 4, toggleAttached: 6, loopFork: 2, pause: 2, destroy: 1 },
-  ...{ collectYoung: 3, collect: 1 },
+  ...{ togglePreempting: 4, collectYoung: 3, collect: 1 },
 };
 const programs = steps(
   { ...WEIGHTS, settle: 10, turnNode: 10 },
