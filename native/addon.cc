@@ -1,7 +1,7 @@
 #include <napi.h>
 
-#include "native/loop/environment.h"
 #include "native/base/errors.h"
+#include "native/loop/environment.h"
 #include "native/loop/exports.h"
 
 namespace nev {

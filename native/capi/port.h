@@ -4,8 +4,8 @@
 
 #include <atomic>
 
-#include "native/capi/abi.h"
 #include "native/base/pinned.h"
+#include "native/capi/abi.h"
 
 namespace nev {
 

@@ -4,8 +4,8 @@
 
 #include <initializer_list>
 
-#include "native/capi/port.h"
 #include "native/base/pinned.h"
+#include "native/capi/port.h"
 
 namespace nev {
 

@@ -10,8 +10,8 @@
 #include <deque>
 #include <string>
 
-#include "native/engine/stream.h"
 #include "native/base/errors.h"
+#include "native/engine/stream.h"
 
 namespace nev {
 

@@ -76,7 +76,8 @@ void Engine::giveNotices(Lane& lane) {
   while (!lane.notices.empty() && lane.rowCount < layout::MAX_ROWS) {
     Socket& socket = at(lane.notices.back());
     lane.notices.pop_back();
-    if (socket.level() == lane.level && std::exchange(socket.isNoticed, false)) addRow(lane, socket, layout::ROW_OUTPUT);
+    if (socket.level() == lane.level && std::exchange(socket.isNoticed, false))
+      addRow(lane, socket, layout::ROW_OUTPUT);
   }
 }
 

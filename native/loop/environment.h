@@ -7,9 +7,9 @@
 #include <memory>
 #include <vector>
 
+#include "native/base/pinned.h"
 #include "native/loop/answer_wait.h"
 #include "native/loop/driver.h"
-#include "native/base/pinned.h"
 
 namespace nev {
 

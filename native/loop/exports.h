@@ -9,8 +9,8 @@
 #include <tuple>
 #include <type_traits>
 
-#include "native/loop/environment.h"
 #include "native/base/errors.h"
+#include "native/loop/environment.h"
 #include "native/loop/loop.h"
 
 namespace nev {

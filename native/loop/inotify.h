@@ -2,8 +2,8 @@
 
 #include "native/base/descriptor.h"
 #include "native/base/errors.h"
-#include "native/loop/private_descriptors.h"
 #include "native/base/pinned.h"
+#include "native/loop/private_descriptors.h"
 
 #ifdef __linux__
 #include <sys/inotify.h>

@@ -9,18 +9,18 @@
 #include <vector>
 
 #include "libev/internals.h"
-#include "native/loop/environment.h"
+#include "native/base/pinned.h"
 #include "native/loop/c_watcher_hooks.h"
 #include "native/loop/engine_hooks.h"
+#include "native/loop/environment.h"
 #include "native/loop/ev_loop_ptr.h"
 #include "native/loop/inotify.h"
 #include "native/loop/node_link.h"
+#include "native/loop/owned_descriptors.h"
 #include "native/loop/shared_memory.h"
 #include "native/loop/slab.h"
 #include "native/loop/urgent_descriptors.h"
 #include "native/loop/waiter.h"
-#include "native/loop/owned_descriptors.h"
-#include "native/base/pinned.h"
 #include "native/loop/watcher.h"
 
 namespace nev {

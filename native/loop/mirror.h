@@ -4,9 +4,9 @@
 #include <vector>
 
 #include "libev/internals.h"
+#include "native/base/pinned.h"
 #include "native/loop/ev_loop_ptr.h"
 #include "native/loop/private_descriptors.h"
-#include "native/base/pinned.h"
 
 namespace nev {
 

@@ -6,8 +6,8 @@
 #include <cstdint>
 #include <memory>
 
-#include "native/loop/environment.h"
 #include "native/base/pinned.h"
+#include "native/loop/environment.h"
 
 namespace nev {
 

@@ -11,9 +11,7 @@ namespace {
 constexpr double kPollIntervalEach = 0.3e-6;
 
 // libev's own watchers feed others of any priority.
-bool isProgramsWatcher(const ev_io* io) {
-  return io->id >= layout::ENGINE_ID || io->cb == AuxiliaryIo::invoke;
-}
+bool isProgramsWatcher(const ev_io* io) { return io->id >= layout::ENGINE_ID || io->cb == AuxiliaryIo::invoke; }
 
 ev_io* nextOf(const ev_io* io) { return reinterpret_cast<ev_io*>(io->next); }
 

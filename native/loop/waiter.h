@@ -5,11 +5,11 @@
 
 #include "libev/internals.h"
 #include "native/base/descriptor.h"
-#include "native/loop/environment.h"
+#include "native/base/pinned.h"
 #include "native/loop/engine_hooks.h"
+#include "native/loop/environment.h"
 #include "native/loop/mirror.h"
 #include "native/loop/private_descriptors.h"
-#include "native/base/pinned.h"
 
 namespace nev {
 

@@ -5,8 +5,8 @@
 #include <csignal>
 #include <mutex>
 
-#include "native/signals/signal_table.h"
 #include "native/register/shared_queue.h"
+#include "native/signals/signal_table.h"
 
 namespace nev {
 namespace {
@@ -28,8 +28,8 @@ void onFatalSignal(int signal) {
   struct sigaction current {};
   sigaction(signal, nullptr, &current);
   // Otherwise a later handler calls us, as the one that it replaced, and would not have called the default.
-  const bool wouldEnd = current.sa_handler == onFatalSignal || fatalActions[signal].sa_handler != SIG_DFL ||
-                        isFatal(signal, current);
+  const bool wouldEnd =
+      current.sa_handler == onFatalSignal || fatalActions[signal].sa_handler != SIG_DFL || isFatal(signal, current);
   if (wouldEnd && SharedQueue::closeAll(signal)) {
     sigaction(signal, &fatalActions[signal], nullptr);
     // It is blocked until this returns.

@@ -6,8 +6,8 @@
 #include <array>
 #include <optional>
 
-#include "native/loop/environment.h"
 #include "native/loop/driver.h"
+#include "native/loop/environment.h"
 #include "native/register/shared_queue.h"
 
 namespace nev {

@@ -1,9 +1,9 @@
 // The addon is compiled as a few units: parsing N-API's headers once for each file took most of the build.
 // NOLINTBEGIN(bugprone-suspicious-include)
 #include "native/addon.cc"
-#include "native/loop/environment.cc"
 #include "native/base/errors.cc"
 #include "native/loop/commands.cc"
+#include "native/loop/environment.cc"
 #include "native/loop/exports.cc"
 #include "native/loop/loop.cc"
 #include "native/loop/mirror.cc"

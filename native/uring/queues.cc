@@ -133,7 +133,9 @@ void RingQueues::provide(int buffer, char* data) {
   __atomic_store_n(&entries->tail, mappings_->providedCount, __ATOMIC_RELEASE);
 }
 
-uint32_t RingQueues::countUnsubmitted() const { return mappings_->requestCount - mappings_->load(mappings_->layout.sq_off.head); }
+uint32_t RingQueues::countUnsubmitted() const {
+  return mappings_->requestCount - mappings_->load(mappings_->layout.sq_off.head);
+}
 
 void RingQueues::receive(int fd, uint64_t tag) {
   io_uring_sqe& request = mappings_->addRequest(IORING_OP_RECV, fd, tag);
@@ -149,7 +151,9 @@ void RingQueues::send(int fd, const char* data, uint32_t size, uint64_t tag) {
   request.msg_flags = MSG_DONTWAIT | MSG_NOSIGNAL;
 }
 
-void RingQueues::cancel(uint64_t target, uint64_t tag) { mappings_->addRequest(IORING_OP_ASYNC_CANCEL, -1, tag).addr = target; }
+void RingQueues::cancel(uint64_t target, uint64_t tag) {
+  mappings_->addRequest(IORING_OP_ASYNC_CANCEL, -1, tag).addr = target;
+}
 
 bool RingQueues::hasWork() const {
   return (mappings_->load(mappings_->layout.sq_off.flags) & (kHasOverflow | kHasDeferredWork)) != 0;

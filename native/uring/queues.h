@@ -7,8 +7,8 @@
 #include <memory>
 
 #include "native/base/descriptor.h"
-#include "native/loop/private_descriptors.h"
 #include "native/base/pinned.h"
+#include "native/loop/private_descriptors.h"
 
 namespace nev {
 

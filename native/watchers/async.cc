@@ -2,8 +2,8 @@
 #include <mutex>
 #include <unordered_map>
 
-#include "native/loop/exports.h"
 #include "native/base/fork_safe_mutex.h"
+#include "native/loop/exports.h"
 #include "native/watchers/started.h"
 
 namespace nev {

@@ -3,8 +3,8 @@
 #include <cstdint>
 
 #include "libev/internals.h"
-#include "native/loop/loop.h"
 #include "native/base/pinned.h"
+#include "native/loop/loop.h"
 
 namespace nev {
 

@@ -1,5 +1,5 @@
 import { addon, type LoopId } from './addon.js';
-import { hrtime } from './clock.js';
+import { canUseNodeClock, readNodeClock } from './clock.js';
 import * as layout from './layout.js';
 
 const CLOSED: LoopId = -1;
@@ -118,12 +118,8 @@ export class Channel {
   }
 
   countFromClock(): void {
-    if (hrtime === null) {
-      addon.readClock(this.loopId);
-      return;
-    }
-    const time = hrtime();
-    this.doubles[layout.TIME_BASE] = time[0] + time[1] * 1e-9;
+    if (canUseNodeClock) readNodeClock(this.doubles, layout.TIME_BASE);
+    else addon.readClock(this.loopId);
   }
 
   get iteration(): number {

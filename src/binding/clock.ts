@@ -1,18 +1,25 @@
 import { addon } from './addon.js';
 
-type Hrtime = () => [seconds: number, nanoseconds: number];
+const nanoseconds = process.hrtime?.bigint;
+const whole = new BigInt64Array(1);
+const halves = new Uint32Array(whole.buffer);
+
+/** Sets `times[index]` to Node's monotonic time. By this way round, optimised code allocates nothing. */
+export function readNodeClock(times: Float64Array, index: number): void {
+  whole[0] = nanoseconds();
+  times[index] = (halves[1] * 2 ** 32 + halves[0]) / 1e9;
+}
+
+function agreesWithLibev(): boolean {
+  if (typeof nanoseconds !== 'function') return false;
+  const time = new Float64Array(1);
+  const before = addon.monotonicTime();
+  readNodeClock(time, 0);
+  return before <= time[0] && time[0] <= addon.monotonicTime();
+}
 
 /**
  * Node's clock costs half as much as a call into the addon. But it need not be libev's, and a test runner may have put
  * a fake in its place.
  */
-function findHrtime(): Hrtime | null {
-  const { hrtime } = process;
-  const before = addon.monotonicTime();
-  const [seconds, nanoseconds] = hrtime();
-  const time = seconds + nanoseconds * 1e-9;
-  return before <= time && time <= addon.monotonicTime() ? hrtime : null;
-}
-
-/** Null unless it gives the time of libev's monotonic clock. */
-export const hrtime: Hrtime | null = findHrtime();
+export const canUseNodeClock: boolean = agreesWithLibev();

@@ -58,7 +58,7 @@ export class DeadlineHeap {
   shift(): void {
     this.move(--this.end, ROOT);
     this.sink(ROOT);
-    if (this.end * 16 < this.times.length && this.end > LARGEST_KEPT / 8) this.resize(this.end * 2);
+    this.shrink();
   }
 
   delayFirst(source: Float64Array, index: number, order: number): void {
@@ -74,12 +74,17 @@ export class DeadlineHeap {
     }
     this.end = end;
     for (let place = parentOf(end); place >= ROOT; place--) this.sink(place);
-    this.resize(Math.max(end * 2, FIRST_CAPACITY));
+    this.shrink();
   }
 
   clear(): void {
     this.end = ROOT;
-    if (this.times.length > LARGEST_KEPT * 2) this.resize(FIRST_CAPACITY);
+    this.shrink();
+  }
+
+  private shrink(): void {
+    const capacity = this.times.length / 2;
+    if (capacity > LARGEST_KEPT && this.end * 8 < capacity) this.resize(Math.max(this.end * 2, LARGEST_KEPT));
   }
 
   private isBefore(a: number, b: number): boolean {

@@ -1,4 +1,5 @@
 import { Deadlines, NO_KEY } from './deadlines.js';
+import type { Deadline } from './timer-run.js';
 import type { Timer } from './upper-layers.js';
 
 const PAGE_BITS = 12;
@@ -28,7 +29,7 @@ export class TimerHeap {
     return this.deadlines.timeOf(key);
   }
 
-  add(timer: Timer, time: number, order: number): void {
+  add(timer: Timer, deadline: Deadline): void {
     const key = this.freeKey === NO_KEY ? this.nextKey : this.freeKey;
     if (key >> PAGE_BITS === this.pages.length) this.pages.push(new Array(PAGE_SIZE).fill(null));
     const page = this.pages[key >> PAGE_BITS];
@@ -36,10 +37,10 @@ export class TimerHeap {
     else this.freeKey = page[key & PAGE_MASK] as number;
     page[key & PAGE_MASK] = timer;
     timer._place = ~key;
-    this.deadlines.set(key, time, order);
+    this.move(key, deadline);
   }
 
-  move(key: number, time: number, order: number): void {
+  move(key: number, { time, order }: Deadline): void {
     this.deadlines.set(key, time, order);
   }
 

@@ -3,7 +3,7 @@ import type { Channel } from '../binding/channel.js';
 import { FIRST_TIMERS_ID } from '../binding/layout.js';
 import type { SlotTable } from '../binding/slots.js';
 import { TimerHeap } from './timer-heap.js';
-import { TimerRun } from './timer-run.js';
+import { Deadline, TimerRun } from './timer-run.js';
 import type { Dispatched, Timer } from './upper-layers.js';
 
 const NEVER = Number.POSITIVE_INFINITY;
@@ -40,6 +40,8 @@ export class TimerQueue {
   pollTime = 0.5;
   private readonly host: Host;
   private readonly channel: Channel;
+  /** Of the timer that is being added or moved. */
+  private readonly deadline = new Deadline();
   private readonly run = new TimerRun();
   private readonly heap = new TimerHeap();
   /** Those that have been taken out ahead of their callbacks, the next one last. */
@@ -70,36 +72,43 @@ export class TimerQueue {
 
   /** `delay` counts from the time base. */
   add(timer: Timer, delay: number): void {
-    const { channel } = this;
-    this.addAt(timer, channel.runningTime + delay, channel.nextOrder());
-  }
-
-  addAt(timer: Timer, time: number, order: number): void {
-    const { run } = this;
-    if (time < this.expiredAt) this.settle();
-    if (time < this.alarmTime) this.setAlarm(time);
-    if (!run.append(timer, time, order)) this.addToHeap(timer, time, order);
-  }
-
-  private addToHeap(timer: Timer, time: number, order: number): void {
-    const { run, heap } = this;
-    heap.add(timer, time, order);
-    if (run.length <= SHORT_RUN) run.drain((each, ownTime, ownOrder) => heap.add(each, ownTime, ownOrder));
+    this.setDeadline(delay);
+    this.insert(timer);
   }
 
   /** `add` for a timer that is here already. */
   move(timer: Timer, delay: number): void {
-    const { channel } = this;
+    this.setDeadline(delay);
     const place = timer._place as number;
-    const time = channel.runningTime + delay;
-    if (place >= 0) {
+    if (place < 0) {
+      this.heap.move(~place, this.deadline);
+    } else {
       this.run.remove(place, timer);
-      this.addAt(timer, time, channel.nextOrder());
-      return;
+      this.insert(timer);
     }
+  }
+
+  /** Puts back the timer that was taken out last. The alarm is pending meanwhile. */
+  repeat(timer: Timer, time: number): void {
+    this.deadline.time = time;
+    this.deadline.order = this.takenOrder;
+    this.insert(timer);
+  }
+
+  private setDeadline(delay: number): void {
+    const { channel, deadline } = this;
+    const time = channel.runningTime + delay;
     if (time < this.expiredAt) this.settle();
     if (time < this.alarmTime) this.setAlarm(time);
-    this.heap.move(~place, time, channel.nextOrder());
+    deadline.time = time;
+    deadline.order = channel.nextOrder();
+  }
+
+  private insert(timer: Timer): void {
+    const { run, heap, deadline } = this;
+    if (run.append(timer, deadline)) return;
+    heap.add(timer, deadline);
+    if (run.length <= SHORT_RUN) run.drain((each, own) => heap.add(each, own));
   }
 
   remove(timer: Timer, place: number): void {

@@ -13,6 +13,12 @@ class Page {
   readonly orders = new Int32Array(this.times.buffer, PAGE_SIZE * 8);
 }
 
+/** A timer's time, and its number among the starts. As an object, since a double that is passed may be allocated. */
+export class Deadline {
+  time = 0.5;
+  order = 0;
+}
+
 /** Timers that came in the order of their deadlines. Each is told its index as its `_place`. */
 export class TimerRun {
   /** How many timers it has. */
@@ -40,7 +46,7 @@ export class TimerRun {
   }
 
   /** Returns false if the timer would be out of order. */
-  append(timer: Timer, time: number, order: number): boolean {
+  append(timer: Timer, { time, order }: Deadline): boolean {
     const { lastTime } = this;
     const isNewer = ((order - this.lastOrder) | 0) > 0;
     if (this.size > 0 && (isNewer ? time < lastTime : time <= lastTime)) return false;
@@ -87,10 +93,12 @@ export class TimerRun {
     return timer;
   }
 
-  drain(take: (timer: Timer, time: number, order: number) => void): void {
+  drain(take: (timer: Timer, deadline: Deadline) => void): void {
     while (this.size > 0) {
-      const time = this.firstTime();
-      take(this.pages[this.start >> PAGE_BITS].timers[this.start & PAGE_MASK] as Timer, time, this.firstOrder);
+      const deadline = new Deadline();
+      deadline.time = this.firstTime();
+      deadline.order = this.firstOrder;
+      take(this.pages[this.start >> PAGE_BITS].timers[this.start & PAGE_MASK] as Timer, deadline);
       this.shift();
     }
   }

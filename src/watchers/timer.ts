@@ -265,7 +265,7 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
       this._missed = Math.round((late - rest) / repeat);
       if (late > repeat) next = now + repeat - rest;
     }
-    queue.addAt(this, next, queue.takenOrder);
+    queue.repeat(this, next);
   }
 
   /** @internal */

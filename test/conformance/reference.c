@@ -1,6 +1,5 @@
 /* Runs the programs of a text file on plain libev and prints their traces. driver.mjs is its twin.
  * Where node-ev departs from libev on purpose, a comment marked "Differs" says how this makes up for it. */
-#include <ev.c> /* NOLINT(bugprone-suspicious-include): for its queues of pending watchers */
 #include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -9,6 +8,7 @@
 #include <sys/socket.h>
 #include <time.h>
 #include <unistd.h>
+#include <ev.c> /* NOLINT(bugprone-suspicious-include): for its queues of pending watchers */
 
 enum { IO, TIMER, IDLE, PREPARE, CHECK, PERIODIC, ASYNC, SIGNAL, FORK, CLEANUP };
 enum { PAIRS = 3, FDS = 2 * PAIRS, ITERATIONS_PER_STEP = 5, MAX_WATCHERS = 32, MAX_SCRIPTS = 128, MAX_STEPS = 256 };
@@ -94,7 +94,9 @@ static bool has_expired(const Watcher* w) {
 /* Differs: timers with one deadline fire in the order of their starts. The last in a queue fires first. */
 static void order_equal_timers(void) {
   EACH(a) EACH(b) {
-    if (!has_expired(a) || !has_expired(b) || a->deadline != b->deadline || ev_priority(&a->as.w) != ev_priority(&b->as.w)) continue;
+    if (!has_expired(a) || !has_expired(b) || a->deadline != b->deadline ||
+        ev_priority(&a->as.w) != ev_priority(&b->as.w))
+      continue;
     const int place = a->as.w.pending;
     if ((a->order < b->order) == (place > b->as.w.pending)) continue;
     ANPENDING* queue = loop->pendings[ev_priority(&a->as.w) - EV_MINPRI];

@@ -3,7 +3,8 @@ const { once } = require('node:events');
 
 const uses = {
   async register() {
-    const { status } = require('node-ev/register');
+    require('node-ev/register');
+    const { status } = require('node-ev/register/status');
     const net = require('node:net');
     const server = net.createServer((socket) => socket.end('hello')).listen(0, '127.0.0.1');
     await once(server, 'listening');
