@@ -11,7 +11,7 @@ import { generate, KINDS, toText } from './programs.mjs';
 
 const FIRST_SEED = Number(process.env.CONFORMANCE_SEED ?? 1);
 const PROGRAMS = Number(process.env.CONFORMANCE_PROGRAMS ?? 250);
-const LIBEV_OPTIONS = ['STANDALONE=1', 'USE_MONOTONIC=1', 'USE_REALTIME=1', 'USE_CLOCK_SYSCALL=0', 'USE_FLOOR=1'];
+const LIBEV_OPTIONS = ['USE_MONOTONIC=1', 'USE_REALTIME=1', 'USE_CLOCK_SYSCALL=0', 'USE_FLOOR=1'];
 
 const source = (name) => path.join(ROOT, 'test/conformance', name);
 let directory;

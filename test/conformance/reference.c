@@ -8,6 +8,7 @@
 #include <sys/socket.h>
 #include <time.h>
 #include <unistd.h>
+#define EV_STANDALONE 1
 #include <ev.c> /* NOLINT(bugprone-suspicious-include): for its queues of pending watchers */
 
 enum { IO, TIMER, IDLE, PREPARE, CHECK, PERIODIC, ASYNC, SIGNAL, FORK, CLEANUP };

@@ -10,7 +10,8 @@
 
 static int refuses(void) {
   static atomic_long count;
-  if (count++ >= strtol(getenv("REFUSALS"), NULL, 10)) return 0;
+  const char* refusals = getenv("REFUSALS");
+  if (refusals == NULL || count++ >= strtol(refusals, NULL, 10)) return 0;
   errno = ENOBUFS;
   return 1;
 }
