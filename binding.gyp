@@ -7,7 +7,7 @@
       'sources': ['native/units/engine.cc', 'native/units/loops.cc', 'native/units/system.cc'],
       'include_dirs': [
         '.',
-        '<(SHARED_INTERMEDIATE_DIR)',
+        '<!(node scripts/layout-header.js src/binding/layout.ts build/generated/layout.h)',
         "<!(node -p \"require('node-addon-api').include_dir\")",
       ],
       'defines': [
@@ -27,19 +27,12 @@
       'conditions': [
         ['OS=="linux"', {
           'ldflags': [
-            '-Wl,--version-script=<(module_root_dir)/native/exports.map',
+            # From where make runs, since the package's own path may have a space.
+            '-Wl,--version-script=../native/exports.map',
             # Node unloads an addon with the last worker that used it; the process-wide tables must stay.
             '-Wl,-z,nodelete',
           ],
         }],
-      ],
-      'actions': [
-        {
-          'action_name': 'layout',
-          'inputs': ['scripts/layout-header.js', 'src/binding/layout.ts'],
-          'outputs': ['<(SHARED_INTERMEDIATE_DIR)/layout.h'],
-          'action': ['node', '<@(_inputs)', '<@(_outputs)'],
-        },
       ],
     },
   ],

@@ -5,6 +5,8 @@ const built = (name) => fileURLToPath(new URL(`dist/${name}.js`, import.meta.url
 const report = process.env.NODE_EV_TEST_REPORT;
 
 const ALL_TESTS = ['test/**/*.test.mjs'];
+/** The flag stays off on other systems, and the benchmark is made for Linux. */
+const LINUX_TESTS = ['test/register/**', 'test/bench/**'];
 /** Those that use a `Batch`, which has io_uring by default. */
 const BATCH_TESTS = ['test/net/{batch,engine-*,failures}.test.mjs'];
 
@@ -24,7 +26,7 @@ export function project(test) {
 }
 
 const projects = [
-  project({ name: 'default', include: ALL_TESTS }),
+  project({ name: 'default', include: ALL_TESTS, exclude: process.env.NODE_EV_EMULATED_BSD ? LINUX_TESTS : [] }),
   project({ name: 'no io_uring', include: BATCH_TESTS, env: { NODE_EV_IO_URING: '0' } }),
 ];
 

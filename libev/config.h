@@ -31,17 +31,21 @@
 #define EV_USE_SELECT 1
 #define EV_USE_POLL 1
 
-/* Spelled out because libev's own detection knows glibc only. */
-#ifdef __linux__
-#define EV_USE_EPOLL 1
-#define EV_USE_EVENTFD 1
-#define EV_USE_TIMERFD 1
-#define EV_USE_LINUXAIO 1
-#define EV_USE_IOURING 1
+/* `npm run test:bsd` builds the code of macOS on Linux. */
+#if defined(__linux__) && !defined(NODE_EV_EMULATED_BSD)
+#define NODE_EV_LINUX 1
+#else
+#define NODE_EV_LINUX 0
 #endif
 
-#if defined(NODE_EV_LIBKQUEUE) || defined(__APPLE__) || defined(__FreeBSD__) || defined(__NetBSD__) || \
-    defined(__OpenBSD__) || defined(__DragonFly__)
+/* Spelled out because libev's own detection knows glibc only. */
+#define EV_USE_EPOLL NODE_EV_LINUX
+#define EV_USE_EVENTFD NODE_EV_LINUX
+#define EV_USE_TIMERFD NODE_EV_LINUX
+#define EV_USE_LINUXAIO NODE_EV_LINUX
+#define EV_USE_IOURING NODE_EV_LINUX
+
+#if defined(NODE_EV_LIBKQUEUE) || !NODE_EV_LINUX
 #define EV_USE_KQUEUE 1
 #endif
 

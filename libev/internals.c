@@ -1,5 +1,4 @@
 /* The one translation unit that holds libev. Below the include, a loop's fields are libev's macros. */
-#define _DARWIN_UNLIMITED_SELECT 1
 #define _GNU_SOURCE 1
 
 #include "internals.h"
@@ -26,7 +25,7 @@ bool evx_open(struct ev_loop* loop, unsigned flags) {
 }
 
 void evx_destroy(struct ev_loop* loop, bool is_broken) {
-#ifdef __linux__
+#if NODE_EV_LINUX
   /* A backend that was cut short has started its watcher, but has not been recorded. */
   if (!backend && ev_is_active(&iouring_tfd_w)) backend = EVBACKEND_IOURING;
   if (!backend && ev_is_active(&linuxaio_epoll_w)) backend = EVBACKEND_LINUXAIO;
@@ -53,6 +52,13 @@ double evx_clock(void) {
   struct timespec now;
   clock_gettime(CLOCK_MONOTONIC, &now);
   return EV_TS_GET(now);
+}
+
+double evx_wall_clock(void) {
+  struct timespec now;
+  clock_gettime(CLOCK_REALTIME, &now);
+  const long microseconds = now.tv_nsec / 1000;
+  return (double)now.tv_sec + (double)microseconds * 1e-6;
 }
 
 double evx_now(struct ev_loop* loop) { return mn_now; }
@@ -194,7 +200,7 @@ ev_io* evx_own_watcher(struct ev_loop* loop, int index) {
   switch (index) {
     case 0:
       return &pipe_w;
-#ifdef __linux__
+#if EV_USE_TIMERFD
     case 1:
       return &timerfd_w;
 #endif
@@ -217,7 +223,7 @@ bool evx_look_for_wakeup(struct ev_loop* loop) {
   return pipe_write_skipped;
 }
 
-#ifdef __linux__
+#if EV_USE_IOURING
 /* libev leaves the event mask of an entry's last use in a removal. Newer kernels refuse that, and
  * take none of the entries behind it. */
 static void iouring_modify_cleanly(struct ev_loop* loop, int fd, int old_events, int new_events) {
@@ -236,7 +242,7 @@ bool evx_has_send(struct ev_loop* loop) { return async_pending; }
 void evx_hook_backend(struct ev_loop* loop, const evx_backend* hooks, evx_backend* real) {
   if (backend_poll == hooks->poll) return;
   real->modify = backend_modify;
-#ifdef __linux__
+#if EV_USE_IOURING
   if (backend == EVBACKEND_IOURING) real->modify = iouring_modify_cleanly;
 #endif
   real->poll = backend_poll;
@@ -250,9 +256,17 @@ int evx_backend_fd(struct ev_loop* loop) { return backend_fd; }
 
 void evx_apply_changes(struct ev_loop* loop) { fd_reify(loop); }
 
+void evx_submit_changes(struct ev_loop* loop) {
+#if EV_USE_KQUEUE && !NODE_EV_LINUX
+  /* If one fails, the next poll makes them all again, and libev deals with it. */
+  if (kqueue_changecnt && kevent(backend_fd, kqueue_changes, kqueue_changecnt, NULL, 0, NULL) == 0)
+    kqueue_changecnt = 0;
+#endif
+}
+
 bool evx_needs_poll(struct ev_loop* loop) {
   int work = fdchangecnt | postfork | idleall;
-#ifdef __linux__
+#if NODE_EV_LINUX
   work |= epoll_epermcnt | linuxaio_submitcnt | (int)iouring_to_submit;
 #endif
 #if EV_USE_KQUEUE
@@ -272,14 +286,14 @@ void evx_renew(struct ev_loop* loop) {
 }
 
 void evx_iouring_disable_timeout(struct ev_loop* loop) {
-#ifdef __linux__
+#if EV_USE_IOURING
   /* libev sets its timerfd only for a deadline earlier than this one. */
   iouring_tfd_to = -1;
 #endif
 }
 
 void evx_iouring_fetch_overflow(struct ev_loop* loop) {
-#ifdef __linux__
+#if EV_USE_IOURING
   /* The kernel hands over its backlog only when asked for events, which libev does only to sleep. */
   const unsigned cq_overflow_flag = 1U << 1;
   while (EV_SQ_VAR(flags) & cq_overflow_flag) {
@@ -299,11 +313,13 @@ bool evx_is_pollable(int fd) {
 
 int* evx_own_descriptor(struct ev_loop* loop, int index) {
   int* const places[] = {
-      &backend_fd,  &evpipe[0],
-      &evpipe[1],
-#ifdef __linux__
-      &timerfd,     backend == EVBACKEND_IOURING ? &iouring_fd : NULL,
-      &iouring_tfd,
+    &backend_fd,
+    &evpipe[0],
+    &evpipe[1],
+#if NODE_EV_LINUX
+    &timerfd,
+    backend == EVBACKEND_IOURING ? &iouring_fd : NULL,
+    &iouring_tfd,
 #endif
   };
   return index < (int)(sizeof(places) / sizeof(*places)) ? places[index] : NULL;
@@ -311,7 +327,7 @@ int* evx_own_descriptor(struct ev_loop* loop, int index) {
 
 bool evx_holds_files(struct ev_loop* loop) { return (backend & (EVBACKEND_LINUXAIO | EVBACKEND_IOURING)) != 0; }
 
-#ifdef __linux__
+#if EV_USE_LINUXAIO
 /* A kernel thread finishes the cancelled request, and drops its file just after saying so. */
 static void linuxaio_await_cancel(struct ev_loop* loop, const struct iocb* request) {
   struct timespec timeout = {0, 100000000};
@@ -334,13 +350,13 @@ bool evx_fd_is_registered(struct ev_loop* loop, int fd) {
 void evx_fd_let_go(struct ev_loop* loop, int fd) {
   if (fd < 0 || fd >= anfdmax) return;
   const int events = anfds[fd].events;
-#ifdef __linux__
+#if EV_USE_LINUXAIO
   const bool is_in_aio = events && backend == EVBACKEND_LINUXAIO && linuxaio_iocbps[fd]->io.aio_reqprio == 0;
 #endif
   anfds[fd].events = 0;
   if (events) backend_modify(loop, fd, events, 0);
   if (anfds[fd].head) fd_change(loop, fd, EV__IOFDSET | EV_ANFD_REIFY);
-#ifdef __linux__
+#if NODE_EV_LINUX
   if (is_in_aio) linuxaio_await_cancel(loop, &linuxaio_iocbps[fd]->io);
   if (backend == EVBACKEND_IOURING && iouring_to_submit) iouring_enter(loop, 0);
   /* libev counts on the close to do this, which fails while the file is open elsewhere too. */

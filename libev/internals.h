@@ -33,6 +33,8 @@ void evx_destroy(struct ev_loop* loop, bool is_broken);
 
 /* Time. All but a periodic's is on the monotonic clock. */
 double evx_clock(void);
+/* In whole microseconds, and so never ahead of the `ev_time` of include/ev.h. */
+double evx_wall_clock(void);
 double evx_now(struct ev_loop* loop);
 /* Starts the timer, or moves it, to expire at `at`. */
 void evx_timer_schedule(struct ev_loop* loop, ev_timer* timer, double at);
@@ -77,6 +79,8 @@ void evx_hook_backend(struct ev_loop* loop, const evx_backend* hooks, evx_backen
 int evx_backend_fd(struct ev_loop* loop);
 /* Tells the backend of changed descriptors. */
 void evx_apply_changes(struct ev_loop* loop);
+/* kqueue gets them only with the next poll, or with this. */
+void evx_submit_changes(struct ev_loop* loop);
 /* True if the backend has work that its descriptor will not announce. */
 bool evx_needs_poll(struct ev_loop* loop);
 /* After a fork, or an event for a descriptor that epoll will not let go of. */

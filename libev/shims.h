@@ -32,7 +32,7 @@ static int evx_poll(struct pollfd* fds, nfds_t count, int timeout) {
 }
 #define poll(fds, count, timeout) evx_poll(fds, count, timeout)
 
-#ifdef __linux__
+#if EV_USE_EPOLL
 #include <sys/epoll.h>
 
 /* libev asserts on these three errors, but answers any other by failing the watchers. */

@@ -1,6 +1,8 @@
 # Compiler settings shared by the addon and libev.
 {
   'target_defaults': {
+    # Or select(2) on macOS takes no more than 1,024 descriptors.
+    'defines': ['_DARWIN_UNLIMITED_SELECT'],
     'cflags': ['-fvisibility=hidden', '-fno-strict-aliasing'],
     'xcode_settings': {
       'GCC_SYMBOLS_PRIVATE_EXTERN': 'YES',

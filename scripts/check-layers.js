@@ -5,7 +5,7 @@ const path = require('node:path');
 /** The lowest first. Folders that share a layer may not include each other. */
 const LAYERS = [
   ['base'],
-  ['signals'],
+  ['system', 'signals'],
   ['loop'],
   ['net', 'uring'],
   ['engine', 'watchers', 'process', 'capi', 'register'],

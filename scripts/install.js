@@ -1,9 +1,18 @@
-// npm's install step: keeps the prebuilt addon if it loads, and otherwise compiles one.
+// npm's install step: keeps the prebuilt addon if it loads, and otherwise compiles one. If that fails, a project that
+// merely depends on node-ev still installs.
 const { spawnSync } = require('node:child_process');
-const { existsSync } = require('node:fs');
+const { existsSync, rmSync, writeFileSync } = require('node:fs');
 
 const platform = `${process.platform}-${process.arch}`;
 const isVerbose = ['verbose', 'silly'].includes(process.env.npm_config_loglevel);
+// npm installs a git dependency twice: first as a project of its own, only to pack it, and that binary is dropped.
+const isOnlyToPack = process.env._PACOTE_NO_PREPARE_ !== undefined && process.env.INIT_CWD === process.cwd();
+const isFromSource = process.env.npm_config_build_from_source === 'true';
+const mustSucceed = isFromSource || (existsSync('.git') && !isOnlyToPack);
+/** src/binding/load.ts gives its text as the reason. */
+const FAILURE_FILE = 'build-failure.txt';
+const CONSEQUENCE =
+  'node-ev is installed without its addon: only node-ev/anyevent works, and node-ev/register does nothing.';
 const MOST_LOG_LINES = 12;
 /** node-gyp's progress and stack traces. */
 const NOISE = /^gyp (info|http|ERR! (?!stack \w*Error)).*|^Traceback.*(\n .*)*/gm;
@@ -11,6 +20,10 @@ const NOISE = /^gyp (info|http|ERR! (?!stack \w*Error)).*|^Traceback.*(\n .*)*/g
 /** What the log of a failed build looks like, and what is then missing. */
 const REMEDIES = [
   [/Could not find any Python/, 'Install Python 3.'],
+  [/uv\.h'?:? (No such file|file not found)/, "This Node has a shared libuv: install libuv's headers."],
+  [/unrecognized command.line option .-std=|invalid value 'gnu\+\+/, 'Install a newer compiler, with C++17.'],
+  [/No space left on device/, 'The disk is full.'],
+  [/Killed signal terminated|virtual memory exhausted/, 'The compiler ran out of memory: set JOBS=1.'],
   [/not found: g?make/, 'Install make.'],
   [/Error 127$|Unable to run|FileNotFoundError/m, 'Install a C++17 compiler.'],
   [
@@ -20,9 +33,23 @@ const REMEDIES = [
 ];
 const GENERAL_REMEDY = "It needs a C++17 compiler, make, Python 3 and Node's headers.";
 
-function fail(...lines) {
-  console.error(lines.join('\n'));
-  process.exit(1);
+/** npm shows nothing of a script that succeeds. */
+function tellTerminal(text) {
+  try {
+    if (!process.stderr.isTTY)
+      writeFileSync(process.platform === 'win32' ? '\\\\.\\CON' : '/dev/tty', `\n${text}\n`, { flag: 'r+' });
+  } catch {
+    // There is none.
+  }
+}
+
+function fail(reason, log = []) {
+  console.error([...log, reason].join('\n'));
+  if (mustSucceed) process.exit(1);
+  console.error(`Warning: ${CONSEQUENCE}`);
+  tellTerminal(`Warning: ${reason} ${CONSEQUENCE}`);
+  if (process.platform !== 'win32') writeFileSync(FAILURE_FILE, reason);
+  process.exit(0);
 }
 
 function runNode(...args) {
@@ -33,7 +60,7 @@ function runNode(...args) {
 function hasWorkingBinary() {
   // In a clone, a binary that loads may still be of an older commit.
   if (existsSync('.git') && existsSync('build/Release')) return false;
-  if (process.env.npm_config_build_from_source === 'true') return false;
+  if (isFromSource) return false;
   return !runNode('-e', "require('node-gyp-build')('.')").hasFailed;
 }
 
@@ -54,15 +81,18 @@ function compile() {
   if (!hasFailed) return;
   const [, remedy] = REMEDIES.find(([symptom]) => symptom.test(log)) ?? [];
   const news = isVerbose ? [] : log.replace(NOISE, '').split('\n').filter(Boolean).slice(0, MOST_LOG_LINES);
-  fail(...news, `node-ev could not be compiled for ${platform}. ${remedy ?? GENERAL_REMEDY}`);
+  const complaint = log
+    .match(/^.*\berror\b:.*/m)?.[0]
+    .trim()
+    .slice(0, 300);
+  const cause = remedy ?? (complaint ? `The first error was: ${complaint}` : GENERAL_REMEDY);
+  fail(`node-ev could not be compiled for ${platform}. ${cause}`, news);
 }
 
 if (process.platform === 'win32') fail(`node-ev does not support ${platform}: it needs Linux, macOS or a BSD.`);
 
-// npm installs a git dependency twice: first as a project of its own, only to pack it, and that binary is dropped.
-const isOnlyToPack = process.env._PACOTE_NO_PREPARE_ !== undefined && process.env.INIT_CWD === process.cwd();
-
 if (!hasWorkingBinary()) {
+  rmSync(FAILURE_FILE, { force: true });
   fetchLibev();
   if (!isOnlyToPack) compile();
 }

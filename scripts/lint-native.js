@@ -14,6 +14,9 @@ const files = execFileSync('git', ['ls-files', '--cached', '--others', '--exclud
   .trim()
   .split('\n');
 
+/** What only macOS and the BSDs compile is checked as `npm run test:bsd` builds it. */
+const BSD_FLAGS = ['-Itest/bsd/include', '-DTCP_KEEPALIVE=TCP_KEEPIDLE', '-DSO_LINGER_SEC=SO_LINGER'];
+
 /** clang's analyzer looks into included .cc files only if the name of the main file has this word in it. */
 function asUnifiedSource(unit) {
   const copy = `build/UnifiedSource-${path.basename(unit)}`;
@@ -33,8 +36,9 @@ function tidy(file) {
   const flags = [
     '-I.',
     ...addonFlags(file),
+    ...(/\bbsd\//.test(file) ? BSD_FLAGS : []),
     '-fno-caret-diagnostics',
-    ...systemHeaders('build/Release/obj/gen'),
+    ...systemHeaders('build/generated'),
     ...language,
   ];
   return ['clang-tidy', '--quiet', UNITS.includes(file) ? asUnifiedSource(file) : file, '--', ...flags];

@@ -3,11 +3,10 @@
 const { execFileSync, spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
-require('./local-headers.js');
+const { buildCopy } = require('./build-copy.js');
 
 const ROOT = path.join(__dirname, '..');
 const CC = process.env.CC ?? 'cc';
-const BUILD_INPUTS = ['binding.gyp', 'include', 'libev', 'native', 'package.json', 'scripts', 'src'];
 
 const KINDS = {
   address: {
@@ -41,21 +40,8 @@ const KINDS = {
 };
 
 function build(directory, flags) {
-  for (const name of BUILD_INPUTS) {
-    // Copied, since gyp would follow links and write into the ordinary build.
-    fs.cpSync(path.join(ROOT, name), path.join(directory, name), { recursive: true, preserveTimestamps: true });
-  }
   const compile = `${flags} -g1`;
-  const gyp = [
-    require.resolve('node-gyp/bin/node-gyp.js'),
-    'configure',
-    'build',
-    '--debug',
-    '--jobs=max',
-    '--loglevel=error',
-  ];
-  const env = { ...process.env, CFLAGS: compile, CXXFLAGS: compile, LDFLAGS: flags, MAKEFLAGS: '-s' };
-  execFileSync(process.execPath, gyp, { cwd: directory, env, stdio: 'inherit' });
+  buildCopy(directory, ['--debug'], { CFLAGS: compile, CXXFLAGS: compile, LDFLAGS: flags });
   const canary = ['-shared', '-fPIC', '-g', ...flags.split(' '), path.join(__dirname, 'sanitize-canary.c')];
   execFileSync(CC, [...canary, '-o', path.join(directory, 'canary.node')], { stdio: 'inherit' });
 }

@@ -5,6 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { launch, ROOT } from './support/isolated.mjs';
 import { brokenLinks } from './support/links.mjs';
 import { newDirectory } from './support/resources.mjs';
+import { HAS_LINUX_CALLS } from './support/system.mjs';
 
 const pages = ['README.md', ...fs.readdirSync(path.join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter((name) =>
   name.endsWith('.md'),
@@ -22,15 +23,19 @@ describe.each(pages)('%s', (page) => {
     line: text.slice(0, match.index).split('\n').length,
   }));
 
-  test.each(blocks.filter(({ language }) => language === 'js'))('the sample at line $line', async ({ code }) => {
-    const cwd = newDirectory();
-    fs.mkdirSync(path.join(cwd, 'node_modules'));
-    fs.symlinkSync(ROOT, path.join(cwd, 'node_modules/node-ev'));
-    fs.writeFileSync(path.join(cwd, 'sample.js'), code);
-    const { code: exitCode, stdout, stderr } = await launch(process.execPath, ['sample.js'], { cwd }).finished;
-    expect(exitCode, stderr).toBe(0);
-    expect(stdout).toBe([...code.matchAll(/\/\/ => (.*)$/gm)].map(([, line]) => `${line}\n`).join(''));
-  });
+  test.for(blocks.filter(({ language }) => language === 'js'))(
+    'the sample at line $line',
+    async ({ code }, { skip }) => {
+      skip(code.includes('ev.PRI') && !HAS_LINUX_CALLS, 'PRI needs Linux');
+      const cwd = newDirectory();
+      fs.mkdirSync(path.join(cwd, 'node_modules'));
+      fs.symlinkSync(ROOT, path.join(cwd, 'node_modules/node-ev'));
+      fs.writeFileSync(path.join(cwd, 'sample.js'), code);
+      const { code: exitCode, stdout, stderr } = await launch(process.execPath, ['sample.js'], { cwd }).finished;
+      expect(exitCode, stderr).toBe(0);
+      expect(stdout).toBe([...code.matchAll(/\/\/ => (.*)$/gm)].map(([, line]) => `${line}\n`).join(''));
+    },
+  );
 
   test('has no sample that goes unrun, and no link that leads nowhere', () => {
     const isGenerated = page.startsWith('docs/api');

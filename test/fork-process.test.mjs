@@ -138,7 +138,7 @@ test("what the child closes or stops stays as it was in the parent: Node's socke
     const directory = fs.mkdtempSync(`${require('node:os').tmpdir()}/node-ev-test-`);
     const server = createServer((socket) => socket.end()).listen(0, '127.0.0.1');
     await once(server, 'listening');
-    const stat = ev.stat(directory, 3600, null);
+    const stat = ev.stat(directory, ev.supportedBackends() & ev.BACKEND_EPOLL ? 3600 : 0.1, null);
     await ev.wait({ timeout: 0.001 });
 
     const pid = ev.forkProcess(() => {

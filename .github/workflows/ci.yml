@@ -23,6 +23,25 @@ jobs:
       - run: git config --global --add safe.directory "$PWD"
       - run: bash .ci/run
 
+  macos:
+    runs-on: macos-15
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      # Homebrew's Node has a shared libuv.
+      - run: brew install node && brew link --overwrite node
+      - run: npm cit
+
+  freebsd:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - uses: vmactions/freebsd-vm@v1
+        with:
+          prepare: pkg install -y git gmake node22 npm-node22 python3
+          run: npm cit
+
   prebuild:
     strategy:
       fail-fast: false

@@ -69,7 +69,7 @@ export const PACED: Workload[] = [30, 70].flatMap((percent) => [
 ]);
 
 function hold(name: string, cores: string, isUnpinned: number): Workload {
-  const parameters = { connections: 1, bytes: 4, work: 8000, rate: 100, isEven: 1, isUnpinned };
+  const parameters = { connections: 1, bytes: 4, work: 8000, rate: 100, isEven: 1, isUnpinned, spins: 1 - isUnpinned };
   return {
     name,
     contenders: [...REGISTERED, 'cork-app', 'node-app'],

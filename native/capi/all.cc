@@ -2,6 +2,7 @@
 // NOLINTBEGIN(bugprone-suspicious-include)
 #include "native/capi/c_watchers.cc"
 #include "native/capi/exports.cc"
+#include "native/capi/foreign_fork.cc"
 #include "native/capi/kinds.cc"
 #include "native/capi/once.cc"
 #include "native/capi/port.cc"

@@ -24,6 +24,8 @@ class CWatchers final : public CWatcherHooks {
   CWatchers(Loop& loop, Napi::Object services);
   ~CWatchers() override;
 
+  bool isTimeCurrent() const;
+
   // The ones that have `watcher` now, if any.
   static CWatchers* homeOf(const abi::Base& watcher);
 
@@ -155,7 +157,6 @@ class CWatchers final : public CWatcherHooks {
   void stopTwin(uint32_t id, int type);
   void fail(uint32_t id);
 
-  bool isTimeCurrent() const;
   double timeBase() const;
   void scheduleTimer(uint32_t id, double deadline, double repeat);
   void afterTimer(uint32_t id);

@@ -2,6 +2,7 @@
 #include "native/loop/exports.h"
 
 #include "native/capi/c_watchers.h"
+#include "native/capi/foreign_fork.h"
 
 namespace nev {
 namespace {
@@ -12,6 +13,7 @@ CWatchers& cWatchersOf(const Loop& loop) {
 }
 
 void openCWatchers(Loop& loop, Napi::Object services) {
+  prepareForForeignForks();
   if (loop.cWatchers() == nullptr) loop.setCWatchers(std::make_unique<CWatchers>(loop, services));
 }
 

@@ -27,6 +27,10 @@ void Port::close() {
   while (visitors_ != 0) std::this_thread::yield();
 }
 
+void Port::closeAll() {
+  for (Port* port = newestPort; port != nullptr; port = port->older_) port->close();
+}
+
 // The threads that they were do not exist in the child of a fork.
 void Port::forgetVisitors() {
   for (Port* port = newestPort; port != nullptr; port = port->older_) {

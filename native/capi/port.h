@@ -40,6 +40,8 @@ class Port : public abi::ev_loop, Pinned {
   }
   // Returns when no other thread uses the loop any longer.
   void close();
+  // For the child of a fork in which no loop can work.
+  static void closeAll();
 
   // The addon's. Node-API keeps a pending exception for each addon apart.
   napi_env env = nullptr;

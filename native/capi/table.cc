@@ -1,5 +1,7 @@
 // The functions behind include/ev.h. None throws, and all are harmless on a loop that has been destroyed.
 #include "native/capi/c_watchers.h"
+#include "native/capi/foreign_fork.h"
+#include "native/loop/forking.h"
 
 namespace nev {
 namespace {
@@ -50,6 +52,28 @@ unsigned askScript(abi::ev_loop* loop, const char* method, Numbers... arguments)
 const Loop* loopBehind(abi::ev_loop* loop) {
   const CWatchers* watchers = Port::of(loop).watchers();
   return watchers != nullptr ? &watchers->loop() : nullptr;
+}
+
+// Node's callbacks run in a wake-up that a loop which it drives has not seen, so there the loop's own time is old.
+double nowOf(abi::ev_loop* loop) {
+  const CWatchers* watchers = Port::of(loop).watchers();
+  const Loop* found = loopBehind(loop);
+  const bool isDriven = found != nullptr && (found->isAttached() || found->shared()[layout::EMBEDDED] != 0);
+  const bool isKnown = found != nullptr && (!isDriven || watchers->isTimeCurrent());
+  return isKnown ? found->shared().time(layout::WALL_NOW) : evx_wall_clock();
+}
+
+void forkLoop(abi::ev_loop* loop) {
+  const CWatchers* watchers = Port::of(loop).watchers();
+  if (watchers == nullptr) return;
+  Environment& environment = watchers->loop().environment();
+  const ForeignChild child = environment.isOwnProcess() ? ForeignChild::kNone : takeForeignChild();
+  if (child == ForeignChild::kWithoutHeap) return Port::closeAll();
+  if (child == ForeignChild::kWhole) {
+    leaveParent(environment.nodeLoop(), InheritedHandlers::kResetNodes);
+    askScript(loop, "enterForkedChild", getpid());
+  }
+  askScript(loop, "loopFork");
 }
 
 // The twin of a stopped watcher stays, so only the loop has to be held.
@@ -113,10 +137,7 @@ constexpr void addLoopFunctions(abi::node_ev_table& table) {
   table.add_references = [](abi::ev_loop* loop, int count) {
     CWatchers::change(Port::of(loop), [&](CWatchers& watchers, Port&) { watchers.addReferences(count); });
   };
-  table.now = [](abi::ev_loop* loop) {
-    const Loop* found = loopBehind(loop);
-    return found != nullptr ? found->shared().time(layout::WALL_NOW) : ev_time();
-  };
+  table.now = nowOf;
   table.now_update = [](abi::ev_loop* loop) {
     const Loop* found = loopBehind(loop);
     if (found != nullptr && found->shared()[layout::SUSPENDED] == 0) changeLibev(loop, ev_now_update);
@@ -138,7 +159,7 @@ constexpr void addLoopFunctions(abi::node_ev_table& table) {
   table.invoke_pending = [](abi::ev_loop* loop) { askScript(loop, "invokePending"); };
   table.suspend = [](abi::ev_loop* loop) { askScript(loop, "suspend"); };
   table.resume = [](abi::ev_loop* loop) { askScript(loop, "resume"); };
-  table.loop_fork = [](abi::ev_loop* loop) { askScript(loop, "loopFork"); };
+  table.loop_fork = forkLoop;
   table.depth = [](abi::ev_loop* loop) { return askScript(loop, "depth"); };
   table.pending_count = [](abi::ev_loop* loop) { return askScript(loop, "pendingCount"); };
 }

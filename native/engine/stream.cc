@@ -5,9 +5,6 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 
-#include <array>
-#include <string>
-
 #include "native/base/errors.h"
 #include "native/net/descriptors.h"
 #include "native/net/transfer.h"
@@ -18,13 +15,7 @@ namespace {
 Descriptor reopen(int fd) {
   const int flags = (checked(fcntl(fd, F_GETFL), "fcntl") & O_ACCMODE) | O_NONBLOCK | O_NOCTTY | O_CLOEXEC;
   // Opening the master side again would make a new terminal.
-  if (isTerminalMaster(fd)) return {};
-#ifdef __linux__
-  return Descriptor(open(("/proc/self/fd/" + std::to_string(fd)).c_str(), flags));
-#else
-  std::array<char, 256> name{};
-  return ttyname_r(fd, name.data(), name.size()) == 0 ? Descriptor(open(name.data(), flags)) : Descriptor();
-#endif
+  return sys::isTerminalMaster(fd) ? Descriptor() : sys::reopen(fd, flags);
 }
 
 }  // namespace
@@ -37,14 +28,14 @@ Stream::Stream(int fd, bool isFresh) : fd_(fd), kind_(Kind::kStreamSocket) {
   if (getsockopt(fd, SOL_SOCKET, SO_TYPE, &type, &size) == 0) {
     if (type != SOCK_STREAM) kind_ = Kind::kOtherSocket;
     if (!isStandard) setNonblocking(fd, true);
-    if (isStandard && !kSendObeysDontWait) kind_ = Kind::kSharedFile;
+    if (isStandard && !sys::kSendObeysDontWait) kind_ = Kind::kSharedFile;
     return;
   }
   kind_ = Kind::kFile;
   struct stat status {};
   checked(fstat(fd, &status), "fstat");
   const bool isTerminal = isatty(fd) != 0;
-  if (!isStandard && (!isTerminal || isTerminalMaster(fd))) {
+  if (!isStandard && (!isTerminal || sys::isTerminalMaster(fd))) {
     setNonblocking(fd, true);
     return;
   }

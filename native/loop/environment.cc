@@ -123,6 +123,7 @@ void Environment::enterForkedChild() {
   for (Environment* each = newest(); each != nullptr; each = each->older_) {
     each->isForkedChild_ = true;
     each->isWorker_ = false;
+    each->pid_ = getpid();
   }
   forEachLoop([](Loop& loop) { loop.enterForkedChild(); });
 }

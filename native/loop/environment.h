@@ -1,6 +1,7 @@
 #pragma once
 
 #include <napi.h>
+#include <unistd.h>
 #include <uv.h>
 
 #include <cstdint>
@@ -61,6 +62,8 @@ class Environment : Pinned {
   // In the child of a fork, Node's loop belongs to the parent and must not be touched.
   static void enterForkedChild();
   bool isForkedChild() const { return isForkedChild_; }
+  // False in the child of a fork, until `enterForkedChild`.
+  bool isOwnProcess() const { return getpid() == pid_; }
 
  private:
   static Environment*& newest();
@@ -82,6 +85,7 @@ class Environment : Pinned {
   bool isWorker_ = false;
   bool isShuttingDown_ = false;
   bool isForkedChild_ = false;
+  pid_t pid_ = getpid();
 };
 
 }  // namespace nev

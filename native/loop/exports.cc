@@ -38,7 +38,12 @@ void verify(Loop& loop) { ev_verify(loop.ev()); }
 void updateNow(Loop& loop) { ev_now_update(loop.ev()); }
 void resume(Loop& loop) { loop.resume(); }
 void setCollectIntervals(Loop& loop, double io, double timeout) { loop.waiter().setCollectIntervals(io, timeout); }
-void markForked(Loop& loop) { loop.markForked(); }
+// Takes no `Loop&`, which would use the kernel objects of the parent first.
+void markForked(Environment& environment, uint32_t loopId) {
+  Loop& loop = environment.loop(loopId);
+  loop.detectFork();
+  loop.markForked();
+}
 
 // These leave the commands queued, and work on a broken loop.
 void attach(Environment& environment, uint32_t loopId) { environment.loop(loopId).attach(); }

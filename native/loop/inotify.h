@@ -1,13 +1,8 @@
 #pragma once
 
 #include "native/base/descriptor.h"
-#include "native/base/errors.h"
 #include "native/base/pinned.h"
 #include "native/loop/private_descriptors.h"
-
-#ifdef __linux__
-#include <sys/inotify.h>
-#endif
 
 namespace nev {
 
@@ -22,11 +17,7 @@ class Inotify : Pinned {
   bool ensureOpen() {
     if (fd_ && !isShared_ && !noted_.isLost()) return false;
     close();
-#ifdef __linux__
-    fd_ = Descriptor(checked(inotify_init1(IN_NONBLOCK | IN_CLOEXEC), "inotify_init1"));
-#else
-    throw SystemError{"inotify_init1", ENOSYS};
-#endif
+    fd_ = sys::openInotify();
     noted_.note(fd_.get());
     isShared_ = false;
     return true;

@@ -1,6 +1,11 @@
 #include "native/loop/loop.h"
 
 namespace nev {
+namespace {
+
+constexpr double kLeastClockStep = 0.5;
+
+}  // namespace
 
 Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header, Napi::Function turn, Napi::Object scope)
     : environment_(environment),
@@ -81,7 +86,14 @@ void Loop::catchUp() {
 
 void Loop::publish() {
   collect();
-  shared_.time(layout::WALL_NOW) = ev_now(ev());
+  if (ev_now(ev()) != publishedNow_) {
+    publishedNow_ = ev_now(ev());
+    // libev works it out from two readings of clocks, and so is ahead by the time between them. More than that is a
+    // step of the clock, which it has yet to notice.
+    const double real = evx_wall_clock();
+    shared_.time(layout::WALL_NOW) =
+        publishedNow_ - real < kLeastClockStep ? std::min(publishedNow_, real) : publishedNow_;
+  }
   shared_.time(layout::MONOTONIC_NOW) = evx_now(ev());
   shared_[layout::ITERATION] = static_cast<int32_t>(ev_iteration(ev()));
 }
@@ -255,6 +267,7 @@ void Loop::enterForkedChild() {
   static_cast<void>(link_.release());
   shared_[layout::LINK] = layout::LINK_QUIET;
   pid_ = getpid();
+  waiter_.abandonUninherited();
   sharesKernelState_ = true;
   markForked();
 }

@@ -117,6 +117,8 @@ class Loop : Pinned {
   void markForked();
   void enterForkedChild();
   void detectFork();
+  Environment& environment() const { return environment_; }
+  bool isAttached() const { return link_ != nullptr; }
 
   // After libev failed to allocate, its state is beyond use; only destroying the loop is safe.
   void markBroken() { ev_.get_deleter().isBroken = true; }
@@ -161,6 +163,7 @@ class Loop : Pinned {
   std::vector<uint32_t> finished_;
   NodeLink::Owner link_;
   pid_t pid_ = getpid();
+  double publishedNow_ = 0;
   bool sharesKernelState_ = false;
   bool wasBusy_ = false;
 };

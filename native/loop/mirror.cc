@@ -4,7 +4,7 @@
 
 namespace nev {
 
-Mirror::Mirror(struct ev_loop* original) : original_(original), loop_(openEvLoop(kBackend)) {
+Mirror::Mirror(struct ev_loop* original) : original_(original), loop_(openEvLoop(sys::kNativeBackend)) {
   for (int fd = 0; fd < evx_fd_limit(original); ++fd) watch(fd, evx_fd_interest(original, fd));
 }
 
@@ -17,6 +17,9 @@ void Mirror::watch(int fd, int events) {
   ev_io* watcher = &watchers_[fd];
   ev_io_stop(loop_.get(), watcher);
   if (events == 0) return;
+  const sys::Coverage coverage = sys::coverageOf(fd);
+  if (coverage != sys::Coverage::kFull) refused_.push_back(fd);
+  if (coverage == sys::Coverage::kNone) return;
   ev_io_init(watcher, neverInvoked<ev_io>, fd, events);
   ev_io_start(loop_.get(), watcher);
 }

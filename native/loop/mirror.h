@@ -15,18 +15,12 @@ namespace nev {
 // come from the real backend.
 class Mirror : Pinned {
  public:
-  // The system's own backend: the only one whose descriptor announces its events.
-#ifdef __linux__
-  static constexpr unsigned kBackend = EVBACKEND_EPOLL;
-#else
-  static constexpr unsigned kBackend = EVBACKEND_KQUEUE;
-#endif
-
   explicit Mirror(struct ev_loop* original);
 
   int descriptor() const { return evx_backend_fd(loop_.get()); }
   void watch(int fd, int events);
   void letGo(int fd) { evx_fd_let_go(loop_.get(), fd); }
+  void abandonKqueue() { descriptors_.abandonKqueue(); }
   bool abandonLost() { return descriptors_.abandonLost(); }
   // Brings the kernel up to date. True if the original has work now.
   bool park();

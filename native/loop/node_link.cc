@@ -9,10 +9,7 @@
 #include "native/base/errors.h"
 #include "native/loop/loop.h"
 #include "native/signals/signal_table.h"
-
-#ifdef __linux__
-#include <sys/epoll.h>
-#endif
+#include "native/system/host.h"
 
 namespace nev {
 namespace {
@@ -27,17 +24,6 @@ constexpr double kLongestTimerMs = 1e9;
 template <typename Handle>
 uv_handle_t* base(Handle* handle) {
   return reinterpret_cast<uv_handle_t*>(handle);
-}
-
-// libuv aborts if the kernel refuses a descriptor, as it does with epoll sets nested too deeply.
-bool nodeCanWatch([[maybe_unused]] uv_loop_t* nodeLoop, [[maybe_unused]] int fd) {
-#ifdef __linux__
-  epoll_event event{};
-  event.events = EPOLLIN;
-  if (epoll_ctl(uv_backend_fd(nodeLoop), EPOLL_CTL_ADD, fd, &event) < 0) return false;
-  epoll_ctl(uv_backend_fd(nodeLoop), EPOLL_CTL_DEL, fd, &event);
-#endif
-  return true;
 }
 
 }  // namespace
@@ -207,7 +193,7 @@ void NodeLink::restFor(double delay) {
 bool NodeLink::watch(int fd) {
   if (poll_ != nullptr) return true;
   auto poll = std::make_unique<uv_poll_t>();
-  if (!nodeCanWatch(environment_.nodeLoop(), fd) || uv_poll_init(environment_.nodeLoop(), poll.get(), fd) < 0) {
+  if (!sys::nodeCanWatch(environment_.nodeLoop(), fd) || uv_poll_init(environment_.nodeLoop(), poll.get(), fd) < 0) {
     return false;
   }
   poll_ = poll.release();

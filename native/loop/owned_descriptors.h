@@ -6,9 +6,9 @@
 #include <csignal>
 #include <unordered_map>
 
-#include "native/base/descriptor_mark.h"
 #include "native/base/errors.h"
 #include "native/base/pinned.h"
+#include "native/system/system.h"
 
 namespace nev {
 
@@ -32,8 +32,8 @@ class OwnedDescriptors : Pinned {
     const bool isSocket = S_ISSOCK(status.st_mode);
     // A socket has an inode to itself. Other files can be opened again, so this opening gets a mark,
     // and SIGIO is the one that changes nothing for whoever shares it.
-    const int mark = isSocket ? 0 : markOf(fd);
-    files_[fd] = {status.st_dev, status.st_ino, isSocket || mark != 0 ? mark : setMark(fd, SIGIO), isSocket};
+    const int mark = isSocket ? 0 : sys::markOf(fd);
+    files_[fd] = {status.st_dev, status.st_ino, isSocket || mark != 0 ? mark : sys::setMark(fd, SIGIO), isSocket};
   }
 
   void remove(int fd) { files_.erase(fd); }
@@ -50,7 +50,7 @@ class OwnedDescriptors : Pinned {
   static void closeIfSame(int fd, const File& file) {
     struct stat status {};
     if (fstat(fd, &status) < 0 || status.st_dev != file.device || status.st_ino != file.inode) return;
-    if (file.isSocket || markOf(fd) == file.mark) close(fd);
+    if (file.isSocket || sys::markOf(fd) == file.mark) close(fd);
   }
 
   // At its end, a worker closes by number whatever it opened with `fs`. Closing such a file first would

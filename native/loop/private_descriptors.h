@@ -4,7 +4,7 @@
 #include <atomic>
 
 #include "libev/internals.h"
-#include "native/base/descriptor_mark.h"
+#include "native/system/system.h"
 
 namespace nev {
 
@@ -14,11 +14,11 @@ class PrivateDescriptor {
   // Takes note of `fd`, unless it is the one noted already.
   void note(int fd) {
     static std::atomic<unsigned> serial{0};
-    if (fd >= 0 && fd != fd_) mark_ = setMark(fd, static_cast<int>(1 + serial++ % kMarks));
+    if (fd >= 0 && fd != fd_) mark_ = sys::setMark(fd, static_cast<int>(1 + serial++ % kMarks));
     fd_ = fd;
   }
 
-  bool isLost() const { return fd_ >= 0 && markOf(fd_) != mark_; }
+  bool isLost() const { return fd_ >= 0 && sys::markOf(fd_) != mark_; }
 
  private:
   static constexpr unsigned kMarks = 63;
@@ -48,6 +48,11 @@ class PrivateDescriptors {
       hasLost = true;
     }
     return hasLost;
+  }
+
+  // For the child of a fork, which does not inherit a kqueue.
+  void abandonKqueue() {
+    if (ev_backend(loop_) == EVBACKEND_KQUEUE) noted_.at(0).note(*evx_own_descriptor(loop_, 0) = -1);
   }
 
  private:

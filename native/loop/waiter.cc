@@ -9,16 +9,12 @@
 #include "native/loop/ev_loop_ptr.h"
 #include "native/signals/signal_table.h"
 
-#ifdef __linux__
-#include <sys/timerfd.h>
-#endif
-
 namespace nev {
 namespace {
 
 constexpr double kNever = INFINITY;
 // Keeps a far deadline within every timer's range; the wait is simply renewed.
-[[maybe_unused]] constexpr double kLongestAlarm = 1e6;
+constexpr double kLongestAlarm = 1e6;
 
 Waiter& waiterOf(struct ev_loop* loop) { return *static_cast<Waiter*>(ev_userdata(loop)); }
 
@@ -49,11 +45,11 @@ void Waiter::onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents
   // epoll reports a closed descriptor by itself. The others assert, or wait for ever.
   const bool isClosed = newEvents != 0 && ev_backend(loop) != EVBACKEND_EPOLL && !evx_is_pollable(fd);
   if (isClosed) newEvents = 0;
-#ifdef __linux__
-  // libkqueue cannot add a filter twice, and does not notice a descriptor that was closed.
-  if (ev_backend(loop) == EVBACKEND_KQUEUE) self.backend_.modify(loop, fd, std::exchange(oldEvents, 0), 0);
-#endif
-  self.backend_.modify(loop, fd, oldEvents, newEvents);
+  if (ev_backend(loop) == EVBACKEND_KQUEUE) {
+    self.modifyKqueue(fd, oldEvents, newEvents);
+  } else {
+    self.backend_.modify(loop, fd, oldEvents, newEvents);
+  }
   if (self.mirror_) insideLibev([&] { self.mirror_->watch(fd, newEvents); });
   self.watchedDescriptors_ += static_cast<int>(newEvents != 0) - static_cast<int>(oldEvents != 0);
   for (const ev_io* each = evx_fd_watchers(loop, fd); each != nullptr && each->next != nullptr;) {
@@ -62,6 +58,21 @@ void Waiter::onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents
     each = next;
   }
   if (isClosed) evx_fd_kill(loop, fd);
+}
+
+void Waiter::modifyKqueue(int fd, int oldEvents, int newEvents) {
+  insideLibev([&] { newEvents = silentFiles_.watch(fd, newEvents); });
+  // libkqueue cannot add a filter twice, and does not notice a descriptor that was closed.
+  if (sys::kIsLinux) backend_.modify(loop_, fd, std::exchange(oldEvents, 0), 0);
+  backend_.modify(loop_, fd, oldEvents, newEvents);
+}
+
+void Waiter::abandonUninherited() {
+  if (sys::kForkKeepsPollers) return;
+  alarm_.release();
+  notedAlarm_ = {};
+  descriptors_.abandonKqueue();
+  if (mirror_) mirror_->abandonKqueue();
 }
 
 void Waiter::runOnce(bool mayBlock, EngineHooks* engine) {
@@ -159,6 +170,7 @@ void Waiter::wait(double timeout) {
 void Waiter::pollBackend(double timeout) {
   const bool isIoUring = ev_backend(loop_) == EVBACKEND_IOURING;
   if (isIoUring) evx_iouring_disable_timeout(loop_);
+  if (!silentFiles_.isEmpty()) timeout = silentFiles_.feed(loop_) ? 0 : std::min(timeout, kBlindPollInterval);
   backend_.poll(loop_, timeout);
   if (isIoUring) evx_iouring_fetch_overflow(loop_);
   // linuxaio switches to epoll when the system's limit is reached.
@@ -171,10 +183,12 @@ double Waiter::park() {
   const double delay = scheduleWakeUp();
   // These backends only queue a change for the next poll, and by then the descriptor may be closed.
   if (!evx_holds_files(loop_)) evx_apply_changes(loop_);
+  evx_submit_changes(loop_);
   const bool mirrorHasWork = parkMirror();
   if (hasUnreportedLoss_) return 0;
   if (evx_expect_wakeup(loop_) || mirrorHasWork || evx_needs_poll(loop_) || ev_pending_count(loop_) != 0) return 0;
-  return mirror_ && mirror_->isBlind() ? std::min(delay, kBlindPollInterval) : delay;
+  const bool isBlind = (mirror_ && mirror_->isBlind()) || !silentFiles_.isEmpty();
+  return isBlind ? std::min(delay, kBlindPollInterval) : delay;
 }
 
 double Waiter::scheduleWakeUp() {
@@ -186,7 +200,7 @@ double Waiter::scheduleWakeUp() {
 }
 
 void Waiter::openDescriptor() {
-  if (ev_backend(loop_) != Mirror::kBackend && !mirror_) mirror_ = std::make_unique<Mirror>(loop_);
+  if (ev_backend(loop_) != sys::kNativeBackend && !mirror_) mirror_ = std::make_unique<Mirror>(loop_);
 }
 
 bool Waiter::parkMirror() {
@@ -228,36 +242,23 @@ void Waiter::setCollectIntervals(double io, double timeout) {
 }
 
 void Waiter::openAlarm() {
-#ifdef __linux__
   if (!wantsAlarm_) return;
-  alarm_ = Descriptor(checked(timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC), "timerfd_create"));
+  alarm_ = sys::openAlarm();
   notedAlarm_.note(alarm_.get());
   alarmTime_ = kNever;
   alarmHasRung_ = false;
   ev_io_init(&alarmWatcher_, neverInvoked<ev_io>, alarm_.get(), EV_READ);
   ev_set_priority(&alarmWatcher_, EV_MINPRI);
   ev_io_start(loop_, &alarmWatcher_);
-#endif
 }
 
 // An alarm that is set too early is left alone: a server pushes its next timeout back on every
 // request, and one needless wake-up is cheaper than a system call for each.
 void Waiter::setAlarm(double deadline, double now) {
-#ifdef __linux__
   if (!alarmHasRung_ && alarmTime_ <= deadline) return;
-  itimerspec setting{};
-  if (deadline != kNever) {
-    const double delay = std::clamp(deadline - now, 0.0, kLongestAlarm);
-    // Rounded up, and never zero, which would disarm it.
-    const auto nanoseconds = static_cast<int64_t>(delay * 1e9) + 1;
-    setting.it_value.tv_sec = static_cast<time_t>(nanoseconds / 1'000'000'000);
-    setting.it_value.tv_nsec = static_cast<long>(nanoseconds % 1'000'000'000);
-  }
-  // This also clears the readiness that the last ring left.
-  checked(timerfd_settime(alarm_.get(), 0, &setting, nullptr), "timerfd_settime");
+  sys::setAlarm(alarm_.get(), deadline == kNever ? kNever : std::clamp(deadline - now, 0.0, kLongestAlarm));
   alarmTime_ = deadline;
   alarmHasRung_ = false;
-#endif
 }
 
 }  // namespace nev

@@ -10,6 +10,7 @@
 #include "native/loop/environment.h"
 #include "native/loop/mirror.h"
 #include "native/loop/private_descriptors.h"
+#include "native/loop/silent_files.h"
 
 namespace nev {
 
@@ -35,6 +36,8 @@ class Waiter : Pinned {
 
   // Replaces the loop's kernel objects.
   void renew();
+  // Call in the child of a fork, before another file can take the number of one that was not inherited.
+  void abandonUninherited();
   // Makes the kernel let go of a watched descriptor now.
   void letGo(int fd);
 
@@ -51,6 +54,7 @@ class Waiter : Pinned {
   static void onPoll(struct ev_loop* loop, double timeout);
   static void onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents);
 
+  void modifyKqueue(int fd, int oldEvents, int newEvents);
   bool abandonLost();
   void hookBackend();
   void wait(double timeout);
@@ -72,6 +76,7 @@ class Waiter : Pinned {
   EngineHooks* engine_ = nullptr;
   evx_backend backend_{};
   std::unique_ptr<Mirror> mirror_;
+  SilentFiles silentFiles_;
   PrivateDescriptors descriptors_;
   double nextLossCheck_ = 0;
   bool hasUnreportedLoss_ = false;
@@ -81,14 +86,12 @@ class Waiter : Pinned {
   double ioCollectInterval_ = 0;
   double timeoutCollectInterval_ = 0;
 
-  // A timerfd that the loop watches, since backends round their timeouts up to a millisecond.
+  // Since Node and most backends round their timeouts up to a millisecond.
   bool wantsAlarm_;
   Descriptor alarm_;
   PrivateDescriptor notedAlarm_;
   ev_io alarmWatcher_{};
-#ifdef __linux__
   double alarmTime_ = 0;
-#endif
   bool alarmHasRung_ = false;
 };
 

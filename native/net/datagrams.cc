@@ -8,11 +8,8 @@
 
 #include "native/loop/exports.h"
 #include "native/net/address.h"
-
-#ifdef __linux__
-#include <linux/errqueue.h>
-#include <linux/sock_diag.h>
-#endif
+#include "native/net/transfer.h"
+#include "native/system/system.h"
 
 namespace nev {
 namespace {
@@ -31,44 +28,6 @@ struct DatagramRow {
   uint32_t zone;
 };
 
-#if defined(__linux__) && !defined(NODE_EV_SINGLE_DATAGRAMS)
-
-using Message = mmsghdr;
-
-int receiveMessages(int fd, Message* messages, unsigned count) {
-  return recvmmsg(fd, messages, count, MSG_DONTWAIT, nullptr);
-}
-
-int sendMessages(int fd, Message* messages, unsigned count) { return sendmmsg(fd, messages, count, MSG_DONTWAIT); }
-
-#else
-
-struct Message {
-  msghdr msg_hdr;
-  unsigned msg_len;
-};
-
-// As with the calls that this stands in for, a failure shows only if it is the first message's.
-template <typename Move>
-int moveMessages(Message* messages, unsigned count, Move move) {
-  for (unsigned i = 0; i < count; ++i) {
-    const ssize_t size = move(&messages[i].msg_hdr);
-    if (size < 0) return i == 0 ? -1 : static_cast<int>(i);
-    messages[i].msg_len = static_cast<unsigned>(size);
-  }
-  return static_cast<int>(count);
-}
-
-int receiveMessages(int fd, Message* messages, unsigned count) {
-  return moveMessages(messages, count, [fd](msghdr* message) { return recvmsg(fd, message, MSG_DONTWAIT); });
-}
-
-int sendMessages(int fd, Message* messages, unsigned count) {
-  return moveMessages(messages, count, [fd](msghdr* message) { return sendmsg(fd, message, MSG_DONTWAIT); });
-}
-
-#endif
-
 union InetAddress {
   sockaddr any;
   sockaddr_in v4;
@@ -77,13 +36,14 @@ union InetAddress {
 
 // The arguments of one call. It is large, and is filled only as far as it is used.
 struct Messages {
-  std::array<Message, kDatagramsPerCall> headers;
+  std::array<sys::Message, kDatagramsPerCall> headers;
   std::array<iovec, kDatagramsPerCall> vectors;
   std::array<InetAddress, kDatagramsPerCall> peers;
+  std::array<sys::SegmentControl, kDatagramsPerCall> controls;
 
   void set(size_t index, char* bytes, size_t size, socklen_t peerSize) {
     vectors[index] = {bytes, size};
-    msghdr& header = headers[index].msg_hdr = {};
+    msghdr& header = headers[index].header = {};
     header.msg_name = &peers[index];
     header.msg_namelen = peerSize;
     header.msg_iov = &vectors[index];
@@ -128,58 +88,18 @@ int receiveDatagrams(int fd, Bytes table, Bytes slots) {
   for (size_t i = 0; i < kDatagramsPerCall; ++i) {
     messages.set(i, slots.data + (i * kDatagramSlotBytes), kDatagramSlotBytes, sizeof(InetAddress));
   }
-  const int count = uninterrupted([&] { return receiveMessages(fd, messages.headers.data(), kDatagramsPerCall); });
+  const int count = uninterrupted([&] { return sys::receiveMessages(fd, messages.headers.data(), kDatagramsPerCall); });
   if (count < 0) return errno == EAGAIN || errno == EWOULDBLOCK ? 0 : -errno;
-  for (int i = 0; i < count; ++i) rows[i] = rowFrom(static_cast<int>(messages.headers[i].msg_len), messages.peers[i]);
+  for (int i = 0; i < count; ++i) rows[i] = rowFrom(static_cast<int>(messages.headers[i].size), messages.peers[i]);
   return count;
 }
 
-#ifdef __linux__
-
-// Most of a send is the way through the network stack. Datagrams of one size to one peer can take it as one
-// packet, which is cut up at the far end (segmentation offload).
-class Segmenter {
- public:
-  // A kernel that does not know the option would ignore it, and send them as one datagram.
-  static bool isAvailable(int fd) {
-    int size = 0;
-    socklen_t length = sizeof(size);
-    return getsockopt(fd, IPPROTO_UDP, kUdpSegment, &size, &length) == 0;
-  }
-
-  static bool canJoin(const DatagramRow& row, const DatagramRow& next) {
-    return row.length > 0 && row.length <= kLargestSegment && std::memcmp(&row, &next, sizeof(row)) == 0;
-  }
-
-  void cutUp(size_t index, msghdr& header, uint16_t size) {
-    header.msg_control = controls_[index].data();
-    header.msg_controllen = controls_[index].size();
-    controls_[index] = {};
-    cmsghdr* part = CMSG_FIRSTHDR(&header);
-    part->cmsg_level = IPPROTO_UDP;
-    part->cmsg_type = kUdpSegment;
-    part->cmsg_len = CMSG_LEN(sizeof(size));
-    std::memcpy(CMSG_DATA(part), &size, sizeof(size));
-  }
-
- private:
-  // UDP_SEGMENT, which older headers lack.
-  static constexpr int kUdpSegment = 103;
+// Most of a send is the way through the network stack, which datagrams of one size to one peer can take together.
+bool canJoin(const DatagramRow& row, const DatagramRow& next) {
   // A segment cannot be fragmented, and nearly every path takes this much.
-  static constexpr int kLargestSegment = 1232;
-
-  alignas(cmsghdr) std::array<std::array<char, CMSG_SPACE(sizeof(uint16_t))>, kDatagramsPerCall> controls_;
-};
-
-#else
-
-struct Segmenter {
-  static bool isAvailable(int /*fd*/) { return false; }
-  static bool canJoin(const DatagramRow& /*row*/, const DatagramRow& /*next*/) { return false; }
-  void cutUp(size_t /*index*/, msghdr& /*header*/, uint16_t /*size*/) {}
-};
-
-#endif
+  constexpr int kLargestSegment = 1232;
+  return row.length > 0 && row.length <= kLargestSegment && std::memcmp(&row, &next, sizeof(row)) == 0;
+}
 
 // Sends the rows from `first` to `count`; the bytes of all rows lie one after another. Returns how many
 // went, which is 0 if there is no room, or the negated errno of the first.
@@ -187,26 +107,26 @@ int sendDatagrams(int fd, bool isV6Socket, bool mayJoin, Bytes table, Bytes byte
   const DatagramRow* rows = rowsOf(table, count);
   if (first >= count) throw Misuse{"nothing to send"};
   Messages messages;
-  Segmenter segmenter;
   // For each message, the row after its last.
   std::array<uint32_t, kDatagramsPerCall> ends{};
   unsigned messageCount = 0;
   size_t offset = 0;
   for (uint32_t row = 0, end = 1; row < count; row = end++) {
-    while (mayJoin && row >= first && end < count && Segmenter::canJoin(rows[row], rows[end])) ++end;
+    while (mayJoin && row >= first && end < count && canJoin(rows[row], rows[end])) ++end;
     const size_t size = size_t{static_cast<uint32_t>(rows[row].length)} * (end - row);
     if (size > bytes.size - offset) throw Misuse{"range outside the buffer"};
     if (row >= first) {
       const unsigned index = messageCount++;
       messages.set(index, bytes.data + offset, size, fillPeer(messages.peers[index], rows[row], isV6Socket));
-      if (end - row > 1) segmenter.cutUp(index, messages.headers[index].msg_hdr, rows[row].length);
+      if (end - row > 1) sys::segment(messages.headers[index].header, messages.controls[index], rows[row].length);
       ends[index] = end;
     }
     offset += size;
   }
-  const int sent = uninterrupted([&] { return sendMessages(fd, messages.headers.data(), messageCount); });
+  const int sent =
+      sendResult(countOrErrno([&] { return sys::sendMessages(fd, messages.headers.data(), messageCount); }));
   if (sent > 0) return static_cast<int>(ends[sent - 1] - first);
-  return errno == EAGAIN || errno == EWOULDBLOCK ? 0 : -errno;
+  return sent == -EAGAIN ? 0 : sent;
 }
 
 Napi::Object describeRow(Environment& environment, Bytes table, uint32_t index) {
@@ -218,46 +138,12 @@ Napi::Object describeRow(Environment& environment, Bytes table, uint32_t index) 
   return describeAddress(environment.js(), address, "recvmsg");
 }
 
-// Takes the next error that ICMP has brought into the first row. Returns whether there was one. Only
-// Linux tells them to a socket that is not connected.
-bool takeIcmpError([[maybe_unused]] int fd, [[maybe_unused]] Bytes table) {
-#ifdef __linux__
-  for (;;) {
-    InetAddress peer{};
-    alignas(cmsghdr) std::array<char, 512> control{};
-    msghdr message{};
-    message.msg_name = &peer;
-    message.msg_namelen = sizeof(peer);
-    message.msg_control = control.data();
-    message.msg_controllen = control.size();
-    if (recvmsg(fd, &message, MSG_ERRQUEUE | MSG_DONTWAIT) < 0) return false;
-    for (cmsghdr* part = CMSG_FIRSTHDR(&message); part != nullptr; part = CMSG_NXTHDR(&message, part)) {
-      const bool isError = (part->cmsg_level == IPPROTO_IP && part->cmsg_type == IP_RECVERR) ||
-                           (part->cmsg_level == IPPROTO_IPV6 && part->cmsg_type == IPV6_RECVERR);
-      if (!isError) continue;
-      sock_extended_err error{};
-      std::memcpy(&error, CMSG_DATA(part), sizeof(error));
-      // A local error has been returned by the call that caused it.
-      if (error.ee_origin != SO_EE_ORIGIN_ICMP && error.ee_origin != SO_EE_ORIGIN_ICMP6) continue;
-      *rowsOf(table, 1) = rowFrom(-static_cast<int>(error.ee_errno), peer);
-      return true;
-    }
-  }
-#else
-  return false;
-#endif
-}
-
-// How many datagrams the kernel has dropped on their way in, modulo 2^32; 0 where it does not tell.
-uint32_t countDroppedDatagrams([[maybe_unused]] int fd) {
-#if defined(__linux__) && defined(SO_MEMINFO)
-  std::array<uint32_t, SK_MEMINFO_VARS> figures{};
-  socklen_t size = sizeof(figures);
-  getsockopt(fd, SOL_SOCKET, SO_MEMINFO, figures.data(), &size);
-  return figures[SK_MEMINFO_DROPS];
-#else
-  return 0;
-#endif
+// Takes the next error that ICMP has brought into the first row. Returns whether there was one.
+bool takeIcmpError(int fd, Bytes table) {
+  InetAddress peer{};
+  const int error = sys::takeIcmpError(fd, &peer.any, sizeof(peer));
+  if (error != 0) *rowsOf(table, 1) = rowFrom(-error, peer);
+  return error != 0;
 }
 
 }  // namespace
@@ -265,10 +151,10 @@ uint32_t countDroppedDatagrams([[maybe_unused]] int fd) {
 void exportDatagrams(Exports& exports) {
   exports.add<receiveDatagrams>("receiveDatagrams");
   exports.add<sendDatagrams>("sendDatagrams");
-  exports.add<Segmenter::isAvailable>("canJoinDatagrams");
+  exports.add<sys::canSegment>("canJoinDatagrams");
   exports.add<describeRow>("describeDatagramRow");
   exports.add<takeIcmpError>("takeIcmpError");
-  exports.add<countDroppedDatagrams>("countDroppedDatagrams");
+  exports.add<sys::countDroppedDatagrams>("countDroppedDatagrams");
 }
 
 }  // namespace nev

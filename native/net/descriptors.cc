@@ -2,7 +2,6 @@
 #include "native/net/descriptors.h"
 
 #include <fcntl.h>
-#include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -12,6 +11,8 @@
 
 #include "native/base/descriptor.h"
 #include "native/loop/exports.h"
+#include "native/net/transfer.h"
+#include "native/system/system.h"
 
 namespace nev {
 namespace {
@@ -24,32 +25,15 @@ std::atomic<bool>& isKnownNonSocket(int fd) {
   return hints[static_cast<size_t>(fd) % hints.size()];
 }
 
-Napi::Array adoptPair(Napi::Env env, const std::array<int, 2>& fds) {
-  std::array<Descriptor, 2> owned{Descriptor(fds[0]), Descriptor(fds[1])};
+Napi::Array adoptPair(Napi::Env env, std::array<Descriptor, 2> fds) {
   Napi::Array pair = Napi::Array::New(env, 2);
-  for (uint32_t i = 0; i < 2; ++i) {
-    configureNewDescriptor(fds[i]);
-    pair.Set(i, fds[i]);
-  }
-  for (Descriptor& each : owned) each.release();
+  for (uint32_t i = 0; i < 2; ++i) pair.Set(i, fds.at(i).get());
+  for (Descriptor& each : fds) each.release();
   return pair;
 }
 
-Napi::Array openPipe(Environment& environment) {
-  std::array<int, 2> fds{};
-#ifdef __APPLE__
-  checked(pipe(fds.data()), "pipe");
-#else
-  checked(pipe2(fds.data(), O_NONBLOCK | O_CLOEXEC), "pipe");
-#endif
-  return adoptPair(environment.js(), fds);
-}
-
-Napi::Array openSocketPair(Environment& environment) {
-  std::array<int, 2> fds{};
-  checked(socketpair(AF_UNIX, SOCK_STREAM | kNewSocketFlags, 0, fds.data()), "socketpair");
-  return adoptPair(environment.js(), fds);
-}
+Napi::Array openPipe(Environment& environment) { return adoptPair(environment.js(), sys::openPipe()); }
+Napi::Array openSocketPair(Environment& environment) { return adoptPair(environment.js(), sys::openSocketPair()); }
 
 // Call just before `fd` is closed. epoll would drop it without a word, and other backends keep it open.
 void beforeClose(int fd) {
@@ -111,8 +95,12 @@ int readSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
 
 int writeSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
   const char* start = slice(buffer, offset, length);
-  return moveBytes(
-      fd, "write", [&] { return send(fd, start, length, 0); }, [&] { return write(fd, start, length); });
+  const auto writeSocket = [&] {
+    const ssize_t count = send(fd, start, length, 0);
+    if (count < 0) errno = -sendResult(-errno);
+    return count;
+  };
+  return moveBytes(fd, "write", writeSocket, [&] { return write(fd, start, length); });
 }
 
 uint32_t wholeLength(Bytes buffer) { return std::min<size_t>(buffer.size, INT32_MAX); }
@@ -126,24 +114,8 @@ void setNonblocking(int fd, bool on) {
   checked(fcntl(fd, F_SETFL, on ? flags | O_NONBLOCK : flags & ~O_NONBLOCK), "fcntl");
 }
 
-bool isTerminalMaster(int fd) {
-#ifdef __linux__
-  unsigned number = 0;
-  return ioctl(fd, TIOCGPTN, &number) == 0;
-#else
-  return ptsname(fd) != nullptr;
-#endif
-}
-
 // A terminal that has been hung up fails this question in the same way.
 bool isHangUp(int fd, int error) { return error == EIO && (isatty(fd) != 0 || errno == EIO); }
-
-void configureNewDescriptor([[maybe_unused]] int fd) {
-#ifdef __APPLE__
-  setNonblocking(fd, true);
-  checked(fcntl(fd, F_SETFD, FD_CLOEXEC), "fcntl");
-#endif
-}
 
 void exportDescriptors(Exports& exports) {
   exports.add<openPipe>("pipe");

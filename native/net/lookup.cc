@@ -14,6 +14,7 @@
 #include "native/base/descriptor.h"
 #include "native/loop/exports.h"
 #include "native/net/descriptors.h"
+#include "native/system/system.h"
 
 namespace nev {
 namespace {
@@ -75,11 +76,7 @@ void* answerQuestion(void* argument) {
 
 // Returns the socket that the answer comes on.
 int startLookup(Bytes host) {
-  std::array<int, 2> fds{};
-  checked(socketpair(AF_UNIX, SOCK_STREAM | kNewSocketFlags, 0, fds.data()), "socketpair");
-  Descriptor ours(fds[0]);
-  Descriptor theirs(fds[1]);
-  for (const int fd : fds) configureNewDescriptor(fd);
+  auto [ours, theirs] = sys::openSocketPair();
   setNonblocking(theirs.get(), false);
   auto question = std::make_unique<Question>(Question{std::string(host.data, host.size), std::move(theirs)});
 

@@ -9,17 +9,14 @@
 
 #include "native/loop/exports.h"
 #include "native/net/address.h"
+#include "native/system/system.h"
 
 namespace nev {
 namespace {
 
-struct SocketOption {
-  std::string_view name;
-  int level;
-  int number;
-};
+using sys::SocketOption;
 
-// NOLINTNEXTLINE(modernize-avoid-c-arrays): its length depends on the system.
+// NOLINTNEXTLINE(modernize-avoid-c-arrays): its length is that of the list.
 constexpr SocketOption kSocketOptions[] = {
     {"SO_BROADCAST", SOL_SOCKET, SO_BROADCAST},
     {"SO_ERROR", SOL_SOCKET, SO_ERROR},
@@ -52,48 +49,24 @@ constexpr SocketOption kSocketOptions[] = {
     {"IPV6_TCLASS", IPPROTO_IPV6, IPV6_TCLASS},
     {"IPV6_UNICAST_HOPS", IPPROTO_IPV6, IPV6_UNICAST_HOPS},
     {"IPV6_V6ONLY", IPPROTO_IPV6, IPV6_V6ONLY},
-#ifdef __APPLE__
-    {"SO_LINGER", SOL_SOCKET, SO_LINGER_SEC},
-    {"TCP_KEEPIDLE", IPPROTO_TCP, TCP_KEEPALIVE},
-#else
-    {"SO_LINGER", SOL_SOCKET, SO_LINGER},
-    {"TCP_KEEPIDLE", IPPROTO_TCP, TCP_KEEPIDLE},
-#endif
-#ifdef SO_REUSEPORT_LB
-    {"SO_REUSEPORT_LB", SOL_SOCKET, SO_REUSEPORT_LB},
-#endif
-#ifdef __linux__
-    {"SO_BINDTODEVICE", SOL_SOCKET, SO_BINDTODEVICE},
-    {"SO_MARK", SOL_SOCKET, SO_MARK},
-    {"SO_PRIORITY", SOL_SOCKET, SO_PRIORITY},
-    {"TCP_CONGESTION", IPPROTO_TCP, TCP_CONGESTION},
-    {"TCP_CORK", IPPROTO_TCP, TCP_CORK},
-    {"TCP_DEFER_ACCEPT", IPPROTO_TCP, TCP_DEFER_ACCEPT},
-    {"TCP_FASTOPEN", IPPROTO_TCP, TCP_FASTOPEN},
-    {"TCP_NOTSENT_LOWAT", IPPROTO_TCP, TCP_NOTSENT_LOWAT},
-    {"TCP_QUICKACK", IPPROTO_TCP, TCP_QUICKACK},
-    {"TCP_USER_TIMEOUT", IPPROTO_TCP, TCP_USER_TIMEOUT},
-    {"IP_FREEBIND", IPPROTO_IP, IP_FREEBIND},
-    {"IP_RECVERR", IPPROTO_IP, IP_RECVERR},
-    {"IPV6_RECVERR", IPPROTO_IPV6, IPV6_RECVERR},
-#endif
 };
 
-const SocketOption& findSocketOption(const Napi::String& name, const char* syscall) {
+SocketOption findSocketOption(const Napi::String& name, const char* syscall) {
   const std::string text = name.Utf8Value();
   for (const SocketOption& option : kSocketOptions) {
     if (option.name == text) return option;
   }
+  if (const auto option = sys::findSocketOption(text)) return *option;
   throw SystemError{syscall, ENOPROTOOPT};
 }
 
 void setSocketOption(int fd, Napi::String name, Bytes value) {
-  const SocketOption& option = findSocketOption(name, "setsockopt");
+  const SocketOption option = findSocketOption(name, "setsockopt");
   checked(setsockopt(fd, option.level, option.number, value.data, value.size), "setsockopt");
 }
 
 void getSocketOption(int fd, Napi::String name, Bytes value) {
-  const SocketOption& option = findSocketOption(name, "getsockopt");
+  const SocketOption option = findSocketOption(name, "getsockopt");
   auto size = static_cast<socklen_t>(value.size);
   checked(getsockopt(fd, option.level, option.number, value.data, &size), "getsockopt");
 }

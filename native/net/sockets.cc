@@ -8,7 +8,7 @@
 #include "native/base/descriptor.h"
 #include "native/loop/exports.h"
 #include "native/net/address.h"
-#include "native/net/descriptors.h"
+#include "native/system/system.h"
 
 namespace nev {
 namespace {
@@ -16,9 +16,7 @@ namespace {
 // Opens a socket of the family that the address is of.
 int openSocket(Bytes name, int port, bool isDatagram) {
   const int family = parseAddress(name, port, "socket").any.sa_family;
-  Descriptor fd(checked(socket(family, (isDatagram ? SOCK_DGRAM : SOCK_STREAM) | kNewSocketFlags, 0), "socket"));
-  configureNewDescriptor(fd.get());
-  return fd.release();
+  return sys::openSocket(family, isDatagram ? SOCK_DGRAM : SOCK_STREAM).release();
 }
 
 void setOption(int fd, int level, int option, int value) {
@@ -34,15 +32,7 @@ void listenOn(int fd, int backlog) { checked(listen(fd, backlog), "listen"); }
 
 int acceptFrom(int listener) {
   for (;;) {
-#ifdef __APPLE__
-    Descriptor fd(accept(listener, nullptr, nullptr));
-#else
-    Descriptor fd(accept4(listener, nullptr, nullptr, kNewSocketFlags));
-#endif
-    if (fd) {
-      configureNewDescriptor(fd.get());
-      return fd.release();
-    }
+    if (Descriptor fd = sys::acceptFrom(listener)) return fd.release();
     if (errno == EAGAIN || errno == EWOULDBLOCK) return -1;
     // A peer that gave up while it waited is no failure of the listener.
     if (errno != EINTR && errno != ECONNABORTED && errno != EPROTO) throw SystemError{"accept", errno};
@@ -80,14 +70,9 @@ Napi::Object remoteAddress(Environment& environment, int fd) {
 void setNoDelay(int fd, bool on) { setOption(fd, IPPROTO_TCP, TCP_NODELAY, on ? 1 : 0); }
 
 void setKeepAlive(int fd, bool on, int idleSeconds) {
-#ifdef __APPLE__
-  constexpr int kIdleOption = TCP_KEEPALIVE;
-#else
-  constexpr int kIdleOption = TCP_KEEPIDLE;
-#endif
   setOption(fd, SOL_SOCKET, SO_KEEPALIVE, on ? 1 : 0);
   if (!on || idleSeconds == 0) return;
-  setOption(fd, IPPROTO_TCP, kIdleOption, idleSeconds);
+  if (const auto idle = sys::findSocketOption("TCP_KEEPIDLE")) setOption(fd, idle->level, idle->number, idleSeconds);
   // As on Node's sockets: ten probes, a second apart. The system's own would take eleven minutes.
   setOption(fd, IPPROTO_TCP, TCP_KEEPINTVL, 1);
   setOption(fd, IPPROTO_TCP, TCP_KEEPCNT, 10);
@@ -106,7 +91,7 @@ Napi::Object describeStream(Environment& environment, int fd) {
   result.Set("readable", mode != O_WRONLY);
   result.Set("writable", mode != O_RDONLY);
   result.Set("isSocket", S_ISSOCK(status.st_mode));
-  result.Set("isKeyboard", isatty(fd) != 0 && !isTerminalMaster(fd));
+  result.Set("isKeyboard", isatty(fd) != 0 && !sys::isTerminalMaster(fd));
   return result;
 }
 

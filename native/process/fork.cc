@@ -1,52 +1,22 @@
-// fork(2) under V8. docs/fork.md tells what each step is for.
+// fork(2) under V8.
 #include <unistd.h>
 
-#include "native/base/descriptor.h"
 #include "native/loop/exports.h"
-#include "native/process/fork_memory.h"
-#include "native/process/fork_threads.h"
-#include "native/signals/signal_table.h"
+#include "native/loop/forking.h"
 #include "native/signals/signals_blocked.h"
-
-#ifdef __linux__
-#include <sys/epoll.h>
-#endif
 
 namespace nev {
 namespace {
 
-// Closing a Node socket in the child would otherwise take it out of the parent's epoll set.
-void leaveNodeEpoll([[maybe_unused]] uv_loop_t* nodeLoop) {
-#ifdef __linux__
-  const int shared = uv_backend_fd(nodeLoop);
-  // Closed first, so that there is a descriptor to spare.
-  close(shared);
-  Descriptor own(epoll_create1(EPOLL_CLOEXEC));
-  if (own.get() == shared) {
-    own.release();
-  } else {
-    dup3(own.get(), shared, O_CLOEXEC);
-  }
-#endif
-}
-
 // Returns the child's pid: as it is in the parent, negated in the child.
 int forkProcess(Environment& environment) {
-  // Or both processes would send what is queued.
-  Environment::forEachLoop([](Loop& loop) { loop.flushEngine(); });
-  // Once so that V8 stops changing the memory map, and again as close to the fork as can be.
-  awaitRestingThreads();
-  const InheritedMemory memory;
-  const RestingThreads threads = awaitRestingThreads();
+  const ForkPreparation preparation;
   // Until the child has replaced them, Node's handlers would write to the parent's pipes.
   const SignalsBlocked blocked;
   const pid_t pid = checked(fork(), "fork");
   if (pid != 0) return pid;
-  forgetLostWaiters(threads);
-  memory.unshareRings();
-  leaveNodeEpoll(environment.nodeLoop());
-  SignalSubscription::resetInForkedChild();
-  Environment::enterForkedChild();
+  preparation.repairChild();
+  leaveParent(environment.nodeLoop(), InheritedHandlers::kResetAll);
   return -getpid();
 }
 

@@ -2,19 +2,10 @@
 #include "native/loop/exports.h"
 
 #include <sys/ioctl.h>
-#include <sys/socket.h>
 
-#include <algorithm>
-#include <climits>
-#include <cstdlib>
-
-#include "native/base/proc_file.h"
 #include "native/register/fatal_signals.h"
 #include "native/register/write_joiner.h"
-
-#ifdef __linux__
-#include <linux/sock_diag.h>
-#endif
+#include "native/system/system.h"
 
 namespace nev {
 namespace {
@@ -48,24 +39,6 @@ int countUnread(int fd) {
   return ioctl(fd, FIONREAD, &count) == 0 ? count : 0;
 }
 
-int sendRoom([[maybe_unused]] int fd) {
-#ifdef __linux__
-  static const int64_t unsentLimit = [] {
-    ProcFile setting("/proc/sys/net/ipv4/tcp_notsent_lowat");
-    const char* line = setting.nextLine();
-    return line != nullptr ? std::strtoll(line, nullptr, 10) : INT_MAX;
-  }();
-  std::array<uint32_t, SK_MEMINFO_VARS> memory{};
-  socklen_t size = sizeof(memory);
-  if (getsockopt(fd, SOL_SOCKET, SO_MEMINFO, memory.data(), &size) < 0) return 0;
-  // TCP counts in the one, and a Unix socket in the other.
-  const int64_t used = std::max(memory[SK_MEMINFO_WMEM_QUEUED], memory[SK_MEMINFO_WMEM_ALLOC]);
-  return static_cast<int>(std::min<int64_t>(memory[SK_MEMINFO_SNDBUF], unsentLimit) - used);
-#else
-  return 0;
-#endif
-}
-
 }  // namespace
 
 void exportRegister(Exports& exports) {
@@ -78,7 +51,7 @@ void exportRegister(Exports& exports) {
   exports.add<holdTotals>("holdTotals");
   exports.add<interceptFatalSignals>("interceptFatalSignals");
   exports.add<countUnread>("countUnread");
-  exports.add<sendRoom>("sendRoom");
+  exports.add<sys::sendRoom>("sendRoom");
 }
 
 }  // namespace nev

@@ -9,6 +9,7 @@
 #include "native/base/errors.h"
 #include "native/base/fork_safe_mutex.h"
 #include "native/signals/libuv_signal_pins.h"
+#include "native/signals/node_handlers.h"
 
 namespace nev {
 namespace {
@@ -44,7 +45,7 @@ void onSignal(int signal) {
 
 struct sigaction currentAction(int signal) {
   struct sigaction action {};
-  checked(sigaction(signal, nullptr, &action), "sigaction");
+  if (!readAction(signal, action)) throw SystemError{"sigaction", errno};
   return action;
 }
 
@@ -64,11 +65,12 @@ struct sigaction nodeDefault(int signal) {
 }
 
 // Node's handlers act on the parent's loop and terminal, so the child keeps only what is ignored.
-struct sigaction forkedChildDefault(int signal, const Entry& entry) {
+struct sigaction forkedChildDefault(int signal, const Entry& entry, InheritedHandlers handlers) {
   struct sigaction action = entry.earlier;
   if (entry.first == nullptr) sigaction(signal, nullptr, &action);
   const bool isFaultHandler = signal == SIGSEGV || signal == SIGBUS;
-  return action.sa_handler == SIG_IGN || isFaultHandler ? action : nodeDefault(signal);
+  const bool isKept = handlers == InheritedHandlers::kResetNodes && !belongsToNode(action);
+  return action.sa_handler == SIG_IGN || isFaultHandler || isKept ? action : nodeDefault(signal);
 }
 
 void dropUnusedPins() {
@@ -160,13 +162,13 @@ bool reclaimSigint() {
   if (table.entries[SIGINT].first == nullptr) return false;
   // Only Node's deadly handler has this flag. One that interrupts a running script must stay.
   struct sigaction current {};
-  if (sigaction(SIGINT, nullptr, &current) < 0 || (current.sa_flags & SA_RESETHAND) == 0) return true;
+  if (!readAction(SIGINT, current) || (current.sa_flags & SA_RESETHAND) == 0) return true;
   const std::unique_lock lock(forkSafeMutex<SignalTable>());
   if (table.entries[SIGINT].first != nullptr) install(SIGINT, onSignal);
   return true;
 }
 
-void SignalSubscription::resetInForkedChild() {
+void SignalSubscription::resetInForkedChild(InheritedHandlers handlers) {
   table.isForkedChild = true;
   table.runningHandlers = 0;
   table.libuvHandler = nullptr;
@@ -180,7 +182,7 @@ void SignalSubscription::resetInForkedChild() {
         *link = each->next_.load();
       }
     }
-    entry.earlier = forkedChildDefault(signal, entry);
+    entry.earlier = forkedChildDefault(signal, entry, handlers);
     if (entry.first == nullptr) sigaction(signal, &entry.earlier, nullptr);
   }
 }

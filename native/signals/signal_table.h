@@ -3,11 +3,15 @@
 #include <pthread.h>
 
 #include <atomic>
+#include <cstdint>
 
 #include "libev/internals.h"
 #include "native/base/pinned.h"
 
 namespace nev {
+
+// Which handlers the child of a fork loses: all, or only those of Node and libuv.
+enum class InheritedHandlers : uint8_t { kResetAll, kResetNodes };
 
 // While it exists, each delivery of `signal` to the process is sent to `async`, on whichever thread.
 // `process.on` keeps working beside it, and the last subscription restores the earlier disposition.
@@ -21,7 +25,7 @@ class SignalSubscription : Pinned {
 
   // In the child of a fork, libuv's handler would write to the parent's pipes, and the loops of
   // other threads are gone. This leaves only the subscriptions of the forking thread.
-  static void resetInForkedChild();
+  static void resetInForkedChild(InheritedHandlers handlers);
 
  private:
   int signal_;

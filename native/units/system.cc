@@ -8,8 +8,9 @@
 #include "native/net/socket_options.cc"
 #include "native/net/sockets.cc"
 #include "native/process/fork.cc"
-#include "native/process/fork_memory.cc"
-#include "native/process/fork_threads.cc"
 #include "native/signals/signal_table.cc"
 #include "native/watchers/all.cc"
+
+// Last: see bsd/waiting.cc.
+#include "native/system/all.cc"
 // NOLINTEND(bugprone-suspicious-include)

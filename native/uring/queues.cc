@@ -8,7 +8,9 @@
 #include <atomic>
 #include <cerrno>
 
-#if defined(__linux__) && __has_include(<linux/io_uring.h>)
+#include "libev/config.h"
+
+#if NODE_EV_LINUX && __has_include(<linux/io_uring.h>)
 #include <linux/io_uring.h>
 #include <sys/syscall.h>
 #endif

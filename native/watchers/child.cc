@@ -5,12 +5,8 @@
 
 #include "native/base/descriptor.h"
 #include "native/loop/exports.h"
+#include "native/system/system.h"
 #include "native/watchers/started.h"
-
-#ifdef __linux__
-#include <sys/ioctl.h>
-#include <sys/syscall.h>
-#endif
 
 namespace nev {
 namespace {
@@ -18,11 +14,6 @@ namespace {
 // The parts of a wait status that have no portable macro to build them.
 constexpr int kCoreDumped = 0x80;
 constexpr int kStopped = 0x7f;
-#ifdef __linux__
-constexpr int kContinued = 0xffff;
-#else
-constexpr int kContinued = SIGCONT << 8 | kStopped;
-#endif
 
 int waitStatus(const siginfo_t& info) {
   switch (info.si_code) {
@@ -33,7 +24,7 @@ int waitStatus(const siginfo_t& info) {
     case CLD_DUMPED:
       return info.si_status | kCoreDumped;
     case CLD_CONTINUED:
-      return kContinued;
+      return sys::kContinuedStatus;
     default:
       return info.si_status << 8 | kStopped;
   }
@@ -51,44 +42,16 @@ void reapChild(int pid) {
   if (pid > 0) waitpid(pid, nullptr, WNOHANG);
 }
 
-#ifdef __linux__
-// The start of the kernel's struct pidfd_info (Linux 6.15), which older headers lack.
-struct PidfdInfo {
-  uint64_t mask;
-  std::array<uint32_t, 13> identity;
-  int32_t exitStatus;
-};
-constexpr uint64_t kPidfdInfoExit = 1U << 3;
-constexpr auto kPidfdGetInfo = _IOWR(0xFF, 11, PidfdInfo);
-// The same on every architecture that Node runs on.
-constexpr long kPidfdOpen = 434;
-#endif
-
 // Fires once the process has ended, whoever its parent is.
 class ExitWatcher final : public Watcher {
  public:
   ExitWatcher(Loop& loop, uint32_t id, int pid)
-      : pidfd_(open(pid)), started_(loop, id, [&](ev_io* io) { ev_io_set(io, pidfd_.get(), EV_READ); }) {}
+      : pidfd_(sys::openPidfd(pid)), started_(loop, id, [&](ev_io* io) { ev_io_set(io, pidfd_.get(), EV_READ); }) {}
 
   // Recent kernels keep the status for holders of a pidfd, even after the process was reaped.
-  int exitStatus() const {
-#ifdef __linux__
-    PidfdInfo info{};
-    info.mask = kPidfdInfoExit;
-    if (ioctl(pidfd_.get(), kPidfdGetInfo, &info) == 0 && (info.mask & kPidfdInfoExit) != 0) return info.exitStatus;
-#endif
-    return layout::CHILD_NOT_OURS;
-  }
+  int exitStatus() const { return sys::keptStatus(pidfd_.get()).value_or(layout::CHILD_NOT_OURS); }
 
  private:
-  static int open([[maybe_unused]] int pid) {
-#ifdef __linux__
-    return checked(static_cast<int>(syscall(kPidfdOpen, pid, 0)), "pidfd_open");
-#else
-    throw SystemError{"pidfd_open", ENOSYS};
-#endif
-  }
-
   Descriptor pidfd_;
   Started<ev_io, ev_io_start, ev_io_stop> started_;
 };

@@ -2,6 +2,7 @@
 #include <string>
 
 #include "native/loop/exports.h"
+#include "native/system/system.h"
 
 namespace nev {
 namespace {
@@ -11,20 +12,12 @@ bool openInotify(Loop& loop) { return loop.inotify().ensureOpen(); }
 int inotifyDescriptor(Loop& loop) { return loop.inotify().get(); }
 
 // Returns the watch's number, or a negated errno.
-int addInotifyWatch([[maybe_unused]] Loop& loop, [[maybe_unused]] Bytes path, [[maybe_unused]] uint32_t events) {
-#ifdef __linux__
-  const std::string name(path.data, path.size);
-  const int watch = inotify_add_watch(loop.inotify().get(), name.c_str(), events | IN_MASK_ADD | IN_DONT_FOLLOW);
-  return watch < 0 ? -errno : watch;
-#else
-  return -ENOSYS;
-#endif
+int addInotifyWatch(Loop& loop, Bytes path, uint32_t events) {
+  return sys::addInotifyWatch(loop.inotify().get(), std::string(path.data, path.size).c_str(), events);
 }
 
-void removeInotifyWatch([[maybe_unused]] Loop& loop, [[maybe_unused]] int watch) {
-#ifdef __linux__
-  if (!loop.inotify().isShared()) inotify_rm_watch(loop.inotify().get(), watch);
-#endif
+void removeInotifyWatch(Loop& loop, int watch) {
+  if (!loop.inotify().isShared()) sys::removeInotifyWatch(loop.inotify().get(), watch);
 }
 
 }  // namespace

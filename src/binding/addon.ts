@@ -8,6 +8,7 @@ export type LoopId = number;
 export type NativeAddress = { host: string; port: number; family: 'IPv4' | 'IPv6' } | { path: string };
 
 interface Addon {
+  readonly IS_LINUX: number;
   readonly LIBEV_MAJOR: number;
   readonly LIBEV_MINOR: number;
   readonly SIGRTMIN?: number;
@@ -117,3 +118,6 @@ interface Addon {
 const native: Addon = { ...loadAddon<Addon>(), ...{ Error } };
 
 export const addon: Addon = { ...native, ...wrap(native) };
+
+/** Whether the addon was built with what only Linux has. */
+export const isLinux: boolean = addon.IS_LINUX !== 0;

@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { codedError, errorCode } from '../base/errors.js';
 
@@ -17,7 +17,9 @@ function unusable(message: string, cause?: unknown): Error {
 /** Bun and Deno would load the addon, and end the process when it first calls a function of libuv that they lack. */
 function checkPlatform(): void {
   if (process.platform === 'win32') {
-    throw unusable(`node-ev does not support ${platform}: it needs Linux, macOS or a BSD.`);
+    throw unusable(
+      `node-ev does not support ${platform}: it needs Linux, macOS or a BSD. Use WSL, or node-ev/anyevent.`,
+    );
   }
   const runtime = process.versions.bun ? 'Bun' : process.versions.deno ? 'Deno' : null;
   if (runtime !== null) throw unusable(`node-ev does not support ${runtime}: it needs Node.js and its libuv loop.`);
@@ -40,10 +42,21 @@ function findPackage(): string {
   throw unusable(`This bundle holds another version of node-ev than ${installed}. Build the bundle again.`);
 }
 
+/** What scripts/install.js has left. */
+function whyNotBuilt(): string | null {
+  try {
+    return readFileSync(join(findPackage(), 'build-failure.txt'), 'utf8');
+  } catch {
+    return null;
+  }
+}
+
 function explain(cause: unknown): Error {
   const code = errorCode(cause);
   if (code === 'ERR_EV_PLATFORM') return cause as Error;
   if (code !== 'ERR_ACCESS_DENIED' && code !== 'ERR_DLOPEN_DISABLED') {
+    const reason = whyNotBuilt();
+    if (reason !== null) return unusable(`${reason}\nWhen that is mended, run "npm rebuild node-ev".`, cause);
     const remedy = '"npm rebuild node-ev" or "pnpm approve-builds" builds one with a C++17 compiler';
     return unusable(`node-ev has no working binary for ${platform}; ${remedy}.`, cause);
   }

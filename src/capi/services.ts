@@ -1,4 +1,5 @@
 import type { Loop } from '../loop/loop.js';
+import { becomeChild } from '../watchers/child-table.js';
 import { feedSignalWatchers } from '../watchers/signal-hub.js';
 import { CWatchers } from './id-pool.js';
 import { Relays } from './relays.js';
@@ -60,6 +61,10 @@ export class Services {
 
   resume(): void {
     this.loop.resume();
+  }
+
+  enterForkedChild(pid: number): void {
+    becomeChild(pid);
   }
 
   loopFork(): void {

@@ -3,7 +3,7 @@ import { inspect } from 'node:util';
 import { checkFunction, checkInteger } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import { defaultLoop } from '../loop/loop.js';
-import { forgetChildren, reapForked, trackForked } from '../watchers/child-table.js';
+import { becomeChild, reapForked, trackForked } from '../watchers/child-table.js';
 import { Helpers } from '../watchers/helpers.js';
 import { warnOfAsyncWork } from './fork-warning.js';
 
@@ -15,8 +15,7 @@ function exit(code: unknown): never {
 
 function runChild(main: () => unknown, pid: number): never {
   try {
-    forgetChildren();
-    Object.defineProperty(process, 'pid', { value: pid });
+    becomeChild(pid);
     const warnOfPendingWork = warnOfAsyncWork();
     // Node's own would run the parent's 'exit' listeners, then wait for threads that are gone.
     process.exit = (code) => {

@@ -6,7 +6,7 @@ import { readFileSync } from 'node:fs';
 import { afterThisCall } from '../base/defer.js';
 import { exists, runningChildren } from '../base/processes.js';
 import { isExit, statusOf } from '../base/wait-status.js';
-import { addon } from '../binding/addon.js';
+import { addon, isLinux } from '../binding/addon.js';
 import { peekChild } from '../binding/children.js';
 
 /** How many ended children are remembered, for watchers that start late and have only a pid. */
@@ -94,7 +94,8 @@ export function trackForked(pid: number): void {
 }
 
 /** For the child of a fork: the parent's children are not its own. */
-export function forgetChildren(): void {
+export function becomeChild(pid: number): void {
+  Object.defineProperty(process, 'pid', { value: pid });
   running.clear();
   ended.clear();
   announced.length = 0;
@@ -139,6 +140,7 @@ export function observeEnd(child: Child, keptStatus: () => number | null): void 
 
 /** Linux lists a thread's children, which finds those that were unreferenced or came from other addons. */
 function listedChildren(): number[] {
+  if (!isLinux) return [];
   try {
     return readFileSync('/proc/thread-self/children', 'latin1').split(' ').filter(Boolean).map(Number);
   } catch {

@@ -1,5 +1,5 @@
 import { ERROR, FLAG_NOINOTIFY, MAXPRI, NONE, READ } from '../base/constants.js';
-import { addon } from '../binding/addon.js';
+import { addon, isLinux } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
 import { ForkWatcher } from './fork.js';
 import { Helpers } from './helpers.js';
@@ -37,7 +37,7 @@ export class PathNotifier {
 
   /** Null if the loop only polls. */
   static of(core: Core): PathNotifier | null {
-    if (process.platform !== 'linux' || (core.flags & FLAG_NOINOTIFY) !== 0) return null;
+    if (!isLinux || (core.flags & FLAG_NOINOTIFY) !== 0) return null;
     const notifier = notifiers.get(core) ?? new PathNotifier(core);
     notifiers.set(core, notifier);
     return notifier;

@@ -161,7 +161,7 @@ describe.skipIf(!HAS_NODE_HEADERS)("C watchers (need Node's headers)", () => {
   test('wake the outer loop when they start in an embedded one', () =>
     expectInEveryMode(
       ({ ev, loop, log, input }) => {
-        const inner = new ev.Loop();
+        const inner = new ev.Loop(ev.embeddableBackends() & (ev.BACKEND_EPOLL | ev.BACKEND_KQUEUE));
         const embed = loop.embed(inner);
         const c = require(input.probe)(input.addon, inner);
         const timer = c.make('timer', () => log(embed.stop().active)).set(0.001, 0);

@@ -17,6 +17,12 @@ const UNCOUNTED = { keepalive: false };
 const buffer = Buffer.alloc(4096);
 const [file, flags, addon, cEvery] = process.argv.slice(2);
 
+/** None of these may change a trace. The interval is longer than any program. */
+const PLACES = {
+  attached: (loop) => loop.attach(),
+  embedded: (loop) => Object.assign(loop, { preemptInterval: 1e6 }) && ev.embed(loop),
+};
+
 function trace({ kinds, scripts }) {
   const lines = [];
   const log = (...fields) => lines.push(fields.join(' '));
@@ -28,6 +34,7 @@ function trace({ kinds, scripts }) {
   tick(0);
 
   const loop = new ev.Loop(Number(flags) | ev.FLAG_NOENV);
+  PLACES[process.env.CONFORMANCE_PLACE]?.(loop);
   const c = addon && throughC(probe(addon, loop));
   const controls = c?.controls ?? loop;
   let fuel = 0;

@@ -7,11 +7,15 @@ import ev from 'node-ev';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { HAS_NODE_HEADERS, probeInput } from '../capi/support.mjs';
 import { launch, ROOT } from '../support/isolated.mjs';
+import { EMULATION_FLAGS, IS_EMULATED_BSD } from '../support/system.mjs';
 import { generate, KINDS, toText } from './programs.mjs';
 
 const FIRST_SEED = Number(process.env.CONFORMANCE_SEED ?? 1);
 const PROGRAMS = Number(process.env.CONFORMANCE_PROGRAMS ?? 250);
 const LIBEV_OPTIONS = ['USE_MONOTONIC=1', 'USE_REALTIME=1', 'USE_CLOCK_SYSCALL=0', 'USE_FLOOR=1'];
+
+const AS_ON_MACOS = ['-DEV_USE_KQUEUE=1', '-DEV_USE_EVENTFD=0', '-DEV_USE_TIMERFD=0', '-DNDEBUG'];
+const NATIVE = IS_EMULATED_BSD ? ev.BACKEND_KQUEUE : ev.BACKEND_EPOLL;
 
 const source = (name) => path.join(ROOT, 'test/conformance', name);
 let directory;
@@ -23,10 +27,10 @@ async function outputOf(command, args, options) {
   return stdout;
 }
 
-async function tracesOf(command, args) {
+async function tracesOf(command, args, env) {
   // A sanitizer's runtime has to stay first.
   const LD_PRELOAD = `${process.env.LD_PRELOAD ?? ''} ${built('clock.so')}`.trim();
-  return (await outputOf(command, args, { env: { LD_PRELOAD } })).trimEnd().split('\n\n');
+  return (await outputOf(command, args, { env: { LD_PRELOAD, ...env } })).trimEnd().split('\n\n');
 }
 
 describe.skipIf(process.platform !== 'linux')('the traces of libev (Linux only: the clock is preloaded)', () => {
@@ -36,7 +40,14 @@ describe.skipIf(process.platform !== 'linux')('the traces of libev (Linux only: 
     const libev = ['-w', ...LIBEV_OPTIONS.map((option) => `-DEV_${option}`), '-I', upstream];
     const compiled = Promise.all([
       outputOf('cc', ['-shared', '-fPIC', source('clock.c'), '-o', built('clock.so')]),
-      outputOf('cc', [...libev, source('reference.c'), '-lm', '-o', built('reference')]),
+      outputOf('cc', [
+        ...libev,
+        source('reference.c'),
+        ...(IS_EMULATED_BSD ? [...EMULATION_FLAGS, ...AS_ON_MACOS] : []),
+        '-lm',
+        '-o',
+        built('reference'),
+      ]),
     ]);
     const programs = Array.from({ length: PROGRAMS }, (_, index) => generate(FIRST_SEED + index));
     fs.writeFileSync(built('programs.json'), JSON.stringify(programs));
@@ -47,19 +58,26 @@ describe.skipIf(process.platform !== 'linux')('the traces of libev (Linux only: 
   afterAll(() => fs.rmSync(directory, { recursive: true, force: true }));
 
   test.for([
-    ['on epoll', ev.BACKEND_EPOLL],
+    [`on ${ev.backendName(NATIVE)}`, NATIVE],
+    ['when attached', NATIVE, undefined, { CONFORMANCE_PLACE: 'attached' }],
+    [
+      'when embedded, and preempting',
+      NATIVE,
+      undefined,
+      { CONFORMANCE_PLACE: 'embedded', LIBEV_FLAGS: ev.BACKEND_POLL },
+    ],
     ['on poll', ev.BACKEND_POLL],
     ['on select', ev.BACKEND_SELECT],
-    ['through the C API', ev.BACKEND_EPOLL, 1],
+    ['through the C API', NATIVE, 1],
     ['with C and JavaScript watchers mixed', ev.BACKEND_POLL, 2],
-  ])('are ours %s', async ([, backend, cEvery], { skip }) => {
+  ])('are ours %s', async ([, backend, cEvery, env], { skip }) => {
     skip(cEvery !== undefined && !HAS_NODE_HEADERS, "needs Node's headers");
     const flags = String(backend);
     const programs = built('programs');
     const inC = cEvery === undefined ? [] : [probeInput().addon, String(cEvery)];
     const [expected, actual] = await Promise.all([
       tracesOf(built('reference'), [`${programs}.txt`, flags]),
-      tracesOf(process.execPath, [source('driver.mjs'), `${programs}.json`, flags, ...inC]),
+      tracesOf(process.execPath, [source('driver.mjs'), `${programs}.json`, flags, ...inC], env),
     ]);
     expect([expected.length, actual.length]).toEqual([PROGRAMS, PROGRAMS]);
     expected.forEach((trace, index) => {

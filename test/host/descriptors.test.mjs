@@ -1,10 +1,12 @@
 // Descriptors are closed when they should be, once, and by their owner.
+
 import fs from 'node:fs';
 import ev from 'node-ev';
 import net from 'node-ev/net';
 import { describe, expect, test } from 'vitest';
 import { canTrace, isolated, startIsolated } from '../support/isolated.mjs';
 import { BACKENDS, newLoop, newSocketPair } from '../support/resources.mjs';
+import { HAS_LINUX_CALLS } from '../support/system.mjs';
 
 const IS_LINUX = process.platform === 'linux';
 
@@ -86,11 +88,11 @@ describe.each(BACKENDS)('on %s', (_, flag) => {
   );
 });
 
-test.skipIf(!canTrace()).each([
+test.skipIf(!HAS_LINUX_CALLS || !canTrace()).each([
   ['net.close', 0],
   ['fs.closeSync', 1],
 ])(
-  'closing with %s what a forked child has open does not keep rebuilding epoll (needs strace)',
+  'closing with %s what a forked child has open does not keep rebuilding epoll (needs it, and strace)',
   async (closer, most) => {
     const { stderr, code } = await startIsolated(
       ({ ev, net, input }) => {

@@ -51,5 +51,18 @@ test("a compiler's own complaint is shown", async () => {
   fs.writeFileSync(header, '#error planted\n#include "absent.h"\n');
   const said = await failure({ env: { CFLAGS: `-include ${header}` } });
   expect(said.join('\n')).toMatch(/error: .*planted/);
-  expect(said.at(-1)).toMatch(/^node-ev could not be compiled for /);
+  expect(said.at(-1)).toMatch(/^node-ev could not be compiled for .* The first error was: .*planted/);
+});
+
+test('unless a build was asked for, the project installs all the same, and loading tells why', async () => {
+  const repacked = directory('repacked');
+  await run(['tar', '-xzf', tarball, '--exclude=package/prebuilds'], { cwd: repacked });
+  await run(['tar', '-czf', 'no-prebuild.tgz', 'package'], { cwd: repacked });
+  const env = { PATH: await pathWithOnly(), PYTHON: await python() };
+  const from = path.join(repacked, 'no-prebuild.tgz');
+  const { cwd, code, stdout, stderr } = await installOffline({ from, env, flags: ['--foreground-scripts'] });
+  expect([code, stdout + stderr]).toEqual([0, expect.stringMatching(/Install make\.\nWarning: /)]);
+  const loading = await attempt(['node', '-e', "require('node-ev')"], { cwd });
+  expect(loading.stderr).toMatch(/Install make\.\nWhen that is mended, .*ERR_EV_PLATFORM/s);
+  expect(await run(['node', '-p', "require('node-ev/anyevent').detect()"], { cwd })).toBe('node\n');
 });

@@ -1,13 +1,20 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { tool } from '../../scripts/tools.js';
 import { ROOT } from '../support/isolated.mjs';
 import { lines, run, toolOfRepository } from './commands.mjs';
 import { directory, FROM_SOURCE, installOffline, installPrebuild, NO_NETWORK, newProject } from './projects.mjs';
 
+/** Every project has a space in its path. conda-forge's Node has a shared libuv. */
 async function fromSource() {
+  const PATH = `${path.dirname(tool('node24'))}${path.delimiter}${process.env.PATH}`;
   const flags = ['--foreground-scripts'];
-  const { cwd, code, stdout, stderr } = await installOffline({ wrapper: NO_NETWORK, env: FROM_SOURCE, flags });
+  const { cwd, code, stdout, stderr } = await installOffline({
+    wrapper: NO_NETWORK,
+    env: { ...FROM_SOURCE, PATH },
+    flags,
+  });
   expect(code, stderr).toBe(0);
   expect(stdout).toContain('Compiling node-ev');
   expect(lines(stdout + stderr).filter((line) => line !== '' && !/^(>|npm|added)/.test(line))).toHaveLength(1);
@@ -33,7 +40,7 @@ async function fromGit() {
 
 describe.each([
   ['its prebuild, with no compiler', installPrebuild, /node-ev\/prebuilds\//],
-  ['source, with no network', fromSource, /node-ev\/build\/Release\//],
+  ['source, with no network and a shared libuv', fromSource, /node-ev\/build\/Release\//],
   ['a git URL', fromGit, /node-ev\/build\/Release\//],
 ])('installed from %s', (_, install, binary) => {
   let project;

@@ -2,34 +2,57 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { isolated, launch, ROOT } from '../support/isolated.mjs';
+import { HAS_LINUX_CALLS } from '../support/system.mjs';
 import { scratchDirectories } from './support.mjs';
 
 const directory = scratchDirectories();
 const UNSUPPORTED = `node-ev does not support win32-${process.arch}: it needs Linux, macOS or a BSD.`;
 
 /** Runs `source` in a copy of the package that has no binary, on a pretended platform. */
-function withoutBinary(platform, source) {
-  const cwd = directory('package');
-  for (const name of ['package.json', 'dist', 'scripts/install.js']) {
+function withoutBinary(platform, source, { cwd = directory('package'), env } = {}) {
+  for (const name of ['package.json', 'dist', 'scripts', 'libev']) {
     fs.cpSync(path.join(ROOT, name), path.join(cwd, name), { recursive: true });
   }
+  fs.rmSync(path.join(cwd, 'node_modules'), { force: true });
   fs.symlinkSync(path.join(ROOT, 'node_modules'), path.join(cwd, 'node_modules'));
   const pretence = `Object.defineProperty(process, 'platform', { value: '${platform}' });`;
-  return launch(process.execPath, ['-e', pretence + source], { cwd, env: { NODE_EV_PREBUILD: '' } }).finished;
+  return launch(process.execPath, ['-e', pretence + source], { cwd, env: { NODE_EV_PREBUILD: '', ...env } }).finished;
 }
 
-async function loadingError(platform) {
+async function loadingError(platform, options) {
   const source = "try { require('node-ev'); } catch ({ code, message }) { console.log(code, message); }";
-  return (await withoutBinary(platform, source)).stdout.trim();
+  return (await withoutBinary(platform, source, options)).stdout.trim();
 }
 
-test('installing on Windows fails with one sentence', async () => {
-  const { code, stdout, stderr } = await withoutBinary('win32', "require('./scripts/install.js')");
-  expect({ code, stdout, stderr }).toEqual({ code: 1, stdout: '', stderr: `${UNSUPPORTED}\n` });
+const INSTALL = "require('./scripts/install.js')";
+
+test('installing on Windows warns, and says why', async () => {
+  const { code, stderr } = await withoutBinary('win32', INSTALL);
+  expect(code).toBe(0);
+  expect(stderr.split('\n')).toEqual([UNSUPPORTED, expect.stringMatching(/^Warning: .* without its addon/), '']);
 });
 
-test('loading on Windows throws the same sentence', async () => {
-  expect(await loadingError('win32')).toBe(`ERR_EV_PLATFORM ${UNSUPPORTED}`);
+test('installing on Windows fails in a checkout, and when a build was asked for', async () => {
+  const cwd = directory('checkout');
+  fs.mkdirSync(path.join(cwd, '.git'));
+  for (const options of [{ cwd }, { env: { npm_config_build_from_source: 'true' } }]) {
+    expect(await withoutBinary('win32', INSTALL, options)).toMatchObject({ code: 1, stderr: `${UNSUPPORTED}\n` });
+  }
+});
+
+test('on Windows, loading throws the reason and the remedy, anyevent runs on Node, and the flag stays off', async () => {
+  expect(await loadingError('win32')).toBe(`ERR_EV_PLATFORM ${UNSUPPORTED} Use WSL, or node-ev/anyevent.`);
+  const source = `const ae = require('node-ev/anyevent');
+    ae.timer({ cb: () => console.log(ae.detect(), require('node-ev/register').status().active) });`;
+  expect(await withoutBinary('win32', source)).toMatchObject({ code: 0, stdout: 'node false\n' });
+});
+
+test('where it cannot be compiled it still installs, and loading tells why', async () => {
+  const options = { cwd: directory('package'), env: { LIBEV_TARBALL: '/absent.tar.gz' } };
+  const source = `require('node:fs').rmSync('libev/upstream', { recursive: true }); ${INSTALL}`;
+  const { code, stderr } = await withoutBinary(process.platform, source, options);
+  expect([code, stderr]).toEqual([0, expect.stringMatching(/^Could not get libev.*\nWarning: /s)]);
+  expect(await loadingError(process.platform, options)).toMatch(/^ERR_EV_PLATFORM Could not get libev.*npm rebuild/s);
 });
 
 test('loading without a binary says how to get one', async () => {
@@ -37,7 +60,7 @@ test('loading without a binary says how to get one', async () => {
 });
 
 // This depends on the toolchain: libev's C needs unwind tables, and a prebuild brings its own unwinder.
-test.skipIf(process.platform !== 'linux')('a C++ exception passes through libev (needs /proc)', async () => {
+test.skipIf(!HAS_LINUX_CALLS)('a C++ exception passes through libev (needs /proc)', async () => {
   const [failure] = await isolated(({ ev, report }) => {
     const fs = require('node:fs');
     const epollDescriptors = () =>

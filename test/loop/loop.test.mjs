@@ -1,4 +1,5 @@
 // A loop's members, each in a way that cannot block.
+
 import fs from 'node:fs';
 import path from 'node:path';
 import { inspect } from 'node:util';
@@ -6,6 +7,7 @@ import ev from 'node-ev';
 import { describe, expect, test, vi } from 'vitest';
 import { isolated } from '../support/isolated.mjs';
 import { BACKENDS, newDirectory, newLoop, newSocketPair } from '../support/resources.mjs';
+import { HAS_LINUX_CALLS } from '../support/system.mjs';
 
 const withCode = (code, text = '') => expect.objectContaining({ code, message: expect.stringContaining(text) });
 const STOPPED = { start: false };
@@ -172,7 +174,7 @@ test('runs nest 256 deep, and the loop survives an attempt at more', () => {
   expect(loop.run(ev.RUN_NOWAIT)).toBe(false);
 });
 
-test.skipIf(process.platform !== 'linux')('loopFork loses no change that inotify had noted (Linux only)', () => {
+test.skipIf(!HAS_LINUX_CALLS)('loopFork loses no change that inotify had noted (Linux only)', () => {
   const loop = newLoop();
   const file = path.join(newDirectory(), 'file');
   fs.writeFileSync(file, '');

@@ -5,6 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { launch, ROOT, startIsolated } from '../support/isolated.mjs';
 import { outOfRange, wrongType } from '../support/modes.mjs';
 import { destroyedAfterTest, LOOPBACK, newServer, newTcpPair } from '../support/streams.mjs';
+import { HAS_LINUX_CALLS } from '../support/system.mjs';
 
 const IS_LINUX = process.platform === 'linux';
 
@@ -12,7 +13,7 @@ describe('setOption and getOption', () => {
   test('what is set is read back, from a descriptor or what has one', async () => {
     const [client] = await newTcpPair();
     const values = { TCP_NODELAY: 0, SO_KEEPALIVE: 1, TCP_KEEPIDLE: 77, IP_TTL: 9, SO_LINGER: 3 };
-    if (IS_LINUX) Object.assign(values, { TCP_CONGESTION: 'reno', TCP_USER_TIMEOUT: 1234 });
+    if (HAS_LINUX_CALLS) Object.assign(values, { TCP_CONGESTION: 'reno', TCP_USER_TIMEOUT: 1234 });
     for (const [name, value] of Object.entries(values)) net.setOption(client.fd, name, value);
     expect(Object.keys(values).map((name) => net.getOption(client, name))).toEqual(Object.values(values));
     net.setOption(client, 'SO_LINGER', -1);

@@ -10,6 +10,7 @@ import { expectInEveryMode, outOfRange, wrongType } from '../support/modes.mjs';
 import { preloading } from '../support/preload.mjs';
 import { BACKENDS, newDirectory, newLoop } from '../support/resources.mjs';
 import { HAS_IPV6, LOOPBACK, until } from '../support/streams.mjs';
+import { HAS_LINUX_CALLS } from '../support/system.mjs';
 
 const IS_LINUX = process.platform === 'linux';
 
@@ -65,7 +66,7 @@ describe.for([
 
   test("ICMP's refusal is reported, and costs no datagram to another peer", async (context) => {
     needsFamily(context);
-    context.skip(!IS_LINUX, 'only Linux tells ICMP errors to a socket that is not connected');
+    context.skip(!HAS_LINUX_CALLS, 'only Linux tells ICMP errors to a socket that is not connected');
     const nobody = await newRefusingAddress(host);
     const [{ socket, errors }, other] = [newSocket({ host }), newSocket({ host })];
     const sendAll = () => {
@@ -152,7 +153,7 @@ test('datagrams that the route refuses joined go one by one', async (context) =>
   expect(reports).toEqual(['a', 'b', 'c']);
 });
 
-test.skipIf(!IS_LINUX).each(BACKENDS)('%s: an ICMP error wakes the loop (Linux only)', async (_, flag) => {
+test.skipIf(!HAS_LINUX_CALLS).each(BACKENDS)('%s: an ICMP error wakes the loop (Linux only)', async (_, flag) => {
   const loop = newLoop(flag);
   const nobody = await newRefusingAddress(LOOPBACK);
   const codes = [];
@@ -177,7 +178,7 @@ test('a callback may throw, run the loop or close the socket, in the middle of a
   expect(seen.join('')).toBe('abcd');
 });
 
-test.skipIf(!IS_LINUX)('what a full receive buffer has dropped is counted (Linux only)', async () => {
+test.skipIf(!HAS_LINUX_CALLS)('what a full receive buffer has dropped is counted (Linux only)', async () => {
   const { socket, address, messages, errors } = newSocket();
   net.setOption(socket, 'SO_RCVBUF', 4096);
   for (let i = 0; i < 100; i++) socket.send('x', address);

@@ -9,15 +9,21 @@
 
 typedef int (*Send)(int, struct mmsghdr*, unsigned, int);
 
+static int is_full(void) {
+  const char* signal = getenv("FULL_WHILE");
+  errno = ENOBUFS;
+  return signal != NULL && access(signal, F_OK) == 0;
+}
+
+ssize_t sendmsg(int fd, const struct msghdr* message, int flags) {
+  if (is_full()) return -1;
+  return ((ssize_t(*)(int, const struct msghdr*, int))dlsym(RTLD_NEXT, "sendmsg"))(fd, message, flags);
+}
+
 int sendmmsg(int fd, struct mmsghdr* messages, unsigned count, int flags) {
   if (getenv("REFUSES_JOINED") != NULL && messages[0].msg_hdr.msg_controllen > 0) {
     errno = EIO;
     return -1;
   }
-  const char* signal = getenv("FULL_WHILE");
-  if (signal == NULL || access(signal, F_OK) != 0) {
-    return ((Send)dlsym(RTLD_NEXT, "sendmmsg"))(fd, messages, count, flags);
-  }
-  errno = EAGAIN;
-  return -1;
+  return is_full() ? -1 : ((Send)dlsym(RTLD_NEXT, "sendmmsg"))(fd, messages, count, flags);
 }

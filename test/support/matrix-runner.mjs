@@ -5,12 +5,13 @@ import ev from 'node-ev';
 import net from 'node-ev/net';
 
 const [url, flags, mode] = process.argv.slice(2);
-const isAttached = mode === 'attached';
+const isBlocking = mode === 'blocking';
 
 async function runScenario(scenario) {
   const loop = new ev.Loop(Number(flags) | ev.FLAG_NOENV);
   const owned = new Set();
-  if (isAttached) loop.attach();
+  if (mode === 'attached') loop.attach();
+  if (mode.startsWith('embedded')) ev.embed(loop);
 
   /** Lets the loop run until `condition` holds after an iteration. */
   const until = (condition) =>
@@ -26,7 +27,7 @@ async function runScenario(scenario) {
         resolve();
       };
       loop.check(look, { priority: ev.MINPRI, keepalive: false });
-      if (isAttached) return;
+      if (!isBlocking) return;
       loop.run();
       reject(new Error(`run() returned before ${condition}`));
     });

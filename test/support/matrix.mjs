@@ -1,4 +1,4 @@
-// Runs a module of scenarios on every backend, blocking and attached. Each combination gets a process
+// Runs a module of scenarios on every backend, blocking and attached, and embedded in the default loop. Each combination gets a process
 // of its own, since a fault shows as a run() that never returns.
 import { fileURLToPath } from 'node:url';
 import ev from 'node-ev';
@@ -6,7 +6,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { launch } from './isolated.mjs';
 import { BACKENDS } from './resources.mjs';
 
-/** libev's flag that leaves a loop without a timerfd, as on systems other than Linux. */
+/** libev's flag that leaves a loop without its alarm. */
 const FLAG_NOTIMERFD = 0x800000;
 
 const RUNNER = fileURLToPath(new URL('matrix-runner.mjs', import.meta.url));
@@ -14,13 +14,17 @@ const WITHOUT_TIMERFD = BACKENDS.filter(([, flag]) => (flag & ev.recommendedBack
   `${name} without timerfd`,
   flag | FLAG_NOTIMERFD,
 ]);
-const COMBINATIONS = [...BACKENDS, ...WITHOUT_TIMERFD].flatMap(([name, flags]) =>
-  ['blocking', 'attached'].map((mode) => ({ name, mode, flags })),
-);
+const NATIVE = BACKENDS.find(([name]) => name === 'kqueue') ?? BACKENDS.find(([name]) => name === 'epoll');
+const OUTER_BACKENDS = { 'embedded in select': ev.BACKEND_SELECT, 'embedded in poll': ev.BACKEND_POLL };
+const inModes = (backends, modes) => backends.flatMap(([name, flags]) => modes.map((mode) => ({ name, mode, flags })));
+const COMBINATIONS = [
+  ...inModes([...BACKENDS, ...WITHOUT_TIMERFD], ['blocking', 'attached']),
+  ...inModes([NATIVE], Object.keys(OUTER_BACKENDS)),
+];
 
 async function runCombination(url, { flags, mode }, wrapper) {
   const [command, ...args] = [...wrapper, process.execPath, RUNNER, url, String(flags), mode];
-  const { output, finished } = launch(command, args, { timeout: 150_000 });
+  const { output, finished } = launch(command, args, { timeout: 150_000, env: { LIBEV_FLAGS: OUTER_BACKENDS[mode] } });
   const ending = await finished.catch((error) => ({ stderr: error.message }));
   return { ending, outcomes: new Map(output.stdout.split('\n').flatMap((line) => (line ? [JSON.parse(line)] : []))) };
 }

@@ -5,9 +5,10 @@ import { expect, test } from 'vitest';
 import { canTrace, isolated } from '../support/isolated.mjs';
 import { expectInEveryMode, outOfRange, wrongType } from '../support/modes.mjs';
 import { newLoop } from '../support/resources.mjs';
+import { HAS_LINUX_CALLS } from '../support/system.mjs';
 
 const isLinux = process.platform === 'linux';
-const kernelKeepsStatus = isLinux && release().localeCompare('6.15', 'en', { numeric: true }) >= 0;
+const kernelKeepsStatus = HAS_LINUX_CALLS && release().localeCompare('6.15', 'en', { numeric: true }) >= 0;
 
 test('watchers of a pid, of a ChildProcess and of 0 get the status, and so does Node', () =>
   expectInEveryMode(

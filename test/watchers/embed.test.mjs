@@ -6,7 +6,7 @@ import { BACKENDS, newLoop } from '../support/resources.mjs';
 
 const EMBEDDABLE = BACKENDS.filter(([, flag]) => (flag & ev.embeddableBackends()) !== 0);
 const [[, INNER]] = EMBEDDABLE;
-/** libev's flag that does without a timerfd, as systems other than Linux must. */
+/** libev's flag that does without an alarm. */
 const NO_TIMERFD = 0x800000;
 
 /** Each step is the only thing that can wake the outermost loop. */

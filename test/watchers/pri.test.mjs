@@ -6,13 +6,14 @@ import { describe, expect, test } from 'vitest';
 import { isolated } from '../support/isolated.mjs';
 import { describeOnEveryBackend } from '../support/matrix.mjs';
 import { newLoop, newSocketPair } from '../support/resources.mjs';
+import { HAS_LINUX_CALLS } from '../support/system.mjs';
 
 /** Gives a process a mount table of its own, which it may change. */
 const wrapper = ['unshare', '--user', '--map-root-user', '--mount'];
 const canUnshare =
   spawnSync(wrapper[0], [...wrapper.slice(1), 'mount', '-n', '-t', 'tmpfs', 'none', '/mnt']).status === 0;
 
-describe.skipIf(!canUnshare)('with real events (needs user namespaces)', async () => {
+describe.skipIf(!HAS_LINUX_CALLS || !canUnshare)('with real events (needs Linux, and user namespaces)', async () => {
   await describeOnEveryBackend(new URL('pri.scenarios.mjs', import.meta.url).href, { wrapper });
 
   test('after a fork, parent and child each get the event', async () => {
@@ -36,7 +37,7 @@ describe.skipIf(!canUnshare)('with real events (needs user namespaces)', async (
   });
 });
 
-describe.skipIf(process.platform !== 'linux')('on Linux, which alone has PRI', () => {
+describe.skipIf(!HAS_LINUX_CALLS)('on Linux, which alone has PRI', () => {
   test('feedFdEvent reaches the watchers that ask for it, and inspect names it', () => {
     const loop = newLoop();
     const [fd] = newSocketPair();

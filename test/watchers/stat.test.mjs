@@ -5,10 +5,11 @@ import { describe, expect, test } from 'vitest';
 import { isolated } from '../support/isolated.mjs';
 import { expectInEveryMode, outOfRange, wrongType } from '../support/modes.mjs';
 import { newDirectory, newLoop } from '../support/resources.mjs';
+import { HAS_LINUX_CALLS } from '../support/system.mjs';
 
 const isLinux = process.platform === 'linux';
 /** On Linux too long for a poll to come within the test, so an event is the kernel's doing. */
-const ANNOUNCED = isLinux ? 3600 : 0.1;
+const ANNOUNCED = HAS_LINUX_CALLS ? 3600 : 0.1;
 
 /** Makes each change once the one before has been reported, and logs the sizes before and after. */
 function lifeOfAFile({ ev, loop, log, directory, input: interval }) {
@@ -92,21 +93,24 @@ test('polling sees the same', () =>
     env: { LIBEV_FLAGS: `${ev.FLAG_NOINOTIFY}` },
   }));
 
-test.skipIf(!isLinux)('FLAG_NOINOTIFY opens no inotify descriptor, and destroy closes one (reads /proc)', async () => {
-  const reports = await isolated(({ ev, report }) => {
-    const fs = require('node:fs');
-    const links = () => fs.readdirSync('/proc/self/fd').map((fd) => `/proc/self/fd/${fd}`);
-    const count = () => links().filter((link) => fs.existsSync(link) && /inotify/.test(fs.readlinkSync(link))).length;
-    for (const flags of [ev.FLAG_NOINOTIFY, 0]) {
-      const loop = new ev.Loop(flags);
-      loop.stat('.', 0, null);
+test.skipIf(!HAS_LINUX_CALLS)(
+  'FLAG_NOINOTIFY opens no inotify descriptor, and destroy closes one (reads /proc)',
+  async () => {
+    const reports = await isolated(({ ev, report }) => {
+      const fs = require('node:fs');
+      const links = () => fs.readdirSync('/proc/self/fd').map((fd) => `/proc/self/fd/${fd}`);
+      const count = () => links().filter((link) => fs.existsSync(link) && /inotify/.test(fs.readlinkSync(link))).length;
+      for (const flags of [ev.FLAG_NOINOTIFY, 0]) {
+        const loop = new ev.Loop(flags);
+        loop.stat('.', 0, null);
+        report(count());
+        loop.destroy();
+      }
       report(count());
-      loop.destroy();
-    }
-    report(count());
-  });
-  expect(reports).toEqual([0, 1, 0]);
-});
+    });
+    expect(reports).toEqual([0, 1, 0]);
+  },
+);
 
 describe.each([
   ['inotify', 0],
@@ -270,7 +274,7 @@ test.each([
   expect([watcher.path, watcher.interval, loop.watchers()]).toEqual(['.', 2, [watcher]]);
 });
 
-describe.skipIf(!isLinux)('what inotify announces of the way to a path (Linux only)', () => {
+describe.skipIf(!HAS_LINUX_CALLS)('what inotify announces of the way to a path (Linux only)', () => {
   async function sizeAfter(file, change) {
     const watcher = newLoop().attach().stat(file, ANNOUNCED, null);
     const sizes = [];

@@ -37,7 +37,9 @@ export default {
   },
 
   async 'it is never early when a callback that ran before the poll starts it'({ loop, until }) {
-    const makers = [(callback) => loop.idle(callback).feedEvent(), (callback) => loop.prepare(callback)];
+    // A prepare watcher alone does not have an embedded loop swept.
+    const prepare = (callback) => loop.prepare(callback) && loop.timer(-1, 0, null);
+    const makers = [(callback) => loop.idle(callback).feedEvent(), prepare];
     for (const make of makers) {
       ev.sleep(0.01);
       const start = clock();
@@ -53,14 +55,14 @@ export default {
     }
   },
 
-  async 'with a timerfd, a wait can be shorter than a millisecond'(context) {
-    const hasTimerfd = process.platform === 'linux' && context.flags <= 0xffff;
+  async 'with an alarm, a wait can be shorter than a millisecond'(context) {
+    const hasAlarm = context.flags <= 0xffff;
     const before = context.loop.iteration;
     let tries = 0;
     let elapsed;
     // Load makes most tries late, but rounding up would make all of them so.
     do elapsed = await timeOne(context, 0.0003);
-    while (++tries < 5000 && hasTimerfd && elapsed >= 0.001);
+    while (++tries < 5000 && hasAlarm && elapsed >= 0.001);
     assert.ok(elapsed >= 0.0003 && tries < 5000);
     assert.ok(context.loop.iteration - before <= tries * 6, 'it spun');
   },

@@ -68,7 +68,8 @@ export const watchedPipes: Pipes = {
     const { write } = loadDescriptors();
     let rest = data;
     return watchedPipe(scope, 'w', (fd) => {
-      rest = rest.subarray(Math.max(write(fd, rest), 0));
+      // A detached buffer is empty, and has no subarray.
+      if (rest.length > 0) rest = rest.subarray(Math.max(write(fd, rest), 0));
       return rest.length === 0;
     });
   },

@@ -4,6 +4,7 @@ import { warnOfUnknownOptions } from '../../base/options.js';
 import { systemError } from '../../base/system-error.js';
 import { checkFunction, checkInteger, checkObject, checkPriority } from '../../base/validate.js';
 import { warnOnce } from '../../base/warnings.js';
+import { isLinux } from '../../binding/addon.js';
 import { asyncContext } from '../../core/async-context.js';
 import type { Loop } from '../../loop/loop.js';
 import type { IoWatcher } from '../../watchers/io.js';
@@ -72,7 +73,7 @@ function warnOf(error: Error): void {
 
 /** Linux otherwise keeps them from a socket that is not connected. */
 function askForIcmpErrors(fd: number, isV6: boolean): void {
-  if (process.platform !== 'linux') return;
+  if (!isLinux) return;
   setOption(fd, 'IP_RECVERR', true);
   if (isV6) setOption(fd, 'IPV6_RECVERR', true);
 }

@@ -108,7 +108,7 @@ function embedded(outer, inner, priority) {
 async function play({ backend, layout, isAttached, interval }, flood, source) {
   const loops = [];
   const fds = [];
-  const open = (flags = ev.embeddableBackends() & ev.recommendedBackends()) => {
+  const open = (flags = ev.embeddableBackends() & (ev.BACKEND_EPOLL | ev.BACKEND_KQUEUE)) => {
     loops.push(Object.assign(new ev.Loop(flags), { preemptInterval: interval }));
     return loops.at(-1);
   };

@@ -6,6 +6,8 @@ const ev = require('node-ev');
 /** Seconds that no test lives to see. */
 const FAR = 1e6;
 
+const HAS_INOTIFY = (ev.supportedBackends() & ev.BACKEND_EPOLL) !== 0;
+
 /** By factory, the arguments before the callback. `own` has what the program owns. */
 const SETTINGS = {
   io: (own) => [own.fd, ev.READ],
@@ -13,7 +15,7 @@ const SETTINGS = {
   periodic: () => [0, 0, (_watcher, now) => now + FAR],
   signal: () => ['SIGUSR2'],
   child: (own) => [own.child, false],
-  stat: (own) => [own.path, FAR],
+  stat: (own) => [own.path, HAS_INOTIFY ? FAR : 0.1],
   idle: () => [],
   prepare: () => [],
   check: () => [],
@@ -22,6 +24,8 @@ const SETTINGS = {
   embed: (own) => [own.inner],
   async: () => [],
 };
+
+const newInnerLoop = () => new ev.Loop(ev.embeddableBackends() & (ev.BACKEND_EPOLL | ev.BACKEND_KQUEUE));
 
 const openDescriptors = () => fs.readdirSync('/dev/fd').length;
 
@@ -48,4 +52,13 @@ async function answer(main) {
   process.stdout.write(JSON.stringify(result));
 }
 
-module.exports = { FAR, KINDS: Object.keys(SETTINGS), SETTINGS, answer, collectDownTo, idleChild, openDescriptors };
+module.exports = {
+  newInnerLoop,
+  FAR,
+  KINDS: Object.keys(SETTINGS),
+  SETTINGS,
+  answer,
+  collectDownTo,
+  idleChild,
+  openDescriptors,
+};

@@ -2,7 +2,7 @@
 const fs = require('node:fs');
 const ev = require('node-ev');
 const net = require('node-ev/net');
-const { FAR, KINDS, SETTINGS, answer, idleChild, openDescriptors } = require('./common.cjs');
+const { FAR, KINDS, SETTINGS, answer, idleChild, openDescriptors, newInnerLoop } = require('./common.cjs');
 const { countRightEvents, lifeOf } = require('./life.cjs');
 
 const noop = () => {};
@@ -53,7 +53,7 @@ answer(({ interruption }) => {
   const outcomes = {};
   for (const kind of KINDS) {
     const loop = new ev.Loop(ev.FLAG_NOINOTIFY);
-    own.inner = new ev.Loop();
+    own.inner = newInnerLoop();
     INTERRUPTIONS[interruption](loop, kind, own);
     try {
       outcomes[kind] = countRightEvents(loop, own);

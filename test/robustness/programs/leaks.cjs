@@ -1,12 +1,21 @@
 // Makes and discards loops or watchers, and prints how much the process grew after the first fifth of them.
 const ev = require('node-ev');
 const net = require('node-ev/net');
-const { FAR, KINDS, SETTINGS, answer, collectDownTo, idleChild, openDescriptors } = require('./common.cjs');
+const {
+  FAR,
+  KINDS,
+  SETTINGS,
+  answer,
+  collectDownTo,
+  idleChild,
+  openDescriptors,
+  newInnerLoop,
+} = require('./common.cjs');
 
 const ROUNDS = 20;
 const FIFTH = ROUNDS / 5;
 const noop = () => {};
-const own = { fd: net.socketpair()[0], child: idleChild(), path: __filename, inner: new ev.Loop() };
+const own = { fd: net.socketpair()[0], child: idleChild(), path: __filename, inner: newInnerLoop() };
 const start = (loop, kind) => loop[kind](...SETTINGS[kind](own), noop);
 
 function useLoop(index) {

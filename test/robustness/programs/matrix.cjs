@@ -3,7 +3,7 @@ const fs = require('node:fs');
 const { inspect, isDeepStrictEqual } = require('node:util');
 const ev = require('node-ev');
 const net = require('node-ev/net');
-const { FAR, KINDS, SETTINGS, answer, idleChild } = require('./common.cjs');
+const { FAR, KINDS, SETTINGS, answer, idleChild, newInnerLoop } = require('./common.cjs');
 const { attempt, counts, isClass, membersOf, problems, show } = require('./judge.cjs');
 const { crossAnyEvent } = require('./matrix-anyevent.cjs');
 const { crossNet, crossStreams } = require('./matrix-net.cjs');
@@ -185,7 +185,7 @@ function crossModule() {
 
 answer(async ({ subject }) => {
   fs.writeFileSync('file', '');
-  own = { fd: net.socketpair()[0], child: idleChild(), path: 'file', inner: new ev.Loop() };
+  own = { fd: net.socketpair()[0], child: idleChild(), path: 'file', inner: newInnerLoop() };
   if (subject === 'watchers') {
     const classes = Object.values(ev).filter((each) => each?.prototype instanceof ev.Watcher);
     if (classes.length !== KINDS.length) problems.push('A kind of watcher is missing from SETTINGS');

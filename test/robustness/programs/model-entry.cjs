@@ -2,7 +2,7 @@
 const fs = require('node:fs');
 const ev = require('node-ev');
 const net = require('node-ev/net');
-const { SETTINGS } = require('./common.cjs');
+const { SETTINGS, newInnerLoop } = require('./common.cjs');
 
 /** These stop by themselves, at some moment between the cause and the callback. */
 const ONE_SHOTS = ['timer', 'periodic', 'child'];
@@ -23,7 +23,7 @@ class Entry {
   constructor(world, loop, kind, react) {
     Object.assign(this, { world, loop, kind, react, child: world.idleChild });
     if (kind === 'io') [this.fd, this.peer] = net.socketpair();
-    if (kind === 'embed') this.inner = new ev.Loop();
+    if (kind === 'embed') this.inner = newInnerLoop();
     this.path = `file-${world.entries.length}`;
     if (kind === 'stat') fs.writeFileSync(this.path, '');
     /** Null once dropped. */

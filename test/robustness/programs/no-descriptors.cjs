@@ -2,7 +2,7 @@
 const fs = require('node:fs');
 const ev = require('node-ev');
 const net = require('node-ev/net');
-const { answer, idleChild, openDescriptors } = require('./common.cjs');
+const { answer, idleChild, openDescriptors, newInnerLoop } = require('./common.cjs');
 
 const MOST_SPARE = 12;
 
@@ -56,7 +56,7 @@ const OPERATIONS = {
     ),
   child: (loop, _keep, child) => () => loop.child(child, true, null),
   embed: (loop) => {
-    const inner = new ev.Loop();
+    const inner = newInnerLoop();
     loop.cleanup(() => inner.destroy());
     return () => {
       const embed = loop.embed(inner);

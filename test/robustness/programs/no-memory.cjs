@@ -2,7 +2,7 @@
 const fs = require('node:fs');
 const ev = require('node-ev');
 const net = require('node-ev/net');
-const { FAR, KINDS, SETTINGS, answer, idleChild, openDescriptors } = require('./common.cjs');
+const { FAR, KINDS, SETTINGS, answer, idleChild, openDescriptors, newInnerLoop } = require('./common.cjs');
 
 const NEVER = '-1';
 const ALWAYS = '-2';
@@ -42,7 +42,7 @@ answer(async ({ backend, stride, keepsFailing }) => {
   const note = (error) => codes.add(error.code ?? error.stack);
   process.on('uncaughtException', note);
   const ready = Array.from({ length: 35 }, net.socketpair).flat();
-  const own = { fd: ready[0], ready, child: idleChild(), path: 'file', inner: new ev.Loop() };
+  const own = { fd: ready[0], ready, child: idleChild(), path: 'file', inner: newInnerLoop() };
   fs.writeFileSync(own.path, '');
   const descriptors = openDescriptors();
   let failures = 0;
@@ -66,7 +66,7 @@ answer(async ({ backend, stride, keepsFailing }) => {
     hasFailed = Number(process.env.ALLOCATIONS_LEFT) < 0;
     process.env.ALLOCATIONS_LEFT = NEVER;
     own.inner.destroy();
-    own.inner = new ev.Loop();
+    own.inner = newInnerLoop();
   }
   const revents = await own.inner.attach().wait({ timeout: 0 });
   return {

@@ -4,7 +4,7 @@ const fs = require('node:fs');
 const vm = require('node:vm');
 const ev = require('node-ev');
 const net = require('node-ev/net');
-const { FAR, SETTINGS, answer, idleChild, openDescriptors } = require('./common.cjs');
+const { FAR, SETTINGS, answer, idleChild, openDescriptors, newInnerLoop } = require('./common.cjs');
 const { countRightEvents, lifeOf } = require('./life.cjs');
 
 const BYSTANDERS = ['prepare', 'check', 'fork', 'cleanup'];
@@ -70,7 +70,7 @@ function stepsOf(loop, kind, own) {
 
 answer(async ({ kind }) => {
   fs.writeFileSync('file', '');
-  const own = { fd: net.socketpair()[0], child: idleChild(), path: 'file', inner: new ev.Loop() };
+  const own = { fd: net.socketpair()[0], child: idleChild(), path: 'file', inner: newInnerLoop() };
   const { _core: core } = own.inner;
   const samples = Object.entries(SETTINGS).map(([name, of]) => own.inner[name](...of(own), noop, { start: false }));
   for (const object of [core, core.slots, core.channel, core.prepares, new Map(), new Set(), ...samples]) hook(object);

@@ -38,7 +38,7 @@ const ACTIVITIES = {
   'being sent to': ({ ev, loop }) => {
     loop.signal('SIGUSR2', noop);
     forever(() => {
-      const inner = new ev.Loop();
+      const inner = new ev.Loop(ev.embeddableBackends() & (ev.BACKEND_EPOLL | ev.BACKEND_KQUEUE));
       const watcher = inner.async(noop);
       Atomics.store(workerData.lastHandle, 0, watcher.handle);
       inner.signal('SIGUSR2', noop);

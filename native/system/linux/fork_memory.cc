@@ -1,16 +1,13 @@
-#include "native/process/fork_memory.h"
-
 #include <sys/mman.h>
 
 #include <cstdio>
 #include <cstring>
 
 #include "native/base/errors.h"
-#include "native/base/proc_file.h"
+#include "native/system/host.h"
+#include "native/system/linux/proc_file.h"
 
-namespace nev {
-
-#ifdef __linux__
+namespace nev::sys {
 
 InheritedMemory::InheritedMemory() {
   ProcFile maps("/proc/self/smaps");
@@ -43,12 +40,4 @@ void InheritedMemory::unshareRings() const {
   }
 }
 
-#else
-
-InheritedMemory::InheritedMemory() = default;
-InheritedMemory::~InheritedMemory() = default;
-void InheritedMemory::unshareRings() const {}
-
-#endif
-
-}  // namespace nev
+}  // namespace nev::sys

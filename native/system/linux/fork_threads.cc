@@ -1,8 +1,7 @@
-#include "native/process/fork_threads.h"
-
 #include <dirent.h>
 #include <pthread.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 #include <uv.h>
 
@@ -15,15 +14,10 @@
 #include <string>
 
 #include "native/base/errors.h"
-#include "native/base/proc_file.h"
+#include "native/system/host.h"
+#include "native/system/linux/proc_file.h"
 
-#ifdef __linux__
-#include <sys/syscall.h>
-#endif
-
-namespace nev {
-
-#ifdef __linux__
+namespace nev::sys {
 
 namespace {
 
@@ -95,12 +89,6 @@ RestingThreads awaitRestingThreads() {
   }
 }
 
-#else
-
-RestingThreads awaitRestingThreads() { return {}; }
-
-#endif
-
 #ifdef __GLIBC__
 
 namespace {
@@ -116,12 +104,12 @@ struct Condition {
 };
 static_assert(sizeof(Condition) == sizeof(pthread_cond_t));
 constexpr int kWaiterShift = 3;
-constexpr uintptr_t kPageSize = 4096;
 
 bool isReadable(uintptr_t address) {
+  const auto pageSize = static_cast<uintptr_t>(sysconf(_SC_PAGESIZE));
   unsigned char residence = 0;
   // NOLINTNEXTLINE(performance-no-int-to-ptr): the kernel gave the address as text.
-  return mincore(reinterpret_cast<void*>(address & ~(kPageSize - 1)), 1, &residence) == 0;
+  return mincore(reinterpret_cast<void*>(address & ~(pageSize - 1)), 1, &residence) == 0;
 }
 
 }  // namespace
@@ -155,4 +143,4 @@ void forgetLostWaiters(const RestingThreads& /*threads*/) {}
 
 #endif
 
-}  // namespace nev
+}  // namespace nev::sys

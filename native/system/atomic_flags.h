@@ -1,0 +1,35 @@
+#pragma once
+
+// Opens descriptors where one call can make them non-blocking and close-on-exec: everywhere but on macOS.
+// It is a part of one system's files, so these are definitions.
+// NOLINTBEGIN(misc-definitions-in-headers)
+
+#include <fcntl.h>
+
+#include "native/base/errors.h"
+#include "native/system/system.h"
+
+namespace nev::sys {
+
+constexpr int kNewSocketFlags = SOCK_NONBLOCK | SOCK_CLOEXEC;
+
+std::array<Descriptor, 2> openPipe() {
+  std::array<int, 2> fds{};
+  checked(pipe2(fds.data(), O_NONBLOCK | O_CLOEXEC), "pipe");
+  return {Descriptor(fds[0]), Descriptor(fds[1])};
+}
+
+std::array<Descriptor, 2> openSocketPair() {
+  std::array<int, 2> fds{};
+  checked(socketpair(AF_UNIX, SOCK_STREAM | kNewSocketFlags, 0, fds.data()), "socketpair");
+  return {Descriptor(fds[0]), Descriptor(fds[1])};
+}
+
+Descriptor openSocket(int family, int type) {
+  return Descriptor(checked(socket(family, type | kNewSocketFlags, 0), "socket"));
+}
+
+Descriptor acceptFrom(int listener) { return Descriptor(accept4(listener, nullptr, nullptr, kNewSocketFlags)); }
+
+}  // namespace nev::sys
+// NOLINTEND(misc-definitions-in-headers)

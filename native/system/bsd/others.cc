@@ -1,0 +1,24 @@
+// Where the other BSDs differ from macOS.
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+
+#include "native/system/atomic_flags.h"
+#include "native/system/system.h"
+
+namespace nev::sys {
+
+std::optional<SocketOption> findSocketOption(std::string_view name) {
+  const std::initializer_list<SocketOption> options{
+      {"SO_LINGER", SOL_SOCKET, SO_LINGER},
+      {"TCP_KEEPIDLE", IPPROTO_TCP, TCP_KEEPIDLE},
+#ifdef SO_REUSEPORT_LB
+      {"SO_REUSEPORT_LB", SOL_SOCKET, SO_REUSEPORT_LB},
+#endif
+  };
+  for (const SocketOption& option : options) {
+    if (option.name == name) return option;
+  }
+  return std::nullopt;
+}
+
+}  // namespace nev::sys

@@ -1,0 +1,103 @@
+// Ways to wait on macOS and the BSDs.
+#include <fcntl.h>
+#include <sys/select.h>
+#include <sys/stat.h>
+
+#include <atomic>
+#include <cmath>
+#include <vector>
+
+#include "libev/internals.h"
+#include "native/base/errors.h"
+#include "native/system/system.h"
+
+// Last, since it has an EV_ERROR of its own.
+#include <sys/event.h>
+
+namespace nev::sys {
+namespace {
+
+// macOS would otherwise delay a timer, to fire it together with others.
+#ifdef NOTE_CRITICAL
+constexpr unsigned kTimerFlags = NOTE_USECONDS | NOTE_CRITICAL;
+#else
+constexpr unsigned kTimerFlags = NOTE_USECONDS;
+#endif
+
+int changeFilter(int queue, uintptr_t ident, int filter, int flags, unsigned filterFlags = 0, int64_t data = 0) {
+  struct kevent change {};
+  EV_SET(&change, ident, filter, flags, filterFlags, data, nullptr);
+  return uninterrupted([&] { return kevent(queue, &change, 1, nullptr, 0, nullptr); });
+}
+
+// All pipes are on one device, which is not that of any file system.
+bool isNamed(const struct stat& fifo) {
+  static std::atomic<dev_t> pipeDevice{0};
+  std::array<int, 2> fds{};
+  if (fifo.st_dev != 0 && pipeDevice == 0 && pipe(fds.data()) == 0) {
+    const std::array<Descriptor, 2> ends{Descriptor(fds[0]), Descriptor(fds[1])};
+    struct stat status {};
+    if (fstat(fds[0], &status) == 0) pipeDevice = status.st_dev;
+  }
+  return fifo.st_dev != 0 && fifo.st_dev != pipeDevice;
+}
+
+// Each driver decides. Most terminals do, but not /dev/tty or /dev/null.
+bool deviceTakesFilters(int fd) {
+  const Descriptor queue(kqueue());
+  return queue && changeFilter(queue.get(), fd, EVFILT_READ, EV_ADD) == 0;
+}
+
+}  // namespace
+
+const unsigned kNativeBackend = EVBACKEND_KQUEUE;
+const bool kForkKeepsPollers = false;
+
+unsigned allowedBackends(unsigned backends) { return backends; }
+
+// A kqueue that holds one timer.
+Descriptor openAlarm() {
+  Descriptor alarm(checked(kqueue(), "kqueue"));
+  checked(fcntl(alarm.get(), F_SETFD, FD_CLOEXEC), "fcntl");
+  // Tried now, where a failure costs no event.
+  setAlarm(alarm.get(), 1);
+  setAlarm(alarm.get(), INFINITY);
+  return alarm;
+}
+
+void setAlarm(int alarm, double seconds) {
+  // FreeBSD would keep the ring of a timer that is merely added again.
+  if (changeFilter(alarm, 0, EVFILT_TIMER, EV_DELETE) < 0 && errno != ENOENT) throw SystemError{"kevent", errno};
+  if (std::isinf(seconds)) return;
+  const auto microseconds = static_cast<int64_t>(seconds * 1e6) + 1;
+  checked(changeFilter(alarm, 0, EVFILT_TIMER, EV_ADD | EV_ONESHOT, kTimerFlags, microseconds), "kevent");
+}
+
+// kqueue accepts a file or a named FIFO, but is silent at its end.
+Coverage coverageOf(int fd) {
+  struct stat status {};
+  if (fstat(fd, &status) < 0) return Coverage::kFull;
+  if (S_ISFIFO(status.st_mode)) return isNamed(status) ? Coverage::kAllButItsEnd : Coverage::kFull;
+  if (S_ISCHR(status.st_mode)) return deviceTakesFilters(fd) ? Coverage::kFull : Coverage::kNone;
+  const bool isStored = S_ISREG(status.st_mode) || S_ISDIR(status.st_mode) || S_ISBLK(status.st_mode);
+  return isStored ? Coverage::kNone : Coverage::kFull;
+}
+
+// On macOS, poll(2) is made of kqueue.
+int readyNow(int fd, int events) {
+  const size_t word = fd / NFDBITS;
+  const auto bit = static_cast<fd_mask>(uint64_t{1} << (fd % NFDBITS));
+  std::vector<fd_mask> reading(word + 1);
+  std::vector<fd_mask> writing(word + 1);
+  if ((events & EV_READ) != 0) reading[word] = bit;
+  if ((events & EV_WRITE) != 0) writing[word] = bit;
+  timeval noWait{};
+  const auto asSet = [](std::vector<fd_mask>& words) { return reinterpret_cast<fd_set*>(words.data()); };
+  if (select(fd + 1, asSet(reading), asSet(writing), nullptr, &noWait) <= 0) return 0;
+  return (reading[word] != 0 ? EV_READ : 0) | (writing[word] != 0 ? EV_WRITE : 0);
+}
+
+Descriptor openPriSet(int /*fd*/) { throw SystemError{"epoll_create1", ENOSYS, "PRI needs Linux"}; }
+bool takePri(int /*set*/, bool /*hangUpCounts*/) { return false; }
+
+}  // namespace nev::sys
