@@ -14,7 +14,11 @@ function buildCopy(directory, gypFlags, variables) {
   }
   const gyp = [require.resolve('node-gyp/bin/node-gyp.js'), 'configure', 'build', '--jobs=max', '--loglevel=error'];
   const env = { ...process.env, MAKEFLAGS: '-s', ...variables };
-  execFileSync(process.execPath, [...gyp, ...gypFlags], { cwd: directory, env, stdio: ['ignore', 2, 2] });
+  execFileSync(process.execPath, [...gyp, ...gypFlags], {
+    cwd: directory,
+    env,
+    stdio: ['ignore', 'ignore', 'inherit'],
+  });
 }
 
 module.exports = { buildCopy };

@@ -3,7 +3,7 @@ const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
 const pins = require('./tools.json');
-const { tool } = require('./tools.js');
+const { tool, zig } = require('./tools.js');
 
 const ROOT = path.join(__dirname, '..');
 const VITEST = path.join(ROOT, 'node_modules/vitest/vitest.mjs');
@@ -17,7 +17,13 @@ function emulated(node) {
   const command = 'exec qemu-aarch64 -L /usr/aarch64-linux-gnu "$(dirname "$0")/node" "$@"';
   fs.writeFileSync(wrapper, `#!/bin/sh\n${command}\n`, { mode: 0o755 });
   fs.writeFileSync(preload, "process.execPath = __filename.slice(0, -'.js'.length);\n");
-  return { node: process.execPath, env: { NODE_OPTIONS: `--require ${JSON.stringify(preload)}` } };
+  const [CC, CXX] = ['cc', 'c++'].map((driver) => {
+    const compile = `exec ${JSON.stringify(zig())} ${driver} -target aarch64-linux-gnu.2.28 -fno-sanitize=all "$@"`;
+    fs.writeFileSync(`${node}-${driver}`, `#!/bin/sh\n${compile}\n`, { mode: 0o755 });
+    return `${node}-${driver}`;
+  });
+  const NODE_OPTIONS = `--require ${JSON.stringify(preload)}`;
+  return { node: process.execPath, env: { NODE_OPTIONS, CC, CXX } };
 }
 
 const [name, ...args] = process.argv.slice(2);

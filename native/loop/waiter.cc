@@ -68,10 +68,10 @@ void Waiter::modifyKqueue(int fd, int oldEvents, int newEvents) {
 }
 
 void Waiter::abandonUninherited() {
+  descriptors_.abandonKqueue();
   if (sys::kForkKeepsPollers) return;
   alarm_.release();
   notedAlarm_ = {};
-  descriptors_.abandonKqueue();
   if (mirror_) mirror_->abandonKqueue();
 }
 

@@ -86,8 +86,12 @@ void setAlarm(int alarm, double seconds) {
   checked(timerfd_settime(alarm, 0, &setting, nullptr), "timerfd_settime");
 }
 
-// libev itself takes a file that epoll refuses for one that is always ready.
-Coverage coverageOf(int /*fd*/) { return Coverage::kFull; }
+// libev itself takes a file that epoll refuses for one that is always ready. libkqueue does not.
+Coverage coverageOf(int fd) {
+  struct stat status {};
+  if ((ev_supported_backends() & EVBACKEND_KQUEUE) == 0 || fstat(fd, &status) < 0) return Coverage::kFull;
+  return S_ISREG(status.st_mode) || (S_ISCHR(status.st_mode) && isatty(fd) == 0) ? Coverage::kNone : Coverage::kFull;
+}
 
 int readyNow(int fd, int events) {
   const int ready = pollNow(fd, POLLIN | POLLOUT);
