@@ -10,7 +10,7 @@
 namespace nev {
 namespace {
 
-int reserveHold(uint32_t size) { return WriteJoiner::ofThread().reserve(size); }
+int reserveHold(int fd, uint32_t size) { return WriteJoiner::ofThread().reserve(fd, size); }
 int hold(int fd, int hint, uint32_t size) { return WriteJoiner::ofThread().hold(fd, hint, size); }
 bool flushHeldOf(int fd, int hint) { return WriteJoiner::ofThread().flushSocket(fd, hint); }
 void flushHeld() { WriteJoiner::ofThread().flush(); }

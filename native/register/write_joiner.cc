@@ -1,5 +1,7 @@
 #include "native/register/write_joiner.h"
 
+#include <algorithm>
+
 #include "libev/internals.h"
 #include "native/base/errors.h"
 #include "native/register/fatal_signals.h"
@@ -68,19 +70,31 @@ void WriteJoiner::close() {
   }
 }
 
-bool WriteJoiner::shouldHold() {
-  now_ = evx_clock();
-  const WriteQueue& queue = shared_->peek();
-  const bool isClose = burstWrites_ > 0 && now_ - lastWrite_ < kLongestGap;
-  if (!isClose && burstWrites_ > 0) lastBurstWrites_ = std::exchange(burstWrites_, 0);
-  if (!queue.isEmpty() && (!isClose || now_ - firstHold_ > kLongestBatch)) flush();
-  lastWrite_ = now_;
-  // A write that is likely to stay alone gains nothing by waiting.
-  return ++burstWrites_ > 1 || lastBurstWrites_ > 1;
+// Writes to a few sockets, one each, gain nothing by waiting, and the next process in a chain would sit idle.
+void WriteJoiner::Burst::add(int fd) {
+  if (gains) return;
+  const auto end = sockets.begin() + count;
+  gains = count == sockets.size() || std::find(sockets.begin(), end, fd) != end;
+  if (!gains) sockets.at(count++) = fd;
 }
 
-int WriteJoiner::reserve(uint32_t size) {
-  if (!shouldHold()) return WriteQueue::kNone;
+bool WriteJoiner::shouldHold(int fd) {
+  now_ = evx_clock();
+  const WriteQueue& queue = shared_->peek();
+  const bool isClose = burst_.count > 0 && now_ - lastWrite_ < kLongestGap;
+  if (!isClose) endBurst();
+  if (!queue.isEmpty() && (!isClose || now_ - firstHold_ > kLongestBatch)) flush();
+  lastWrite_ = now_;
+  burst_.add(fd);
+  return burst_.gains || lastBurstGained_;
+}
+
+void WriteJoiner::endBurst() {
+  if (std::exchange(burst_.count, 0) > 0) lastBurstGained_ = std::exchange(burst_.gains, false);
+}
+
+int WriteJoiner::reserve(int fd, uint32_t size) {
+  if (!shouldHold(fd)) return WriteQueue::kNone;
   const WriteQueue& queue = shared_->peek();
   if (!queue.hasRoom(size)) flush();
   // A loop with nothing to do may have made its last iteration.
@@ -129,7 +143,7 @@ void WriteJoiner::flush() {
 
 void WriteJoiner::flushFromLoop() {
   flush();
-  if (burstWrites_ > 0) lastBurstWrites_ = std::exchange(burstWrites_, 0);
+  endBurst();
   if (std::exchange(hasLeftovers_, false) && environment_.canRunJs()) {
     environment_.enterJs(onLeftovers_, 0);
     flush();

@@ -20,7 +20,7 @@ class WriteJoiner : Pinned {
   static void open(Environment& environment, Napi::ArrayBuffer buffer, Napi::Function onLeftovers);
   static WriteJoiner& ofThread();
 
-  int reserve(uint32_t size);
+  int reserve(int fd, uint32_t size);
   int hold(int fd, int hint, uint32_t size);
   bool flushSocket(int fd, int hint);
   void flush();
@@ -28,11 +28,22 @@ class WriteJoiner : Pinned {
   WriteQueue::Totals totals();
 
  private:
+  // A run of writes that follow each other closely, in one iteration.
+  struct Burst {
+    // Until it `gains`.
+    std::array<int, 24> sockets{};
+    size_t count = 0;
+    bool gains = false;
+
+    void add(int fd);
+  };
+
   WriteJoiner(Environment& environment, Napi::ArrayBuffer buffer, Napi::Function onLeftovers);
   ~WriteJoiner();
 
   std::array<uv_handle_t*, 3> handles();
-  bool shouldHold();
+  bool shouldHold(int fd);
+  void endBurst();
   void flushFromLoop();
   void close();
 
@@ -54,9 +65,8 @@ class WriteJoiner : Pinned {
   double lastWrite_ = 0;
   double firstHold_ = 0;
   double nextSignalCheck_ = 0;
-  // A burst is a run of writes that follow each other closely, in one iteration.
-  uint32_t burstWrites_ = 0;
-  uint32_t lastBurstWrites_ = 0;
+  Burst burst_;
+  bool lastBurstGained_ = false;
 };
 
 }  // namespace nev

@@ -22,7 +22,7 @@ interface JoinerAddon {
   /** Once in a thread, ahead of the calls that follow. Node's loop calls `onLeftovers` when there were any. */
   openJoiner(buffer: ArrayBuffer, onLeftovers: () => void): void;
   /** Call for each small write. Returns where in the buffer to copy at most `size` bytes, if it is to be held. */
-  reserveHold(size: number): number;
+  reserveHold(fd: number, size: number): number;
   /** Holds the bytes that were copied. Returns twice the entry, plus 1 if they begin a new send. */
   hold(fd: number, entry: number, size: number): number;
   /** Returns false if there is a leftover. */

@@ -90,7 +90,7 @@ export class ServedSocket {
 
   private reserve(length: number): number {
     if (length >= LARGE_WRITE || this.state !== 'open' || this.host.state !== 'joining') return NOT_HELD;
-    return joinerAddon.reserveHold(length * MAX_BYTES_PER_CHARACTER);
+    return joinerAddon.reserveHold(this.fd, length * MAX_BYTES_PER_CHARACTER);
   }
 
   private commit(size: number): boolean {
