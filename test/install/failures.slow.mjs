@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { lines, run } from './commands.mjs';
+import { attempt, lines, run } from './commands.mjs';
 import { directory, FROM_SOURCE, installOffline, pathWithOnly, tarball } from './projects.mjs';
 
 /** The lines of the install script, without npm's frame around them. */

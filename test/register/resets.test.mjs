@@ -4,24 +4,24 @@ import { newDirectory } from '../support/resources.mjs';
 import { likeNode, run } from './support.mjs';
 
 test('input ahead of a reset arrives, and then the reset, though a held write has been told of it first', async () => {
-  const outcomes = await run(async ({ connect, holdOne, nextTurn, report }) => {
-    for (const size of [5, 3000, 50_000]) {
+  const outcomes = await run(async ({ connect, nextTurn, report, resetUnderHeldWrite }) => {
+    for (const sizes = [5, 3000, 50_000]; sizes.length > 0; ) {
       const [near, far] = await connect({ allowHalfOpen: false });
-      const outcome = { missing: size };
+      const outcome = { missing: sizes[0] };
+      const closed = new Promise((resolve) => near.on('close', resolve));
       near.on('data', ({ length }) => (outcome.missing -= length));
       near.on('end', () => Object.assign(outcome, { hasEnded: true }));
       near.on('error', ({ message }) => Object.assign(outcome, { message }));
       await nextTurn();
-      far.write(Buffer.alloc(size));
-      holdOne(near);
-      far.resetAndDestroy();
-      await new Promise((resolve) => near.on('close', resolve));
+      far.write(Buffer.alloc(sizes[0]));
+      const wasHeld = await resetUnderHeldWrite(near, far);
+      await closed;
+      if (!wasHeld) continue;
+      sizes.shift();
       report(outcome);
     }
   });
-  // Where the thread stalls, the write is in time after all, and libuv may take the reset for an end.
-  expect(outcomes.map(({ missing }) => missing)).toEqual([0, 0, 0]);
-  expect(outcomes).toContainEqual({ missing: 0, message: 'read ECONNRESET' });
+  expect(outcomes).toEqual(Array(3).fill({ missing: 0, message: 'read ECONNRESET' }));
 });
 
 test('the answer of a Unix socket that closes with input unread arrives', async () => {
@@ -62,15 +62,17 @@ test('a reset after the input was read is an error, and so is answering one that
 });
 
 test('a failed write waits for a reader that has paused, but not for ever', async () => {
-  const seen = await run(async ({ connect, holdOne, nextTurn, once, report }) => {
-    for (const resumes of [true, false]) {
+  const seen = await run(async ({ connect, nextTurn, once, report, resetUnderHeldWrite }) => {
+    async function failWhilePaused() {
       const [near, far] = await connect();
       near.on('data', (bytes) => report(`${bytes}`) && near.destroy());
       await nextTurn();
       near._handle.readStop();
       far.write('kept');
-      holdOne(near);
-      far.resetAndDestroy();
+      return (await resetUnderHeldWrite(near, far)) ? near : near.destroy() && failWhilePaused();
+    }
+    for (const resumes of [true, false]) {
+      const near = await failWhilePaused();
       for (let turn = 0; turn < 5; turn++) await nextTurn();
       if (resumes) near._handle.readStart();
       await once(near, 'close').catch(({ message }) => report(message));

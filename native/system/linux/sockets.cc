@@ -1,4 +1,8 @@
 // Sockets on Linux.
+// First, since errqueue.h needs it.
+#include <ctime>
+
+// The kernel's.
 #include <linux/errqueue.h>
 #include <linux/sock_diag.h>
 #include <netinet/in.h>

@@ -35,12 +35,29 @@ function times(count, action) {
   for (let i = 0; i < count; i++) action(i);
 }
 
-/** Writes to `socket` until the flag holds a write. */
-function holdOne(socket) {
-  for (const { writes } = status(); status().writes === writes; ) times(3, () => socket.write('x'));
+/** Resets `far` while a write of `near` is held. Gives false if the thread stalled, and the write was in time after all. */
+async function resetUnderHeldWrite(near, far) {
+  for (const { writes } = status(); status().writes === writes; ) times(3, () => near.write('x'));
+  far.resetAndDestroy();
+  const { sends } = status();
+  await nextTurn();
+  return status().sends > sends;
 }
 
 /** Makes the kernel take almost nothing from the sockets that `server` accepts. */
 const shrinkBuffers = (server) => require('node-ev/net').setOption(server._handle.fd, 'SO_SNDBUF', 1);
 
-module.exports = { collect, connect, holdOne, host, net, nextTurn, once, report, shrinkBuffers, status, times, until };
+module.exports = {
+  collect,
+  connect,
+  resetUnderHeldWrite,
+  host,
+  net,
+  nextTurn,
+  once,
+  report,
+  shrinkBuffers,
+  status,
+  times,
+  until,
+};
