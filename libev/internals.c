@@ -106,10 +106,16 @@ static int compare_times(const void* a, const void* b) {
   return (difference > 0) - (difference < 0);
 }
 
-static void expire_timers_above(struct ev_loop* loop, int priority) {
-  list_due(loop, timers, timercnt, HEAP0, mn_now, priority);
-  if (!rfeedcnt) return;
+/* Leaves them in `rfeeds`, the earliest first. Returns whether there are any. */
+static bool find_due(struct ev_loop* loop, ANHE* heap, int count, double now, int priority) {
+  list_due(loop, heap, count, HEAP0, now, priority);
+  if (!rfeedcnt) return false;
   qsort(rfeeds, rfeedcnt, sizeof(W), compare_times);
+  return true;
+}
+
+static void expire_timers_above(struct ev_loop* loop, int priority) {
+  if (!find_due(loop, timers, timercnt, mn_now, priority)) return;
   for (int i = 0; i < rfeedcnt; ++i) {
     ev_timer* timer = (ev_timer*)rfeeds[i];
     if (timer->repeat) {
@@ -122,9 +128,7 @@ static void expire_timers_above(struct ev_loop* loop, int priority) {
 }
 
 static void expire_periodics_above(struct ev_loop* loop, int priority) {
-  list_due(loop, periodics, periodiccnt, HEAP0, ev_rt_now, priority);
-  if (!rfeedcnt) return;
-  qsort(rfeeds, rfeedcnt, sizeof(W), compare_times);
+  if (!find_due(loop, periodics, periodiccnt, ev_rt_now, priority)) return;
   for (int i = 0; i < rfeedcnt; ++i) {
     ev_periodic* periodic = (ev_periodic*)rfeeds[i];
     if (periodic->reschedule_cb) {
