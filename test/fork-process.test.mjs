@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import ev from 'node-ev';
 import { describe, expect, test } from 'vitest';
 import { isolated, ROOT, startIsolated } from './support/isolated.mjs';
+import { preloading } from './support/preload.mjs';
 import { BACKENDS, newDirectory } from './support/resources.mjs';
 
 test('refuses what is not a function', () => {
@@ -242,6 +243,22 @@ test("V8's heap is withheld again from the parent's later children", async () =>
     report({ before, after: withheld() });
   });
   expect(after).toBe(before);
+});
+
+test('the child gets the memory that a helper thread maps between its naps', async (context) => {
+  const NAP_FIFO = `${newDirectory()}/fifo`;
+  execFileSync('mkfifo', [NAP_FIFO]);
+  const reports = await isolated(
+    ({ ev, report }) => {
+      const fs = require('node:fs');
+      const countPages = () => fs.readFileSync('/proc/self/maps', 'latin1').split(' r--p 10000000 ').length - 1;
+      fs.writeFileSync(process.env.NAP_FIFO, 'x');
+      while (countPages() === 0);
+      ev.child(ev.forkProcess(countPages), false, ({ exitCode }) => report(exitCode));
+    },
+    { env: { ...preloading('napping-helper', context), NAP_FIFO } },
+  );
+  expect(reports).toEqual([20]);
 });
 
 test.each([

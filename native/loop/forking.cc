@@ -7,10 +7,15 @@ namespace nev {
 ForkPreparation::ForkPreparation() {
   // Or both processes would send what is queued.
   Environment::forEachLoop([](Loop& loop) { loop.flushEngine(); });
-  // Once so that V8 stops changing the memory map, and again as close to the fork as can be.
-  sys::awaitRestingThreads();
-  memory_.emplace();
   threads_ = sys::awaitRestingThreads();
+  // A helper that runs meanwhile may map memory that the child would lack. Bounded, as they also work for workers.
+  constexpr int kMostReadings = 3;
+  for (int reading = 0; reading < kMostReadings; ++reading) {
+    const uint64_t helperTime = threads_.helperTime;
+    memory_.emplace();
+    threads_ = sys::awaitRestingThreads();
+    if (threads_.helperTime == helperTime) return;
+  }
 }
 
 void ForkPreparation::repairChild() const {

@@ -40,6 +40,8 @@ class InheritedMemory : Pinned {
 struct RestingThreads {
   // The futex that each sleeping thread waits on.
   std::vector<uintptr_t> futexes;
+  // Grows whenever one of V8's helpers runs.
+  uint64_t helperTime = 0;
 };
 
 // Waits until V8's helper threads sleep, so that none holds a lock or a half-done job that the child

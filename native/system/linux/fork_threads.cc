@@ -42,13 +42,28 @@ bool isRunning(const std::string& task) {
   return nameEnd != nullptr && (nameEnd[2] == 'R' || nameEnd[2] == 'D');
 }
 
-uintptr_t awaitedFutex(const std::string& task) {
-  ProcFile call((task + "/syscall").c_str());
-  const char* line = call.nextLine();
-  long number = 0;
-  uintptr_t address = 0;
-  const bool isKnown = line != nullptr && std::sscanf(line, "%ld %" SCNxPTR, &number, &address) == 2;
-  return isKnown && number == SYS_futex ? address : 0;
+struct SystemCall {
+  // Negative if the thread is in none, or the kernel does not tell.
+  long number = -1;
+  uintptr_t firstArgument = 0;
+};
+
+SystemCall currentCall(const std::string& task) {
+  ProcFile file((task + "/syscall").c_str());
+  const char* line = file.nextLine();
+  SystemCall call;
+  const bool isKnown = line != nullptr && std::sscanf(line, "%ld %" SCNxPTR, &call.number, &call.firstArgument) == 2;
+  return isKnown ? call : SystemCall{};
+}
+
+// V8's locks back off in this way, in the middle of a job.
+bool isNapping(const SystemCall& call) { return call.number == SYS_nanosleep || call.number == SYS_clock_nanosleep; }
+
+// In nanoseconds; 0 if the kernel does not tell.
+uint64_t cpuTimeOf(const std::string& task) {
+  ProcFile statistics((task + "/schedstat").c_str());
+  const char* line = statistics.nextLine();
+  return line != nullptr ? std::strtoull(line, nullptr, 10) : 0;
 }
 
 Survey surveyThreads() {
@@ -63,9 +78,11 @@ Survey surveyThreads() {
     ++index;
     if (self == entry->d_name) continue;
     const std::string task = std::string("/proc/self/task/") + entry->d_name;
-    if (const uintptr_t futex = awaitedFutex(task)) {
-      survey.resting.futexes.push_back(futex);
-    } else if (isRunning(task)) {
+    const SystemCall call = currentCall(task);
+    if (isHelper) survey.resting.helperTime += cpuTimeOf(task);
+    if (call.number == SYS_futex) {
+      survey.resting.futexes.push_back(call.firstArgument);
+    } else if (isNapping(call) || isRunning(task)) {
       (isHelper ? survey.isHelperRunning : survey.isOtherRunning) = true;
     }
   }
@@ -76,15 +93,16 @@ Survey surveyThreads() {
 
 RestingThreads awaitRestingThreads() {
   const uint64_t start = uv_hrtime();
-  std::vector<uintptr_t> earlier;
+  RestingThreads earlier;
   for (;;) {
     Survey survey = surveyThreads();
     const uint64_t waited = uv_hrtime() - start;
     const bool isQuiet = !survey.isHelperRunning && (!survey.isOtherRunning || waited > kOtherTimeoutNs);
     // Twice the same, as a thread that was seen late may have woken one that was seen early.
-    if (isQuiet && survey.resting.futexes == earlier) return std::move(survey.resting);
+    const bool isSame = survey.resting.futexes == earlier.futexes && survey.resting.helperTime == earlier.helperTime;
+    if (isQuiet && isSame) return std::move(survey.resting);
     if (waited > kHelperTimeoutNs) throw SystemError{"fork", EAGAIN};
-    earlier = std::move(survey.resting.futexes);
+    earlier = std::move(survey.resting);
     if (!isQuiet) usleep(kPauseUs);
   }
 }
