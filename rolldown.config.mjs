@@ -88,7 +88,7 @@ function bundle(input, chunkFileNames) {
  * these starts as an empty entry that may gain exports.
  */
 const SHARED = [
-  { name: 'core', test: /^\0core$|src\/(?!net\/|register\/|binding\/(net|engine-link|copy)|index\.ts)/ },
+  { name: 'core', test: /^\0core$|src\/(?!net\/|testing\/|register\/|binding\/(net|engine-link|copy)|index\.ts)/ },
   { name: 'sockets', test: /^\0sockets$|src\/(net\/engine\/|binding\/(net|engine-link|copy))/ },
 ];
 const isEmptyEntry = (id) => SHARED.some(({ name }) => id === `\0${name}`);
@@ -111,7 +111,7 @@ rmSync('dist', { recursive: true, force: true });
 
 // The library is bundled: it loads several times faster than forty files, and constants are inlined.
 export default defineConfig([
-  library({ index: 'src/index.ts', net: 'src/net/index.ts' }),
+  library({ index: 'src/index.ts', net: 'src/net/index.ts', testing: 'src/testing/index.ts' }),
   // Apart, because they must load without the addon.
   bundle({ anyevent: 'src/anyevent/index.ts' }, 'anyevent-[name].js'),
   bundle({ register: 'src/register/index.ts' }, 'register-[name].js'),

@@ -13,10 +13,12 @@
 /* ev.c takes its field macros back at its end; this brings them in again. */
 #include <ev_wrap.h>
 
+#include "clocks.c" /* NOLINT(bugprone-suspicious-include): it needs libev's private state too */
+
 struct ev_loop* evx_allocate(void) {
-  struct ev_loop* loop = ev_malloc(sizeof(struct ev_loop));
-  *loop = (struct ev_loop){0};
-  return loop;
+  struct clocked_loop* whole = ev_malloc(sizeof(struct clocked_loop));
+  *whole = (struct clocked_loop){0};
+  return &whole->loop;
 }
 
 bool evx_open(struct ev_loop* loop, unsigned flags) {
@@ -46,22 +48,6 @@ void evx_destroy(struct ev_loop* loop, bool is_broken) {
 #endif
   ev_loop_destroy(loop);
 }
-
-/* libev's own gives the wall clock until the first loop has been made. */
-double evx_clock(void) {
-  struct timespec now;
-  clock_gettime(CLOCK_MONOTONIC, &now);
-  return EV_TS_GET(now);
-}
-
-double evx_wall_clock(void) {
-  struct timespec now;
-  clock_gettime(CLOCK_REALTIME, &now);
-  const long microseconds = now.tv_nsec / 1000;
-  return (double)now.tv_sec + (double)microseconds * 1e-6;
-}
-
-double evx_now(struct ev_loop* loop) { return mn_now; }
 
 void evx_timer_schedule(struct ev_loop* loop, ev_timer* timer, double at) {
   timer->at = at;

@@ -35,7 +35,14 @@ void evx_destroy(struct ev_loop* loop, bool is_broken);
 double evx_clock(void);
 /* In whole microseconds, and so never ahead of the `ev_time` of include/ev.h. */
 double evx_wall_clock(void);
+/* When the loop last read its clocks, which may be fake. */
 double evx_now(struct ev_loop* loop);
+double evx_wall_now(struct ev_loop* loop);
+/* `evx_now`, unless that is fake: then the real time. */
+double evx_real_now(struct ev_loop* loop);
+/* What its clocks show now. */
+double evx_loop_clock(struct ev_loop* loop);
+double evx_loop_wall_clock(struct ev_loop* loop);
 /* Starts the timer, or moves it, to expire at `at`. */
 void evx_timer_schedule(struct ev_loop* loop, ev_timer* timer, double at);
 /* The time that libev would give a periodic for its offset and interval. */
@@ -46,6 +53,19 @@ double evx_next_deadline(struct ev_loop* loop);
 void evx_feed_above(struct ev_loop* loop, int priority);
 /* Grows the arrays that scale with the number of watchers. False if memory is short. */
 bool evx_reserve(struct ev_loop* loop, int watchers);
+
+/* Fake clocks. */
+typedef struct {
+  double monotonic;
+  double wall;
+} evx_time;
+bool evx_is_fake(struct ev_loop* loop);
+/* With null, the clocks are real again. The loop notices when it next reads them. */
+void evx_set_fake_time(struct ev_loop* loop, const evx_time* time);
+/* Reads clocks that have been set, and moves all timers by `timer_shift`. */
+void evx_take_step(struct ev_loop* loop, double timer_shift, bool has_wall_stepped);
+/* How far the fake clock is from the next timer or periodic: not above 0 if one is due, infinity if there is none. */
+double evx_fake_delay(struct ev_loop* loop);
 
 /* Pending events. */
 typedef void (*evx_event_sink)(void* context, ev_watcher* watcher, int revents);

@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <stdlib.h>
+#include <time.h>
 #include <unistd.h>
 
 /* JavaScript has already applied LIBEV_FLAGS, from the environment of its own thread. */
@@ -31,6 +32,29 @@ static int evx_poll(struct pollfd* fds, nfds_t count, int timeout) {
   return ready;
 }
 #define poll(fds, count, timeout) evx_poll(fds, count, timeout)
+
+/* Each loop can have a fake clock. These two tell a call in ev.c, which has a `loop` at hand, from the definition. */
+#define get_clock(...) EVX_GET_CLOCK_##__VA_ARGS__
+#define EVX_GET_CLOCK_void evx_unused_clock(void)
+#define EVX_GET_CLOCK_ read_monotonic(loop)
+#define ev_time(...) EVX_TIME_##__VA_ARGS__
+#define EVX_TIME_void evx_unused_time(void)
+#define EVX_TIME_ read_wall(loop)
+static double read_monotonic(struct ev_loop* loop);
+static double read_wall(struct ev_loop* loop);
+/* For the one call that has none, in the unused clock. */
+static struct ev_loop* const loop = NULL;
+
+#if EV_USE_TIMERFD
+#include <sys/timerfd.h>
+
+/* libev sets this one ahead of the loop's time, only to hear of steps. A fake past would make it ring without end. */
+static int evx_timerfd_settime(int fd, int flags, const struct itimerspec* value, struct itimerspec* old) {
+  const struct itimerspec far = {.it_value.tv_sec = time(NULL) + 1500001};
+  return timerfd_settime(fd, flags, (flags & TFD_TIMER_CANCEL_ON_SET) ? &far : value, old);
+}
+#define timerfd_settime evx_timerfd_settime
+#endif
 
 #if EV_USE_EPOLL
 #include <sys/epoll.h>

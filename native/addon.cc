@@ -8,6 +8,8 @@ namespace nev {
 
 // Each is defined beside the functions that it exports.
 void exportLoop(Exports& exports);
+void exportFakeTime(Exports& exports);
+void exportActiveResources(Exports& exports);
 void exportSystem(Exports& exports);
 void exportFork(Exports& exports);
 void exportDescriptors(Exports& exports);
@@ -28,6 +30,8 @@ Napi::Object initialize(Napi::Env env, Napi::Object target) {
   nev::installLibevErrorHandlers();
   nev::Exports exports(target, nev::Environment::create(env));
   nev::exportLoop(exports);
+  nev::exportFakeTime(exports);
+  nev::exportActiveResources(exports);
   nev::exportSystem(exports);
   nev::exportFork(exports);
   nev::exportDescriptors(exports);

@@ -7,10 +7,12 @@ import { provideCApi } from './capi/index.js';
 import { defaultLoop, type Loop } from './loop/loop.js';
 
 export * from './base/constants.js';
+export type { LoopEntry } from './base/tracing.js';
 export { backendName, embeddableBackends, recommendedBackends, supportedBackends } from './core/backends.js';
+export type { SlowHandler } from './core/monitor.js';
 export { libevVersion, sleep, time } from './core/system.js';
 export { forkProcess } from './fork/fork-process.js';
-export { defaultLoop, type ErrorHandler, Loop } from './loop/loop.js';
+export { defaultLoop, type ErrorHandler, Loop, type LoopStats } from './loop/loop.js';
 export type { WaitOptions } from './loop/once.js';
 export { type AsyncHandle, AsyncWatcher, sendAsync } from './watchers/async.js';
 export { CheckWatcher } from './watchers/check.js';

@@ -232,8 +232,8 @@ void CWatchers::afterEvents() {
   }
 }
 
-void CWatchers::invoke(uint32_t id, int revents) {
-  if (id >= entries_.size() || entries_[id].watcher == nullptr) return;
+int CWatchers::invoke(uint32_t id, int revents) {
+  if (id >= entries_.size() || entries_[id].watcher == nullptr) return 0;
   napi_env env = services_.env();
   const Port* ports = ports_;
   followRecords();
@@ -241,13 +241,24 @@ void CWatchers::invoke(uint32_t id, int revents) {
     const bool hasReturned = surviving(env, [&] { callBack(id, revents); });
     const bool isDestroyed = ports->watchers() == nullptr;
     if (!isDestroyed) ports = ports_;
-    if (passOnException(ports, env) || !hasReturned || isDestroyed || count == kLongestStretch) return;
-    if (shared()[layout::INTERVENES] != 0) return;
+    if (passOnException(ports, env) || !hasReturned || isDestroyed || count == kLongestStretch) return count;
+    if (shared()[layout::INTERVENES] != 0) return count;
     followRecords();
     id = nextPending();
-    if ((shared().record(id).flags & layout::C_WATCHER) == 0) return;
+    if ((shared().record(id).flags & layout::C_WATCHER) == 0) return count;
     revents = dequeue(id);
   }
+}
+
+std::vector<std::pair<int, double>> CWatchers::listHolding() const {
+  std::vector<std::pair<int, double>> list;
+  for (uint32_t id = 0; references_ > 0 && id < entries_.size(); ++id) {
+    const int type = entries_[id].type;
+    if (type == 0 || type == EV_CLEANUP || type == kPlanner) continue;
+    const double fd = type == EV_IO ? loop_.slot(id).io.fd : 0;
+    list.emplace_back(type, type == EV_TIMER ? timerRemaining(id) : fd);
+  }
+  return list;
 }
 
 // Afterwards the watcher may be gone, and so may `this`.

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <list>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "libev/internals.h"
@@ -63,7 +64,11 @@ class CWatchers final : public CWatcherHooks {
   int clearPending(abi::Base& watcher);
   void addReferences(int count);
   // Calls back `id`, which JavaScript has taken from its list, and then the C watchers that are next in line.
-  void invoke(uint32_t id, int revents);
+  // Returns how many ran.
+  int invoke(uint32_t id, int revents);
+  // The type of each active watcher, and the descriptor or the seconds left where it has those. None if `ev_unref`
+  // has made up for them all.
+  std::vector<std::pair<int, double>> listHolding() const;
   void onEvent(ev_watcher* twin, int revents) override;
   void afterEvents() override;
 
@@ -81,7 +86,7 @@ class CWatchers final : public CWatcherHooks {
     double deadline;
   };
   std::vector<Expiry> takeExpired();
-  void onResume() override;
+  void onTimersMoved() override;
   double timerRemaining(uint32_t id) const;
   double periodicAt(const abi::ev_periodic& periodic) const;
 

@@ -30,8 +30,19 @@ void reserveIds(Loop& loop, Bytes ids) {
 }
 
 // Takes no `Loop&`, since a callback may destroy it.
-void invokeC(Environment& environment, uint32_t loopId, uint32_t id, int revents) {
-  cWatchersOf(environment.loop(loopId)).invoke(id, revents);
+int invokeC(Environment& environment, uint32_t loopId, uint32_t id, int revents) {
+  return cWatchersOf(environment.loop(loopId)).invoke(id, revents);
+}
+
+Napi::Value listHoldingCWatchers(Environment& environment, Loop& loop) {
+  Napi::Array list = Napi::Array::New(environment.js());
+  for (const auto& [type, setting] : cWatchersOf(loop).listHolding()) {
+    Napi::Array entry = Napi::Array::New(environment.js());
+    entry.Set(0U, type);
+    entry.Set(1U, setting);
+    list.Set(list.Length(), entry);
+  }
+  return list;
 }
 
 Napi::Value takeExpiredTimers(Environment& environment, Loop& loop) {
@@ -58,6 +69,7 @@ void exportCApi(Exports& exports) {
   exports.add<cPointer>("cPointer");
   exports.add<reserveIds>("reserveIds");
   exports.add<invokeC>("invokeC");
+  exports.add<listHoldingCWatchers>("listHoldingCWatchers");
   exports.add<takeExpiredTimers>("takeExpiredTimers");
   exports.add<relayToC>("relayToC");
 }

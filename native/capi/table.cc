@@ -60,7 +60,8 @@ double nowOf(abi::ev_loop* loop) {
   const Loop* found = loopBehind(loop);
   const bool isDriven = found != nullptr && (found->isAttached() || found->shared()[layout::EMBEDDED] != 0);
   const bool isKnown = found != nullptr && (!isDriven || watchers->isTimeCurrent());
-  return isKnown ? found->shared().time(layout::WALL_NOW) : evx_wall_clock();
+  if (isKnown) return found->shared().time(layout::WALL_NOW);
+  return found != nullptr ? evx_loop_wall_clock(found->ev()) : evx_wall_clock();
 }
 
 void forkLoop(abi::ev_loop* loop) {

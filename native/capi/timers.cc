@@ -34,7 +34,7 @@ double askForTime(abi::ev_periodic& periodic, double now) noexcept {
 // The twin of Core.isTimeCurrent in JavaScript.
 bool CWatchers::isTimeCurrent() const { return shared()[layout::DISPATCHING] != 0 || shared()[layout::SUSPENDED] != 0; }
 
-double CWatchers::timeBase() const { return isTimeCurrent() ? evx_now(loop_.ev()) : evx_clock(); }
+double CWatchers::timeBase() const { return isTimeCurrent() ? evx_now(loop_.ev()) : evx_loop_clock(loop_.ev()); }
 
 void CWatchers::scheduleTimer(uint32_t id, double deadline, double repeat) {
   ev_timer& twin = loop_.slot(id).timer;
@@ -86,7 +86,7 @@ std::vector<CWatchers::Expiry> CWatchers::takeExpired() {
   return std::exchange(expired_, {});
 }
 
-void CWatchers::onResume() {
+void CWatchers::onTimersMoved() {
   for (uint32_t id = 0; id < entries_.size(); ++id) {
     if (entries_[id].type == EV_TIMER) entries_[id].deadline = loop_.slot(id).timer.at;
   }
@@ -116,7 +116,13 @@ bool CWatchers::plan(Port& port, uint32_t id) {
   const bool isAsked = periodic.reschedule_cb != nullptr;
   double time = 0;
   if (isAsked) {
-    time = askForTime(periodic, ev_now(loop_.ev()));
+    // A fake clock stands at the very time that has just fired, where a real one is past it.
+    const double now = evx_wall_now(loop_.ev());
+    time = askForTime(periodic, now);
+    port.checkOpen();
+    if (time <= now && evx_is_fake(loop_.ev()) && isActiveAs(id, entry) && periodic.reschedule_cb != nullptr) {
+      time = askForTime(periodic, ev_now(loop_.ev()));
+    }
     port.checkOpen();
     catchUp();
     if (!isActiveAs(id, entry)) return true;

@@ -50,6 +50,7 @@ void setReading(Loop& loop, uint32_t id, bool on) { engineOf(loop).setReading(so
 void setReferenced(Loop& loop, uint32_t id, bool on) { engineOf(loop).setReferenced(socketOf(loop, id), on); }
 void setSocketLevel(Loop& loop, uint32_t id, int level) { engineOf(loop).setLevel(socketOf(loop, id), level); }
 int inputState(Loop& loop, uint32_t id) { return socketOf(loop, id).inputResult; }
+bool holdsLoop(Loop& loop, uint32_t id) { return (socketOf(loop, id).counted & Socket::kHoldsLoop) != 0; }
 double bytesWritten(Loop& loop, uint32_t id) { return static_cast<double>(socketOf(loop, id).bytesWritten); }
 
 int readSocket(Loop& loop, uint32_t id, Bytes buffer) {
@@ -99,6 +100,7 @@ void exportEngine(Exports& exports) {
   exports.add<setReferenced>("setReferenced");
   exports.add<setSocketLevel>("setSocketLevel");
   exports.add<inputState>("inputState");
+  exports.add<holdsLoop>("holdsLoop");
   exports.add<bytesWritten>("bytesWritten");
   exports.add<readSocket>("readSocket");
   exports.add<withdrawInput>("withdrawInput");

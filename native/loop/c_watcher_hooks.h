@@ -14,8 +14,8 @@ class CWatcherHooks : Pinned {
   virtual void onEvent(ev_watcher* watcher, int revents) = 0;
   // Follows each batch of events, and may call libev.
   virtual void afterEvents() = 0;
-  // libev has moved its timers by the time that the loop was suspended.
-  virtual void onResume() = 0;
+  // libev has moved its timers: by the time that the loop was suspended, or to another clock.
+  virtual void onTimersMoved() = 0;
 };
 
 }  // namespace nev

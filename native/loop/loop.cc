@@ -21,7 +21,7 @@ Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header, N
       // `detectFork` does the check, so that libev never replaces descriptors by itself.
       ev_(openEvLoop(flags & ~EVFLAG_FORKCHECK)),
       waiter_(
-          environment, ev(), (flags & EVFLAG_NOTIMERFD) == 0, [this] { return hasEvents(); },
+          environment, ev(), Usage(shared_), (flags & EVFLAG_NOTIMERFD) == 0, [this] { return hasEvents(); },
           [this] {
             ++shared_[layout::WAIT_GENERATION];
             if (link_) link_->unwatch();
@@ -86,7 +86,10 @@ void Loop::catchUp() {
 
 void Loop::publish() {
   collect();
-  if (ev_now(ev()) != publishedNow_) {
+  if (evx_is_fake(ev())) {
+    publishedNow_ = 0;
+    shared_.time(layout::WALL_NOW) = evx_wall_now(ev());
+  } else if (ev_now(ev()) != publishedNow_) {
     publishedNow_ = ev_now(ev());
     // libev works it out from two readings of clocks, and so is ahead by the time between them. More than that is a
     // step of the clock, which it has yet to notice.
@@ -173,7 +176,7 @@ double Loop::park() {
   if (urgentDescriptors_) urgentDescriptors_->noteChanges();
   const double delay = waiter_.park();
   shared_[layout::WAIT_FD] = waiter_.descriptor();
-  return hasWork() ? 0 : delay;
+  return hasWork() || shared_[layout::WANTS_ITERATION] != 0 ? 0 : delay;
 }
 
 void Loop::renew() {
@@ -193,7 +196,7 @@ void Loop::resume() {
   const double suspendedAt = evx_now(ev());
   ev_resume(ev());
   shared_.time(layout::TIME_SUSPENDED) += evx_now(ev()) - suspendedAt;
-  if (cWatchers_) cWatchers_->onResume();
+  if (cWatchers_) cWatchers_->onTimersMoved();
 }
 
 template <typename Visit>

@@ -101,11 +101,14 @@ void NodeLink::hold(bool isHolding) {
 }
 
 void NodeLink::turn() {
-  const double end = evx_clock() + kTurnBudget;
+  double now = evx_clock();
+  const double end = now + kTurnBudget;
   while (!environment_.isTerminating()) {
+    Usage(loop_->shared()).beginBusy(now);
     runAndPark(end);
     if (loop_ == nullptr || !awaitAnswer()) return;
-    if (evx_clock() >= end) return wake();
+    now = evx_clock();
+    if (now >= end) return wake();
   }
 }
 
@@ -114,6 +117,7 @@ void NodeLink::runAndPark(double end) {
   loop_->shared()[layout::LINK] = layout::LINK_QUIET;
   const bool isQuiet = runIterations(end);
   if (loop_ == nullptr) return;
+  Usage(loop_->shared()).endBusy(evx_clock());
   if (loop_->isBroken()) return loop_->detach();
   if (!isQuiet) {
     // Still busy, or a callback threw: the next turn runs the remaining events, promises and ticks.
@@ -149,7 +153,7 @@ bool NodeLink::runIterations(double end) {
     }
     if (!loop_->takeBusy() || !loop_->shared().holdsProcess()) return true;
     loop_->flushEngine();
-    if (evx_now(loop_->ev()) >= end) return false;
+    if (evx_real_now(loop_->ev()) >= end) return false;
   }
 }
 

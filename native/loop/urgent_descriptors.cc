@@ -58,7 +58,7 @@ void UrgentDescriptors::setEvents(Set& set, int fd, int events) {
 
 void UrgentDescriptors::feedAbove(int level) {
   noteChanges();
-  const double now = evx_now(loop_);
+  const double now = evx_real_now(loop_);
   while (++level < layout::LEVELS) {
     Set& set = sets_[level];
     if (set.entries.empty() || now < set.nextPoll) continue;

@@ -20,10 +20,11 @@ Waiter& waiterOf(struct ev_loop* loop) { return *static_cast<Waiter*>(ev_userdat
 
 }  // namespace
 
-Waiter::Waiter(Environment& environment, struct ev_loop* loop, bool wantsAlarm, std::function<bool()> hasEvents,
-               std::function<void()> beforeDescriptorCloses)
+Waiter::Waiter(Environment& environment, struct ev_loop* loop, Usage usage, bool wantsAlarm,
+               std::function<bool()> hasEvents, std::function<void()> beforeDescriptorCloses)
     : environment_(environment),
       loop_(loop),
+      usage_(usage),
       hasEvents_(std::move(hasEvents)),
       beforeDescriptorCloses_(std::move(beforeDescriptorCloses)),
       descriptors_(loop),
@@ -85,7 +86,10 @@ void Waiter::runOnce(bool mayBlock, EngineHooks* engine) {
     if (findLoss()) reportLoss(failure.syscall);
     throw;
   }
-  if (evx_now(loop_) >= nextLossCheck_) findLoss();
+  const double now = evx_real_now(loop_);
+  usage_.countIteration(waitStart_ == 0 ? 0 : now - waitStart_);
+  usage_.beginBusy(now);
+  if (now >= nextLossCheck_) findLoss();
 }
 
 bool Waiter::abandonLost() {
@@ -114,8 +118,12 @@ void Waiter::reportLoss(const char* syscall) {
 
 void Waiter::onPoll(struct ev_loop* loop, double timeout) {
   Waiter& self = waiterOf(loop);
+  const double now = evx_real_now(loop);
+  self.usage_.endBusy(now);
+  self.waitStart_ = timeout > 0 ? now : 0;
   if (timeout > 0) {
-    self.wait(timeout);
+    // No wait brings a fake deadline nearer.
+    self.wait(evx_is_fake(loop) ? kLongestAlarm : timeout);
   } else if (!self.canSkipPoll()) {
     self.pollBackend(0);
   }
@@ -137,7 +145,7 @@ bool Waiter::hasWork() const { return ev_pending_count(loop_) != 0 || evx_needs_
 // Unlike a bare backend, this does not return for a signal, an early alarm or a stale descriptor.
 void Waiter::wait(double timeout) {
   if (hasWork()) return pollBackend(0);
-  double now = ioCollectInterval_ > 0 ? evx_clock() : evx_now(loop_);
+  double now = ioCollectInterval_ > 0 ? evx_clock() : evx_real_now(loop_);
   const double deadline = now + timeout;
   const double firstSleep = std::min(kLossCheckInterval, environment_.longestSleep());
   if (environment_.answerWait().takeDue()) {
@@ -193,7 +201,9 @@ double Waiter::park() {
 
 double Waiter::scheduleWakeUp() {
   const double now = evx_clock();
-  const double delay = std::max(evx_next_deadline(loop_) - now, timeoutCollectInterval_);
+  const double fakeDelay = evx_is_fake(loop_) && evx_fake_delay(loop_) <= 0 ? 0 : kNever;
+  const double delay =
+      evx_is_fake(loop_) ? fakeDelay : std::max(evx_next_deadline(loop_) - now, timeoutCollectInterval_);
   if (delay <= 0 || !alarm_) return delay;
   setAlarm(now + delay, now);
   return kNever;

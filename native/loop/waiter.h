@@ -11,6 +11,7 @@
 #include "native/loop/mirror.h"
 #include "native/loop/private_descriptors.h"
 #include "native/loop/silent_files.h"
+#include "native/loop/usage.h"
 
 namespace nev {
 
@@ -20,7 +21,7 @@ class Waiter : Pinned {
  public:
   // `beforeDescriptorCloses` lets go of `descriptor()` while it is still open.
   // `hasEvents` is asked before each sleep, for events that libev does not know of.
-  Waiter(Environment& environment, struct ev_loop* loop, bool wantsAlarm, std::function<bool()> hasEvents,
+  Waiter(Environment& environment, struct ev_loop* loop, Usage usage, bool wantsAlarm, std::function<bool()> hasEvents,
          std::function<void()> beforeDescriptorCloses);
   ~Waiter();
 
@@ -71,6 +72,9 @@ class Waiter : Pinned {
 
   Environment& environment_;
   struct ev_loop* loop_;
+  Usage usage_;
+  // When the wait of this iteration began; 0 if it had none.
+  double waitStart_ = 0;
   std::function<bool()> hasEvents_;
   std::function<void()> beforeDescriptorCloses_;
   EngineHooks* engine_ = nullptr;

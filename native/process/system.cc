@@ -9,7 +9,8 @@ namespace {
 
 // Through shared memory, since returning a double would allocate.
 void readClock(Environment& environment, uint32_t loopId) {
-  environment.loop(loopId).shared().time(layout::TIME_BASE) = evx_clock();
+  const Loop& loop = environment.loop(loopId);
+  loop.shared().time(layout::TIME_BASE) = evx_loop_clock(loop.ev());
 }
 
 // Signals do not cut it short; the end of a worker does.

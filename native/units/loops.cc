@@ -5,6 +5,7 @@
 #include "native/loop/commands.cc"
 #include "native/loop/environment.cc"
 #include "native/loop/exports.cc"
+#include "native/loop/fake_time.cc"
 #include "native/loop/forking.cc"
 #include "native/loop/loop.cc"
 #include "native/loop/mirror.cc"

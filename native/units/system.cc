@@ -7,6 +7,7 @@
 #include "native/net/lookup.cc"
 #include "native/net/socket_options.cc"
 #include "native/net/sockets.cc"
+#include "native/process/active_resources.cc"
 #include "native/process/fork.cc"
 #include "native/signals/signal_table.cc"
 #include "native/watchers/all.cc"

@@ -5,7 +5,7 @@ import { codedError, outOfRange } from '../base/errors.js';
 import { checkBoolean, checkObject } from '../base/validate.js';
 import { warnOnce } from '../base/warnings.js';
 import { checkExactOptions, checkName } from './checks.js';
-import { driver, postDetect } from './detect.js';
+import { chosenDriver, driver, postDetect } from './detect.js';
 import { type Guard, guardOf, liveWatches, setTracing } from './guard.js';
 import { loadNet, loadRepl, loadThreads } from './lazy.js';
 import { log } from './log.js';
@@ -50,6 +50,12 @@ function listenPrivately(server: Server, path: string): void {
   }
 }
 
+/** Returns the previous setting. A model that is chosen later looks for itself. */
+function switchTracing(isOn: boolean): boolean {
+  chosenDriver()?.setTracing?.(isOn);
+  return setTracing(isOn);
+}
+
 function listWatchers(): string {
   const reports = [...liveWatches().map((watch) => () => watch.report()), ...driver().otherWatchers()];
   const count = reports.length;
@@ -72,7 +78,7 @@ function serve(socket: Socket, context: object): void {
   command('watchers', 'List the live watchers', listWatchers);
   command('trace', 'on or off: record where new watchers are made', (setting) => {
     if (setting !== 'on' && setting !== 'off') return 'Say .trace on or .trace off\n';
-    setTracing(setting === 'on');
+    switchTracing(setting === 'on');
     return `Tracing is ${setting}\n`;
   });
   Object.assign(repl.context, context);
@@ -115,10 +121,10 @@ export function debugShell(options: DebugShellOptions): Guard {
     }
   };
   process.on('exit', removeSocket);
-  const startedTracing = trace && !setTracing(true);
+  const startedTracing = trace && !switchTracing(true);
 
   return guardOf(() => {
-    if (startedTracing) setTracing(false);
+    if (startedTracing) switchTracing(false);
     process.off('exit', removeSocket);
     removeSocket();
     server.close();

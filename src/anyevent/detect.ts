@@ -52,6 +52,11 @@ export function driver(): Driver {
   return chosen ?? settle();
 }
 
+/** @internal It does not cause the choice. */
+export function chosenDriver(): Driver | null {
+  return chosen;
+}
+
 /**
  * Chooses this thread's model, unless that has happened, and returns its name. The first use of the loop
  * does the same. The choice is the one that `ANYEVENT_MODEL` names; else the one registered last; else

@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import { type LoopEntry, nameOf, type Subject, Trace } from '../base/tracing.js';
 import { checkThis } from '../base/validate.js';
 
 /** Ends what it was returned for. Dropping a guard cancels nothing. */
@@ -11,30 +12,34 @@ export interface Guard {
 /** @internal */
 export interface Stoppable {
   stop(): unknown;
+  /** If it is a watcher of node-ev. */
+  _entry?(): LoopEntry;
 }
 
 type Callback = ((pid: number, status: number | null) => void) | (() => void);
 
 const live: Watch[] = [];
-const origins = new WeakMap<Watch, { stack?: string }>();
 let isTracing = process.env.ANYEVENT_TRACE === '1';
 
 /** @internal */
-export function nameOf(callback: Callback | null): string {
-  return `cb=${callback?.name || '(anonymous)'}`;
+export function labelOf(callback: unknown): string {
+  return `cb=${nameOf(callback) || '(anonymous)'}`;
 }
 
 /** @internal The guard of a watcher, and what its model reports events to. */
-export abstract class Watch implements Guard {
+export abstract class Watch implements Guard, Subject {
   // The fields are declared, not defined, so that each is written once: creation is a hot path.
   /** Null once it has ended. */
   declare private callback: Callback | null;
+  declare private readonly name: string;
   declare private source: Stoppable | null;
   /** Where it is in `live`; -1 if it is not. */
   declare private place: number;
+  declare _trace?: Trace;
 
   constructor(callback: Callback) {
     this.callback = callback;
+    this.name = nameOf(callback);
     this.source = null;
     this.place = -1;
   }
@@ -43,36 +48,33 @@ export abstract class Watch implements Guard {
     return value instanceof Watch && value.place !== undefined;
   }
 
-  /** Takes over the model's watcher. A trace starts at the caller of `factory`. */
-  begin(source: Stoppable, factory: (options: never) => Guard): this {
+  /** Takes over the model's watcher. */
+  begin(source: Stoppable): this {
     if (this.callback === null) return this;
     this.source = source;
     this.place = live.push(this) - 1;
-    if (isTracing) {
-      const origin = {};
-      Error.captureStackTrace(origin, factory);
-      origins.set(this, origin);
-    }
+    if (isTracing) this._trace ??= new Trace();
     return this;
   }
 
-  fire(): void {
+  /** This and the next two return what the callback did. */
+  fire(): unknown {
     const callback = this.callback as (() => void) | null;
     if (this.isOneShot()) this.end();
-    callback?.();
+    return callback?.();
   }
 
   /** For a watcher that its model has given up. */
-  fireLast(): void {
+  fireLast(): unknown {
     const callback = this.callback as (() => void) | null;
     this.end();
-    callback?.();
+    return callback?.();
   }
 
-  fireExit(pid: number, status: number | null): void {
+  fireExit(pid: number, status: number | null): unknown {
     const { callback } = this;
     if (this.isOneShot()) this.cancel();
-    callback?.(pid, status);
+    return callback?.(pid, status);
   }
 
   cancel(): void {
@@ -91,8 +93,11 @@ export abstract class Watch implements Guard {
 
   /** One line, and below it the stack that made it if that was traced. */
   report(): string {
-    const frames = String(origins.get(this)?.stack).split('\n').slice(1);
-    return [`${this.describe()} ${nameOf(this.callback)}`, ...frames].join('\n');
+    return [`${this.describe()} ${labelOf(this.callback)}`, this._trace?.origin].filter(Boolean).join('\n');
+  }
+
+  _entry(): LoopEntry {
+    return { type: this.describe().split(' ')[0], ...this.source?._entry?.(), callback: this.name };
   }
 
   protected abstract isOneShot(): boolean;

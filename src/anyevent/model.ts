@@ -46,8 +46,12 @@ export interface Driver {
   nowUpdate(): void;
   /** Null if the model cannot block. */
   readonly poll: (() => boolean) | null;
-  /** For each of the loop's watchers that has no watch, a function that describes it. */
+  /** For each thing on the loop that has no watch, a function that describes it. */
   otherWatchers(): (() => string)[];
+  /** Turns the loop's own tracing on or off, if it has any. */
+  setTracing?(isOn: boolean): void;
+  /** Keeps a fake clock from jumping, until the result is called. */
+  holdFakeTime?(): (() => void) | undefined;
 }
 
 const OPTIONAL_METHODS = ['io', 'signal', 'child', 'idle', 'now', 'nowUpdate', 'poll'] as const;

@@ -48,7 +48,7 @@ export function io(options: IoOptions): Guard {
   if (poll !== 'r' && poll !== 'w')
     throw (typeof poll === 'string' ? outOfRange : wrongType)('poll', "'r' or 'w'", poll);
   const watch = new LabelledWatch(checkFunction('cb', cb), `io fd=${fd} poll=${poll}`);
-  return watch.begin(driver().io(fd, poll, watch), io);
+  return watch.begin(driver().io(fd, poll, watch));
 }
 
 /** Calls `cb` after a delay, never early, and then at every `interval` if there is one. */
@@ -61,14 +61,14 @@ export function timer(options: TimerOptions): Guard {
   const bare = isTraced() ? null : model.bareTimer(after, interval, cb);
   if (bare !== null) return bare;
   const watch = new TimerWatch(cb, after, interval);
-  return watch.begin(model.timer(after, interval, watch), timer);
+  return watch.begin(model.timer(after, interval, watch));
 }
 
 /** Calls `cb` when the process gets the signal. Several that come close together may give one call. */
 export function signal(options: SignalOptions): Guard {
   const name = checkSignal(checkExactOptions(options, ['signal', 'cb']).signal);
   const watch = new LabelledWatch(checkFunction('cb', options.cb), `signal ${name}`);
-  return watch.begin(driver().signal(name, watch), signal);
+  return watch.begin(driver().signal(name, watch));
 }
 
 /** Calls `cb` when the process ends. A watcher of one process then ends too. */
@@ -76,13 +76,13 @@ export function child(options: ChildOptions): Guard {
   const target = checkProcess(checkExactOptions(options, ['pid', 'cb']).pid);
   const pid = typeof target === 'number' ? target : target.pid;
   const watch = new LabelledWatch(checkFunction('cb', options.cb), `child pid=${pid}`, pid !== 0);
-  return watch.begin(driver().child(target, watch), child);
+  return watch.begin(driver().child(target, watch));
 }
 
 /** Calls `cb` again and again while the loop has nothing else to do. */
 export function idle(options: IdleOptions): Guard {
   const watch = new LabelledWatch(checkFunction('cb', checkExactOptions(options, ['cb']).cb), 'idle');
-  return watch.begin(driver().idle(watch), idle);
+  return watch.begin(driver().idle(watch));
 }
 
 /** The loop's idea of the present, in seconds since the epoch. It may stand still during callbacks. */

@@ -1,5 +1,6 @@
-// Test runners replace `process.nextTick`, `queueMicrotask` and the global timers by fakes that never run by
-// themselves. Promises and `node:timers` are left alone.
+// Test runners replace `process.nextTick`, `queueMicrotask` and the timers by fakes that never run by themselves.
+// Promises are left alone, and so is what was taken from `node:timers` before.
+const { setImmediate }: typeof import('node:timers') = require('node:timers');
 
 /** Calls `action` as a microtask. What it throws is an uncaught exception. */
 export function afterThisCall(action: () => void): void {
@@ -16,5 +17,5 @@ export function afterThisCall(action: () => void): void {
 
 /** Calls `action` when Node has run its ticks, promises and I/O callbacks. */
 export function afterThisIteration(action: () => void): void {
-  (require('node:timers') as typeof import('node:timers')).setImmediate(action);
+  setImmediate(action);
 }

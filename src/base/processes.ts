@@ -10,6 +10,24 @@ import { checkInteger, MAX_INT32 } from './validate.js';
 /** The first two cannot be caught. Returning from a handler of the others repeats the fault for ever. */
 const REFUSED_SIGNALS = ['SIGKILL', 'SIGSTOP', 'SIGSEGV', 'SIGBUS', 'SIGFPE', 'SIGILL'];
 
+type SignalName<Text extends string> = Uppercase<Text> extends `SIG${infer Rest}` ? Rest : Uppercase<Text>;
+type KnownName = SignalName<NodeJS.Signals> | 'EMT' | 'THR' | 'RTMIN' | 'RTMAX' | `RTMIN+${number}` | `RTMAX-${number}`;
+
+type IsMisspelled<Name> = Name extends string
+  ? Record<never, never> extends Record<Name, 0>
+    ? false
+    : SignalName<Name> extends KnownName
+      ? false
+      : true
+  : false;
+
+/**
+ * A string or a number, unless it is a literal that names no signal. The template has `Name` inferred from literals
+ * alone, so that a type parameter of the caller's passes too.
+ */
+export type Spelled<Name extends string> = (`${Name}` | (string & {}) | number) &
+  (true extends IsMisspelled<Name> ? { 'is the name of no signal': Name } : unknown);
+
 /** By full name. It lacks the real-time signals. */
 export function signalNumbers(): Readonly<Record<string, number | undefined>> {
   return require('node:os').constants.signals;

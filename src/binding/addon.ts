@@ -57,6 +57,14 @@ interface Addon {
   wake(loop: LoopId): void;
   touch(loop: LoopId): void;
   flushWrites(loop: LoopId): void;
+  /** Wraps `process.getActiveResourcesInfo`. */
+  withActiveLoops(listResources: object): object;
+
+  /** The first call takes the loop off the real clocks. Timers then keep what they have left. */
+  setFakeTime(loop: LoopId, monotonic: number, wall: number, hasWallStepped: boolean): void;
+  useRealTime(loop: LoopId): void;
+  /** Seconds to the next timer or periodic: not above 0 if one is due, infinity if there is none. */
+  fakeDelay(loop: LoopId): number;
 
   /** For the kinds that have no settings. `event` is the one that the kind fires with. */
   startPlain(loop: LoopId, id: number, event: number): void;
@@ -117,7 +125,8 @@ interface Addon {
 // The addon makes its errors with the `Error` of the object that it is called on.
 const native: Addon = { ...loadAddon<Addon>(), ...{ Error } };
 
-export const addon: Addon = { ...native, ...wrap(native) };
+// Each nested run has a frame of `callInScope`, and with a wrapper's too, the stack would end before their limit.
+export const addon: Addon = { ...native, ...wrap(native), callInScope: native.callInScope };
 
 /** Whether the addon was built with what only Linux has. */
 export const isLinux: boolean = addon.IS_LINUX !== 0;

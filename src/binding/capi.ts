@@ -9,8 +9,10 @@ interface CApi {
   /** An external value that holds a `struct ev_loop*`. */
   cPointer(loop: LoopId): unknown;
   reserveIds(loop: LoopId, ids: Uint32Array): void;
-  /** Calls back the C watcher `id`, and then those that are next in line. */
-  invokeC(loop: LoopId, id: number, revents: number): void;
+  /** Calls back the C watcher `id`, and then those that are next in line. Returns how many ran. */
+  invokeC(loop: LoopId, id: number, revents: number): number;
+  /** Those that hold the loop open. `setting` is an io watcher's descriptor, or the seconds that a timer has left. */
+  listHoldingCWatchers(loop: LoopId): [type: number, setting: number][];
   /** Those that have expired since the last call. */
   takeExpiredTimers(loop: LoopId): [id: number, deadline: number, order: number][];
   /** Makes the C watcher `id` pending. False if that is no longer an active one of this type. */

@@ -1,5 +1,5 @@
 import { addon, type LoopId } from './addon.js';
-import { canUseNodeClock, readNodeClock } from './clock.js';
+import { canUseNodeClock, readNodeClock, realTime } from './clock.js';
 import * as layout from './layout.js';
 
 const CLOSED: LoopId = -1;
@@ -12,6 +12,8 @@ const FIRST_COMMAND_INT = layout.HEADER_BYTES / 4;
  */
 export class Channel {
   loopId: LoopId = CLOSED;
+  /** Whether the loop's time is a fake, which stands still. */
+  isFake = false;
   readonly ints: Int32Array<ArrayBuffer>;
   private readonly doubles: Float64Array;
   /** The native loop ends when this is collected. */
@@ -90,6 +92,11 @@ export class Channel {
     return this.doubles[layout.TIME_BASE] - this.doubles[layout.TIME_SUSPENDED];
   }
 
+  /** Deadlines before this have passed at the time base. On a fake clock, so has one at that very time. */
+  get passedTime(): number {
+    return this.isFake ? this.runningTime + 2e-7 + Math.abs(this.timeBase) * 1e-15 : this.runningTime;
+  }
+
   get timeSuspended(): number {
     return this.doubles[layout.TIME_SUSPENDED];
   }
@@ -118,12 +125,40 @@ export class Channel {
   }
 
   countFromClock(): void {
-    if (canUseNodeClock) readNodeClock(this.doubles, layout.TIME_BASE);
+    if (canUseNodeClock && !this.isFake) readNodeClock(this.doubles, layout.TIME_BASE);
     else addon.readClock(this.loopId);
   }
 
   get iteration(): number {
     return this.ints[layout.ITERATION] >>> 0;
+  }
+
+  set wantsIteration(value: boolean) {
+    this.ints[layout.WANTS_ITERATION] = Number(value);
+  }
+
+  /** These two are the twins of Usage's in the addon. */
+  beginBusy(): void {
+    if (this.doubles[layout.BUSY_SINCE] === 0) this.doubles[layout.BUSY_SINCE] = realTime();
+  }
+
+  endBusy(): void {
+    this.doubles[layout.BUSY_TIME] = this.busyTime;
+    this.doubles[layout.BUSY_SINCE] = 0;
+  }
+
+  get busyTime(): number {
+    const since = this.doubles[layout.BUSY_SINCE];
+    return this.doubles[layout.BUSY_TIME] + (since === 0 ? 0 : realTime() - since);
+  }
+
+  get idleTime(): number {
+    return this.doubles[layout.IDLE_TIME];
+  }
+
+  /** Unlike `iteration`, it does not wrap around. */
+  get iterations(): number {
+    return this.doubles[layout.ITERATIONS];
   }
 
   get isSuspended(): boolean {

@@ -23,3 +23,12 @@ function agreesWithLibev(): boolean {
  * a fake in its place.
  */
 export const canUseNodeClock: boolean = agreesWithLibev();
+
+const reading = new Float64Array(1);
+
+/** The monotonic time, whatever clock a loop has. */
+export function realTime(): number {
+  if (!canUseNodeClock) return addon.monotonicTime();
+  readNodeClock(reading, 0);
+  return reading[0];
+}

@@ -34,6 +34,7 @@ interface EngineAddon {
   writeBuffers(loop: LoopId, id: number, buffers: Uint8Array[], keepsBuffers: boolean): OutputState;
   /** The part of the backlog that may have been reported as written. */
   corkedBacklog(loop: LoopId, id: number): Buffer | null;
+  holdsLoop(loop: LoopId, id: number): boolean;
   bytesWritten(loop: LoopId, id: number): number;
 }
 

@@ -43,15 +43,22 @@ export const TIMER_ORDER = 24;
 export const C_TIMERS_EXPIRED = 25;
 /** Set while JavaScript needs to come between any two callbacks. */
 export const INTERVENES = 26;
+/** Set while a fake clock that jumps by itself needs another iteration. */
+export const WANTS_ITERATION = 27;
 
 // The rest of the header, as indexes of doubles.
 export const WALL_NOW = 14;
 export const MONOTONIC_NOW = 15;
 /** The monotonic time that the next timer operation counts from. */
 export const TIME_BASE = 16;
-/** How long the loop has been suspended, in all. */
+/** How far the monotonic clock has moved without the timers: in suspensions, and to and from a fake clock. */
 export const TIME_SUSPENDED = 17;
-export const HEADER_BYTES = 144;
+/** For `stats`. BUSY_SINCE is 0 unless callbacks may be running. */
+export const ITERATIONS = 18;
+export const BUSY_TIME = 19;
+export const BUSY_SINCE = 20;
+export const IDLE_TIME = 21;
+export const HEADER_BYTES = 176;
 
 /** Node need not hear of changes: the loop is detached, or is about to be parked anyway. */
 export const LINK_QUIET = 0;

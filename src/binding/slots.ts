@@ -73,6 +73,18 @@ export class SlotTable<Owner> {
     return count;
   }
 
+  /** Whether any pending watcher has an event that is not among `revents`. */
+  hasPendingBeyond(revents: number): boolean {
+    const { records } = this;
+    for (let level = 0; level < layout.LEVELS; level++) {
+      for (let id = this.nextPendingAt(level); id !== 0; id = records[id * INTS + layout.RECORD_NEXT]) {
+        const events = records[id * INTS + layout.RECORD_REVENTS];
+        if (events === 0 || (events & ~revents) !== 0) return true;
+      }
+    }
+    return false;
+  }
+
   /** Null for the ids of libev's own watchers. */
   owner(id: number): Owner | null {
     return this.pages[id >> PAGE_BITS][id & PAGE_MASK];

@@ -1,3 +1,4 @@
+import type { Subject } from '../base/tracing.js';
 import type { Loop } from '../loop/loop.js';
 import { becomeChild } from '../watchers/child-table.js';
 import { feedSignalWatchers } from '../watchers/signal-hub.js';
@@ -9,6 +10,7 @@ export class Services {
   private readonly loop: Loop;
   private readonly idPool: CWatchers;
   private readonly relays: Relays;
+  private readonly listHolding = (): Subject[] => this.idPool._listHolding();
 
   constructor(loop: Loop) {
     this.loop = loop;
@@ -17,6 +19,7 @@ export class Services {
   }
 
   reserveIds(): void {
+    this.loop._core.insight.holders.add(this.listHolding);
     this.idPool._reserveIds();
   }
 

@@ -1,24 +1,31 @@
 import {
   BREAK_CANCEL,
   BREAK_ONE,
+  CHECK,
   CLEANUP,
   FLAG_FORKCHECK,
   FORK,
+  IDLE,
   PREPARE,
   RUN_NOWAIT,
   TIMER,
 } from '../base/constants.js';
 import { loopDestroyed, wrongState } from '../base/errors.js';
+import { type Subject, subjectOf } from '../base/tracing.js';
+import { showInActiveResources } from '../binding/active-resources.js';
 import { addon } from '../binding/addon.js';
 import { Channel } from '../binding/channel.js';
 import { FIRST_TIMERS_ID, FIRST_WATCHER_ID, LEVELS } from '../binding/layout.js';
 import { SlotTable } from '../binding/slots.js';
 import { asyncContext } from './async-context.js';
 import { resolveFlags } from './backends.js';
+import type { FakeTime } from './fake-time.js';
+import { Insight } from './insight.js';
 import { PhaseList } from './phase-list.js';
 import { Preemption } from './preemption.js';
 import { runStack } from './run-stack.js';
 import { TimerQueue } from './timer-queue.js';
+import { forgetUndriven, noteUndriven, type Registration } from './undriven.js';
 import type { Dispatched, Loop } from './upper-layers.js';
 
 /** For `dispatchAbove`. */
@@ -52,7 +59,9 @@ export class Core {
   /** The loops inside this one, and those that it is inside. */
   readonly inners: Embedding[] = [];
   readonly outers: Embedding[] = [];
-  onError: ((error: unknown, watcher: Dispatched) => void) | null = null;
+  readonly insight = new Insight();
+  /** Null on real time. */
+  clock: FakeTime<Core> | null = null;
   /** Set once the loop has C watchers. It takes the place of `expireTimers` when some of their timers have expired. */
   expireWithC: ((core: Core, lowestLevel: number) => void) | null = null;
   preemption: Preemption | null = null;
@@ -70,11 +79,14 @@ export class Core {
   private isPrepared = false;
   /** While an outer loop that preempts is sweeping this one, gives it its chance. */
   private offerToSweeper: (() => void) | null = null;
+  /** Until it is first attached, run or embedded. */
+  private undriven: Registration | null = null;
 
   constructor(loop: Loop, flags: number, isAttached: boolean) {
     this.loop = loop;
     this.flags = flags;
     this.isAttached = isAttached;
+    this.updateIntervening();
   }
 
   /** Opens the default loop at its first use, and throws for a destroyed one. */
@@ -88,13 +100,20 @@ export class Core {
     const flags = resolveFlags(this.flags);
     this.channel.open(flags, this.slots.buffer, (isPrepare) => this.takeTurn(isPrepare), asyncContext.turnScope);
     try {
-      if (this.isAttached) addon.attach(this.channel.loopId);
+      if (this.isAttached) this.setAttached(true);
     } catch (error) {
       this.channel.close();
       throw error;
     }
     this.flags = flags;
     this.isOpen = true;
+    if (!this.isAttached) this.undriven = noteUndriven(this);
+  }
+
+  /** Call when something takes to running the loop. */
+  noteDriven(): void {
+    if (this.undriven !== null) forgetUndriven(this.undriven);
+    this.undriven = null;
   }
 
   setAttached(isAttached: boolean): void {
@@ -102,6 +121,9 @@ export class Core {
     else addon.detach(this.channel.loopId);
     this.isAttached = isAttached;
     this.isPrepared = false;
+    if (!isAttached) return;
+    this.noteDriven();
+    showInActiveResources();
   }
 
   timerQueue(level: number): TimerQueue {
@@ -117,6 +139,18 @@ export class Core {
   /** All that are active or pending. */
   watchers(): Dispatched[] {
     return [...new Set([...this.slots.owners(), ...this.timerQueues.flatMap((queue) => queue?.list() ?? [])])];
+  }
+
+  /** The active ones that work for something of the program's, or are its own. */
+  countOwnWatchers(): number {
+    return (
+      this.watchers().filter((each) => each._isActive() && subjectOf(each) !== null).length + this.listHeld().length
+    );
+  }
+
+  /** What holds the loop open without a watcher of its own. */
+  listHeld(): Subject[] {
+    return [...this.insight.holders].flatMap((list) => list());
   }
 
   countPending(): number {
@@ -136,7 +170,12 @@ export class Core {
   private setSweeper(offer: (() => void) | null): void {
     this.offerToSweeper = offer;
     this.isPreemptible = this.preemption !== null || offer !== null;
-    this.channel.intervenes = this.isPreemptible;
+    this.updateIntervening();
+  }
+
+  /** Call after a change to the monitor. */
+  updateIntervening(): void {
+    this.channel.intervenes = this.isPreemptible || this.insight.monitor !== null;
   }
 
   /** Runs one iteration of `inner`, for a watcher of this loop at `level`. */
@@ -208,8 +247,7 @@ export class Core {
 
   private iterate(mode: number): boolean {
     const { channel, slots } = this;
-    const height = runStack.enter(this);
-    this.breakHow = BREAK_CANCEL;
+    const height = this.enterRun();
     try {
       this.refreshTimeBeforePoll();
       this.dispatch();
@@ -220,11 +258,38 @@ export class Core {
         if (channel.isSuspended) throw suspended();
         this.poll((mode & RUN_NOWAIT) === 0 && slots.aliveCount > 0);
         if (channel.hasWrites) this.flushWrites();
-      } while (mode === 0 && this.breakHow === BREAK_CANCEL && slots.aliveCount > 0);
+      } while ((mode === 0 || this.clock?.isSeeking) && this.breakHow === BREAK_CANCEL && slots.aliveCount > 0);
     } finally {
       runStack.unwindTo(height);
     }
     return slots.aliveCount > 0;
+  }
+
+  private enterRun(): number {
+    const height = runStack.enter(this);
+    this.breakHow = BREAK_CANCEL;
+    this.noteDriven();
+    this.channel.beginBusy();
+    return height;
+  }
+
+  /** Runs one callback at most. If none is pending, it begins an iteration first, which does not wait. */
+  step(): void {
+    const height = this.enterRun();
+    try {
+      asyncContext.isolate(() => {
+        if (this.slots.pendingCount === 0) this.prepare();
+        this.flushWrites();
+        if (this.slots.pendingCount > 0) this.dispatchAbove(BELOW_ALL, true);
+        else if (this.isOpen) this.poll(false, true);
+      });
+    } finally {
+      runStack.unwindTo(height);
+    }
+  }
+
+  private endBusyIfOutermost(): void {
+    if (runStack.dispatching !== this && runStack.depthOf(this) === 0) this.channel.endBusy();
   }
 
   /** Comes before the loop may end: a write that blocks holds it open, and one that fails has a callback to run. */
@@ -238,6 +303,7 @@ export class Core {
   runEnded(): void {
     if (this.breakHow === BREAK_ONE) this.breakHow = BREAK_CANCEL;
     this.isPrepared = false;
+    this.endBusyIfOutermost();
     this.changed();
   }
 
@@ -264,7 +330,7 @@ export class Core {
   }
 
   private get canTurn(): boolean {
-    return this.isAttached && !this.channel.isSuspended;
+    return this.isAttached && !this.channel.isSuspended && !this.clock?.isStepping;
   }
 
   /** Returns whether any prepare watcher ran. */
@@ -276,13 +342,19 @@ export class Core {
     return true;
   }
 
-  private poll(mayBlock: boolean): void {
+  /** With `isSingle`, all but the first of its events stay pending. */
+  private poll(mayBlock: boolean, isSingle: boolean = false): void {
+    const { clock, slots } = this;
+    const waits = clock === null ? mayBlock : clock.beforePoll(this, mayBlock);
     this.beforePoll();
-    addon.iterate(this.channel.loopId, mayBlock);
+    addon.iterate(this.channel.loopId, waits);
+    if (this.insight.monitor !== null && (waits || !runStack.isInRun(this))) this.insight.monitor.noteWait();
     this.expireTimers(0);
+    const wasQuiet = clock !== null && !slots.hasPendingBeyond(CHECK | IDLE);
     this.preemption?.begin();
-    this.dispatch();
+    if (slots.pendingCount > 0) this.dispatchAbove(BELOW_ALL, isSingle);
     this.preemption?.end();
+    clock?.afterPoll(this, mayBlock, wasQuiet);
   }
 
   private expireTimers(lowestLevel: number): void {
@@ -296,6 +368,10 @@ export class Core {
   beforePoll(): void {
     const { inners } = this;
     for (let i = 0; i < inners.length; i++) inners[i].park();
+    this.correctAlarms();
+  }
+
+  correctAlarms(): void {
     for (let level = 0; level < LEVELS; level++) this.timerQueues[level]?.correctAlarm();
   }
 
@@ -313,10 +389,13 @@ export class Core {
   invokePending(): void {
     const height = runStack.enter(null);
     try {
+      this.noteDriven();
+      this.channel.beginBusy();
       this.refreshStaleTime();
       asyncContext.isolate(() => this.dispatch());
     } finally {
       runStack.unwindTo(height);
+      this.endBusyIfOutermost();
       this.changed();
     }
   }
@@ -326,8 +405,9 @@ export class Core {
   }
 
   /** Runs callbacks until none above `floor` is pending. An exception leaves the rest pending. */
-  dispatchAbove(floor: number): void {
-    const { slots } = this;
+  dispatchAbove(floor: number, isSingle: boolean = false): void {
+    const { slots, insight } = this;
+    const interrupted = insight.monitor?.beginSeries() ?? null;
     const outer = runStack.dispatching;
     const context = asyncContext.save();
     runStack.setDispatching(this);
@@ -357,16 +437,21 @@ export class Core {
           addon.invokeOwnWatcher(this.channel.loopId, id, slots.dequeue(id));
           continue;
         }
+        if (watcher._owner === undefined) insight.callbacks++;
+        if (insight.monitor !== null) insight.monitor.subject = watcher;
         try {
-          watcher._invoke(revents, id);
+          const result = watcher._invoke(revents, id);
+          if (result !== undefined) insight.follow(result, watcher);
         } catch (error) {
-          const { onError } = this;
-          if (onError === null) throw error;
-          onError(error, watcher);
+          insight.fail(error, watcher);
+        } finally {
+          insight.monitor?.lap();
         }
         asyncContext.restore(context);
+        if (isSingle) break;
       }
     } finally {
+      insight.monitor?.endSeries(interrupted);
       asyncContext.restore(context);
       runStack.setDispatching(outer);
     }
@@ -417,6 +502,9 @@ export class Core {
 
   private close(): void {
     if (this.isAttached) this.setAttached(false);
+    this.noteDriven();
+    this.clock?.release(this);
+    this.insight.holders.clear();
     this.channel.close();
     this.isOpen = false;
     this.isDestroyed = true;

@@ -1,10 +1,12 @@
 // The calls of this thread that are running loops. A `vm` timeout or Ctrl+C in the REPL ends such
 // calls without their `finally`, so whoever gets control next also unwinds what they left.
 import { limitReached } from '../base/errors.js';
+import type { FakeTime } from './fake-time.js';
 
 /** A loop's core. */
 interface Runner {
   readonly channel: { isDispatching: boolean };
+  readonly clock: Pick<FakeTime<never>, 'wall' | 'sleep'> | null;
   runEnded(): void;
 }
 
@@ -56,6 +58,11 @@ class RunStack {
     this.setDispatching(null);
     this.turning = null;
     this.unwindTo(0);
+  }
+
+  /** Whether `runner` is inside a call of `run`, which a turn is not. */
+  isInRun(runner: Runner): boolean {
+    return this.depthOf(runner) > Number(this.turning === runner);
   }
 
   depthOf(runner: Runner): number {

@@ -2,6 +2,7 @@ import { TIMER } from '../base/constants.js';
 import type { Channel } from '../binding/channel.js';
 import { FIRST_TIMERS_ID } from '../binding/layout.js';
 import type { SlotTable } from '../binding/slots.js';
+import { snap } from './fake-time.js';
 import { TimerHeap } from './timer-heap.js';
 import { Deadline, TimerRun } from './timer-run.js';
 import type { Dispatched, Timer } from './upper-layers.js';
@@ -90,14 +91,14 @@ export class TimerQueue {
 
   /** Puts back the timer that was taken out last. The alarm is pending meanwhile. */
   repeat(timer: Timer, time: number): void {
-    this.deadline.time = time;
+    this.deadline.time = this.channel.isFake ? Math.max(snap(time), this.expiredAt) : time;
     this.deadline.order = this.takenOrder;
     this.insert(timer);
   }
 
   private setDeadline(delay: number): void {
     const { channel, deadline } = this;
-    const time = channel.runningTime + delay;
+    const time = channel.isFake ? snap(channel.runningTime + delay) : channel.runningTime + delay;
     if (time < this.expiredAt) this.settle();
     if (time < this.alarmTime) this.setAlarm(time);
     deadline.time = time;
@@ -128,13 +129,14 @@ export class TimerQueue {
   /** Call after a poll, with the loop's time as the time base. */
   expire(): void {
     const { slots } = this.host;
-    const now = this.channel.runningTime;
+    const { passedTime } = this.channel;
     // After a suspension, libev may round otherwise.
-    if (this.alarmTime >= now && !slots.isPending(this.id)) return;
+    if (this.alarmTime >= passedTime && !slots.isPending(this.id)) return;
     slots.enqueue(this.id, TIMER);
     if (this.alarmTime !== NEVER && this.alarmTime !== LONG_AGO) slots.countAlarm(-1);
     this.alarmTime = LONG_AGO;
-    this.expiredAt = this.pollTime = now;
+    this.expiredAt = passedTime;
+    this.pollTime = this.channel.runningTime;
   }
 
   /** Takes all expired timers out now, so that each tells its true state. `onTaken` may look at `takenTime`. */

@@ -1,9 +1,12 @@
 // What the core knows of the layers above it, which it may not import.
+import type { Subject } from '../base/tracing.js';
 
 /** A watcher, as far as the core drives it. */
-export interface Dispatched {
+export interface Dispatched extends Subject {
+  _isActive(): boolean;
   _feed(revents: number): void;
-  _invoke(revents: number, id: number): void;
+  /** Returns what the callback did. */
+  _invoke(revents: number, id: number): unknown;
   _release(): void;
   _stop(): void;
 }

@@ -2,6 +2,7 @@ import { writeSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { checkFunction, checkInteger } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
+import { traceFile } from '../core/trace-file.js';
 import { defaultLoop } from '../loop/loop.js';
 import { becomeChild, reapForked, trackForked } from '../watchers/child-table.js';
 import { Helpers } from '../watchers/helpers.js';
@@ -10,6 +11,7 @@ import { warnOfAsyncWork } from './fork-warning.js';
 const STDERR = 2;
 
 function exit(code: unknown): never {
+  traceFile?.end();
   return addon.exitNow(code === undefined ? 0 : checkInteger('the exit code', code, 0, 255));
 }
 

@@ -1,9 +1,11 @@
 import type { ChildProcess } from 'node:child_process';
 import type { PathLike } from 'node:fs';
 import { type InspectOptions, inspect } from 'node:util';
-import { BREAK_ALL, BREAK_ONE, FLAG_AUTO, RUN_NOWAIT, RUN_ONCE } from '../base/constants.js';
+import { BREAK_ALL, BREAK_CANCEL, BREAK_ONE, FLAG_AUTO, RUN_NOWAIT, RUN_ONCE } from '../base/constants.js';
 import { outOfRange, wrongState } from '../base/errors.js';
 import { checkOptions } from '../base/options.js';
+import type { Spelled } from '../base/processes.js';
+import { entryOf, type LoopEntry, subjectOf } from '../base/tracing.js';
 import {
   checkBoolean,
   checkCallbackPlace,
@@ -15,9 +17,11 @@ import {
   checkRevents,
   checkThis,
 } from '../base/validate.js';
+import { warnOnce } from '../base/warnings.js';
 import { addon } from '../binding/addon.js';
 import { backendName, checkFlags } from '../core/backends.js';
 import { Core } from '../core/core.js';
+import type { SlowHandler } from '../core/monitor.js';
 import { runStack } from '../core/run-stack.js';
 import { AsyncWatcher } from '../watchers/async.js';
 import { CheckWatcher } from '../watchers/check.js';
@@ -47,6 +51,28 @@ declare module '../core/upper-layers.js' {
 
 /** Gets what a callback threw, and the watcher whose callback it was. */
 export type ErrorHandler = (error: unknown, watcher: Watcher) => void;
+
+/** What a loop has done since it was made. */
+export interface LoopStats {
+  iterations: number;
+  /** How many of the program's callbacks it has called. */
+  callbacks: number;
+  /** Seconds in its callbacks. */
+  busy: number;
+  /** Seconds that `run()` has slept. */
+  idle: number;
+}
+
+/**
+ * For each factory's first overload: with no `data` given, the callback may find none, whatever type it was told. The
+ * watcher that is returned keeps the type, since a program may set `data` on it.
+ */
+type WithoutData<W, Options = WatcherOptions> = [
+  callback: Callback<W> | null,
+  options?: Options & { data?: undefined },
+];
+
+type AnyCallback = Callback<never> | null;
 
 /** A wait this long cannot be interrupted, not even by the end of a worker. */
 const MAX_COLLECT_INTERVAL = 60;
@@ -87,6 +113,11 @@ export class Loop {
     return checkThis(self, LOOP)._core.ensureOpen();
   }
 
+  /** `#use` for a question, which does not open the default loop. */
+  static #look(self: Loop): Core {
+    return checkThis(self, LOOP)._core.isDestroyed ? Loop.#use(self) : self._core;
+  }
+
   /**
    * Runs the loop here and now, until no keepalive watcher is left or `break` is called. Node's own
    * timers, I/O and promises wait meanwhile. May be nested.
@@ -100,7 +131,11 @@ export class Loop {
 
   /** Ends the innermost `run`, or with `BREAK_ALL` every one, after this iteration's pending callbacks. */
   break(how: number = BREAK_ONE): void {
-    Loop.#use(this).breakHow = checkInteger('how', how, 0, BREAK_ALL);
+    const core = Loop.#use(this);
+    core.breakHow = checkInteger('how', how, 0, BREAK_ALL);
+    if (how === BREAK_CANCEL || runStack.isInRun(core)) return;
+    const message = 'break() has no run() of its loop to end. To end an attached loop, stop its watchers or detach it.';
+    warnOnce('ERR_EV_NO_RUN', message);
   }
 
   /** Lets Node's loop drive this one. Its keepalive watchers then hold the process open. */
@@ -129,7 +164,7 @@ export class Loop {
     return Loop.#use(this).channel.monotonicNow;
   }
 
-  /** Sets `now()` to the real time, as after a long callback. Does nothing while the loop is suspended. */
+  /** Sets `now()` to the present, as after a long callback. Does nothing while the loop is suspended. */
   nowUpdate(): void {
     const core = Loop.#use(this);
     if (core.channel.isSuspended) return;
@@ -200,7 +235,7 @@ export class Loop {
   }
 
   /** Makes this loop's watchers of `signal` pending as if it had come. */
-  feedSignalEvent(signal: Signal): void {
+  feedSignalEvent<Name extends string = string>(signal: Spelled<Name>): void {
     feedSignalWatchers(Loop.#use(this), checkSignal(signal));
   }
 
@@ -256,7 +291,7 @@ export class Loop {
   }
 
   /**
-   * Gets the errors that callbacks throw, after which the loop carries on. Without it an error leaves
+   * Gets the errors that callbacks throw or reject with, after which the loop carries on. Without it an error leaves
    * `run()`, or in an attached loop is an uncaught exception; the other pending events stay pending.
    */
   get onError(): ErrorHandler | null {
@@ -267,7 +302,7 @@ export class Loop {
     const core = checkThis(this, LOOP)._core;
     const onError = checkFunctionOrNull('onError', handler ?? null);
     this._onError = onError;
-    core.onError = onError && ((error, watcher) => onError(error, Helpers.ownerOf(watcher as Watcher)));
+    core.insight.onError = onError && ((error, watcher) => onError(error, Helpers.ownerOf(watcher as Watcher)));
   }
 
   /**
@@ -282,7 +317,58 @@ export class Loop {
     checkThis(this, LOOP)._core.keepsAsyncContext = checkBoolean('asyncContext', isKept);
   }
 
-  /** The active watchers, for debugging. */
+  /** Its counts and times so far. They are always kept. */
+  stats(): LoopStats {
+    const { channel, insight } = Loop.#look(this);
+    return {
+      iterations: channel.iterations,
+      callbacks: insight.callbacks,
+      busy: channel.busyTime,
+      idle: channel.idleTime,
+    };
+  }
+
+  /** One entry for each thing that the program has made, and that holds the loop open. */
+  keptAliveBy(): LoopEntry[] {
+    const core = Loop.#look(this);
+    const holding = (core.watchers() as Watcher[]).filter((each) => each._isActive() && each.keepalive);
+    const subjects = new Set([...holding, ...core.listHeld()].map(subjectOf));
+    return [...subjects].filter((subject) => subject !== null).map(entryOf);
+  }
+
+  /**
+   * Whether what is made from now on records its `origin`, `calls`, `totalTime` and `longestTime`, for its entry and
+   * `util.inspect`. That is slow. Default: false, or true with `NODE_EV_TRACE=1`.
+   */
+  get trace(): boolean {
+    return checkThis(this, LOOP)._core.insight.isTracing;
+  }
+
+  set trace(isOn: boolean) {
+    checkThis(this, LOOP)._core.insight.setTracing(checkBoolean('trace', isOn));
+    this._core.updateIntervening();
+  }
+
+  /** Is called after each callback that took longer than `slowThreshold`. It is cheap enough to stay on. */
+  get onSlow(): SlowHandler | null {
+    return checkThis(this, LOOP)._core.insight.onSlow;
+  }
+
+  set onSlow(handler: SlowHandler | null | undefined) {
+    checkThis(this, LOOP)._core.insight.onSlow = checkFunctionOrNull('onSlow', handler ?? null);
+    this._core.updateIntervening();
+  }
+
+  /** In seconds. Default: 0.1. */
+  get slowThreshold(): number {
+    return checkThis(this, LOOP)._core.insight.slowThreshold;
+  }
+
+  set slowThreshold(seconds: number) {
+    checkThis(this, LOOP)._core.insight.slowThreshold = checkDuration('slowThreshold', seconds);
+  }
+
+  /** The active watchers. A loop's sockets have one for each priority. */
   watchers(): Watcher[] {
     const all = Loop.#use(this).watchers() as Watcher[];
     return all.filter((each) => each._isActive() && !Helpers.includes(each));
@@ -314,25 +400,39 @@ export class Loop {
     return `Loop ${inspect({ ...fields, pendingCount, iteration }, options)}`;
   }
 
+  /** @hidden */
+  io<Data = unknown>(
+    fd: DescriptorLike,
+    events: number,
+    ...rest: WithoutData<IoWatcher<Data | undefined>>
+  ): IoWatcher<Data>;
   /** Watches a descriptor for any of `READ`, `WRITE` and `PRI`. */
   io<Data = unknown>(
     fd: DescriptorLike,
     events: number,
     callback: Callback<IoWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
-  ): IoWatcher<Data> {
+  ): IoWatcher<Data>;
+  io(fd: DescriptorLike, events: number, callback: AnyCallback, options?: WatcherOptions): IoWatcher {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ fd, events }, callback);
     return new IoWatcher(core, fd, events, callback, options);
   }
 
+  /** @hidden */
+  timer<Data = unknown>(
+    after: number,
+    repeat: number,
+    ...rest: WithoutData<TimerWatcher<Data | undefined>, TimerOptions>
+  ): TimerWatcher<Data>;
   /** Fires after `after` seconds, then every `repeat` seconds unless that is 0. */
   timer<Data = unknown>(
     after: number,
     repeat: number,
     callback: Callback<TimerWatcher<Data>> | null,
     options?: TimerOptions<Data>,
-  ): TimerWatcher<Data> {
+  ): TimerWatcher<Data>;
+  timer(after: number, repeat: number, callback: AnyCallback, options?: TimerOptions): TimerWatcher {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ after, repeat }, callback);
     return new TimerWatcher(core, after, repeat, callback, options);
@@ -349,6 +449,13 @@ export class Loop {
     );
   }
 
+  /** @hidden */
+  periodic<Data = unknown>(
+    at: number | Date,
+    interval: number,
+    reschedule: Reschedule<PeriodicWatcher<Data>> | null,
+    ...rest: WithoutData<PeriodicWatcher<Data | undefined>, PeriodicOptions>
+  ): PeriodicWatcher<Data>;
   /** Fires by the wall clock: once at `at`, at every `at + n * interval`, or when `reschedule` says. */
   periodic<Data = unknown>(
     at: number | Date,
@@ -356,101 +463,143 @@ export class Loop {
     reschedule: Reschedule<PeriodicWatcher<Data>> | null,
     callback: Callback<PeriodicWatcher<Data>> | null,
     options?: PeriodicOptions<Data>,
-  ): PeriodicWatcher<Data> {
+  ): PeriodicWatcher<Data>;
+  periodic(
+    at: number | Date,
+    interval: number,
+    reschedule: Reschedule<PeriodicWatcher> | null,
+    callback: AnyCallback,
+    options?: PeriodicOptions,
+  ): PeriodicWatcher {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ at, interval, reschedule }, callback);
     return new PeriodicWatcher(core, at, interval, reschedule, callback, options);
   }
 
+  /** @hidden */
+  signal<Data = unknown, Name extends string = string>(
+    signal: Spelled<Name>,
+    ...rest: WithoutData<SignalWatcher<Data | undefined>>
+  ): SignalWatcher<Data>;
   /** Watches for a signal, given by name or number. */
-  signal<Data = unknown>(
-    signal: Signal,
+  signal<Data = unknown, Name extends string = string>(
+    signal: Spelled<Name>,
     callback: Callback<SignalWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
-  ): SignalWatcher<Data> {
+  ): SignalWatcher<Data>;
+  signal(signal: Signal, callback: AnyCallback, options?: WatcherOptions): SignalWatcher {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ signal }, callback);
     return new SignalWatcher(core, signal, callback, options);
   }
 
+  /** @hidden */
+  child<Data = unknown>(
+    pid: number | ChildProcess,
+    trace: boolean,
+    ...rest: WithoutData<ChildWatcher<Data | undefined>>
+  ): ChildWatcher<Data>;
   /** Watches for the end of a process, or with pid 0 of any child. `trace` adds stops and continues. */
   child<Data = unknown>(
     pid: number | ChildProcess,
     trace: boolean,
     callback: Callback<ChildWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
-  ): ChildWatcher<Data> {
+  ): ChildWatcher<Data>;
+  child(pid: number | ChildProcess, trace: boolean, callback: AnyCallback, options?: WatcherOptions): ChildWatcher {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ pid, trace }, callback);
     return new ChildWatcher(core, pid, trace, callback, options);
   }
 
+  /** @hidden */
+  stat<Data = unknown>(
+    path: PathLike,
+    interval: number,
+    ...rest: WithoutData<StatWatcher<Data | undefined>, StatOptions>
+  ): StatWatcher<Data>;
   /** Watches the attributes of a path, polling every `interval` seconds where it has to. */
   stat<Data = unknown>(
     path: PathLike,
     interval: number,
     callback: Callback<StatWatcher<Data>> | null,
     options?: StatOptions<Data>,
-  ): StatWatcher<Data> {
+  ): StatWatcher<Data>;
+  stat(path: PathLike, interval: number, callback: AnyCallback, options?: StatOptions): StatWatcher {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ path, interval }, callback);
     return new StatWatcher(core, path, interval, callback, options);
   }
 
+  /** @hidden */
+  idle<Data = unknown>(...rest: WithoutData<IdleWatcher<Data | undefined>>): IdleWatcher<Data>;
   /** Fires whenever the loop has nothing else to do. */
-  idle<Data = unknown>(
-    callback: Callback<IdleWatcher<Data>> | null,
-    options?: WatcherOptions<Data>,
-  ): IdleWatcher<Data> {
+  idle<Data = unknown>(callback: Callback<IdleWatcher<Data>> | null, options?: WatcherOptions<Data>): IdleWatcher<Data>;
+  idle(callback: AnyCallback, options?: WatcherOptions): IdleWatcher {
     return new IdleWatcher(Loop.#use(this), callback, options);
   }
 
+  /** @hidden */
+  prepare<Data = unknown>(...rest: WithoutData<PrepareWatcher<Data | undefined>>): PrepareWatcher<Data>;
   /** Fires right before each wait. */
   prepare<Data = unknown>(
     callback: Callback<PrepareWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
-  ): PrepareWatcher<Data> {
+  ): PrepareWatcher<Data>;
+  prepare(callback: AnyCallback, options?: WatcherOptions): PrepareWatcher {
     return new PrepareWatcher(Loop.#use(this), callback, options);
   }
 
+  /** @hidden */
+  check<Data = unknown>(...rest: WithoutData<CheckWatcher<Data | undefined>>): CheckWatcher<Data>;
   /** Fires right after each wait. */
   check<Data = unknown>(
     callback: Callback<CheckWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
-  ): CheckWatcher<Data> {
+  ): CheckWatcher<Data>;
+  check(callback: AnyCallback, options?: WatcherOptions): CheckWatcher {
     return new CheckWatcher(Loop.#use(this), callback, options);
   }
 
+  /** @hidden */
+  fork<Data = unknown>(...rest: WithoutData<ForkWatcher<Data | undefined>>): ForkWatcher<Data>;
   /** Fires in the child, in the first iteration after a fork. */
-  fork<Data = unknown>(
-    callback: Callback<ForkWatcher<Data>> | null,
-    options?: WatcherOptions<Data>,
-  ): ForkWatcher<Data> {
+  fork<Data = unknown>(callback: Callback<ForkWatcher<Data>> | null, options?: WatcherOptions<Data>): ForkWatcher<Data>;
+  fork(callback: AnyCallback, options?: WatcherOptions): ForkWatcher {
     return new ForkWatcher(Loop.#use(this), callback, options);
   }
 
+  /** @hidden */
+  cleanup<Data = unknown>(...rest: WithoutData<CleanupWatcher<Data | undefined>>): CleanupWatcher<Data>;
   /** Fires when the loop is destroyed. */
   cleanup<Data = unknown>(
     callback: Callback<CleanupWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
-  ): CleanupWatcher<Data> {
+  ): CleanupWatcher<Data>;
+  cleanup(callback: AnyCallback, options?: WatcherOptions): CleanupWatcher {
     return new CleanupWatcher(Loop.#use(this), callback, options);
   }
 
+  /** @hidden */
+  embed<Data = unknown>(otherLoop: Loop, ...rest: WithoutData<EmbedWatcher<Data | undefined>>): EmbedWatcher<Data>;
   /** Runs another loop inside this one. Without a callback it sweeps that loop by itself. */
   embed<Data = unknown>(
     otherLoop: Loop,
-    callback: Callback<EmbedWatcher<Data>> | null = null,
+    callback?: Callback<EmbedWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
-  ): EmbedWatcher<Data> {
+  ): EmbedWatcher<Data>;
+  embed(otherLoop: Loop, callback: AnyCallback = null, options?: WatcherOptions): EmbedWatcher {
     return new EmbedWatcher(Loop.#use(this), otherLoop, callback, options);
   }
 
+  /** @hidden */
+  async<Data = unknown>(...rest: WithoutData<AsyncWatcher<Data | undefined>>): AsyncWatcher<Data>;
   /** Fires when any thread sends to it. */
   async<Data = unknown>(
     callback: Callback<AsyncWatcher<Data>> | null,
     options?: WatcherOptions<Data>,
-  ): AsyncWatcher<Data> {
+  ): AsyncWatcher<Data>;
+  async(callback: AnyCallback, options?: WatcherOptions): AsyncWatcher {
     return new AsyncWatcher(Loop.#use(this), callback, options);
   }
 }

@@ -1,6 +1,7 @@
 import { READ } from '../base/constants.js';
 import { aborted, loopDestroyed, wrongType } from '../base/errors.js';
 import { checkOptions } from '../base/options.js';
+import { nameOf, type Subject } from '../base/tracing.js';
 import { checkAbortSignal, checkDelay } from '../base/validate.js';
 import type { Core } from '../core/core.js';
 import { CleanupWatcher } from '../watchers/cleanup.js';
@@ -29,15 +30,24 @@ export function startOnce(
   events: number,
   timeout: number | null | undefined,
   callback: (revents: number) => void,
+  type: 'once' | 'wait' = 'once',
 ): Watcher[] {
   const watchers: Watcher[] = [];
-  const finish = (_watcher: Watcher, revents: number): void => {
+  const subject: Subject = {
+    _entry() {
+      const { repeat, ...settings } = Object.assign({}, ...watchers.map((each) => each._describe()));
+      return { type, callback: nameOf(callback), ...settings };
+    },
+  };
+  core.insight.made(subject);
+  const finish = (_watcher: Watcher, revents: number): unknown => {
     let all = revents;
     for (const watcher of watchers) {
       all |= watcher._clearPending();
       watcher._stop();
     }
-    callback(all);
+    core.insight.calling(subject);
+    return callback(all);
   };
   if (fd !== null && fd !== undefined) watchers.push(new IoWatcher(core, fd, events, finish, STOPPED));
   if (timeout !== null && timeout !== undefined && checkDelay('timeout', timeout) >= 0) {
@@ -45,7 +55,7 @@ export function startOnce(
   }
   if (watchers.length === 0) throw wrongType('timeout', 'zero or more seconds when there is no "fd"', timeout);
   try {
-    for (const watcher of watchers) watcher._start();
+    for (const watcher of watchers) watcher._workFor(subject)._start();
   } catch (error) {
     watchers[0]._stop();
     throw error;
@@ -59,10 +69,17 @@ export function waitFor(core: Core, options: WaitOptions): Promise<number> {
     const { fd, events = READ, timeout, signal } = checkOptions(options, WAIT_OPTIONS);
     if (signal !== undefined && checkAbortSignal('options.signal', signal).aborted) throw aborted(signal);
     if (core.isDestroying) throw loopDestroyed();
-    const watchers = startOnce(core, fd, events, timeout, (revents) => {
-      release();
-      resolve(revents);
-    });
+    const watchers = startOnce(
+      core,
+      fd,
+      events,
+      timeout,
+      (revents) => {
+        release();
+        resolve(revents);
+      },
+      'wait',
+    );
     const fail = (error: Error): void => {
       release();
       reject(error);

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { wrongState, wrongType } from '../base/errors.js';
+import { type LoopEntry, nameOf, showTrace } from '../base/tracing.js';
 import { checkInteger, checkPriority, checkThis } from '../base/validate.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { CLOSED, Connection, type ConnectionSettings } from './engine/connection.js';
@@ -56,6 +57,8 @@ export class BatchMember extends Connection implements BatchSocket {
     this.#onData = onData;
     this.#onDrain = onDrain;
     this.#onError = onError;
+    batch.engine.core.insight.made(this);
+    showTrace(this, this);
     this.resume();
   }
 
@@ -115,13 +118,17 @@ export class BatchMember extends Connection implements BatchSocket {
     this._close(false);
   }
 
+  _entry(): LoopEntry {
+    return { type: 'Batch', callback: nameOf(this.#onData), ...this._describe() };
+  }
+
   protected override get _readSize(): number {
     return this.#batch.readSize;
   }
 
   protected _onData(bytes: Buffer, offset: number, length: number): void {
     if (this._hasFailed) failureTimers.get(this)?.again();
-    this.#onData?.(bytes, offset, length);
+    this._follow(this.#onData?.(bytes, offset, length));
   }
 
   protected _onEnd(): void {
@@ -130,7 +137,7 @@ export class BatchMember extends Connection implements BatchSocket {
 
   protected _onDrain(): void {
     if (!this.#isClosing) {
-      this.#onDrain?.();
+      this._follow(this.#onDrain?.());
     } else if (!this._hasFailed) {
       // Closing on unread input would send a reset, and the kernel would drop what it has yet to send.
       if (this.#onData !== undefined) this._takeInput(true);
@@ -142,7 +149,7 @@ export class BatchMember extends Connection implements BatchSocket {
     if (!this._hasKeptInput) return;
     failureTimers.set(
       this,
-      this._engine.loop.timer(UNREAD_INPUT_SECONDS, UNREAD_INPUT_SECONDS, () => this._onFailure(error)),
+      this._engine.loop.timer(UNREAD_INPUT_SECONDS, UNREAD_INPUT_SECONDS, () => this._onFailure(error))._workFor(this),
     );
   }
 
@@ -150,7 +157,7 @@ export class BatchMember extends Connection implements BatchSocket {
     if (this.fd === CLOSED) return;
     this.destroy();
     if (this.#onError === undefined) throw error;
-    this.#onError(error);
+    this._follow(this.#onError(error));
   }
 
   _abort(): void {

@@ -2,6 +2,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import { NONE } from '../base/constants.js';
 import { afterThisCall } from '../base/defer.js';
+import type { Subject } from '../base/tracing.js';
 import { checkFunction } from '../base/validate.js';
 import { defaultLoop, type Loop } from '../loop/loop.js';
 import { CleanupWatcher } from '../watchers/cleanup.js';
@@ -17,14 +18,20 @@ export type Settle<T> = (error: Error | null, value?: T) => void;
 /** So that a callback which always asks again does not starve the loop. */
 const CALLS_PER_ITERATION = 1024;
 
+interface Call {
+  /** What the program knows it as a part of. */
+  readonly subject: Subject;
+  readonly call: () => void;
+}
+
 /** Calls in order of arrival, each as an event of its own, so that one may throw or run the loop. */
 class CallQueue {
   private readonly loop: Loop;
   /** It holds the loop open. It is fed, and gets to expire only when the iteration's share is used up. */
   private readonly timer: TimerWatcher;
-  private arriving: (() => void)[] = [];
+  private arriving: Call[] = [];
   /** The next one last. */
-  private due: (() => void)[] = [];
+  private due: Call[] = [];
   private iteration = -1;
   private share = 0;
 
@@ -33,9 +40,10 @@ class CallQueue {
     this.loop = loop;
     this.timer = helpers.add((core, options) => new TimerWatcher(core, 0, 0, () => this.callNext(), options)).ref();
     if (loop !== defaultLoop) helpers.start((core, options) => new CleanupWatcher(core, () => this.handOn(), options));
+    loop._core.insight.holders.add(() => [...this.due, ...this.arriving].map(({ subject }) => subject));
   }
 
-  add(call: () => void): void {
+  add(call: Call): void {
     this.arriving.push(call);
     this.schedule();
   }
@@ -50,10 +58,15 @@ class CallQueue {
 
   private callNext(): void {
     if (this.due.length === 0) [this.due, this.arriving] = [this.arriving.reverse(), this.due];
-    const call = this.due.pop();
+    const next = this.due.pop();
     this.share--;
     if (!this.isEmpty) this.schedule();
-    call?.();
+    if (next !== undefined) {
+      const { insight } = this.loop._core;
+      const { subject, call } = next;
+      insight.calling(subject);
+      insight.follow(call(), this.timer);
+    }
     // Only now, since a callback usually asks for the next. After an exception it expires with nothing to do.
     if (this.isEmpty) this.timer.stop();
   }
@@ -71,34 +84,28 @@ class CallQueue {
 const queues = new WeakMap<Loop, Map<number, CallQueue>>();
 
 /** What a destroyed loop owes is still paid, if possible where a blocking `recv` sees it. */
-function callWithoutLoop(call: () => void): void {
-  if (defaultLoop._core.isOpen && defaultLoop.attached) callFromLoop(defaultLoop, call);
+function callWithoutLoop({ subject, call }: Call): void {
+  if (defaultLoop._core.isOpen && defaultLoop.attached) callFromLoop(defaultLoop, subject, call);
   else afterThisCall(call);
 }
 
 /** @internal Has `loop` call `call` soon, and holds it open until then. */
-export function callFromLoop(loop: Loop, call: () => void, priority: number = 0): void {
+export function callFromLoop(loop: Loop, subject: Subject, call: () => void, priority: number = 0): void {
   let queue = queues.get(loop)?.get(priority);
   if (loop._core.isDestroyed || loop._core.isDestroying) {
     queue?.handOn();
-    callWithoutLoop(call);
+    callWithoutLoop({ subject, call });
     return;
   }
   if (queue === undefined) {
     queue = new CallQueue(loop, priority);
     queues.set(loop, (queues.get(loop) ?? new Map()).set(priority, queue));
   }
-  queue.add(call);
+  queue.add({ subject, call });
 }
 
 /** @internal Checks a callback, and gives it the caller's async context if the loop keeps those. */
 export function adoptCallback<T>(loop: Loop, cb: ResultCallback<T>): Settle<T> {
   checkFunction('cb', cb);
   return (loop._core.keepsAsyncContext ? AsyncResource.bind(cb, 'EVWATCHER') : cb) as Settle<T>;
-}
-
-/** @internal */
-export function settleByCallback<T>(loop: Loop, cb: ResultCallback<T>): Settle<T> {
-  const callback = adoptCallback(loop, cb);
-  return (error, value) => callFromLoop(loop, () => callback(error, value));
 }

@@ -1,6 +1,7 @@
 import { ERROR, WRITE } from '../base/constants.js';
 import { aborted, errorCode, wrongState } from '../base/errors.js';
 import { systemError } from '../base/system-error.js';
+import type { Subject } from '../base/tracing.js';
 import type { Loop } from '../loop/loop.js';
 import type { IoWatcher } from '../watchers/io.js';
 import type { TimerWatcher } from '../watchers/timer.js';
@@ -17,6 +18,7 @@ export class Dialer implements Resource {
   /** Gives up a look-up that is to lead to `dial`. */
   stopLookup: (() => void) | null = null;
   private readonly loop: Loop;
+  private readonly subject: Subject;
   private readonly priority: number;
   private readonly signal: AbortSignal | undefined;
   private readonly origin: Origin;
@@ -31,18 +33,20 @@ export class Dialer implements Resource {
   /** The time counts from here, so that it covers a look-up before `dial`. `onSettled` comes to own the socket. */
   constructor(
     { loop, timeout, priority }: HandleSettings,
+    subject: Subject,
     signal: AbortSignal | undefined,
     origin: Origin,
     onSettled: Settle<number>,
   ) {
     const { prepare } = origin;
     this.loop = loop;
+    this.subject = subject;
     this.priority = priority;
     this.signal = signal;
     this.origin = { ...origin, prepare: prepare && ((fd) => this.prepare(prepare, fd)) };
     this.onSettled = onSettled;
     const expire = () => this.fail(systemError('ETIMEDOUT', 'connect'));
-    this.deadline = timeout > 0 ? loop.timer(timeout, 0, expire, { priority: priority - 1 }) : null;
+    this.deadline = timeout > 0 ? loop.timer(timeout, 0, expire, { priority: priority - 1 })._workFor(subject) : null;
     track(loop, this);
     signal?.addEventListener('abort', this);
   }
@@ -83,7 +87,7 @@ export class Dialer implements Resource {
       if (!this.begin(endpoint)) continue;
       if (this.untried.length === 0) return;
       this.headStart?.stop();
-      this.headStart = this.loop.timer(HEAD_START_SECONDS, 0, () => this.tryNext());
+      this.headStart = this.loop.timer(HEAD_START_SECONDS, 0, () => this.tryNext())._workFor(this.subject);
       return;
     }
     if (this.attempts.size > 0) return;
@@ -100,7 +104,7 @@ export class Dialer implements Resource {
       fd = connect({ ...endpoint, ...this.origin });
       own(this.loop, fd);
       const onReady = (attempt: IoWatcher, revents: number) => this.finish(attempt, revents, endpoint);
-      this.attempts.add(this.loop.io(fd, WRITE, onReady, { priority: this.priority }));
+      this.attempts.add(this.loop.io(fd, WRITE, onReady, { priority: this.priority })._workFor(this.subject));
       return true;
     } catch (error) {
       if (fd >= 0) closeOwned(this.loop, fd);

@@ -74,7 +74,7 @@ export class HandleInput implements Receiver {
       stream.destroy(error);
       return;
     }
-    this.held = new HeldFailure(stream, loop, error, this.isWrapped, () => {
+    this.held = new HeldFailure(stream, this.wire, error, this.isWrapped, () => {
       // Framed reads can still have it.
       if (stream.readableLength > 0 && stream.readableEncoding === null)
         this.leftOver = Buffer.concat(this.takeUnread());
@@ -93,11 +93,11 @@ export class HandleInput implements Receiver {
   /** Has the loop call `call` at the handle's priority. A new priority waits for the calls of the old. */
   callInOrder(call: () => void): void {
     if (this.owedCalls++ === 0) this.callPriority = this.wire.priority;
-    const pay = (): void => {
+    const pay = (): unknown => {
       this.owedCalls--;
-      call();
+      return call();
     };
-    callFromLoop(this.settings.loop, pay, this.callPriority);
+    callFromLoop(this.settings.loop, this.wire, pay, this.callPriority);
   }
 
   private finish(): void {
@@ -113,10 +113,12 @@ export class HandleInput implements Receiver {
     const { stream, wire } = this;
     const { loop } = this.settings;
     if (!this.isDone || stream.destroyed || loop.destroyed || wire.isEncrypted) return;
-    this.windingDown ??= loop.timer(0, 0, () => {
-      if (!stream.allowHalfOpen && stream.writable) stream.end();
-      if (wire.hasOutputEnded || !this.isWritable) wire.close();
-    });
+    this.windingDown ??= loop
+      .timer(0, 0, () => {
+        if (!stream.allowHalfOpen && stream.writable) stream.end();
+        if (wire.hasOutputEnded || !this.isWritable) wire.close();
+      })
+      ._workFor(wire);
     this.windingDown.start();
   }
 

@@ -1,4 +1,5 @@
 import { warnOfUnknownOptions } from '../base/options.js';
+import { Trace } from '../base/tracing.js';
 import { checkBoolean, checkDuration, checkInteger, checkObject, checkPriority, MAX_INT32 } from '../base/validate.js';
 import type { Loop } from '../loop/loop.js';
 import { checkLoop } from './ownership.js';
@@ -62,6 +63,8 @@ export class HandleSettings implements HandleOptions {
   readonly isFreshSocket: boolean;
   /** The name that was connected to, which TLS verifies. */
   readonly host: string | undefined;
+  /** The stack of the call that gave them, if it was traced. The handles of a server have that of the server. */
+  readonly origin: string | undefined;
 
   constructor(options: HandleOptions, isFreshSocket: boolean, host?: string) {
     const {
@@ -87,6 +90,7 @@ export class HandleSettings implements HandleOptions {
     this.priority = checkPriority('options.priority', priority);
     this.isFreshSocket = isFreshSocket;
     this.host = host;
+    this.origin = this.loop.trace ? new Trace().origin : undefined;
   }
 }
 

@@ -4,6 +4,7 @@ import { afterThisCall } from '../base/defer.js';
 import { wrongState } from '../base/errors.js';
 import type { Piece } from '../base/node-internals.js';
 import { systemError } from '../base/system-error.js';
+import { nameOf, showTrace } from '../base/tracing.js';
 import { checkFd, checkFunction, checkInteger, checkObject, checkPriority } from '../base/validate.js';
 import { type StreamKind, streamAddon } from '../binding/net.js';
 import type { Loop } from '../loop/loop.js';
@@ -51,6 +52,8 @@ export class Handle extends SocketStream {
   /** Others may be waiting for the same input, so it reads only while the program does. */
   readonly #readsOnDemand: boolean;
   #isTimeoutFatal = true;
+  /** The callback of the latest framed read. */
+  #frameReader: unknown;
 
   /** The inactivity timeout in **milliseconds**, if one was set. As on `net.Socket`, assigning to it sets none. */
   timeout: number | undefined;
@@ -81,7 +84,9 @@ export class Handle extends SocketStream {
       onLoopDestroyed: (error) => this.on('error', ignore).destroy(error),
       timedOut: (direction) => this.#timedOut(direction),
       isFlowing: () => this.readableFlowing === true && this.readableLength === 0,
+      nameReader: () => nameOf(this.listeners('data')[0] ?? this.listeners('readable')[0] ?? this.#frameReader),
     });
+    showTrace(this, this.#wire);
     this.#transport = this.#wire;
     this.#input = new HandleInput(this, this.#wire, settings, kind);
     if (readable && settings.readTimeout > 0) this.#wire.setSilenceLimit('read', settings.readTimeout);
@@ -347,6 +352,7 @@ export class Handle extends SocketStream {
 
   #read<T>(form: Form, framingFor: (limit: number) => Framing<T>, cb: ResultCallback<T> | undefined): unknown {
     const { maxReadBuffer } = this.#settings;
+    this.#frameReader = cb;
     return this.#inEitherForm(form, cb, (settle) =>
       this.#input.read(framingFor(maxReadBuffer), settle, cb !== undefined),
     );

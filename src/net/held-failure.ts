@@ -1,9 +1,9 @@
 import type { Duplex } from 'node:stream';
 import { afterThisCall } from '../base/defer.js';
-import type { Loop } from '../loop/loop.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { bufferedWrites, readableState, writableState } from './stream-state.js';
 import { UNREAD_INPUT_SECONDS } from './time-limits.js';
+import type { Wire } from './wire.js';
 
 /** Node's TLS socket asks for more while it still has unread text, which an error would discard. */
 const WRAPPER_GRACE_SECONDS = 0.1;
@@ -23,12 +23,12 @@ export class HeldFailure {
   private isOver = false;
 
   /** `isWrapped` says that TLS or HTTP/2 of Node's is the reader. `release` is to destroy the stream. */
-  constructor(stream: Duplex, loop: Loop, error: Error, isWrapped: boolean, release: () => void) {
+  constructor(stream: Duplex, wire: Wire, error: Error, isWrapped: boolean, release: () => void) {
     this.error = error;
     this.stream = stream;
     this.isWrapped = isWrapped;
     this.release = release;
-    this.timer = loop.timer(0, 0, () => this.expire(), { start: false });
+    this.timer = wire.loop.timer(0, 0, () => this.expire(), { start: false })._workFor(wire);
     this.watchReader();
     // A wrapper would take a failed write for its own end.
     if (!isWrapped) this.failWrites();

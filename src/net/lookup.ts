@@ -1,9 +1,10 @@
 import { codedError, outOfRange, wrongType } from '../base/errors.js';
 import { checkOptions } from '../base/options.js';
+import { nameOf, type Subject } from '../base/tracing.js';
 import { warnOnce } from '../base/warnings.js';
 import type { Loop } from '../loop/loop.js';
 import { nodeNet } from './builtins.js';
-import { type ResultCallback, type Settle, settleByCallback } from './callbacks.js';
+import { adoptCallback, callFromLoop, type ResultCallback, type Settle } from './callbacks.js';
 import { checkLoop } from './ownership.js';
 import { promised } from './promises.js';
 import { Resolver } from './resolver.js';
@@ -67,10 +68,10 @@ export function settleWithAllowed(hostname: string, found: string[], settle: Set
 }
 
 /** @internal Returns a function that gives up, if there is anything to wait for. */
-export function resolve(loop: Loop, host: string, settle: Settle<string[]>): (() => void) | null {
+export function resolve(loop: Loop, host: string, asker: Subject, settle: Settle<string[]>): (() => void) | null {
   const onAnswer: Settle<string[]> = (error, found = []) =>
     error ? settle(error) : settleWithAllowed(host, found, settle);
-  if (nodeNet().isIP(host) === 0) return Resolver.of(loop).ask(host, onAnswer);
+  if (nodeNet().isIP(host) === 0) return Resolver.of(loop).ask(host, asker, onAnswer);
   onAnswer(null, [host]);
   return null;
 }
@@ -79,8 +80,14 @@ function loopOf(options: LookupOptions = {}): Loop {
   return checkLoop(checkOptions(options, ['loop']).loop);
 }
 
-function start(loop: Loop, host: string, settle: Settle<HostAddress[]>): void {
-  resolve(loop, checkHost('host', host), (error, hosts) => {
+function newSubject(loop: Loop, host: string, cb?: unknown): Subject {
+  const subject = { _entry: () => ({ type: 'lookup', callback: nameOf(cb), host }) };
+  loop._core.insight.made(subject);
+  return subject;
+}
+
+function start(loop: Loop, host: string, subject: Subject, settle: Settle<HostAddress[]>): void {
+  resolve(loop, checkHost('host', host), subject, (error, hosts) => {
     settle(
       error,
       hosts?.map((each) => ({ host: each, family: familyOf(each) })),
@@ -90,7 +97,8 @@ function start(loop: Loop, host: string, settle: Settle<HostAddress[]>): void {
 
 async function lookupForPromise(host: string, options: LookupOptions | undefined): Promise<HostAddress[]> {
   const loop = loopOf(options);
-  return promised(loop, 'lookup(host, cb)', (settle) => start(loop, host, settle));
+  const subject = newSubject(loop, host);
+  return promised(loop, 'lookup(host, cb)', (settle) => start(loop, host, subject, settle));
 }
 
 /**
@@ -109,5 +117,7 @@ export function lookup(
   if (typeof options === 'function' && cb === undefined) return lookup(host, {}, options);
   if (cb === undefined) return lookupForPromise(host, options as LookupOptions | undefined);
   const loop = loopOf(options as LookupOptions);
-  return start(loop, host, settleByCallback(loop, cb));
+  const callback = adoptCallback(loop, cb);
+  const subject = newSubject(loop, host, cb);
+  return start(loop, host, subject, (error, value) => callFromLoop(loop, subject, () => callback(error, value)));
 }

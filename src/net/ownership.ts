@@ -30,7 +30,7 @@ function openTracker(loop: Loop): Tracker {
   const abortAll = () => {
     for (const resource of tracker.resources) resource.onLoopDestroyed(loopDestroyed());
   };
-  const tracker: Tracker = { resources: new Set(), cleanup: loop.cleanup(abortAll) };
+  const tracker: Tracker = { resources: new Set(), cleanup: loop.cleanup(abortAll)._workFor(null) };
   trackers.set(loop, tracker);
   return tracker;
 }

@@ -64,7 +64,8 @@ const alarms = new WeakMap<Loop, Alarm>();
 
 /** Call when `form` has left its next step to Node. Warns if `loop` goes on to block. */
 export function warnIfBlocked(loop: Loop, form: Form): void {
-  if (!loop._core.isOpen || loop._core.isDestroying) return;
+  // On a fake clock, the time of a run says nothing, and the alarm would be a deadline to stop at.
+  if (!loop._core.isOpen || loop._core.isDestroying || loop._core.clock !== null) return;
   let alarm = alarms.get(loop);
   if (alarm === undefined) {
     alarm = new Alarm(loop);

@@ -1,5 +1,6 @@
 import { ERROR, READ } from '../base/constants.js';
 import { errnoError, systemError } from '../base/system-error.js';
+import type { Subject } from '../base/tracing.js';
 import { socketAddon } from '../binding/net.js';
 import type { Loop } from '../loop/loop.js';
 import type { IoWatcher } from '../watchers/io.js';
@@ -13,12 +14,14 @@ const READ_BYTES = 4096;
 
 interface Question {
   readonly host: string;
+  readonly asker: Subject;
   readonly settle: Settle<string[]>;
 }
 
+/** `domainToASCII` parses the host of a URL, and so would cut a name at `#` or `/`, drop its tabs and decode its `%`. */
 function asciiOf(host: string): string {
-  const isAscii = Buffer.byteLength(host) === host.length;
-  return (isAscii ? '' : (require('node:url') as typeof import('node:url')).domainToASCII(host)) || host;
+  const isInternational = Buffer.byteLength(host) !== host.length && /^[\w.\u0080-\uffff-]+$/.test(host);
+  return (isInternational ? (require('node:url') as typeof import('node:url')).domainToASCII(host) : '') || host;
 }
 
 /** As `dns.lookup` gives it. */
@@ -42,6 +45,7 @@ export class Resolver implements Resource {
 
   private constructor(loop: Loop) {
     this.loop = loop;
+    loop._core.insight.holders.add(() => [...this.open].map(({ asker }) => asker));
   }
 
   static of(loop: Loop): Resolver {
@@ -51,8 +55,8 @@ export class Resolver implements Resource {
   }
 
   /** Returns a function that gives the question up. */
-  ask(host: string, settle: Settle<string[]>): () => void {
-    const question = { host, settle };
+  ask(host: string, asker: Subject, settle: Settle<string[]>): () => void {
+    const question = { host, asker, settle };
     this.open.add(question);
     this.waiting.add(question);
     this.goOn();
@@ -85,7 +89,7 @@ export class Resolver implements Resource {
       fd = socketAddon.startLookup(Buffer.from(asciiOf(question.host)));
       own(this.loop, fd);
       const onReadable = (watcher: IoWatcher<string>, revents: number) => this.receive(question, watcher, revents);
-      this.running.add(this.loop.io(fd, READ, onReadable, { data: '' }));
+      this.running.add(this.loop.io(fd, READ, onReadable, { data: '' })._workFor(null));
     } catch (error) {
       if (fd >= 0) closeOwned(this.loop, fd);
       this.answer(question, error as Error);

@@ -1,6 +1,7 @@
 import type { LookupFunction } from 'node:net';
 import { aborted } from '../base/errors.js';
 import { warnOfUnknownOptions } from '../base/options.js';
+import { type LoopEntry, nameOf, type Subject } from '../base/tracing.js';
 import { checkAbortSignal, checkFunction, checkInteger, checkObject } from '../base/validate.js';
 import { nodeDns, nodeNet } from './builtins.js';
 import { adoptCallback, callFromLoop, type ResultCallback, type Settle } from './callbacks.js';
@@ -50,8 +51,9 @@ function askProgram(lookup: LookupFunction, host: string, settle: Settle<string[
 }
 
 /** One call of `tcpConnect`, with its options checked. */
-class Connecting {
+class Connecting implements Subject {
   readonly settings: HandleSettings;
+  private readonly cb: unknown;
   private readonly host: string;
   private readonly port: number;
   private readonly path: string | undefined;
@@ -59,7 +61,7 @@ class Connecting {
   private readonly signal: AbortSignal | undefined;
   private readonly lookup: LookupFunction | undefined;
 
-  constructor(options: TcpConnectOptions) {
+  constructor(options: TcpConnectOptions, cb?: unknown) {
     const { host = 'localhost', path, signal, lookup } = checkObject('options', options);
     this.host = checkHost('options.host', host);
     this.port = path === undefined ? checkInteger('options.port', options.port, 1, 0xffff) : 0;
@@ -70,6 +72,13 @@ class Connecting {
     this.settings = new HandleSettings(options, true, host);
     this.signal = signal === undefined ? undefined : checkAbortSignal('options.signal', signal);
     warnOfUnknownOptions(options, KEYS as (keyof TcpConnectOptions)[]);
+    this.cb = cb;
+    this.settings.loop._core.insight.made(this);
+  }
+
+  _entry(): LoopEntry {
+    const { host, port, path } = this;
+    return { type: 'tcpConnect', callback: nameOf(this.cb), peer: path === undefined ? { host, port } : { path } };
   }
 
   /** `settle` gets the socket. */
@@ -80,12 +89,21 @@ class Connecting {
       settle(aborted(signal));
       return;
     }
-    const dialer = new Dialer(this.settings, signal, this.origin, settle);
-    const onAddresses: Settle<string[]> = (error, hosts) => (hosts ? this.dial(dialer, hosts) : dialer.fail(error));
+    // Or a fake clock would jump to the timeout while the system looks up the name.
+    const release = path === undefined && this.lookup === undefined ? loop._core.clock?.hold() : undefined;
+    const dialer = new Dialer(this.settings, this, signal, this.origin, (error, fd) => {
+      release?.();
+      settle(error, fd);
+    });
+    const onAddresses: Settle<string[]> = (error, hosts) => {
+      release?.();
+      if (hosts) this.dial(dialer, hosts);
+      else dialer.fail(error);
+    };
     if (path !== undefined) {
       dialer.dial([{ path }]);
     } else if ((this.lookup === undefined && !isForPromise) || nodeNet().isIP(host) !== 0) {
-      dialer.stopLookup = resolve(loop, host, onAddresses);
+      dialer.stopLookup = resolve(loop, host, this, onAddresses);
     } else {
       if (isForPromise) warnIfBlocked(loop, CALLBACK_FORM);
       askProgram(this.lookup ?? (nodeDns().lookup as LookupFunction), host, onAddresses);
@@ -119,21 +137,20 @@ async function connectForPromise(options: TcpConnectOptions): Promise<Handle> {
 }
 
 function connectForCallback(options: TcpConnectOptions, cb: ResultCallback<Handle>): void {
-  const connecting = new Connecting(options);
+  const connecting = new Connecting(options, cb);
   const { loop, priority } = connecting.settings;
   const callback = adoptCallback(loop, cb);
-  const finish = (fd: number): void => {
+  const finish = (fd: number): unknown => {
     let handle: Handle;
     try {
       handle = connecting.makeHandle(fd);
     } catch (error) {
-      callback(error as Error);
-      return;
+      return callback(error as Error);
     }
-    callback(null, handle);
+    return callback(null, handle);
   };
   connecting.start(false, (error, fd) =>
-    callFromLoop(loop, () => (fd === undefined ? callback(error) : finish(fd)), priority),
+    callFromLoop(loop, connecting, () => (fd === undefined ? callback(error) : finish(fd)), priority),
   );
 }
 

@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { ERROR, MINPRI, READ } from '../base/constants.js';
 import { warnOfUnknownOptions } from '../base/options.js';
 import { systemError } from '../base/system-error.js';
+import { type LoopEntry, nameOf, showTrace } from '../base/tracing.js';
 import { checkFunction } from '../base/validate.js';
 import { streamAddon } from '../binding/net.js';
 import type { IoWatcher } from '../watchers/io.js';
@@ -84,20 +85,22 @@ class Listener implements TcpServer {
     warnOfUnknownOptions(options, KEYS);
     const { loop, priority } = this.#settings;
     // First, as this may have to open the loop, which can fail.
-    this.#retry = loop.timer(0, 0, () => this.#watcher.start(), { start: false, priority });
+    this.#retry = loop.timer(0, 0, () => this.#watcher.start(), { start: false, priority })._workFor(this);
     this.#fd = openListener(options);
     try {
       this.#address = localAddress(this.#fd);
       this.#removeFile = fileRemover(options.path);
       // Connections inherit it.
       if (options.path === undefined) streamAddon.setNoDelay(this.#fd, true);
-      this.#watcher = loop.io(this.#fd, READ, (_, revents) => this.#onReadable(revents), { priority });
+      this.#watcher = loop.io(this.#fd, READ, (_, revents) => this.#onReadable(revents), { priority })._workFor(this);
     } catch (error) {
       closeOwned(this.#settings.loop, this.#fd);
       throw error;
     }
     own(this.#settings.loop, this.#fd);
     track(loop, this.#resource);
+    loop._core.insight.made(this);
+    showTrace(this, this);
   }
 
   get fd(): number {
@@ -128,6 +131,11 @@ class Listener implements TcpServer {
     this.close();
   }
 
+  _entry(): LoopEntry {
+    const { priority } = this.#settings;
+    return { type: 'tcpServer', callback: nameOf(this.#onHandle), fd: this.fd, ...this.#address, priority };
+  }
+
   /** Returns whether it was listening. */
   #stop(): boolean {
     if (this.#isClosed) return false;
@@ -146,10 +154,13 @@ class Listener implements TcpServer {
       this.#onError?.(systemError('EBADF', 'accept'));
     }
     const { loop, priority } = this.#settings;
+    const { insight } = loop._core;
     for (let i = 0; i < ACCEPTS_PER_EVENT && !this.#isClosed; i++) {
       const handle = this.#accept();
       if (handle === null) return;
-      this.#onHandle(handle);
+      insight.calling(this);
+      insight.follow(this.#onHandle(handle), this.#watcher);
+      insight.called();
       if (loop._core.isPreemptible) loop._core.preempt(priority - MINPRI);
     }
   }

@@ -1,6 +1,7 @@
 import { errorCode } from '../base/errors.js';
 import type { Piece } from '../base/node-internals.js';
 import { systemError } from '../base/system-error.js';
+import { type LoopEntry, Trace } from '../base/tracing.js';
 import { copyRange } from '../binding/copy.js';
 import { SOCKET_CORKED, SOCKET_FRESH, SOCKET_KEEPS_INPUT } from '../binding/layout.js';
 import type { Loop } from '../loop/loop.js';
@@ -22,6 +23,8 @@ export interface WireOwner extends Receiver {
   /** With no `direction`, no byte has moved in either. */
   timedOut(direction?: Direction): void;
   isFlowing(): boolean;
+  /** The name of the function that gets the input. */
+  nameReader(): string;
 }
 
 /** A stream's connection: it gives buffers to keep, and tells each write when it is done. */
@@ -44,7 +47,7 @@ export class Wire extends Connection implements Transport {
   private waiting: Done[] = [];
 
   constructor(
-    { loop, isFreshSocket, autocork, priority }: HandleSettings,
+    { loop, isFreshSocket, autocork, priority, origin }: HandleSettings,
     fd: number,
     isSocket: boolean,
     owner: WireOwner,
@@ -60,6 +63,11 @@ export class Wire extends Connection implements Transport {
     this.isSocket = isSocket;
     this.owner = owner;
     this.receiver = owner;
+    if (loop.trace) this._trace = new Trace(origin);
+  }
+
+  _entry(): LoopEntry {
+    return { type: 'Handle', callback: this.owner.nameReader(), ...this._describe() };
   }
 
   get bytesWritten(): number {
@@ -102,7 +110,7 @@ export class Wire extends Connection implements Transport {
   setSilenceLimit(direction: Direction, seconds: number): void {
     // Low, so that after a stall the input that came in time takes a timeout back.
     const options = { keepalive: false, priority: -1 };
-    const timer = this.loop.timer(seconds, seconds, () => this.owner.timedOut(direction), options);
+    const timer = this.loop.timer(seconds, seconds, () => this.owner.timedOut(direction), options)._workFor(this);
     if (direction === 'read') this.readTimer = timer;
     else this.writeTimer = timer;
   }

@@ -42,6 +42,11 @@ export class AsyncWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
+  override get _type(): string {
+    return 'async';
+  }
+
+  /** @internal */
   _arm(id: number): void {
     addon.startAsync(this._core.channel.loopId, id, this._handle);
     if (this._owesEvent) addon.sendAsync(this._handle);

@@ -12,6 +12,11 @@ export class CheckWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
+  override get _type(): string {
+    return 'check';
+  }
+
+  /** @internal */
   _arm(id: number): void {
     addon.startPlain(this._core.channel.loopId, id, CHECK);
   }

@@ -29,7 +29,7 @@ function checkTrace(trace: unknown): boolean {
  */
 export class ChildWatcher<Data = unknown> extends Watcher<Data> {
   private _target: number | ChildProcess = 0;
-  private _trace = false;
+  private _tracesStops = false;
   private _rpid = 0;
   private _rstatus: number | null = null;
   private readonly _helpers: Helpers = new Helpers(this._core, this);
@@ -80,7 +80,7 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
     const traces = checkTrace(trace);
     const wasActive = this._stopToChange();
     this._target = target;
-    this._trace = traces;
+    this._tracesStops = traces;
     if (wasActive) this._start();
     return this;
   }
@@ -101,7 +101,7 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
       if (revents !== NONE) observeAll();
       while (place.next !== null) {
         place = place.next;
-        if (!this._trace && !place.isEnd) continue;
+        if (!this._tracesStops && !place.isEnd) continue;
         // One change for each callback. The helper is queued first, so it runs again right after.
         helper._feed(NONE);
         this._report(place.pid, place.status);
@@ -116,7 +116,7 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
     let reported: number | null = null;
     const look = (): void => {
       observe(child);
-      if (!child.hasEnded && (!this._trace || child.status === reported)) return;
+      if (!child.hasEnded && (!this._tracesStops || child.status === reported)) return;
       reported = child.status;
       this._report(child.pid, child.status);
       if (child.hasEnded) this._expire();
@@ -127,12 +127,12 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
       look();
     };
     const hasExitWatcher = !child.hasEnded && this._tryExitWatcher(child.pid, onExit);
-    if (isOurs && (this._trace || !hasExitWatcher)) this._onSigchld(look);
+    if (isOurs && (this._tracesStops || !hasExitWatcher)) this._onSigchld(look);
     if (!isOurs && !hasExitWatcher) {
       this._helpers.start((core, options) => new TimerWatcher(core, POLL_SECONDS, POLL_SECONDS, look, options));
     }
     // It may have changed already, and then no signal is to come.
-    if (this._trace || !hasExitWatcher) this._helpers.addTask(look)._feed(NONE);
+    if (this._tracesStops || !hasExitWatcher) this._helpers.addTask(look)._feed(NONE);
   }
 
   private _tryExitWatcher(pid: number, onExit: Callback<Watcher>): boolean {
@@ -145,6 +145,11 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
       if (syscall === 'pidfd_open' && !SHORTAGES.includes(errorCode(error))) return false;
       throw error;
     }
+  }
+
+  /** @internal */
+  override get _type(): string {
+    return 'child';
   }
 
   /** @internal */
@@ -165,6 +170,6 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   override _describe(): object {
-    return { pid: this.pid, trace: this._trace };
+    return { pid: this.pid, trace: this._tracesStops };
   }
 }

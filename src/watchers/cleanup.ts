@@ -10,6 +10,11 @@ export class CleanupWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
+  override get _type(): string {
+    return 'cleanup';
+  }
+
+  /** @internal */
   _arm(): void {
     this._core.cleanups.add(this);
   }

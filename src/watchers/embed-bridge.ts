@@ -46,6 +46,8 @@ export class Bridge implements Embedding {
     this.outer.inners.push(this);
     this.inner.outers.push(this);
     this.inner.channel.isEmbedded = true;
+    this.inner.noteDriven();
+    this.outer.clock?.adopt(this.inner);
     this.outer.prepareWorkChanged();
   }
 

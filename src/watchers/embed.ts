@@ -79,6 +79,11 @@ export class EmbedWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
+  override get _type(): string {
+    return 'embed';
+  }
+
+  /** @internal */
   _arm(): void {
     checkFits(this._core, this._inner.ensureOpen());
     this._bridge = new Bridge(this, this._inner);

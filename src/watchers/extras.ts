@@ -62,13 +62,15 @@ export class Extras {
     this.resume();
   }
 
-  deliver(revents: number): void {
+  deliver(revents: number): unknown {
     const { watcher, streams } = this;
     const callback = this.callback as ((watcher: Holder, revents: number) => void) | null;
     for (let i = 0; i < streams.length; i++) streams[i].push(revents);
-    if (callback === null) this.pauseIfUnread();
-    else if (this.context === null) callback(watcher, revents);
-    else this.context.runInAsyncScope(callback, undefined, watcher, revents);
+    if (callback === null) return this.pauseIfUnread();
+    const { context } = this;
+    return context === null
+      ? callback(watcher, revents)
+      : context.runInAsyncScope(callback, undefined, watcher, revents);
   }
 
   iterate(): AsyncIterableIterator<number> {

@@ -10,6 +10,11 @@ export class ForkWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
+  override get _type(): string {
+    return 'fork';
+  }
+
+  /** @internal */
   _arm(): void {
     this._core.forks.add(this);
   }

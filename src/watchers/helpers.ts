@@ -62,7 +62,7 @@ export class Helpers {
   /** Makes a helper, and leaves it stopped. */
   add<W extends Watcher>(make: Make<W>): W {
     const priority = this.priority ?? this.owner?.priority;
-    const helper = make(this.core, { start: false, keepalive: false, priority });
+    const helper = make(this.core, { start: false, keepalive: false, priority })._workFor(this.owner);
     groups.set(helper, this);
     this.members.add(helper);
     return helper;

@@ -12,6 +12,11 @@ export class IdleWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
+  override get _type(): string {
+    return 'idle';
+  }
+
+  /** @internal */
   _arm(id: number): void {
     addon.startPlain(this._core.channel.loopId, id, IDLE);
   }

@@ -77,6 +77,11 @@ export class IoWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
+  override get _type(): string {
+    return 'io';
+  }
+
+  /** @internal */
   _arm(id: number): void {
     const { channel } = this._core;
     channel.startIo(id, traits.level(this._traits), this._fd, this._events & ~PRI);

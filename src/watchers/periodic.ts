@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { MAXPRI } from '../base/constants.js';
 import { outOfRange, wrongState, wrongType } from '../base/errors.js';
 import { checkOptions } from '../base/options.js';
+import type { LoopEntry } from '../base/tracing.js';
 import { checkBoolean, checkDuration, checkFunctionOrNull, checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
@@ -19,13 +20,20 @@ export interface PeriodicOptions<Data = unknown> extends WatcherOptions<Data> {
 
 const OPTIONS = [...COMMON_OPTIONS, 'catchUp'] as const;
 
-/** The range of a `Date`. Beyond it, libev's arithmetic on intervals loses its precision and can spin. */
-const MAX_SECONDS = 8.64e12;
+/** @internal The range of a `Date`. Beyond it, libev's arithmetic on intervals loses its precision and can spin. */
+export const MAX_SECONDS = 8.64e12;
+/** A whole millisecond, so that a `Date` shows it. */
+const FAKE_LATENESS = 0.001;
 
 function toSeconds(name: string, time: unknown): number {
   if (types.isDate(time)) return Date.prototype.getTime.call(time) / 1000;
   if (typeof time !== 'number') throw wrongType(name, 'seconds since the epoch or a Date', time);
   return time;
+}
+
+/** @internal */
+export function checkTime(name: string, time: unknown): number {
+  return checkInRange(name, toSeconds(name, time));
 }
 
 function checkInRange(name: string, seconds: number): number {
@@ -75,7 +83,7 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
   /** Changes the schedule, restarting an active watcher. */
   set(at: number | Date, interval: number, reschedule: Reschedule<this> | null = null): this {
     checkThis(this, PeriodicWatcher);
-    const offset = checkInRange('at', toSeconds('at', at));
+    const offset = checkTime('at', at);
     checkInRange('interval', checkDuration('interval', interval));
     checkFunctionOrNull('reschedule', reschedule);
     // Before the stop, so that a function that fails changes nothing.
@@ -128,7 +136,10 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
     const now = this._core.channel.wallNow;
     this._isRescheduling = true;
     try {
-      const time = toSeconds(name, (reschedule as Reschedule<this>)(this, now));
+      const ask = (present: number): number => toSeconds(name, (reschedule as Reschedule<this>)(this, present));
+      let time = ask(now);
+      // A fake clock stands at the very time that has just fired, where a real one is past it.
+      if (time === now && this._core.channel.isFake && this._isActive()) time = ask(now + FAKE_LATENESS);
       if (!(time >= now)) throw outOfRange(name, `no earlier than now (${now})`, time);
       return time;
     } finally {
@@ -155,6 +166,11 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
+  override get _type(): string {
+    return 'periodic';
+  }
+
+  /** @internal */
   _arm(id: number): void {
     if (this._reschedule !== null) {
       this._helpers ??= new Helpers(this._core, this, MAXPRI);
@@ -169,6 +185,12 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
     this._core.channel.stopWatcher(id);
     this._helpers?.stop();
     this._rescheduler = null;
+  }
+
+  /** @internal Without calling `reschedule`, as `at` may. */
+  override _entry(): LoopEntry {
+    const at = this._reschedule === null ? this.at : this._givenTime;
+    return { ...super._entry(), ...(Number.isFinite(at) && { at, remaining: at - this._core.channel.wallNow }) };
   }
 
   /** @internal */

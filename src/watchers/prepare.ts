@@ -10,6 +10,11 @@ export class PrepareWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
+  override get _type(): string {
+    return 'prepare';
+  }
+
+  /** @internal */
   _arm(): void {
     this._core.prepares.add(this);
     this._core.prepareWorkChanged();

@@ -1,3 +1,4 @@
+import type { Spelled } from '../base/processes.js';
 import { checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
@@ -37,7 +38,7 @@ export class SignalWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** Changes the signal, restarting an active watcher. */
-  set(signal: Signal): this {
+  set<Name extends string = string>(signal: Spelled<Name>): this {
     checkThis(this, SignalWatcher);
     const signum = checkSignal(signal);
     const wasActive = this._stopToChange();
@@ -66,6 +67,11 @@ export class SignalWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
+  override get _type(): string {
+    return 'signal';
+  }
+
+  /** @internal */
   _arm(): void {
     subscribe(this, this._signum);
   }
@@ -82,6 +88,6 @@ export class SignalWatcher<Data = unknown> extends Watcher<Data> {
 }
 
 /** Acts as if the process had got `signal`, for the signal watchers of every loop and thread. */
-export function feedSignal(signal: Signal): void {
+export function feedSignal<Name extends string = string>(signal: Spelled<Name>): void {
   addon.feedSignal(checkSignal(signal));
 }

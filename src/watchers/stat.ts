@@ -181,6 +181,11 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
+  override get _type(): string {
+    return 'stat';
+  }
+
+  /** @internal */
   _arm(): void {
     this._poll = this._helpers.add(
       (core, options) => new TimerWatcher(core, 0, 0, (poll) => this._compare(poll), options),

@@ -1,9 +1,11 @@
 import { NONE } from '../base/constants.js';
 import { illegalConstructor } from '../base/errors.js';
+import { type LoopEntry, nameOf, showTrace } from '../base/tracing.js';
 import { checkDelay, checkInteger, checkThis } from '../base/validate.js';
 import { MAX_WATCHERS } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
 import { Deadlines, NO_KEY } from '../core/deadlines.js';
+import { snap } from '../core/fake-time.js';
 import type { TimerWatcher } from './timer.js';
 import type { Watcher } from './watcher.js';
 
@@ -32,6 +34,8 @@ export class Timeouts {
   #timerDeadline = Number.POSITIVE_INFINITY;
   /** The time at which the timer last expired. A key set since then waits for the next iteration. */
   #expiredAt = 0;
+  /** On a fake clock, keys of that very time are due too, if they were set before this. */
+  #expiredOrder = 0;
 
   /** @internal `makeTimer` returns a stopped timer. */
   constructor(
@@ -42,6 +46,10 @@ export class Timeouts {
     this.#callback = callback;
     this.#timer = makeTimer((_timer, revents) => this.#expire(revents));
     this.#core = this.#timer._core;
+    if (this.#timer._owner !== undefined) return;
+    this.#timer._workFor(this);
+    this.#core.insight.made(this);
+    showTrace(this, this);
   }
 
   /** @internal */
@@ -60,9 +68,11 @@ export class Timeouts {
     checkKey(key);
     const delay = checkDelay('seconds', seconds) > 0 ? seconds : 0;
     core.setTimeBase();
-    const deadline = core.channel.runningTime + delay;
+    const time = core.channel.runningTime + delay;
+    const deadline = core.channel.isFake ? snap(time) : time;
     const isEarlier = this.#liveDeadlines().set(key, deadline, core.channel.nextOrder());
     if (isEarlier && deadline < this.#timerDeadline) this.#schedule(key);
+    else if (core.channel.isFake) this.#correctTimer();
     return this;
   }
 
@@ -71,6 +81,7 @@ export class Timeouts {
     const deadlines = checkThis(this, TIMEOUTS).#liveDeadlines();
     if (!deadlines.delete(checkKey(key))) return false;
     if (deadlines.size === 0) this.#rest();
+    else if (this.#core.channel.isFake) this.#correctTimer();
     return true;
   }
 
@@ -109,6 +120,25 @@ export class Timeouts {
     checkThis(this, TIMEOUTS).clear();
   }
 
+  /** @internal */
+  _entry(): LoopEntry {
+    const first = this.#liveDeadlines().first();
+    const settings = { size: this.size, ...(first !== NO_KEY && { remaining: this.remaining(first) }) };
+    return { type: 'timeouts', callback: nameOf(this.#callback), ...settings, priority: this.#timer.priority };
+  }
+
+  /** A fake clock would stop at a deadline that no key has any more. */
+  #correctTimer(): void {
+    const first = this.#deadlines.first();
+    if (this.#deadlines.firstTime !== this.#timerDeadline && !this.#timer._isPending()) this.#schedule(first);
+  }
+
+  /** Call `first` of the deadlines first. */
+  get #isFirstDue(): boolean {
+    const { firstTime, firstOrder } = this.#deadlines;
+    return firstTime < this.#expiredAt && !(this.#core.channel.isFake && ((firstOrder - this.#expiredOrder) | 0) > 0);
+  }
+
   /** The keys go when the timer is stopped from outside: with its loop, or through `loop.watchers()`. */
   #liveDeadlines(): Deadlines {
     if (!this.#timer._isInUse() && this.#deadlines.size > 0) this.clear();
@@ -128,26 +158,29 @@ export class Timeouts {
   }
 
   /** One key for each event, so that an exception, a nested run and priorities work as with any callback. */
-  #expire(revents: number): void {
+  #expire(revents: number): unknown {
     if (revents !== NONE) {
       this.#core.setTimeBase();
-      this.#expiredAt = this.#core.channel.runningTime;
+      this.#expiredAt = this.#core.channel.passedTime;
+      this.#expiredOrder = this.#core.channel.nextOrder();
     }
     const deadlines = this.#deadlines;
     let key = deadlines.first();
-    if (key !== NO_KEY && deadlines.firstTime < this.#expiredAt) deadlines.delete(key);
+    if (key !== NO_KEY && this.#isFirstDue) deadlines.delete(key);
     else key = NO_KEY;
     const next = deadlines.first();
     if (next === NO_KEY) {
       this.#rest();
-    } else if (deadlines.firstTime < this.#expiredAt) {
+    } else if (this.#isFirstDue) {
       this.#timerDeadline = Number.NEGATIVE_INFINITY;
       this.#timer._feed(NONE);
     } else {
       this.#schedule(next);
     }
     const callback = this.#callback;
-    if (key !== NO_KEY) callback(key);
+    if (key === NO_KEY) return;
+    if (this.#timer._owner === this) this.#core.insight.calling(this);
+    return callback(key);
   }
 }
 

@@ -48,7 +48,8 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     this._repeat = null;
     checkDelay('after', after);
     if (checkDuration('repeat', repeat) > 0) this._repeat = repeat;
-    if (options === undefined && typeof callback === 'function' && core.isOpen && !core.keepsAsyncContext) {
+    const isPlain = options === undefined && typeof callback === 'function' && !core.keepsAsyncContext;
+    if (isPlain && core.isOpen && !core.insight.isTracing) {
       this._activate(after);
     } else {
       this._place = after;
@@ -283,6 +284,11 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     }
     if (!this._isInUse()) this._extras?.released();
     return revents;
+  }
+
+  /** @internal */
+  override get _type(): string {
+    return 'timer';
   }
 
   /** @internal It has an id only for an event that was fed. */

@@ -2,6 +2,7 @@ import { type InspectOptions, inspect } from 'node:util';
 import { MINPRI, NONE } from '../base/constants.js';
 import { illegalConstructor } from '../base/errors.js';
 import { checkOptions } from '../base/options.js';
+import { type LoopEntry, nameOf, type Subject, type Trace } from '../base/tracing.js';
 import {
   checkAbortSignal,
   checkBoolean,
@@ -53,6 +54,10 @@ export abstract class Watcher<Data = unknown> {
   declare protected _state: number;
   /** The callback; or, to spare a field, the `Extras` of a watcher that has them, which hold the callback. */
   declare private _handler: Callback<never> | Extras | null;
+  /** @internal */
+  declare _owner?: Subject | null;
+  /** @internal */
+  declare _trace?: Trace;
   /** Free for the program's use. */
   declare data: Data;
 
@@ -198,7 +203,15 @@ export abstract class Watcher<Data = unknown> {
     const { name } = this.constructor;
     if (depth < 0 || this._core === undefined) return `[${name}]`;
     const { active, pending, priority, keepalive, data } = this;
-    const fields = { ...this._describe(), active, pending, priority, keepalive, ...(data !== undefined && { data }) };
+    const fields = {
+      ...this._describe(),
+      active,
+      pending,
+      priority,
+      keepalive,
+      ...(data !== undefined && { data }),
+      ...this._trace,
+    };
     // A finite depth, since `data` often leads back to the watcher.
     return `${name} ${inspect(fields, { ...options, depth: Math.min(depth ?? 2, 2) })}`;
   }
@@ -243,6 +256,28 @@ export abstract class Watcher<Data = unknown> {
     return {};
   }
 
+  /** @internal The name of its factory. */
+  get _type(): string {
+    return 'helper';
+  }
+
+  /** @internal */
+  _entry(): LoopEntry {
+    const settings = Object.entries(this._describe()).filter(([, value]) => Object(value) !== value);
+    return {
+      type: this._type,
+      callback: nameOf(this._callback),
+      ...Object.fromEntries(settings),
+      priority: this.priority,
+    };
+  }
+
+  /** @internal From now on it counts as a part of `owner`; with null, of nothing that the program knows. */
+  _workFor(owner: Subject | null): this {
+    this._owner = owner;
+    return this;
+  }
+
   /** @internal True if it fires in every iteration until the program acts. */
   _isLevelTriggered(): boolean {
     return false;
@@ -257,6 +292,7 @@ export abstract class Watcher<Data = unknown> {
   _begin(options: WatcherOptions<Data> | undefined): void {
     checkFunctionOrNull('callback', this._handler);
     const core = this._core.ensureOpen();
+    core.insight.made(this);
     if ((options === undefined && !core.keepsAsyncContext) || this._configure(options)) this._start();
   }
 
@@ -364,10 +400,9 @@ export abstract class Watcher<Data = unknown> {
   }
 
   /** @internal The loop also passes the id, for the one owner that has many: that of the C watchers. */
-  _invoke(revents: number, _id?: number): void {
+  _invoke(revents: number, _id?: number): unknown {
     const handler = this._handler;
-    if (typeof handler === 'function') (handler as Callback<this>)(this, revents);
-    else handler?.deliver(revents);
+    return typeof handler === 'function' ? (handler as Callback<this>)(this, revents) : handler?.deliver(revents);
   }
 
   /** @internal Gives the id back. */

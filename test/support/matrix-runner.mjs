@@ -18,12 +18,12 @@ async function runScenario(scenario) {
     new Promise((resolve, reject) => {
       loop.onError = (error) => {
         reject(error);
-        loop.break();
+        if (!loop.attached) loop.break();
       };
       const look = (watcher) => {
         if (!condition()) return;
         watcher.stop();
-        loop.break();
+        if (!loop.attached) loop.break();
         resolve();
       };
       loop.check(look, { priority: ev.MINPRI, keepalive: false });

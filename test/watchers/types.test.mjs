@@ -21,9 +21,29 @@ loop.embed(watcher.loop).set(loop);
 loop.embed(loop).set({});
 // @ts-expect-error
 loop.idle(null, { keepPhase: true });
+
+// @ts-expect-error
+ev.signal('SIGTREM', null);
+// @ts-expect-error
+ev.feedSignal('HUPP');
+declare const text: string;
+for (const name of ['SIGHUP', 'hup', 'SIGRTMIN+2', 1] as const) ev.signal(name, null).set(name).set(text);
+export const forward = <Name extends string>(name: Name) => ev.signal(name, null);
+
+type Job = { id: number };
+// @ts-expect-error
+ev.timer<Job>(1, 0, (each) => each.data.id);
+// @ts-expect-error
+ev.idle<Job>((each) => each.data.id, { priority: 1 });
+ev.timer<Job>(1, 0, (each) => each.data.id, { data: { id: 1 } });
+ev.timer(1, 0, (each) => each.data.id, { data: { id: 1 } });
+declare const options: ev.WatcherOptions<Job>;
+ev.idle((each) => each.data.id, options);
+const later: ev.TimerWatcher<Job> = ev.timer(1, 0, (each: ev.TimerWatcher<Job>) => each.data.id);
+later.data = { id: 1 };
 `;
 
-test('the shipped types refuse to construct a watcher, and still serve instanceof and watcher.loop', async () => {
+test('the shipped types refuse new watchers, misspelled signals and data that is not there, and serve the rest', async () => {
   const cwd = newDirectory();
   fs.mkdirSync(path.join(cwd, 'node_modules'));
   fs.symlinkSync(ROOT, path.join(cwd, 'node_modules/node-ev'));

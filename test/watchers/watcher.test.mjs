@@ -221,6 +221,7 @@ describe('an unknown option', () => {
     loop.check(null, { follow: true });
     loop.timeouts(() => {}, { prio: 1 });
     loop.wait({ timeout: 1, event: ev.READ });
+    loop.attach().detach();
   }
 
   test('is ignored, with one warning that names the nearest', async () => {
@@ -252,6 +253,7 @@ describe('an unknown option', () => {
       loop.idle(null, Object.create({ other: 1 }));
       loop.timeouts(() => {}, { priority: 1, keepalive: false });
       loop.wait({ fd: 2, events: ev.WRITE, timeout: 1, signal: common.signal });
+      loop.attach().detach();
     };
     expect((await warningsOf(main)).warnings).toEqual([]);
   });

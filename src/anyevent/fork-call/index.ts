@@ -5,6 +5,7 @@ import type { MessagePort, Worker } from 'node:worker_threads';
 import { codedError, wrongType } from '../../base/errors.js';
 import { checkFunction, checkInteger, MAX_INT32 } from '../../base/validate.js';
 import { type Condvar, condvar } from '../condvar.js';
+import { driver } from '../detect.js';
 import type { Guard } from '../guard.js';
 import { loadThreads } from '../lazy.js';
 import type { Cancellable } from '../model.js';
@@ -38,6 +39,7 @@ class Supervisor {
   private listening: Cancellable | null = null;
   private startTimeout: Guard | null = null;
   private hasStarted = false;
+  private releaseClock: (() => void) | undefined;
   private lastId = 0;
 
   constructor() {
@@ -71,6 +73,7 @@ class Supervisor {
       this.restIfIdle();
       throw Object.assign(wrongType('args', 'values that structuredClone can copy', args), { cause });
     }
+    this.releaseClock ??= driver().holdFakeTime?.();
     if (!this.hasStarted) this.startTimeout ??= timer({ after: START_TIMEOUT, cb: () => this.checkStarted() });
     const result = condvar<T>();
     this.calls.set(id, result);
@@ -97,6 +100,8 @@ class Supervisor {
     if (this.calls.size > 0) return;
     this.listening?.cancel();
     this.listening = null;
+    this.releaseClock?.();
+    this.releaseClock = undefined;
   }
 
   /** The time may also have passed because this thread was too busy to read the reply. */

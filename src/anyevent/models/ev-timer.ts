@@ -2,13 +2,14 @@
 import { inspect } from 'node:util';
 import type { TimerWatcher, Watcher } from 'node-ev';
 import { checkThis } from '../../base/validate.js';
-import { type Guard, nameOf } from '../guard.js';
+import { type Guard, labelOf } from '../guard.js';
 import { loadEv } from '../lazy.js';
 
 export function describeWatcher(watcher: Watcher): string {
   if (!('cancel' in watcher)) return inspect(watcher, { breakLength: Infinity });
   const { remaining, repeat, callback } = watcher as Watcher as TimerWatcher;
-  return `timer remaining=${remaining.toFixed(3)} interval=${repeat} ${nameOf(callback as () => void)}`;
+  const line = `timer remaining=${remaining.toFixed(3)} interval=${repeat} ${labelOf(callback)}`;
+  return watcher._trace === undefined ? line : `${line}\n${watcher._trace.origin}`;
 }
 
 export function bareTimers(): (after: number, interval: number, callback: () => void) => Guard | null {
@@ -34,13 +35,13 @@ export function bareTimers(): (after: number, interval: number, callback: () => 
     }
 
     override [inspect.custom](): string {
-      return `Guard <${this.active ? describeWatcher(this) : 'timer'}>`;
+      return `Guard <${this.active ? describeWatcher(this).split('\n')[0] : 'timer'}>`;
     }
 
     /** The callback gets no arguments. */
-    override _invoke(): void {
+    override _invoke(): unknown {
       const callback = this._callback as (() => void) | null;
-      callback?.();
+      return callback?.();
     }
   }
 

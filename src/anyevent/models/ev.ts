@@ -1,32 +1,42 @@
 // The model over this thread's default loop.
+import { inspect } from 'node:util';
 import type { ChildWatcher, Watcher } from 'node-ev';
-import { Watch } from '../guard.js';
+import { entryOf, type Subject, subjectOf } from '../../base/tracing.js';
+import { isTraced, Watch } from '../guard.js';
 import { loadEv } from '../lazy.js';
 import type { Driver } from '../model.js';
 import { bareTimers, describeWatcher } from './ev-timer.js';
 
-function fire(watcher: Watcher): void {
-  (watcher.data as Watch).fire();
+/** The watch is about to call the program. */
+function watchOf(watcher: Watcher): Watch {
+  const watch = watcher._owner as Watch;
+  watcher._core.insight.calling(watch);
+  return watch;
 }
+
+const fire = (watcher: Watcher): unknown => watchOf(watcher).fire();
 
 /** The loop stops a watcher whose descriptor it finds closed. */
-function fireIo(watcher: Watcher): void {
-  if (watcher.active) fire(watcher);
-  else (watcher.data as Watch).fireLast();
-}
+const fireIo = (watcher: Watcher): unknown => (watcher.active ? fire(watcher) : watchOf(watcher).fireLast());
 
-function fireExit(watcher: ChildWatcher): void {
-  (watcher.data as Watch).fireExit(watcher.rpid, watcher.rstatus);
-}
+const fireExit = (watcher: ChildWatcher): unknown => watchOf(watcher).fireExit(watcher.rpid, watcher.rstatus);
 
 function reportingTo(watch: Watch, watcher: Watcher): Watcher {
-  watcher.data = watch;
-  return watcher;
+  if (watcher._trace !== undefined) watch._trace = watcher._trace;
+  return watcher._workFor(watch);
 }
 
 /** Throws `ERR_EV_PLATFORM` if the addon is absent. */
 export function evDriver(): Driver {
-  const { defaultLoop: loop, time, READ, WRITE, RUN_ONCE } = loadEv();
+  const { defaultLoop: loop, time, Watcher, READ, WRITE, RUN_ONCE } = loadEv();
+  if (isTraced()) loop.trace = true;
+
+  function describe(subject: Subject): string {
+    if (subject instanceof Watcher) return describeWatcher(subject);
+    const { type, ...fields } = entryOf(subject);
+    return `${type} ${inspect(fields, { breakLength: Infinity })}`;
+  }
+
   return {
     name: 'ev',
     timer: (after, interval, watch) => reportingTo(watch, loop.timer(after, interval, fire)),
@@ -40,9 +50,12 @@ export function evDriver(): Driver {
     nowUpdate: () => loop.nowUpdate(),
     poll: () => loop.run(RUN_ONCE),
     otherWatchers: () =>
-      loop
-        .watchers()
-        .filter(({ data }) => !(data instanceof Watch))
-        .map((watcher) => () => describeWatcher(watcher)),
+      [...new Set([...loop.watchers(), ...loop._core.listHeld()].map(subjectOf))]
+        .filter((subject): subject is Subject => subject !== null && !(subject instanceof Watch))
+        .map((subject) => () => describe(subject)),
+    setTracing(isOn) {
+      loop.trace = isOn;
+    },
+    holdFakeTime: () => loop._core.clock?.hold(),
   };
 }

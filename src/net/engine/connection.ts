@@ -3,6 +3,8 @@ import { MINPRI } from '../../base/constants.js';
 import { codedError, errorCode } from '../../base/errors.js';
 import type { Piece } from '../../base/node-internals.js';
 import { errnoError } from '../../base/system-error.js';
+import type { LoopEntry, Trace } from '../../base/tracing.js';
+import { addon } from '../../binding/addon.js';
 import { copyChunk, copyRange, MAX_BYTES_PER_CHARACTER } from '../../binding/copy.js';
 import { engineAddon, type OutputState } from '../../binding/engine-link.js';
 import * as layout from '../../binding/layout.js';
@@ -57,6 +59,7 @@ export abstract class Connection implements Member {
   /** -1 once it is closed. */
   fd: number;
   readonly _context: AsyncResource | null;
+  declare _trace?: Trace;
   protected readonly _engine: Engine;
   readonly #id: number;
   #lane: Lane;
@@ -92,6 +95,7 @@ export abstract class Connection implements Member {
   /** The backlog has been written. */
   protected abstract _onDrain(): void;
   abstract _abort(error: Error): void;
+  abstract _entry(): LoopEntry;
 
   /** A write has failed. It may not call the program, and `_onFailure` follows the input that has arrived. */
   protected _onWriteFailed(_error: Error): void {}
@@ -131,6 +135,21 @@ export abstract class Connection implements Member {
   /** How many bytes the descriptor has taken. It must be open. */
   protected get _bytesWritten(): number {
     return engineAddon.bytesWritten(this.#handle, this.#id);
+  }
+
+  get _holdsLoop(): boolean {
+    return this.fd !== CLOSED && engineAddon.holdsLoop(this.#handle, this.#id);
+  }
+
+  /** The settings for its entry. */
+  protected _describe(): object {
+    const { fd, _backlog: backlog, _priority: priority } = this;
+    return { fd, ...peerIfAny(fd), reading: this.#demand === 'reading' && this.#supply === 'open', backlog, priority };
+  }
+
+  /** Takes what a callback of the program has returned. */
+  protected _follow(result: unknown): void {
+    if (result !== undefined) this._engine.core.insight.follow(result, this.#lane.watcher);
   }
 
   #become(output: Output): void {
@@ -401,4 +420,13 @@ export abstract class Connection implements Member {
 
 export function isFailure(input: Input): input is Error {
   return input !== null && !ArrayBuffer.isView(input);
+}
+
+/** A pipe has none, and nor has a connection that is lost. */
+function peerIfAny(fd: number): Pick<LoopEntry, 'peer'> {
+  try {
+    return { peer: { ...addon.remoteAddress(fd) } };
+  } catch {
+    return {};
+  }
 }

@@ -34,6 +34,7 @@ export class Engine {
     // Low, so that after a stall the input that came in time takes a timeout back.
     this.helpers = new Helpers(this.core, this.lane(DEFAULT_LEVEL).watcher, -1);
     this.cleanup = this.helpers.add((core, options) => new CleanupWatcher(core, () => this.abortAll(), options));
+    this.core.insight.holders.add(() => this.list().filter((member) => member._holdsLoop));
   }
 
   static of(loop: Loop): Engine {
@@ -109,7 +110,7 @@ export class Engine {
       return;
     }
     this.timeouts ??= new Timeouts(
-      (key) => giveRow(this.members[key], ROW_TIMEOUT, 0, 0),
+      (key) => giveRow(this.core.insight, this.members[key], ROW_TIMEOUT, 0, 0),
       (onEvent) => this.helpers.add((core, options) => new TimerWatcher(core, 0, 0, onEvent, options)),
     );
     this.timeouts.set(id, seconds);

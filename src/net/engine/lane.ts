@@ -1,9 +1,11 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { MINPRI, NONE } from '../../base/constants.js';
+import type { Subject } from '../../base/tracing.js';
 import { type EngineLink, engineAddon } from '../../binding/engine-link.js';
 import * as layout from '../../binding/layout.js';
 import { asyncContext } from '../../core/async-context.js';
 import type { Core } from '../../core/core.js';
+import type { Insight } from '../../core/insight.js';
 import { Watcher } from '../../watchers/watcher.js';
 
 /** Beside the ROW_ kinds of the addon: input that was kept is due, or the socket has been idle for too long. */
@@ -11,7 +13,8 @@ export const ROW_KEPT = 4;
 export const ROW_TIMEOUT = 5;
 
 /** A socket as its engine sees it. */
-export interface Member {
+export interface Member extends Subject {
+  readonly _holdsLoop: boolean;
   /** Where its rows are to be taken, if not in the loop's own context. */
   readonly _context: AsyncResource | null;
   _takeRow(kind: number, offset: number, length: number): void;
@@ -19,11 +22,13 @@ export interface Member {
   _abort(error: Error): void;
 }
 
-export function giveRow(member: Member | null, kind: number, offset: number, length: number): void {
+export function giveRow(insight: Insight, member: Member | null, kind: number, offset: number, length: number): void {
   if (member === null) return;
   const context = member._context;
+  insight.calling(member);
   if (context === null) member._takeRow(kind, offset, length);
   else context.runInAsyncScope(member._takeRow, member, kind, offset, length);
+  insight.called();
 }
 
 /** Stands for all sockets of one priority in `loop.watchers()`. It is the addon that lets them hold the loop open. */
@@ -34,7 +39,7 @@ class SocketsWatcher extends Watcher {
   constructor(core: Core, level: number, callback: () => void) {
     super(core, callback);
     this.level = level;
-    this.unref().priority = level + MINPRI;
+    this._workFor(null).unref().priority = level + MINPRI;
   }
 
   /** Sockets would go on being ready with nobody to serve them, so it stops only with the last. */
@@ -101,6 +106,7 @@ export class Lane {
     while (this.nextRow < this.rowCount) {
       const row = (level * layout.MAX_ROWS + this.nextRow++) * layout.ENTRY_INTS;
       giveRow(
+        core.insight,
         members[entries[row + layout.ENTRY_SOCKET]],
         entries[row + layout.ENTRY_KIND],
         entries[row + layout.ENTRY_OFFSET],
@@ -109,7 +115,7 @@ export class Lane {
       asyncContext.restore(context);
       if (core.isPreemptible && this.nextRow < this.rowCount) core.preempt(level);
     }
-    if (revisits.length > 0) giveRow(revisits.pop() as Member, ROW_KEPT, 0, 0);
+    if (revisits.length > 0) giveRow(core.insight, revisits.pop() as Member, ROW_KEPT, 0, 0);
     if (watcher._isActive() && (link.isDue(level) || revisits.length > 0)) watcher._feed(NONE);
     else watcher._clearPending();
   }

@@ -1,3 +1,4 @@
+import type { LoopEntry } from '../../base/tracing.js';
 import { addon } from '../../binding/addon.js';
 import { SOCKET_CORKED } from '../../binding/layout.js';
 import { LINGER_SECONDS } from '../time-limits.js';
@@ -15,6 +16,10 @@ class Lingering extends Connection {
     this._flush();
     if (this._isBlocked) this._onProgress();
     else this._abort();
+  }
+
+  _entry(): LoopEntry {
+    return { type: 'Handle', callback: '', ...this._describe(), destroyed: true };
   }
 
   protected _onData(): void {}

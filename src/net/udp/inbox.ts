@@ -30,11 +30,11 @@ export class Inbox {
     return this.next === this.count;
   }
 
-  passNext(onMessage: (message: Buffer, peer: UdpPeer) => void): void {
+  passNext(onMessage: (message: Buffer, peer: UdpPeer) => void): unknown {
     const index = this.next++;
     const message = this.messages[index] as Buffer;
     this.messages[index] = null;
-    onMessage(message, this.peers[index]);
+    return onMessage(message, this.peers[index]);
   }
 
   clear(): void {

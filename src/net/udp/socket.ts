@@ -2,6 +2,7 @@ import { ERROR, MINPRI, NONE, READ } from '../../base/constants.js';
 import { errorCode, outOfRange, wrongState } from '../../base/errors.js';
 import { warnOfUnknownOptions } from '../../base/options.js';
 import { systemError } from '../../base/system-error.js';
+import { type LoopEntry, nameOf, showTrace } from '../../base/tracing.js';
 import { checkFunction, checkInteger, checkObject, checkPriority } from '../../base/validate.js';
 import { warnOnce } from '../../base/warnings.js';
 import { isLinux } from '../../binding/addon.js';
@@ -107,7 +108,7 @@ class DatagramSocket implements UdpSocket {
     const tell = adoptCallback(loop, onError as (error: Error | null) => void);
     warnOfUnknownOptions(options, KEYS);
     this.#loop = loop;
-    this.#report = (error) => callFromLoop(loop, () => tell(error));
+    this.#report = (error) => callFromLoop(loop, this, () => tell(error));
     loop._core.ensureOpen();
     const fd = openBound({ host, port, reusePort }, true);
     this.#fd = fd;
@@ -116,7 +117,9 @@ class DatagramSocket implements UdpSocket {
       const isV6 = this.#address.family === 'IPv6';
       askForIcmpErrors(fd, isV6);
       this.#inbox = new Inbox(fd, this.#report);
-      this.#watcher = loop.io(fd, READ, (_, revents) => this.#serve(revents), { start: false, priority });
+      this.#watcher = loop
+        .io(fd, READ, (_, revents) => this.#serve(revents), { start: false, priority })
+        ._workFor(this);
       this.#outbox = new Outbox(this.#watcher, isV6, this.#report);
       own(loop, fd);
       this.#watcher.start();
@@ -125,6 +128,8 @@ class DatagramSocket implements UdpSocket {
       throw error;
     }
     track(loop, this.#resource);
+    loop._core.insight.made(this);
+    showTrace(this, this);
   }
 
   get fd(): number {
@@ -180,6 +185,11 @@ class DatagramSocket implements UdpSocket {
     this.close();
   }
 
+  _entry(): LoopEntry {
+    const { fd, priority } = this;
+    return { type: 'udpSocket', callback: nameOf(this.#onMessage), fd, ...this.#address, priority };
+  }
+
   #stop(): void {
     this.#fd = -1;
     this.#watcher.stop();
@@ -199,11 +209,15 @@ class DatagramSocket implements UdpSocket {
     if (inbox.isEmpty) inbox.fill();
     const onMessage = this.#onMessage;
     const core = this.#loop._core;
+    const { insight } = core;
     const context = asyncContext.save();
     // Pending meanwhile, so that the others survive an exception, and come first in a nested run.
     if (inbox.count > 1) this.#watcher._feed(NONE);
     while (!inbox.isEmpty) {
-      inbox.passNext(onMessage);
+      insight.calling(this);
+      const result = inbox.passNext(onMessage);
+      if (result !== undefined) insight.follow(result, this.#watcher);
+      insight.called();
       asyncContext.restore(context);
       if (core.isPreemptible && !inbox.isEmpty) core.preempt(this.#watcher.priority - MINPRI);
     }

@@ -74,3 +74,12 @@ test('a child is seen to end under fake timers', async () => {
   require('node:child_process').spawn('sh', ['-c', 'exit 3']);
   expect(await ended).toBe(3);
 });
+
+test('the fake clock works beside fake timers', async () => {
+  jest.useFakeTimers();
+  jest.resetModules();
+  const besideFakes = require(
+    require.resolve('node-ev/package.json').replace(/package.json$/, 'test/testing/programs/beside-fakes.cjs'),
+  );
+  await besideFakes(require('node-ev'), require('node-ev/testing'), jest.advanceTimersByTime);
+});

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <utility>
+
+#include "native/loop/shared_memory.h"
+
+namespace nev {
+
+// Where a loop's time goes. It is given the readings of the clock that are made anyway. Channel in JavaScript has the
+// twins of the first two.
+class Usage {
+ public:
+  explicit Usage(const SharedMemory& shared) : shared_(shared) {}
+
+  void beginBusy(double now) const { shared_.time(layout::BUSY_SINCE) = now; }
+  void endBusy(double now) const {
+    const double since = std::exchange(shared_.time(layout::BUSY_SINCE), 0);
+    if (since != 0) shared_.time(layout::BUSY_TIME) += now - since;
+  }
+  void countIteration(double slept) const {
+    ++shared_.time(layout::ITERATIONS);
+    shared_.time(layout::IDLE_TIME) += slept;
+  }
+
+ private:
+  const SharedMemory& shared_;
+};
+
+}  // namespace nev

@@ -1,0 +1,82 @@
+import { entryOf, type LoopEntry, type Subject, subjectOf } from '../base/tracing.js';
+import { realTime } from '../binding/clock.js';
+import { traceFile } from './trace-file.js';
+
+/** Gets the entry of what was called, and how long the call took. */
+export type SlowHandler = (entry: LoopEntry, seconds: number) => void;
+
+/** @internal The call that a nested run has interrupted. */
+export interface Lap {
+  readonly subject: Subject;
+  readonly start: number;
+}
+
+/**
+ * @internal Times the callbacks of a loop, for `onSlow`, `trace` and the trace file. A loop has one only while it
+ * needs it. The end of one callback is the start of the next, so each costs one reading of the clock.
+ */
+export class Monitor {
+  onSlow: SlowHandler | null = null;
+  slowThreshold = 0.1;
+  /** Whose callback is running. */
+  subject: Subject | null = null;
+  private start = realTime();
+
+  /** Call before a series of callbacks, and give the result to `endSeries`. */
+  beginSeries(): Lap | null {
+    const { subject, start } = this;
+    this.subject = null;
+    this.start = realTime();
+    if (traceFile !== null) traceFile.endCallback = () => this.lap();
+    return subject === null ? null : { subject, start };
+  }
+
+  endSeries(interrupted: Lap | null): void {
+    this.subject = interrupted?.subject ?? null;
+    if (interrupted !== null) this.start = interrupted.start;
+  }
+
+  /** Call after a callback. */
+  lap(): void {
+    const { subject: called, start } = this;
+    if (called === null) return;
+    this.subject = null;
+    this.start = realTime();
+    const seconds = this.start - start;
+    if (
+      seconds > this.slowThreshold ||
+      called._owner !== undefined ||
+      called._trace !== undefined ||
+      traceFile !== null
+    ) {
+      this.record(called, start, seconds);
+    }
+  }
+
+  /** The time of a helper is its owner's, but is no call. */
+  private record(called: Subject, start: number, seconds: number): void {
+    const subject = subjectOf(called);
+    if (subject === null) return;
+    const trace = subject._trace;
+    if (trace !== undefined) {
+      if (subject === called) trace.calls++;
+      trace.totalTime += seconds;
+      trace.longestTime = Math.max(trace.longestTime, seconds);
+    }
+    const { onSlow } = this;
+    const isSlow = onSlow !== null && seconds > this.slowThreshold;
+    if (!isSlow && (traceFile === null || subject !== called)) return;
+    const entry = entryOf(subject);
+    traceFile?.addCallback(entry, start, seconds);
+    if (isSlow) onSlow(entry, seconds);
+    this.start = realTime();
+  }
+
+  /** Call after a poll that has waited, or that Node has waited for. */
+  noteWait(): void {
+    if (traceFile === null || this.subject !== null) return;
+    const { start } = this;
+    this.start = realTime();
+    traceFile.addWait(start, this.start - start);
+  }
+}
