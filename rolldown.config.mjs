@@ -44,9 +44,12 @@ function asScript(file) {
   return transformSync(file, readFileSync(file, 'utf8').replace(/^(export |import type .*)/gm, '')).code;
 }
 
+const THREAD_FOLDER = 'src/anyevent/helper-thread/programs';
+const THREAD_FILES = readdirSync(THREAD_FOLDER).map((name) => `${THREAD_FOLDER}/${name}`);
+
 const define = {
   ADDON_STAMP: JSON.stringify(ADDON_STAMP),
-  THREAD_PROGRAMS: JSON.stringify(`'use strict';\n${asScript('src/anyevent/fork-call/threads.ts')}`),
+  THREAD_PROGRAMS: JSON.stringify(`'use strict';\n${THREAD_FILES.map(asScript).join('\n')}`),
 };
 
 const stamp = {

@@ -1,14 +1,13 @@
-// Keeps local copies of URLs fresh. A failed download leaves the old copy.
+// Keeps local copies of URLs fresh. A failed download leaves the old copy. It blocks in recv(), so it has no promises.
 //
 //   node dist/examples/mirror.js DIRECTORY SECONDS URL...
 import { createHash } from 'node:crypto';
-import { access, mkdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { periodic } from 'node-ev';
-import { timer } from 'node-ev/anyevent';
+import { type Condvar, condvar, files, type HttpResponse, httpRequest, log } from 'node-ev/anyevent';
 
 const MAX_DOWNLOADS = 3;
-const TIMEOUT_SECONDS = 300;
+const MAX_REDIRECTS = 5;
 
 const [directory, intervalText, ...urls] = process.argv.slice(2);
 const interval = Number(intervalText);
@@ -23,60 +22,67 @@ function fileOf(url: string): string {
   return join(directory, `${hash}-${basename(new URL(url).pathname).slice(-100) || 'index'}`);
 }
 
-/** A reader sees the old content or the new, never a part. */
-async function replaceFile(file: string, content: string | AsyncIterable<Uint8Array>): Promise<void> {
-  const partial = `${file}.part`;
-  try {
-    await writeFile(partial, content, { flush: true });
-    await rename(partial, file);
-  } finally {
-    await rm(partial, { force: true });
-  }
+/** Steps that yield each condvar which they wait for, as an async function awaits. */
+type Steps<Result> = Generator<Condvar<unknown>, Result, void>;
+
+function* wait<Value>(pending: Condvar<Value>): Steps<Value> {
+  yield pending as Condvar<unknown>;
+  return pending.recv();
+}
+
+function follow(steps: Steps<void>): void {
+  const step = steps.next();
+  if (!step.done) step.value.cb = () => follow(steps);
 }
 
 /** The headers that ask for a body only if it differs from our copy; none if we have no copy. */
-async function conditionsFor(file: string): Promise<Record<string, string>> {
+function* conditionsFor(file: string): Steps<Record<string, string>> {
   try {
-    await access(file);
-    return JSON.parse(await readFile(`${file}.conditions`, 'utf8'));
+    yield* wait(files.stat(file));
+    return JSON.parse(String(yield* wait(files.load(`${file}.conditions`))));
   } catch {
     return {};
   }
 }
 
-async function refresh(url: string, signal: AbortSignal): Promise<string> {
+function* get(url: string, headers: Record<string, string>, redirects = 0): Steps<HttpResponse> {
+  const response = yield* wait(httpRequest(url, { headers }));
+  const { location } = response.headers;
+  if (location === undefined || ![301, 302, 303, 307, 308].includes(response.status) || redirects === MAX_REDIRECTS)
+    return response;
+  return yield* get(new URL(location, url).href, headers, redirects + 1);
+}
+
+function* refresh(url: string): Steps<string> {
   const file = fileOf(url);
-  const { status, headers, body } = await fetch(url, { headers: await conditionsFor(file), signal });
+  const { status, headers, body } = yield* get(url, yield* conditionsFor(file));
   if (status === 304) return 'unchanged';
   if (status !== 200) throw new Error(`status ${status}`);
-  await mkdir(directory, { recursive: true });
-  await replaceFile(file, body ?? '');
-  const conditions = {
-    'if-none-match': headers.get('etag') ?? undefined,
-    'if-modified-since': headers.get('last-modified') ?? undefined,
-  };
-  await replaceFile(`${file}.conditions`, JSON.stringify(conditions));
+  yield* wait(files.mkdir(directory, { recursive: true }));
+  yield* wait(files.save(file, body));
+  const conditions = { 'if-none-match': headers.etag, 'if-modified-since': headers['last-modified'] };
+  yield* wait(files.save(`${file}.conditions`, JSON.stringify(conditions)));
   return `saved as ${file}`;
 }
 
 const waiting = new Set<string>();
 const downloading = new Set<string>();
 
-async function download(url: string): Promise<void> {
+function* download(url: string): Steps<void> {
   waiting.delete(url);
   downloading.add(url);
-  const request = new AbortController();
-  const timeout = timer({ after: TIMEOUT_SECONDS, cb: () => request.abort() });
-  console.log(url, await refresh(url, request.signal).catch((error) => `failed: ${error.message}`));
-  timeout.cancel();
-  // Frees the connection of a body that was not read.
-  request.abort();
+  try {
+    console.log(url, yield* refresh(url));
+  } catch (error) {
+    console.log(url, `failed: ${(error as Error).message}`);
+    log('debug', '%s: %o', url, error);
+  }
   downloading.delete(url);
   startDownloads();
 }
 
 function startDownloads(): void {
-  for (const url of waiting) if (downloading.size < MAX_DOWNLOADS) void download(url);
+  for (const url of waiting) if (downloading.size < MAX_DOWNLOADS) follow(download(url));
 }
 
 function refreshAll(): void {
@@ -87,3 +93,4 @@ function refreshAll(): void {
 // By the wall clock: with 3600, on the hour, whenever the program was started.
 periodic(0, interval, null, refreshAll);
 refreshAll();
+condvar().recv();

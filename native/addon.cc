@@ -12,6 +12,8 @@ void exportFakeTime(Exports& exports);
 void exportActiveResources(Exports& exports);
 void exportSystem(Exports& exports);
 void exportFork(Exports& exports);
+void exportSpawn(Exports& exports);
+void exportUnixMessages(Exports& exports);
 void exportDescriptors(Exports& exports);
 void exportSockets(Exports& exports);
 void exportSocketOptions(Exports& exports);
@@ -34,6 +36,8 @@ Napi::Object initialize(Napi::Env env, Napi::Object target) {
   nev::exportActiveResources(exports);
   nev::exportSystem(exports);
   nev::exportFork(exports);
+  nev::exportSpawn(exports);
+  nev::exportUnixMessages(exports);
   nev::exportDescriptors(exports);
   nev::exportSockets(exports);
   nev::exportSocketOptions(exports);

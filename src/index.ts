@@ -25,6 +25,8 @@ export { type DescriptorLike, IoWatcher } from './watchers/io.js';
 export { type PeriodicOptions, PeriodicWatcher, type Reschedule } from './watchers/periodic.js';
 export { PrepareWatcher } from './watchers/prepare.js';
 export { feedSignal, type Signal, SignalWatcher } from './watchers/signal.js';
+export type { PtySize, SpawnOptions, StdioChoice } from './watchers/spawn/options.js';
+export type { SpawnedWatcher } from './watchers/spawn/spawned.js';
 export { type StatOptions, StatWatcher } from './watchers/stat.js';
 export type { Timeouts, TimeoutsOptions } from './watchers/timeouts.js';
 export { type TimerOptions, TimerWatcher } from './watchers/timer.js';
@@ -49,6 +51,9 @@ export const signal: Loop['signal'] = defaultLoop.signal.bind(defaultLoop);
 
 /** {@link Loop.child} of the default loop. */
 export const child: Loop['child'] = defaultLoop.child.bind(defaultLoop);
+
+/** {@link Loop.spawn} of the default loop. */
+export const spawn: Loop['spawn'] = defaultLoop.spawn.bind(defaultLoop);
 
 /** {@link Loop.stat} of the default loop. */
 export const stat: Loop['stat'] = defaultLoop.stat.bind(defaultLoop);

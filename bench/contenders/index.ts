@@ -76,6 +76,7 @@ export const CONTENDERS: Contender[] = [
   contender('ev-attached', 'node-ev attached', nodeProgram('node-ev'), 'attached'),
   contender('ev-urgent-blocking', 'preempting, blocking', nodeProgram('node-ev'), 'urgent-blocking'),
   contender('ev-urgent-attached', 'preempting, attached', nodeProgram('node-ev'), 'urgent-attached'),
+  contender('ev-on-slow', 'blocking, with onSlow', nodeProgram('node-ev'), 'on-slow-blocking'),
   contender('ev-calm', 'no flood', nodeProgram('node-ev'), 'calm'),
   contender('ev-context', 'node-ev asyncContext', nodeProgram('node-ev'), 'context'),
   contender('ev-require', 'node-ev', nodeProgram('require')),

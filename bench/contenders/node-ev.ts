@@ -1,5 +1,5 @@
 // Variants: `blocking` in run(), `attached` to Node's loop, and attached with `context` for AsyncLocalStorage.
-// With `urgent-` before it, the loop preempts.
+// With `urgent-` before it, the loop preempts; with `on-slow-`, it times its callbacks.
 import { isMainThread } from 'node:worker_threads';
 import {
   type AsyncHandle,
@@ -19,6 +19,7 @@ import { type MakeTimer, precisionTask } from '../tasks/precision.js';
 import { type Driver, nodeDriver, runProgram, variant } from '../tasks/program.js';
 import { remoteTask } from '../tasks/remote.js';
 import { READ_BYTES, type Sockets, serverTasks, TIMEOUT_SECONDS } from '../tasks/server.js';
+import { type Spawn, spawnTask } from '../tasks/spawn.js';
 import { LOOPBACK, type Tcp, tcpTasks } from '../tasks/tcp.js';
 import { type Timeouts, timeoutsTask, timerTasks } from '../tasks/timers.js';
 import { urgentTask } from '../tasks/urgent.js';
@@ -28,6 +29,7 @@ const loop = defaultLoop;
 const { read, write } = net;
 const isBlocking = variant.endsWith('blocking');
 if (variant.startsWith('urgent')) loop.preemptInterval = 0.0001;
+if (variant.startsWith('on-slow')) loop.onSlow = () => {};
 loop.asyncContext = variant === 'context';
 
 const blockingDriver: Driver = {
@@ -122,6 +124,9 @@ const repeat: Repeat = (step) => {
   });
 };
 
+const spawn: Spawn = (file, onExit) =>
+  loop.spawn([file], { stdio: ['ignore', 'ignore', 'ignore'] }, ({ exitCode }) => onExit(exitCode));
+
 const line: Line<AsyncHandle> = {
   listen: (_port, onWake) => loop.async(onWake).handle,
   wake: (_port, handle) => sendAsync(handle),
@@ -138,6 +143,7 @@ if (isMainThread) {
     timeouts: timeoutsTask(driver, timers),
     precision: precisionTask(driver, timersOf(0)),
     urgent: urgentTask(driver, sockets, { makeTimer: timersOf(MAXPRI), listen: () => listen(MAXPRI) }),
+    spawn: spawnTask(driver, spawn),
     idle: idleTask(driver, repeat),
     'wake-up': wakeUpTask(driver, line),
   });

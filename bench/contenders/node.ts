@@ -1,5 +1,6 @@
 // Variants: `plain` sockets with 'data' events, `onread`, and `writesync`, which also writes past `net`.
 
+import { spawn } from 'node:child_process';
 import { writeSync } from 'node:fs';
 import { connect, createServer, type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
 import { isMainThread } from 'node:worker_threads';
@@ -12,6 +13,7 @@ import { type MakeTimer, precisionTask } from '../tasks/precision.js';
 import { nodeDriver, runProgram, variant } from '../tasks/program.js';
 import { remoteTask } from '../tasks/remote.js';
 import { READ_BYTES, type Sockets, serverTasks, TIMEOUT_SECONDS } from '../tasks/server.js';
+import { spawnTask } from '../tasks/spawn.js';
 import { LOOPBACK, type Tcp, tcpTasks } from '../tasks/tcp.js';
 import { type Timeouts, timeoutsTask, timerTasks } from '../tasks/timers.js';
 import { urgentTask } from '../tasks/urgent.js';
@@ -106,6 +108,7 @@ if (isMainThread) {
     timeouts: timeoutsTask(nodeDriver, timers),
     precision: precisionTask(nodeDriver, makeTimer),
     urgent: urgentTask(nodeDriver, sockets, { makeTimer, listen: tcp.listen }),
+    spawn: spawnTask(nodeDriver, (file, onExit) => spawn(file, { stdio: 'ignore' }).on('exit', onExit)),
     idle: idleTask(nodeDriver, repeat),
     'wake-up': wakeUpTask(nodeDriver, line),
   });

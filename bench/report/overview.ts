@@ -64,6 +64,7 @@ const CHOICES: Choice[] = [
   ['timeouts(), against setTimeout', 'keyed', 'ev-keyed'],
   ['io watchers and timers, thousands of sockets', 'large-server', ...MODES, 'c'],
   ['io watchers and timers, a few sockets', 'small-server', ...MODES, 'c'],
+  ['the same with onSlow', 'on-slow', '', 'ev-on-slow'],
   ['Batch and timeouts(), thousands of sockets', 'large-server', 'ev-batch', undefined, 'c-uring'],
   ['the same without io_uring', 'large-server', 'ev-batch-plain', undefined, 'c'],
   ['Batch and timeouts(), a few sockets', 'small-server', 'ev-batch', undefined, 'c-uring'],
@@ -76,6 +77,8 @@ const CHOICES: Choice[] = [
   ['udpSocket, 64 peers, against dgram', 'udp-peers', 'ev-udp-attached', 'ev-udp-blocking'],
   ['sendAsync, against postMessage', 'wake-up', ...MODES],
   ['an idle watcher, against setImmediate', 'idle', ...MODES],
+  ['spawn, against child_process', 'spawn', ...MODES],
+  ['the same from a heap of 1 GiB', 'spawn-heap', ...MODES],
 ];
 
 export function choicesTable(report: Report): Table {
@@ -117,6 +120,7 @@ const HEADLINES = [
   'remote-echo',
   'lone-request',
   'udp-peers',
+  'spawn',
 ];
 
 /** For the README. */

@@ -11,7 +11,8 @@ import { precision } from './precision.js';
 import { largeMessages, loneRequest, remoteEcho } from './remote.js';
 import { reuse } from './reuse.js';
 import { scaling } from './scaling.js';
-import { largeServer, smallServer } from './server.js';
+import { largeServer, slowWatch, smallServer } from './server.js';
+import { spawn, spawnFromHeap } from './spawn.js';
 import { connect, echo } from './tcp.js';
 import { timeouts } from './timeouts.js';
 import { udp, udpPeers } from './udp.js';
@@ -27,8 +28,11 @@ export const WORKLOADS: Workload[] = [
   keyed,
   largeServer,
   smallServer,
+  slowWatch,
   wakeUp,
   idle,
+  spawn,
+  spawnFromHeap,
   echo,
   connect,
   http,
@@ -74,6 +78,7 @@ export const SHORT_RUN: Workload[] = [
   narrowed('large-server', SERVERS, 3),
   narrowed('small-server', SERVERS, 5),
   narrowed('wake-up', LOOPS, 5),
+  narrowed('spawn', LOOPS, 3),
   narrowed('connect', STREAMS, 3),
   ...['remote-echo', 'large-messages'].map((name) => narrowed(name, STREAMS, 21)),
   narrowed('udp-peers', udpPeers.contenders, 3),

@@ -1,4 +1,4 @@
-import { BATCHES, BOTH_MODES, closeToC, NODE_VARIANTS } from '../harness/targets.js';
+import { BATCHES, BOTH_MODES, closeToC, NODE_VARIANTS, shareOf } from '../harness/targets.js';
 import { type Conditions, type Job, type Plan, Unavailable, type Workload } from '../harness/types.js';
 import { formatCount } from '../report/tables.js';
 import { Routes } from '../tasks/sequences.js';
@@ -72,4 +72,13 @@ export const smallServer: Workload = {
   turnSeconds: 0.45,
   targets: TARGETS,
   plan: (conditions) => planServer(8, 3, conditions),
+};
+
+export const slowWatch: Workload = {
+  ...smallServer,
+  name: 'on-slow',
+  contenders: ['ev-on-slow', 'ev-blocking', 'node-onread'],
+  baseline: ['node-onread'],
+  rounds: 21,
+  targets: [shareOf(1.05, 'request', 'ev-blocking', 'within 1.05x of the same without onSlow', ['ev-on-slow'])],
 };

@@ -3,6 +3,7 @@
 #include <uv.h>
 
 #include <array>
+#include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <mutex>
@@ -38,11 +39,33 @@ Napi::Object newError(Napi::Env env, napi_value receiver, const std::string& mes
   return error;
 }
 
+// Those that libuv may not know. It would call them "Unknown system error".
+const char* unlistedCode(int number) {
+  switch (number) {
+    case ENOEXEC:
+      return "ENOEXEC";
+    case ETOOMANYREFS:
+      return "ETOOMANYREFS";
+    case ECHILD:
+      return "ECHILD";
+    case EDQUOT:
+      return "EDQUOT";
+    case ESTALE:
+      return "ESTALE";
+    default:
+      return nullptr;
+  }
+}
+
 Napi::Object toError(Napi::Env env, napi_value receiver, const SystemError& failure) {
   std::array<char, 128> code{};
   std::array<char, 128> description{};
   uv_err_name_r(-failure.number, code.data(), code.size());
   uv_strerror_r(-failure.number, description.data(), description.size());
+  if (const char* unlisted = unlistedCode(failure.number)) {
+    std::snprintf(code.data(), code.size(), "%s", unlisted);
+    std::snprintf(description.data(), description.size(), "%s", std::strerror(failure.number));
+  }
   std::string message = std::string(code.data()) + ": " + description.data() + ", " + failure.syscall;
   if (failure.explanation != nullptr) message.append(": ").append(failure.explanation);
   Napi::Object error = newError(env, receiver, message, code.data());

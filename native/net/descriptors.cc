@@ -25,13 +25,6 @@ std::atomic<bool>& isKnownNonSocket(int fd) {
   return hints[static_cast<size_t>(fd) % hints.size()];
 }
 
-Napi::Array adoptPair(Napi::Env env, std::array<Descriptor, 2> fds) {
-  Napi::Array pair = Napi::Array::New(env, 2);
-  for (uint32_t i = 0; i < 2; ++i) pair.Set(i, fds.at(i).get());
-  for (Descriptor& each : fds) each.release();
-  return pair;
-}
-
 Napi::Array openPipe(Environment& environment) { return adoptPair(environment.js(), sys::openPipe()); }
 Napi::Array openSocketPair(Environment& environment) { return adoptPair(environment.js(), sys::openSocketPair()); }
 
@@ -54,6 +47,8 @@ int duplicate(int fd) { return checked(fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO 
 
 void own(Environment& environment, uint32_t loop, int fd) { environment.loop(loop).owned().add(fd); }
 void disown(Environment& environment, uint32_t loop, int fd) { environment.loop(loop).owned().remove(fd); }
+
+void setCloseOnExec(int fd) { checked(fcntl(fd, F_SETFD, FD_CLOEXEC), "fcntl"); }
 
 void checkOpen(int fd) { checked(fcntl(fd, F_GETFD), "fcntl"); }
 
@@ -109,6 +104,19 @@ int writeWhole(int fd, Bytes buffer) { return writeSome(fd, buffer, 0, wholeLeng
 
 }  // namespace
 
+Napi::Array adoptPair(Napi::Env env, std::array<Descriptor, 2> fds) {
+  Napi::Array pair = Napi::Array::New(env, 2);
+  for (uint32_t i = 0; i < 2; ++i) pair.Set(i, fds.at(i).get());
+  for (Descriptor& each : fds) each.release();
+  return pair;
+}
+
+bool isListening(int fd) {
+  int accepts = 0;
+  socklen_t size = sizeof(accepts);
+  return getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &accepts, &size) == 0 && accepts != 0;
+}
+
 void setNonblocking(int fd, bool on) {
   const int flags = checked(fcntl(fd, F_GETFL), "fcntl");
   checked(fcntl(fd, F_SETFL, on ? flags | O_NONBLOCK : flags & ~O_NONBLOCK), "fcntl");
@@ -125,6 +133,8 @@ void exportDescriptors(Exports& exports) {
   exports.add<duplicate>("duplicate");
   exports.add<own>("own");
   exports.add<disown>("disown");
+  exports.add<setCloseOnExec>("setCloseOnExec");
+  exports.add<isListening>("isListening");
   exports.add<checkOpen>("checkOpen");
   exports.add<setNonblocking>("setNonblocking");
   exports.add<readWhole>("read");

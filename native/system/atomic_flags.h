@@ -6,6 +6,8 @@
 
 #include <fcntl.h>
 
+#include <cstdlib>
+
 #include "native/base/errors.h"
 #include "native/system/system.h"
 
@@ -28,6 +30,10 @@ std::array<Descriptor, 2> openSocketPair() {
 Descriptor openSocket(int family, int type) {
   return Descriptor(checked(socket(family, type | kNewSocketFlags, 0), "socket"));
 }
+
+Descriptor openPtyMaster() { return Descriptor(checked(posix_openpt(O_RDWR | O_NOCTTY | O_CLOEXEC), "posix_openpt")); }
+
+const int kReceiveCloseOnExec = MSG_CMSG_CLOEXEC;
 
 Descriptor acceptFrom(int listener) { return Descriptor(accept4(listener, nullptr, nullptr, kNewSocketFlags)); }
 

@@ -64,6 +64,10 @@ Descriptor acceptFrom(int listener);
 // Opens a pipe or terminal once more, so that its flags are not shared. None if that cannot be done.
 Descriptor reopen(int fd, int flags);
 bool isTerminalMaster(int fd);
+// It is still blocking.
+Descriptor openPtyMaster();
+// The flag of recvmsg that makes the descriptors which come close-on-exec, or 0.
+extern const int kReceiveCloseOnExec;
 
 // Sockets. These return as the system calls do.
 
@@ -104,6 +108,10 @@ int takeIcmpError(int fd, sockaddr* peer, socklen_t peerSize);
 uint32_t countDroppedDatagrams(int fd);
 
 // Processes.
+
+// Whether one call closes all descriptors from a number on. That call is safe in the child of a vfork.
+bool canCloseFrom();
+void closeFrom(int first);
 
 // The wait status of a process that has been continued.
 extern const int kContinuedStatus;

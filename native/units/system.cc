@@ -7,8 +7,10 @@
 #include "native/net/lookup.cc"
 #include "native/net/socket_options.cc"
 #include "native/net/sockets.cc"
+#include "native/net/unix_messages.cc"
 #include "native/process/active_resources.cc"
 #include "native/process/fork.cc"
+#include "native/process/spawn.cc"
 #include "native/signals/signal_table.cc"
 #include "native/watchers/all.cc"
 

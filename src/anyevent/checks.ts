@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { codedError, outOfRange, wrongType } from '../base/errors.js';
 import { checkWatchable, signalNumbers, standardSignalName } from '../base/processes.js';
 import { checkInteger, checkObject } from '../base/validate.js';
@@ -17,18 +18,6 @@ export function checkExactOptions<T extends object>(options: T, known: readonly 
   return options;
 }
 
-/** A string that the system can take. */
-export function checkText(name: string, value: unknown): string {
-  if (typeof value !== 'string') throw wrongType(name, 'a string', value);
-  if (value.includes('\0')) throw outOfRange(name, 'without zero bytes', value);
-  return value;
-}
-
-export function checkName(name: string, value: unknown): string {
-  if (value === '') throw outOfRange(name, 'a string that is not empty', value);
-  return checkText(name, value);
-}
-
 /** Gives the full name. Real-time signals differ between systems, so the model has the last word on them. */
 export function checkSignal(signal: unknown): string | number {
   if (typeof signal !== 'string' && typeof signal !== 'number') throw wrongType('signal', 'a name or a number', signal);
@@ -37,6 +26,18 @@ export function checkSignal(signal: unknown): string | number {
   checkWatchable(name, signal);
   if (name in signalNumbers() || /^SIGRT(MIN(\+\d{1,2})?|MAX(-\d{1,2})?)$/.test(name)) return name;
   throw outOfRange('signal', 'a signal of this system', signal);
+}
+
+/** For another thread. A view would be cloned with all of its buffer, which may be a pool that holds other things. */
+export function copyOfData(name: string, data: unknown): Uint8Array {
+  if (typeof data === 'string') return new TextEncoder().encode(data);
+  if (!types.isUint8Array(data)) throw wrongType(name, 'a string, a Buffer or a Uint8Array', data);
+  return new Uint8Array(data.length === 0 ? [] : data);
+}
+
+/** From another thread, a `Buffer` comes as a plain view. */
+export function asBuffer({ buffer, byteOffset, length }: Uint8Array): Buffer {
+  return Buffer.from(buffer, byteOffset, length);
 }
 
 export function unsupported(model: string, what: string): Error {

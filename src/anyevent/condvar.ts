@@ -4,7 +4,7 @@ import { systemError } from '../base/system-error.js';
 import { checkDuration, checkFunction, checkFunctionOrNull, checkThis } from '../base/validate.js';
 import { checkExactOptions, unsupported } from './checks.js';
 import { driver } from './detect.js';
-import type { Guard } from './guard.js';
+import { type Guard, workFor } from './guard.js';
 import { timer } from './watchers.js';
 
 export interface CondvarOptions<T> {
@@ -17,12 +17,14 @@ export interface RecvOptions {
   timeout?: number;
 }
 
+const RECV = { _entry: () => ({ type: 'recv', callback: '' }) };
+
 /** The `recv` that is running the loop. */
 let blocked: { readonly on: object; wakeUp: Guard | null } | null = null;
 
 /** The loop may be about to sleep, as when this is called from an event that was pending before `recv`. */
 function wakeUp(): void {
-  if (blocked !== null) blocked.wakeUp ??= timer({ cb: () => {} });
+  if (blocked !== null) blocked.wakeUp ??= workFor(RECV, timer({ cb: () => {} }));
 }
 
 function block(condvar: { readonly ready: boolean }, timeout: number | undefined): void {
@@ -39,7 +41,7 @@ function block(condvar: { readonly ready: boolean }, timeout: number | undefined
   };
   // Inside a callback, the timer would count from when the loop woke.
   if (timeout !== undefined) driver().nowUpdate();
-  const deadline = timeout === undefined ? null : timer({ after: timeout, cb: expire });
+  const deadline = timeout === undefined ? null : workFor(RECV, timer({ after: timeout, cb: expire }));
   blocked = { on: condvar, wakeUp: null };
   try {
     let hasWatchers = true;
@@ -54,7 +56,7 @@ function block(condvar: { readonly ready: boolean }, timeout: number | undefined
   const why =
     'recv() would block for ever: no watcher keeps the loop alive. ' +
     "Node's own timers, I/O and promises do not run inside recv(); await the condvar to wait for those. " +
-    'In node-ev/net, use the callback forms, such as readLine(cb) and tcpConnect(options, cb)';
+    'httpRequest, files and resolve do run, and so do the callback forms of node-ev/net, such as readLine(cb)';
   throw codedError('ERR_ANYEVENT_DEADLOCK', why);
 }
 
@@ -148,11 +150,14 @@ export class Condvar<T = unknown> implements PromiseLike<T> {
     onFailed?: ((error: unknown) => Failed | PromiseLike<Failed>) | null,
   ): Promise<Sent | Failed> {
     checkThis(this, Condvar);
-    return new Promise<T>((resolve, reject) => {
-      const settle = (): void => (this.#failure === null ? resolve(this.#value as T) : reject(this.#failure.error));
-      if (this.#isReady) settle();
-      else this.#awaiting.push(settle);
-    }).then(onSent, onFailed);
+    return new Promise<T>((resolve, reject) => this._whenReady(resolve, reject)).then(onSent, onFailed);
+  }
+
+  /** @internal Unlike `then`, it also works inside a blocking `recv`. */
+  _whenReady(onSent: (value: T) => void, onFailed: (error: unknown) => void): void {
+    const settle = (): void => (this.#failure === null ? onSent(this.#value as T) : onFailed(this.#failure.error));
+    if (this.#isReady) settle();
+    else this.#awaiting.push(settle);
   }
 
   /** As a promise's. */

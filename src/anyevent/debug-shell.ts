@@ -2,9 +2,9 @@ import { chmodSync, existsSync, linkSync, lstatSync, mkdtempSync, rmSync, unlink
 import type { Server, Socket } from 'node:net';
 import { dirname, join, resolve } from 'node:path';
 import { codedError, outOfRange } from '../base/errors.js';
-import { checkBoolean, checkObject } from '../base/validate.js';
+import { checkBoolean, checkName, checkObject } from '../base/validate.js';
 import { warnOnce } from '../base/warnings.js';
-import { checkExactOptions, checkName } from './checks.js';
+import { checkExactOptions } from './checks.js';
 import { chosenDriver, driver, postDetect } from './detect.js';
 import { type Guard, guardOf, liveWatches, setTracing } from './guard.js';
 import { loadNet, loadRepl, loadThreads } from './lazy.js';

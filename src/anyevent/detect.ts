@@ -1,6 +1,5 @@
 import { codedError, errorCode, outOfRange, wrongState } from '../base/errors.js';
-import { checkFunction } from '../base/validate.js';
-import { checkName } from './checks.js';
+import { checkFunction, checkName } from '../base/validate.js';
 import { type Guard, guardOf } from './guard.js';
 import { type Driver, driverOf, type Model } from './model.js';
 import { evDriver } from './models/ev.js';

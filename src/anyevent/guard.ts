@@ -156,6 +156,11 @@ export class LabelledWatch extends Watch {
   }
 }
 
+/** @internal Has the loop speak of a watcher of this layer as a part of `owner`; with null, not at all. */
+export function workFor(owner: Subject | null, guard: Guard): Guard {
+  return Object.assign(guard, { _owner: owner });
+}
+
 /** @internal A guard for anything but a watcher. */
 export function guardOf(release: () => void): Guard {
   let isCancelled = false;

@@ -1,4 +1,4 @@
-import { inspect, types } from 'node:util';
+import { format, inspect, types } from 'node:util';
 import { outOfRange, wrongType } from '../base/errors.js';
 import { checkInteger } from '../base/validate.js';
 
@@ -90,6 +90,7 @@ export function logTo(
   context: string,
   level: LogLevel,
   message: LogMessage,
+  values: unknown[],
 ): boolean {
   const number = checkLevel(level, FATAL);
   if (!isMessage(message)) throw wrongType('message', 'a string, an Error or a function', message);
@@ -97,7 +98,7 @@ export function logTo(
   const isWanted = number <= (limit ?? verbosity);
   if (isWanted) {
     const value = typeof message === 'function' ? message() : message;
-    const text = typeof value === 'string' ? value : inspect(value);
+    const text = values.length > 0 ? format(value, ...values) : typeof value === 'string' ? value : inspect(value);
     const record = { time: new Date(), level: NAMES[number - 1], context, message: text };
     write(lineOf(record), record);
   }
@@ -107,10 +108,10 @@ export function logTo(
 
 /**
  * Writes a message to stderr if `level` is within the verbosity, and returns whether it did.
- * As in AnyEvent, `'fatal'` then exits with code 1.
+ * With `values`, the message is a format as for `util.format`. As in AnyEvent, `'fatal'` then exits with code 1.
  */
-export function log(level: LogLevel, message: LogMessage): boolean {
-  return logTo(writeToStderr, null, '', level, message);
+export function log(level: LogLevel, message: LogMessage, ...values: unknown[]): boolean {
+  return logTo(writeToStderr, null, '', level, message, values);
 }
 
 /** Sets the last level that `log` writes, or with 0 none. Default: `ANYEVENT_VERBOSE`, or else `'error'`. */

@@ -2,7 +2,7 @@ import { closeSync, constants, openSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { outOfRange, wrongType } from '../base/errors.js';
 import { checkOptions } from '../base/options.js';
-import { checkName, checkText } from './checks.js';
+import { checkName, checkText } from '../base/validate.js';
 import { checkLevel, type LogLevel, type LogMessage, type LogRecord, logTo, writeToStderr } from './log.js';
 
 /** Where a logger writes. A function gets the line, without a last LF, and what it was made of. */
@@ -17,7 +17,7 @@ export interface LoggerOptions {
 
 /** A `log` with settings of its own, which can be changed at any time. */
 export interface Logger extends LoggerOptions {
-  (level: LogLevel, message: LogMessage): boolean;
+  (level: LogLevel, message: LogMessage, ...values: unknown[]): boolean;
 }
 
 type Write = (line: string, record: LogRecord) => void;
@@ -72,7 +72,7 @@ export function logger(context: string | (LoggerOptions & { name?: string }), op
   const limitOf = (value: LogLevel | undefined): number | null => (value === undefined ? null : checkLevel(value, 0));
   let limit = limitOf(level);
   let write = writerFor(target);
-  const log: Logger = (messageLevel, message) => logTo(write, limit, name, messageLevel, message);
+  const log: Logger = (messageLevel, message, ...values) => logTo(write, limit, name, messageLevel, message, values);
   return Object.defineProperties(log, {
     level: {
       get: () => level,

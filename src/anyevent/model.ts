@@ -1,5 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
 import { wrongType } from '../base/errors.js';
+import type { Subject } from '../base/tracing.js';
 import { checkFunction, checkObject } from '../base/validate.js';
 import { unsupported } from './checks.js';
 import type { Guard, Stoppable, Watch } from './guard.js';
@@ -50,6 +51,9 @@ export interface Driver {
   otherWatchers(): (() => string)[];
   /** Turns the loop's own tracing on or off, if it has any. */
   setTracing?(isOn: boolean): void;
+  /** These two are those of a loop's `Insight`. */
+  made?(subject: Subject): void;
+  calling?(subject: Subject): void;
   /** Keeps a fake clock from jumping, until the result is called. */
   holdFakeTime?(): (() => void) | undefined;
 }

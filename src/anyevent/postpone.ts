@@ -1,5 +1,6 @@
+import { nameOf } from '../base/tracing.js';
 import { checkFunction } from '../base/validate.js';
-import type { Guard } from './guard.js';
+import { type Guard, workFor } from './guard.js';
 import { timer } from './watchers.js';
 
 /** In order of arrival. */
@@ -8,9 +9,15 @@ let arriving: (() => void)[] = [];
 let due: (() => void)[] = [];
 let wakeUp: Guard | null = null;
 
+const subject = { _entry: () => ({ type: 'postpone', callback: nameOf(due.at(-1) ?? arriving[0]) }) };
+
+function startWakeUp(): Guard {
+  return workFor(subject, timer({ cb: runPostponed }));
+}
+
 function runPostponed(): void {
   // Set first, so that the rest still run if a callback throws or blocks in `recv`.
-  wakeUp = timer({ cb: runPostponed });
+  wakeUp = startWakeUp();
   if (due.length === 0) [due, arriving] = [arriving.reverse(), due];
   while (due.length > 0) due.pop()?.();
   if (arriving.length > 0) return;
@@ -24,6 +31,6 @@ function runPostponed(): void {
  */
 export function postpone(cb: () => void): void {
   checkFunction('cb', cb);
-  wakeUp ??= timer({ cb: runPostponed });
+  wakeUp ??= startWakeUp();
   arriving.push(cb);
 }

@@ -5,7 +5,7 @@ import type { ChildProcess } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { errorCode, outOfRange, wrongType } from './errors.js';
 import { activeHandles } from './node-internals.js';
-import { checkInteger, MAX_INT32 } from './validate.js';
+import { checkInteger, checkName, checkObject, checkText, MAX_INT32 } from './validate.js';
 
 /** The first two cannot be caught. Returning from a handler of the others repeats the fault for ever. */
 const REFUSED_SIGNALS = ['SIGKILL', 'SIGSTOP', 'SIGSEGV', 'SIGBUS', 'SIGFPE', 'SIGILL'];
@@ -75,4 +75,17 @@ export function checkProcess(pid: unknown): number | ChildProcess {
   if (!isChildProcess(pid)) throw wrongType('pid', 'a number or a ChildProcess', pid);
   if (pid.pid === undefined) throw outOfRange('pid', 'a ChildProcess that was spawned', pid);
   return pid;
+}
+
+export function checkArgv(argv: readonly string[]): string[] {
+  if (!Array.isArray(argv)) throw wrongType('argv', 'an array of strings, since there is no shell', argv);
+  checkName('argv[0]', argv[0]);
+  return Array.from(argv, (each, index) => checkText(`argv[${index}]`, each));
+}
+
+/** Returns its variables as `NAME=value`, without those that are undefined. */
+export function checkEnvironment(name: string, env: NodeJS.ProcessEnv): string[] {
+  return Object.entries(checkObject(name, env)).flatMap(([key, value]) =>
+    value === undefined ? [] : `${key}=${checkText(`${name}.${checkName(name, key)}`, value)}`,
+  );
 }

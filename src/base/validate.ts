@@ -41,6 +41,18 @@ export function checkBoolean(name: string, value: unknown): boolean {
   return value;
 }
 
+/** A string that the system can take. */
+export function checkText(name: string, value: unknown): string {
+  if (typeof value !== 'string') throw wrongType(name, 'a string', value);
+  if (value.includes('\0')) throw outOfRange(name, 'without zero bytes', value);
+  return value;
+}
+
+export function checkName(name: string, value: unknown): string {
+  if (value === '') throw outOfRange(name, 'a string that is not empty', value);
+  return checkText(name, value);
+}
+
 export function checkFunction<F>(name: string, value: F): F {
   if (typeof value !== 'function') throw wrongType(name, 'a function', value);
   return value;

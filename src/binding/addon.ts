@@ -95,6 +95,20 @@ interface Addon {
   peekChild(pid: number): number;
   reapChild(pid: number): void;
   fork(): number;
+  /**
+   * Returns the pid. Each string of the first four ends in a zero byte. `paths` are where the program may be, `fds` its
+   * descriptors, negative for none, and `session` a SESSION_ value.
+   */
+  spawn(
+    paths: Uint8Array,
+    argv: Uint8Array,
+    env: Uint8Array,
+    cwd: Uint8Array,
+    fds: Int32Array,
+    session: number,
+  ): number;
+  openPty(): [master: number, slave: number];
+  resizePty(fd: number, columns: number, rows: number): void;
   /** How many requests libuv has under way. */
   countNodeRequests(): number;
   exitNow(code: number): never;
@@ -109,6 +123,9 @@ interface Addon {
   disown(loop: LoopId, fd: number): void;
   duplicate(fd: number): number;
   checkOpen(fd: number): void;
+  setCloseOnExec(fd: number): void;
+  /** False where the system does not tell. */
+  isListening(fd: number): boolean;
   setNonblocking(fd: number, on: boolean): void;
   read(fd: number, buffer: Uint8Array): number;
   readRange(fd: number, buffer: ArrayBufferView, offset: number, length: number): number;

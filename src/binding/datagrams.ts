@@ -36,6 +36,10 @@ interface DatagramAddon {
   describeDatagramRow(table: Int32Array, index: number): Exclude<NativeAddress, { path: string }>;
   /** Takes the next error that ICMP has brought into the first row. Returns whether there was one. */
   takeIcmpError(fd: number, table: Int32Array): boolean;
+  /** With an empty `path`, to the peer that it is connected to. Returns the count or a negated errno. */
+  sendUnixDatagram(fd: number, bytes: Uint8Array, path: Uint8Array): number;
+  /** `count` may be a negated errno. Null if none waits. */
+  receiveUnixDatagram(fd: number, buffer: Uint8Array): { count: number; path: string } | null;
   /** Modulo 2³², and 0 where the system does not tell. */
   countDroppedDatagrams(fd: number): number;
 }

@@ -122,6 +122,12 @@ export const CHILD_UNCHANGED = -1;
 /** It is another's child, or has been reaped. */
 export const CHILD_NOT_OURS = -2;
 
+// The session of a spawned program.
+export const SESSION_SAME = 0;
+export const SESSION_NEW = 1;
+/** A new one, whose controlling terminal is the program's input. */
+export const SESSION_TERMINAL = 2;
+
 // The engine's buffer: a table of rows that it gives, a table of writes that it takes, and their bytes.
 // An entry of either table is four 32-bit integers.
 export const ENTRY_INTS = 4;

@@ -33,6 +33,8 @@ interface SocketAddon {
   interfaceIndex(name: string): number;
   /** Returns a socket that gets one line: a negated errno or 0, then the addresses, with spaces between. */
   startLookup(host: Uint8Array): number;
+  sendDescriptors(fd: number, bytes: Uint8Array, fds: Int32Array): number;
+  receiveDescriptors(fd: number, buffer: ArrayBufferView): { count: number; fds: number[] } | null;
 }
 
 export const socketAddon = addon as typeof addon & SocketAddon;

@@ -6,6 +6,7 @@ import {
   FLAG_FORKCHECK,
   FORK,
   IDLE,
+  NONE,
   PREPARE,
   RUN_NOWAIT,
   TIMER,
@@ -65,6 +66,8 @@ export class Core {
   /** Set once the loop has C watchers. It takes the place of `expireTimers` when some of their timers have expired. */
   expireWithC: ((core: Core, lowestLevel: number) => void) | null = null;
   preemption: Preemption | null = null;
+  /** A watcher to be fed once, when no other is left pending. */
+  last: Dispatched | null = null;
   /** Whether this loop preempts, or one that is sweeping it does. */
   isPreemptible = false;
   keepsAsyncContext = false;
@@ -183,7 +186,7 @@ export class Core {
     const earlier = inner.offerToSweeper;
     inner.setSweeper(this.isPreemptible ? () => this.preempt(level) : null);
     try {
-      inner.run(RUN_NOWAIT);
+      inner.run(RUN_NOWAIT, false);
     } finally {
       inner.setSweeper(earlier);
     }
@@ -240,15 +243,17 @@ export class Core {
     if (this.slots.pendingCount > 0 || !this.prepares.isEmpty || !this.forks.isEmpty) this.refreshStaleTime();
   }
 
-  run(mode: number): boolean {
+  /** It `isBlocking` unless Node is driving it through another loop. */
+  run(mode: number, isBlocking: boolean = true): boolean {
     if (this.channel.isSuspended) throw suspended();
-    return asyncContext.isolate(() => this.iterate(mode));
+    return asyncContext.isolate(() => this.iterate(mode, isBlocking));
   }
 
-  private iterate(mode: number): boolean {
+  private iterate(mode: number, isBlocking: boolean): boolean {
     const { channel, slots } = this;
     const height = this.enterRun();
     try {
+      if (isBlocking) runStack.block(height);
       this.refreshTimeBeforePoll();
       this.dispatch();
       do {
@@ -412,7 +417,7 @@ export class Core {
     const context = asyncContext.save();
     runStack.setDispatching(this);
     try {
-      for (let id = slots.nextPending(); id !== 0; id = slots.nextPending()) {
+      for (let id = slots.nextPending(); id !== 0; id = slots.nextPending() || this.feedLast()) {
         if (this.isPreemptible || floor !== BELOW_ALL) {
           const level = slots.levelOf(id);
           if (level <= floor) break;
@@ -457,6 +462,15 @@ export class Core {
     }
   }
 
+  /** Returns its id, or 0 if there is none. */
+  private feedLast(): number {
+    const { last } = this;
+    if (last === null) return 0;
+    this.last = null;
+    last._feed(NONE);
+    return this.slots.nextPending();
+  }
+
   /** Every cleanup watcher runs and every watcher is stopped, even if one throws; the first error is thrown at the end. */
   destroy(): void {
     if (this.isDestroying || this.isDestroyed) return;
@@ -473,7 +487,7 @@ export class Core {
 
   private fireCleanups(): unknown[] {
     const errors: unknown[] = [];
-    this.preemption = null;
+    this.preemption = this.last = null;
     this.dropPending();
     this.cleanups.queue();
     // Counted, since at the limit of the stack a dispatch fails without having run anything.

@@ -64,7 +64,12 @@ export class Insight {
     if (this.monitor !== null) this.monitor.subject = subject;
   }
 
-  /** Follows `calling`, if the watcher may go on to call another. */
+  /** The same for work that is no call of its own. */
+  workingFor(owner: Subject): void {
+    if (this.monitor !== null) this.monitor.subject = { _owner: owner, _entry: () => owner._entry() };
+  }
+
+  /** Follows either, if the watcher may go on to call another. */
   called(): void {
     this.monitor?.lap();
   }

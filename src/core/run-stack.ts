@@ -22,6 +22,21 @@ class RunStack {
   private readonly frames: (Runner | null)[] = [];
   private height = 0;
   private isClearDue = false;
+  /** The height of the outermost run that keeps Node waiting, which a sweep does not; -1 if there is none. */
+  private blockingHeight = -1;
+  /** Told when that begins and ends. */
+  onBlocking: ((isBlocking: boolean) => void) | null = null;
+
+  get isBlocking(): boolean {
+    return this.blockingHeight >= 0;
+  }
+
+  /** Call when a run that `enter` gave this height keeps Node waiting. */
+  block(height: number): void {
+    if (this.isBlocking) return;
+    this.blockingHeight = height;
+    this.onBlocking?.(true);
+  }
 
   /** Returns the height to unwind to. */
   enter(runner: Runner | null): number {
@@ -40,6 +55,9 @@ class RunStack {
       this.frames[this.height] = null;
       runner?.runEnded();
     }
+    if (height > this.blockingHeight) return;
+    this.blockingHeight = -1;
+    this.onBlocking?.(false);
   }
 
   setDispatching(runner: Runner | null): void {

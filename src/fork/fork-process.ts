@@ -4,7 +4,7 @@ import { checkFunction, checkInteger } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import { traceFile } from '../core/trace-file.js';
 import { defaultLoop } from '../loop/loop.js';
-import { becomeChild, reapForked, trackForked } from '../watchers/child-table.js';
+import { becomeChild, reapOwn, trackOwn } from '../watchers/child-table.js';
 import { Helpers } from '../watchers/helpers.js';
 import { warnOfAsyncWork } from './fork-warning.js';
 
@@ -37,7 +37,7 @@ function runChild(main: () => unknown, pid: number): never {
 }
 
 function reapWhenEnded(pid: number): void {
-  trackForked(pid);
+  trackOwn(pid);
   try {
     new Helpers(defaultLoop._core, null).start((_core, options) => defaultLoop.child(pid, false, null, options));
   } catch {
@@ -56,7 +56,7 @@ function reapWhenEnded(pid: number): void {
 // biome-ignore lint/suspicious/noConfusingVoidType: a function that returns nothing is welcome
 export function forkProcess(main: () => number | void): number {
   checkFunction('main', main);
-  reapForked();
+  reapOwn();
   // The child gets its own pid, negated.
   const pid = addon.fork();
   if (pid < 0) runChild(main, -pid);

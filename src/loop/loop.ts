@@ -37,6 +37,8 @@ import { PrepareWatcher } from '../watchers/prepare.js';
 import { type Signal, SignalWatcher } from '../watchers/signal.js';
 import { feedSignalWatchers } from '../watchers/signal-hub.js';
 import { checkSignal } from '../watchers/signal-names.js';
+import type { SpawnOptions } from '../watchers/spawn/options.js';
+import { type SpawnedWatcher, spawn } from '../watchers/spawn/spawned.js';
 import { type StatOptions, StatWatcher } from '../watchers/stat.js';
 import { Timeouts, type TimeoutsOptions } from '../watchers/timeouts.js';
 import { type TimerOptions, TimerWatcher } from '../watchers/timer.js';
@@ -510,6 +512,28 @@ export class Loop {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ pid, trace }, callback);
     return new ChildWatcher(core, pid, trace, callback, options);
+  }
+
+  /**
+   * Starts a program, with no shell, and watches for its end. The loop reaps it. A program that cannot be started throws
+   * at once, as with `ENOENT` or `EACCES`.
+   */
+  spawn<Data = unknown>(
+    argv: readonly string[],
+    options?: SpawnOptions<Data>,
+    callback?: Callback<SpawnedWatcher<Data>> | null,
+  ): SpawnedWatcher<Data>;
+  /** The same without options. */
+  spawn(argv: readonly string[], callback: Callback<SpawnedWatcher> | null): SpawnedWatcher;
+  spawn(
+    argv: readonly string[],
+    options: SpawnOptions | AnyCallback = {},
+    callback: AnyCallback = null,
+  ): SpawnedWatcher {
+    const core = Loop.#use(this);
+    const hasOptions = callback !== null || (options !== null && typeof options !== 'function');
+    if (!hasOptions) return spawn(core, defaultLoop._core, argv, {}, options as AnyCallback);
+    return spawn(core, defaultLoop._core, argv, options as SpawnOptions, callback);
   }
 
   /** @hidden */

@@ -1,6 +1,5 @@
 import type { DuplexOptions } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
-import { afterThisCall } from '../base/defer.js';
 import { wrongState } from '../base/errors.js';
 import type { Piece } from '../base/node-internals.js';
 import { systemError } from '../base/system-error.js';
@@ -27,6 +26,7 @@ import { type Form, promised, warnIfBlocked } from './promises.js';
 import { checkReceivers } from './receivers.js';
 import { checkMilliseconds, ifSupported, SocketStream } from './socket-stream.js';
 import { bufferedWrites } from './stream-state.js';
+import { serveTicks, soon } from './stream-ticks.js';
 import { type StartTlsOptions, TlsLayer } from './tls-layer.js';
 import type { Done, Transport } from './transport.js';
 import { type Direction, Wire } from './wire.js';
@@ -67,6 +67,10 @@ export class Handle extends SocketStream {
     return #wire in value;
   }
 
+  static #wireOf(value: unknown): Wire | null {
+    return typeof value === 'object' && value !== null && #wire in value ? value.#wire : null;
+  }
+
   /** Takes `fd` over, and closes it when destroyed, unless it is 0, 1 or 2. */
   constructor(fd: number, options: HandleOptions = {}) {
     checkFd(fd);
@@ -87,6 +91,7 @@ export class Handle extends SocketStream {
       nameReader: () => nameOf(this.listeners('data')[0] ?? this.listeners('readable')[0] ?? this.#frameReader),
     });
     showTrace(this, this.#wire);
+    serveTicks(Handle.#wireOf);
     this.#transport = this.#wire;
     this.#input = new HandleInput(this, this.#wire, settings, kind);
     if (readable && settings.readTimeout > 0) this.#wire.setSilenceLimit('read', settings.readTimeout);
@@ -324,8 +329,8 @@ export class Handle extends SocketStream {
     }
     // Later, so that a callback that throws cannot keep another descriptor open, and yet ahead of 'error'.
     const failure = cause ?? systemError('ECANCELED', 'write');
-    for (const finish of unfinished) afterThisCall(() => finish(failure));
-    afterThisCall(() => done(error));
+    for (const finish of unfinished) soon(this.#wire, () => finish(failure));
+    soon(this.#wire, () => done(error));
   }
 
   #fail(error: Error): void {

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
-import { afterThisCall } from '../base/defer.js';
 import type { TimerWatcher } from '../watchers/timer.js';
 import { bufferedWrites, readableState, writableState } from './stream-state.js';
+import { soon } from './stream-ticks.js';
 import { UNREAD_INPUT_SECONDS } from './time-limits.js';
 import type { Wire } from './wire.js';
 
@@ -17,6 +17,7 @@ function ignore(): void {}
 export class HeldFailure {
   readonly error: Error;
   private readonly stream: Duplex;
+  private readonly wire: Wire;
   private readonly isWrapped: boolean;
   private readonly release: () => void;
   private readonly timer: TimerWatcher;
@@ -26,6 +27,7 @@ export class HeldFailure {
   constructor(stream: Duplex, wire: Wire, error: Error, isWrapped: boolean, release: () => void) {
     this.error = error;
     this.stream = stream;
+    this.wire = wire;
     this.isWrapped = isWrapped;
     this.release = release;
     this.timer = wire.loop.timer(0, 0, () => this.expire(), { start: false })._workFor(wire);
@@ -50,12 +52,12 @@ export class HeldFailure {
     stream.read = (size) => {
       const chunk = read.call(stream, size);
       // It waits for more than will ever come.
-      if (chunk === null && size !== undefined && size > stream.readableLength) afterThisCall(() => this.finish());
+      if (chunk === null && size !== undefined && size > stream.readableLength) soon(this.wire, () => this.finish());
       else if (chunk !== null) this.noteProgress();
       return chunk;
     };
     stream.on('resume', () => this.noteProgress()).prependListener('end', () => this.noteProgress());
-    afterThisCall(() => {
+    soon(this.wire, () => {
       if (this.isOver) return;
       if (stream.readableLength > 0) stream.emit('readable');
       this.noteProgress();
@@ -67,7 +69,7 @@ export class HeldFailure {
     const { stream, error } = this;
     const state = writableState(stream);
     const fail = (callback: unknown): void => {
-      if (typeof callback === 'function') afterThisCall(() => callback(error));
+      if (typeof callback === 'function') soon(this.wire, () => callback(error));
     };
     if (state.writecb !== null) {
       fail(state.writecb);
@@ -102,8 +104,8 @@ export class HeldFailure {
       this.wait(this.isDelivered ? WRAPPER_GRACE_SECONDS : UNREAD_INPUT_SECONDS);
       return;
     }
-    // Later, since a reader may be about to put something back. In a blocking run, the timer comes first.
-    afterThisCall(() => this.isDelivered && this.finish());
+    // Later, since a reader may be about to put something back.
+    soon(this.wire, () => this.isDelivered && this.finish());
     this.wait(this.stream.readableLength === 0 ? 0 : UNREAD_INPUT_SECONDS);
   }
 

@@ -8,7 +8,17 @@
 export { Batch, type BatchOptions } from './batch.js';
 export type { BatchHandlers, BatchSocket } from './batch-member.js';
 export type { ResultCallback } from './callbacks.js';
-export { close, pipe, read, setNonblocking, socketpair, write } from './descriptors.js';
+export {
+  close,
+  pipe,
+  read,
+  receiveDescriptors,
+  resizePty,
+  sendDescriptors,
+  setNonblocking,
+  socketpair,
+  write,
+} from './descriptors.js';
 export type { PrefixOptions } from './frames/sized.js';
 export { Handle } from './handle.js';
 export type { HandleOptions } from './handle-options.js';
@@ -38,5 +48,5 @@ export type { StreamAddress } from './stream-address.js';
 export { type TcpConnectOptions, tcpConnect } from './tcp-connect.js';
 export { type TcpServer, type TcpServerOptions, tcpServer } from './tcp-server.js';
 export type { StartTlsOptions } from './tls-layer.js';
-export type { UdpPeer } from './udp/peers.js';
+export type { UdpPeer, UnixPeer } from './udp/peers.js';
 export { type UdpOptions, type UdpSocket, udpSocket } from './udp/socket.js';

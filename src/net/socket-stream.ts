@@ -1,10 +1,10 @@
-import { Duplex } from 'node:stream';
 import { outOfRange, wrongType } from '../base/errors.js';
 import { streamAddon } from '../binding/net.js';
 import { CLOSED } from './engine/connection.js';
 import { checkReceivers } from './receivers.js';
 import { localAddress, remoteAddress, type SocketAddress } from './sockets.js';
 import { type StreamAddress, streamAddress } from './stream-address.js';
+import { TickingDuplex } from './stream-ticks.js';
 
 const MAX_KEEPALIVE_SECONDS = 32767;
 
@@ -25,7 +25,7 @@ export function ifSupported<T>(fd: number, call: (fd: number) => T): T | undefin
 }
 
 /** The members of `net.Socket` that need no more than a stream and its descriptor. */
-export abstract class SocketStream extends Duplex {
+export abstract class SocketStream extends TickingDuplex {
   #local: SocketAddress | undefined;
   #remote: SocketAddress | undefined;
 

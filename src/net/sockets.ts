@@ -1,6 +1,7 @@
 import { errorCode, outOfRange, wrongType } from '../base/errors.js';
 import { warnOfUnknownOptions } from '../base/options.js';
 import { checkBoolean, checkFd, checkFunction, checkInteger, checkObject, MAX_INT32 } from '../base/validate.js';
+import { isLinux } from '../binding/addon.js';
 import { socketAddon as addon } from '../binding/net.js';
 import { nodeNet } from './builtins.js';
 import { setOption } from './socket-options.js';
@@ -112,7 +113,7 @@ export function locate(error: Error, address: string, port: number | undefined):
 
 /** @internal Opens a socket on a port of one address, or without `host` of all. `setUp` follows the binding. */
 export function openBound(
-  { host, port = 0, reusePort = false }: ListenOptions,
+  { host, port = 0, reusePort = false, reuseAddr = false }: ListenOptions & { reuseAddr?: boolean },
   isDatagram: boolean,
   setUp?: (fd: number) => void,
 ): number {
@@ -121,8 +122,10 @@ export function openBound(
   const openOn = (name: Buffer): number =>
     open(name, port, isDatagram, (fd) =>
       at(name, port, () => {
-        // On a UDP socket this would let any other take the port over.
-        if (!isDatagram) setOption(fd, 'SO_REUSEADDR', true);
+        // On a UDP socket this lets any other take the port over.
+        if (!isDatagram || reuseAddr) setOption(fd, 'SO_REUSEADDR', true);
+        // As in libuv: that is how the BSDs share a port.
+        if (isDatagram && reuseAddr && !isLinux) setOption(fd, 'SO_REUSEPORT', true);
         if (reusePort) setOption(fd, process.platform === 'freebsd' ? 'SO_REUSEPORT_LB' : 'SO_REUSEPORT', true);
         if (name.includes(':')) setOption(fd, 'IPV6_V6ONLY', false);
         addon.bind(fd, name, port);
@@ -139,10 +142,22 @@ export function openBound(
   }
 }
 
+/** @internal Opens a Unix datagram socket. With an empty `path` it has no name. */
+export function openUnixDatagrams(options: Endpoint): number {
+  const isUnnamed = options.path === '' && options.host === undefined && options.port === undefined;
+  const name = isUnnamed ? Buffer.alloc(0) : encodePath(options);
+  return open(name, NO_PORT, true, (fd) => isUnnamed || at(name, NO_PORT, () => addon.bind(fd, name, NO_PORT)));
+}
+
+/** @internal */
+export function checkBacklog({ backlog = 4096 }: ListenOptions): number {
+  return checkInteger('backlog', backlog, 0, MAX_INT32);
+}
+
 /** @internal `listen` for options that have more keys. */
 export function openListener(options: ListenOptions): number {
-  const { path, backlog = 4096, reusePort = false } = options;
-  checkInteger('backlog', backlog, 0, MAX_INT32);
+  const { path, reusePort = false } = options;
+  const backlog = checkBacklog(options);
   if (path === undefined) return openBound(options, false, (fd) => addon.listen(fd, backlog));
   const name = encodePath(options);
   if (checkBoolean('reusePort', reusePort)) throw wrongType('reusePort', 'false for a Unix socket', reusePort);

@@ -1,5 +1,3 @@
-import { lstatSync, rmSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { ERROR, MINPRI, READ } from '../base/constants.js';
 import { warnOfUnknownOptions } from '../base/options.js';
 import { systemError } from '../base/system-error.js';
@@ -8,15 +6,19 @@ import { checkFunction } from '../base/validate.js';
 import { streamAddon } from '../binding/net.js';
 import type { IoWatcher } from '../watchers/io.js';
 import type { TimerWatcher } from '../watchers/timer.js';
+import { adoptListener } from './bound-sockets.js';
 import { Handle } from './handle.js';
 import { HANDLE_KEYS, type HandleOptions, HandleSettings } from './handle-options.js';
 import { closeOwned, disown, own, type Resource, track, untrack } from './ownership.js';
 import { checkReceivers } from './receivers.js';
+import { fileRemover } from './socket-file.js';
 import { accept, LISTEN_KEYS, type ListenOptions, localAddress, openListener, type SocketAddress } from './sockets.js';
 import { type StreamAddress, streamAddress } from './stream-address.js';
 
 /** Where to listen, and the settings of each connection's `Handle`. `priority` holds for accepting too. */
 export interface TcpServerOptions extends ListenOptions, HandleOptions {
+  /** In place of an address, a socket that is bound already. The server takes it over, and leaves its file alone. */
+  fd?: number;
   /** Told when accepting fails, as with `EMFILE`. The server tries again by itself. */
   onError?: (error: Error) => void;
 }
@@ -40,22 +42,7 @@ export interface TcpServer {
 /** Bounded, so that a flood of connections leaves time for the open ones. */
 const ACCEPTS_PER_EVENT = 32;
 const RETRY_SECONDS = 0.05;
-const KEYS = [...LISTEN_KEYS, ...HANDLE_KEYS, 'onError'] as (keyof TcpServerOptions)[];
-
-/** Returns what removes a socket's file, unless another has taken its place or this is a forked child. */
-function fileRemover(path: string | undefined): (() => void) | null {
-  if (path === undefined || path.startsWith('\0')) return null;
-  const file = resolve(path);
-  const identify = () => `${process.pid} ${lstatSync(file, { bigint: true, throwIfNoEntry: false })?.ino}`;
-  const identity = identify();
-  return () => {
-    try {
-      if (identify() === identity) rmSync(file, { force: true });
-    } catch {
-      // The directory is no longer ours to change, as after dropping privileges. The socket still closes.
-    }
-  };
-}
+const KEYS = [...LISTEN_KEYS, ...HANDLE_KEYS, 'fd', 'onError'] as (keyof TcpServerOptions)[];
 
 class Listener implements TcpServer {
   readonly #fd: number;
@@ -86,15 +73,15 @@ class Listener implements TcpServer {
     const { loop, priority } = this.#settings;
     // First, as this may have to open the loop, which can fail.
     this.#retry = loop.timer(0, 0, () => this.#watcher.start(), { start: false, priority })._workFor(this);
-    this.#fd = openListener(options);
+    this.#fd = options.fd === undefined ? openListener(options) : adoptListener(options);
     try {
       this.#address = localAddress(this.#fd);
       this.#removeFile = fileRemover(options.path);
       // Connections inherit it.
-      if (options.path === undefined) streamAddon.setNoDelay(this.#fd, true);
+      if (this.#address.path === undefined) streamAddon.setNoDelay(this.#fd, true);
       this.#watcher = loop.io(this.#fd, READ, (_, revents) => this.#onReadable(revents), { priority })._workFor(this);
     } catch (error) {
-      closeOwned(this.#settings.loop, this.#fd);
+      if (options.fd === undefined) closeOwned(this.#settings.loop, this.#fd);
       throw error;
     }
     own(this.#settings.loop, this.#fd);

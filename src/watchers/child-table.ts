@@ -1,6 +1,6 @@
 // What this thread knows of its children. libuv reaps those of `child_process` at a moment of its
 // own choosing, so a status is read from the zombie if it is still there, and else from the
-// ChildProcess. Only the children of `forkProcess` are reaped here.
+// ChildProcess. Only the children of `forkProcess` and `spawn` are reaped here.
 import type { ChildProcess } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { afterThisCall } from '../base/defer.js';
@@ -15,7 +15,8 @@ const REMEMBERED_EXITS = 4096;
 export interface Child {
   readonly pid: number;
   readonly process: ChildProcess | null;
-  readonly isForked: boolean;
+  /** Whether it is ours to reap. */
+  readonly isOwn: boolean;
   hasEnded: boolean;
   /** The wait status of its latest change; null if there was none, or it is unknown. */
   status: number | null;
@@ -36,8 +37,8 @@ const announced: ChildProcess[] = [];
 let latestChange: Change = { pid: 0, status: null, isEnd: false, next: null };
 let isTracking = false;
 
-function newChild(pid: number, process: ChildProcess | null, isForked = false): Child {
-  return { pid, process, isForked, hasEnded: false, status: null };
+function newChild(pid: number, process: ChildProcess | null, isOwn = false): Child {
+  return { pid, process, isOwn, hasEnded: false, status: null };
 }
 
 function track(child: Child): Child {
@@ -86,11 +87,11 @@ export function findChild(target: number | ChildProcess): Child {
 
 /** A zombie that libuv has yet to reap still has its pid. */
 function hasPidBeenReused(child: Child): boolean {
-  return exists(child.pid) && (child.isForked || peekChild(child.pid) !== child.status);
+  return exists(child.pid) && (child.isOwn || peekChild(child.pid) !== child.status);
 }
 
-export function trackForked(pid: number): void {
-  track(newChild(pid, null, true));
+export function trackOwn(pid: number): Child {
+  return track(newChild(pid, null, true));
 }
 
 /** For the child of a fork: the parent's children are not its own. */
@@ -121,7 +122,7 @@ export function observe(child: Child): void {
   if (status === 'not ours') {
     if (!exists(child.pid)) record(child, null);
   } else if (status !== 'unchanged' && status !== child.status) {
-    if (child.isForked && isExit(status)) addon.reapChild(child.pid);
+    if (child.isOwn && isExit(status)) addon.reapChild(child.pid);
     record(child, status);
   }
 }
@@ -158,8 +159,8 @@ export function observeAll(): void {
   for (const child of running.values()) observe(child);
 }
 
-export function reapForked(): void {
-  for (const child of running.values()) if (child.isForked) observe(child);
+export function reapOwn(): void {
+  for (const child of running.values()) if (child.isOwn) observe(child);
 }
 
 /** The place from which to read the changes that are yet to come. */

@@ -148,6 +148,11 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   /** @internal */
+  _findChild(): Child {
+    return findChild(this._target);
+  }
+
+  /** @internal */
   override get _type(): string {
     return 'child';
   }
@@ -156,7 +161,7 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
   _arm(): void {
     try {
       if (this._target === 0) this._watchAll();
-      else this._watchOne(findChild(this._target));
+      else this._watchOne(this._findChild());
     } catch (error) {
       this._disarm();
       throw error;

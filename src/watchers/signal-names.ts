@@ -24,11 +24,17 @@ export function signalName(signum: number): string | null {
   return standardSignalName(signum);
 }
 
-export function checkSignal(signal: unknown): number {
+/** Also one that cannot be watched. */
+export function checkAnySignal(signal: unknown): number {
   if (typeof signal !== 'string' && typeof signal !== 'number') throw wrongType('signal', 'a name or a number', signal);
   const signum = typeof signal === 'string' ? signalNumber(signal) : signal;
   const name = signum === undefined ? null : signalName(signum);
   if (signum === undefined || name === null) throw outOfRange('signal', 'a signal of this system', signal);
-  checkWatchable(name, signal);
+  return signum;
+}
+
+export function checkSignal(signal: unknown): number {
+  const signum = checkAnySignal(signal);
+  checkWatchable(signalName(signum) as string, signal);
   return signum;
 }

@@ -26,6 +26,14 @@ test.each([
   expect([text, reports]).toEqual([lines.join(''), [[count, count]]]);
 });
 
+test('with values, the message is a format', async () => {
+  const { text } = await logged(({ ae }) => {
+    ae.log('error', '%s has %d%%', 'disk', 3, { more: true });
+    ae.logger('db')('error', () => 'row %j', [1]);
+  });
+  expect(text).toBe('@ error disk has 3% { more: true }\n@ error db: row [1]\n');
+});
+
 test('text stays text, further lines are marked, and fatal exits', async () => {
   const { text, code } = await logged(({ ae }) => {
     ae.setVerbosity('warning');

@@ -2,25 +2,12 @@ import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { newDirectory } from '../support/resources.mjs';
 import { onModel } from './support.mjs';
+import { inWay, WAYS } from './ways.mjs';
 
-describe.each([
-  ['ev', 'recv'],
-  ['ev', 'await'],
-  ['custom', 'recv'],
-  ['node', 'await'],
-])('runCmd on the %s model, through %s', (model, way) => {
-  /** `run` gives the result or the error of a command; by `recv`, without Node's loop having turned. */
+describe.each(WAYS)('runCmd on the %s model, through %s', (model, way) => {
   function withRun(main, directory) {
-    const run = (ae, way, args) => {
-      const command = ae.runCmd(...args);
-      try {
-        return way === 'recv' ? command.recv() : command.catch((error) => error);
-      } catch (error) {
-        return error;
-      }
-    };
-    const program = `(tools) => (${main})({ ...tools, run: (...args) => (${run})(tools.ae, '${way}', args) })`;
-    return onModel(model, program, { input: directory });
+    const program = `(tools) => (${main})({ ...tools, run: (...args) => tools.get(tools.ae.runCmd(...args)) })`;
+    return inWay([model, way], program, { input: directory });
   }
 
   test('gives the status and both outputs, with arguments as they are', async () => {

@@ -191,6 +191,46 @@ test('in a blocking run, a handle that is done closes its descriptor', () => {
   expect(handles.map(({ fd }) => fd)).toEqual([-1, -1]);
 });
 
+describe("a stream's own events in a blocking run", () => {
+  test("come from the loop, while the program's ticks and promises wait", async () => {
+    const loop = newLoop();
+    const { nextTick } = process;
+    const seen = [];
+    loop.timer(0, 0, () => {
+      const [near, far] = net.socketpair().map((fd) => new net.Handle(fd, { loop }));
+      for (const name of ['data', 'end', 'finish', 'close']) far.on(name, () => seen.push(name));
+      near.resume().end('x', () => seen.push('written'));
+      process.nextTick(() => seen.push('tick'));
+      Promise.resolve().then(() => seen.push('promise'));
+    });
+    loop.run();
+    expect([seen, process.nextTick]).toEqual([['written', 'data', 'end', 'finish', 'close'], nextTick]);
+    await new Promise(setImmediate);
+    expect(seen.slice(5).sort()).toEqual(['promise', 'tick']);
+  });
+
+  test('still reach a listener that comes after the run', async () => {
+    const loop = newLoop();
+    const [near] = newHandlePair({ loop });
+    loop.timer(0, 0, () => near.destroy(new Error('mine')) && loop.break());
+    loop.run();
+    const seen = [];
+    near.on('error', ({ message }) => seen.push(message)).on('close', () => seen.push('close'));
+    await new Promise(setImmediate);
+    expect(seen).toEqual(['mine', 'close']);
+  });
+
+  test('are not lost when a listener throws', async () => {
+    const loop = newLoop();
+    const [near, far] = net.socketpair().map((fd) => new net.Handle(fd, { loop }));
+    near.on('close', () => JSON.parse('{'));
+    const closed = new Promise((resolve) => far.on('close', resolve));
+    loop.timer(0, 0, () => near.destroy() && far.destroy());
+    expect(() => loop.run()).toThrow(SyntaxError);
+    await closed;
+  });
+});
+
 test('a callback that throws loses no other, and one that always asks again starves no timer', () => {
   const loop = newLoop();
   const [near, far] = newHandlePair({ loop });

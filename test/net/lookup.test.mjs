@@ -44,6 +44,25 @@ test("failures are named as Node's are, and ANYEVENT_PROTOCOLS orders and limits
   ]);
 });
 
+test('the resolver is asked for the whole name, which is no URL', async (context) => {
+  const reports = await withFakeResolver(context, async ({ net, report }) => {
+    const names = [
+      'ｂoth.test',
+      ...[...'#/?\\'].map((cut) => `both.test${cut}é.other.test`),
+      'ｂot%68.test',
+      'ｂoth\t.test',
+    ];
+    for (const name of names)
+      report(
+        await net.lookup(name).then(
+          () => 'found',
+          ({ code }) => code,
+        ),
+      );
+  });
+  expect(reports).toEqual(['found', ...Array(6).fill('ENOTFOUND')]);
+});
+
 test('the loop turns while the resolver is silent, and many questions take few threads', async (context) => {
   const reports = await withFakeResolver(context, ({ ev, net, report }) => {
     const fs = require('node:fs');

@@ -38,13 +38,12 @@ function start(loop, seed, slotSeconds) {
     (slot) => loop.timer(delayTo(slot), 0, () => fired('timer', slot), { priority: random(5) - 2 }),
     (slot) => loop.timer(0, 0, (timer) => timer.stop() && fired('again', slot)).again(Math.max(delayTo(slot), 1e-9)),
     (slot) => loop.periodic(timeOf(slot), 0, null, () => fired('periodic', slot)),
-    (slot) =>
-      loop.periodic(
-        0,
-        0,
-        (_, now) => (now < timeOf(slot - 0.5) ? timeOf(slot) : 1e30),
-        () => fired('reschedule', slot),
-      ),
+    (slot) => {
+      const nextTime = (_, now) => (now < timeOf(slot - 0.5) ? timeOf(slot) : 1e30);
+      const periodic = loop.periodic(0, 0, nextTime, () => fired('reschedule', slot));
+      if (periodic.at === 1e30) result.trace = null;
+      return periodic;
+    },
     (slot) => keys.set(slot, 0).set(slot, delayTo(slot)) && { stop: () => keys.delete(slot) },
     (slot) => loop.once(null, 0, Math.max(delayTo(slot), 0), () => fired('once', slot)),
     (slot) => loop.timer(delayTo(slot), 0, () => net.write(far, Buffer.of(slot))),

@@ -3,6 +3,8 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 
+#include <cstdlib>
+
 #include "native/base/errors.h"
 #include "native/system/system.h"
 
@@ -43,6 +45,17 @@ Descriptor acceptFrom(int listener) {
   Descriptor fd(accept(listener, nullptr, nullptr));
   return fd ? configured(std::move(fd)) : Descriptor();
 }
+
+Descriptor openPtyMaster() {
+  Descriptor master(checked(posix_openpt(O_RDWR | O_NOCTTY), "posix_openpt"));
+  checked(fcntl(master.get(), F_SETFD, FD_CLOEXEC), "fcntl");
+  return master;
+}
+
+const int kReceiveCloseOnExec = 0;
+
+bool canCloseFrom() { return false; }
+void closeFrom(int /*first*/) {}
 
 std::optional<SocketOption> findSocketOption(std::string_view name) {
   const std::initializer_list<SocketOption> options{

@@ -7,6 +7,9 @@
 
 namespace nev::sys {
 
+bool canCloseFrom() { return true; }
+void closeFrom(int first) { closefrom(first); }
+
 std::optional<SocketOption> findSocketOption(std::string_view name) {
   const std::initializer_list<SocketOption> options{
       {"SO_LINGER", SOL_SOCKET, SO_LINGER},

@@ -23,6 +23,7 @@ constexpr uint64_t kPidfdInfoExit = 1U << 3;
 constexpr auto kPidfdGetInfo = _IOWR(0xFF, 11, PidfdInfo);
 // The same on every architecture that Node runs on.
 constexpr long kPidfdOpen = 434;
+constexpr long kCloseRange = 436;
 
 }  // namespace
 
@@ -49,6 +50,10 @@ int addInotifyWatch(int inotify, const char* path, uint32_t events) {
 }
 
 void removeInotifyWatch(int inotify, int watch) { inotify_rm_watch(inotify, watch); }
+
+// Since Linux 5.9, unless a sandbox forbids it.
+bool canCloseFrom() { return syscall(kCloseRange, ~0U, ~0U, 0) == 0; }
+void closeFrom(int first) { syscall(kCloseRange, first, ~0U, 0); }
 
 const int kContinuedStatus = 0xffff;
 

@@ -56,6 +56,8 @@ export function evDriver(): Driver {
     setTracing(isOn) {
       loop.trace = isOn;
     },
+    made: (subject) => loop._core.insight.made(subject),
+    calling: (subject) => loop._core.insight.calling(subject),
     holdFakeTime: () => loop._core.clock?.hold(),
   };
 }

@@ -1,18 +1,17 @@
-import type { ChildProcess } from 'node:child_process';
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { aborted, limitReached } from '../../base/errors.js';
 import { standardSignalName } from '../../base/processes.js';
-import { exitCodeOf, signalCodeOf, statusOf } from '../../base/wait-status.js';
+import type { LoopEntry } from '../../base/tracing.js';
+import { exitCodeOf, signalCodeOf } from '../../base/wait-status.js';
 import { type Condvar, condvar } from '../condvar.js';
 import { driver } from '../detect.js';
 import { guardOf } from '../guard.js';
-import { loadChildProcess } from '../lazy.js';
 import { postpone } from '../postpone.js';
-import { child as watchChild } from '../watchers.js';
 import { type Command, type CommandOptions, checkCommand } from './options.js';
 import { type Scope, type Stdio, streamedPipes, watchedPipes } from './pipes.js';
 import { explainSpawnFailure } from './spawn-failure.js';
+import { type Started, startCommand } from './starters.js';
 
 /** How a command ended. */
 export interface CommandResult {
@@ -38,18 +37,18 @@ const { O_RDONLY, O_WRONLY, O_CREAT, O_APPEND, O_TRUNC, O_NONBLOCK } = constants
 class Run implements Scope {
   readonly result = condvar<CommandResult>();
   private readonly command: Command;
-  private readonly canBlock = driver().poll !== null;
-  private readonly pipes = this.canBlock ? watchedPipes : streamedPipes;
+  private readonly pipes = driver().poll !== null ? watchedPipes : streamedPipes;
   private readonly releases: (() => void)[] = [];
   private readonly outputFiles = new Map<string, Stdio>();
   private readonly collected = { stdout: [] as Buffer[], stderr: [] as Buffer[] };
-  private child: ChildProcess | null = null;
+  private child: Started | null = null;
   private status: number | null = null;
   /** The exit, and the end of each output pipe. */
   private awaitedCount = 1;
 
   constructor(command: Command) {
     this.command = command;
+    driver().made?.(this);
     try {
       this.start();
     } catch (error) {
@@ -59,6 +58,10 @@ class Run implements Scope {
 
   get pid(): number | undefined {
     return this.child?.pid;
+  }
+
+  _entry(): LoopEntry {
+    return { type: 'runCmd', callback: '', pid: this.pid, path: this.command.file };
   }
 
   defer(release: () => void): () => void {
@@ -79,35 +82,28 @@ class Run implements Scope {
   }
 
   private start(): void {
-    const { file, args, cwd, env, signal } = this.command;
+    const { signal } = this.command;
     if (signal?.aborted) throw aborted(signal);
     const streams = [this.openInput(), this.openOutput('stdout'), this.openOutput('stderr')];
-    const child = loadChildProcess().spawn(file, args, { cwd, env, stdio: streams.map((each) => each.forChild) });
-    child.on('error', this.fail);
-    if (child.pid === undefined) {
+    const child = startCommand(
+      this,
+      this.command,
+      streams.map((each) => each.forChild),
+      (status) => {
+        this.status = status;
+        this.arrive();
+      },
+    );
+    if (child === null) {
       postpone(() => this.result.ready || this.fail(explainSpawnFailure(this.command)));
       return;
     }
     this.child = child;
-    for (const stream of streams) stream.start?.(child);
-    this.watchExit(child);
+    for (const stream of streams) stream.start?.(child.child);
     if (signal === undefined) return;
     const onAbort = (): void => this.fail(aborted(signal));
     signal.addEventListener('abort', onAbort);
     this.defer(() => signal.removeEventListener('abort', onAbort));
-  }
-
-  private watchExit(child: ChildProcess): void {
-    const onCommandExit = (_pid: unknown, status: number | null): void => {
-      this.status = status;
-      this.arrive();
-    };
-    if (this.canBlock) {
-      const watcher = watchChild({ pid: child, cb: onCommandExit });
-      this.defer(() => watcher.cancel());
-    } else {
-      child.once('exit', () => onCommandExit(child.pid, statusOf(child)));
-    }
   }
 
   private readonly arrive = (): void => {

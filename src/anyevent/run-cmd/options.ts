@@ -1,8 +1,9 @@
 import { constants as bufferLimits } from 'node:buffer';
 import { types } from 'node:util';
 import { outOfRange, wrongType } from '../../base/errors.js';
-import { checkAbortSignal, checkBoolean, checkInteger, checkObject, MAX_INT32 } from '../../base/validate.js';
-import { checkExactOptions, checkName, checkText } from '../checks.js';
+import { checkArgv, checkEnvironment } from '../../base/processes.js';
+import { checkAbortSignal, checkBoolean, checkInteger, checkName, MAX_INT32 } from '../../base/validate.js';
+import { checkExactOptions } from '../checks.js';
 
 /** The bytes to send (a string as UTF-8), or where the command is to read from. */
 export type CommandInput = string | Uint8Array | { file: string } | { fd: number };
@@ -65,18 +66,14 @@ function checkOutput(name: string, output: unknown): void {
 
 /** @internal */
 export function checkCommand(argv: readonly string[], options: CommandOptions): Command {
-  if (!Array.isArray(argv)) throw wrongType('argv', 'an array of strings, since there is no shell', argv);
-  const file = checkName('argv[0]', argv[0]);
-  const args = Array.from(argv, (each, index) => checkText(`argv[${index}]`, each)).slice(1);
+  const [file, ...args] = checkArgv(argv);
   checkExactOptions(options, ['stdin', 'stdout', 'stderr', 'cwd', 'env', 'maxBuffer', 'signal']);
   const { stdin, stdout = 'buffer', stderr = 'buffer', cwd, env, maxBuffer = DEFAULT_MAX_BUFFER, signal } = options;
   checkInput(stdin);
   checkOutput('stdout', stdout);
   checkOutput('stderr', stderr);
   if (cwd !== undefined) checkName('cwd', cwd);
-  for (const [name, value] of Object.entries(env === undefined ? {} : checkObject('env', env))) {
-    if (value !== undefined) checkText(`env.${checkName('env', name)}`, value);
-  }
+  if (env !== undefined) checkEnvironment('env', env);
   checkInteger('maxBuffer', maxBuffer, 0, bufferLimits.MAX_LENGTH);
   if (signal !== undefined) checkAbortSignal('signal', signal);
   return { file, args, stdin, stdout, stderr, cwd, env, maxBuffer, signal };

@@ -3,12 +3,13 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Readable } from 'node:stream';
 import { errorCode } from '../../base/errors.js';
-import type { Guard } from '../guard.js';
+import type { Subject } from '../../base/tracing.js';
+import { type Guard, workFor } from '../guard.js';
 import { loadDescriptors } from '../lazy.js';
 import { io } from '../watchers.js';
 
 /** What is to be released when a command is over, and how it fails. */
-export interface Scope {
+export interface Scope extends Subject {
   /** Runs `release` at the end, unless the returned function has run it before. */
   defer(release: () => void): () => void;
   fail(error: unknown): void;
@@ -17,7 +18,7 @@ export interface Scope {
 /** One standard stream of a command: what `spawn` is given, and what to do once it has succeeded. */
 export interface Stdio {
   readonly forChild: number | 'pipe' | 'inherit' | 'ignore';
-  start?(child: ChildProcess): void;
+  start?(child: ChildProcess | null): void;
 }
 
 export interface Pipes {
@@ -58,7 +59,7 @@ function watchedPipe(scope: Scope, poll: 'r' | 'w', onReady: (fd: number) => boo
     forChild: theirs,
     start() {
       closeTheirs();
-      watcher = io({ fd: ours, poll, cb: pumpCommandPipe });
+      watcher = workFor(scope, io({ fd: ours, poll, cb: pumpCommandPipe }));
     },
   };
 }
@@ -89,7 +90,8 @@ export const watchedPipes: Pipes = {
 export const streamedPipes: Pipes = {
   input: (scope, data) => ({
     forChild: 'pipe',
-    start({ stdin }) {
+    start(child) {
+      const stdin = child?.stdin;
       scope.defer(() => stdin?.destroy());
       stdin?.on('error', (error) => isUnreadInput(error) || scope.fail(error)).end(data);
     },
@@ -98,7 +100,7 @@ export const streamedPipes: Pipes = {
   output: (scope, fd, onChunk, onEnd) => ({
     forChild: 'pipe',
     start(child) {
-      const stream = child.stdio[fd] as Readable;
+      const stream = child?.stdio[fd] as Readable;
       scope.defer(() => stream.destroy());
       stream.on('data', onChunk).on('end', onEnd).on('error', scope.fail);
     },

@@ -1,10 +1,16 @@
-import { errnoError } from '../../base/system-error.js';
+import { wrongState } from '../../base/errors.js';
+import { errnoError, systemError } from '../../base/system-error.js';
 import { datagramAddon, ROW_INTS, ROW_LENGTH } from '../../binding/datagrams.js';
 import { locate } from '../sockets.js';
 import { peerOf } from './peers.js';
 
 /** So that a flood of them leaves time for the rest. They keep the socket ready. */
 const ICMP_ERRORS_PER_CALL = 64;
+
+/** How much a socket keeps of what waits for room. */
+export const MAX_BACKLOG_BYTES = 4 << 20;
+/** What each thing that waits is taken to weigh beside its bytes. */
+export const BACKLOG_OVERHEAD = 512;
 
 /** It may not call the program. */
 export type Report = (error: Error) => void;
@@ -15,6 +21,14 @@ const icmpRow = new Int32Array(ROW_INTS);
 export function sendError(errno: number, table: Int32Array, index: number): Error {
   const { host, port } = peerOf(table, index);
   return locate(errnoError(errno, 'send'), host, port);
+}
+
+export function closedError(): Error {
+  return wrongState('The socket has been closed');
+}
+
+export function droppedError(code: 'ENOBUFS' | 'ECANCELED', dropped: number): Error {
+  return Object.assign(systemError(code, 'send'), { dropped });
 }
 
 /** Returns whether there were any. */

@@ -2,7 +2,7 @@ import { errnoError, systemError } from '../../base/system-error.js';
 import { copyRange } from '../../binding/copy.js';
 import { DATAGRAMS_PER_CALL, datagramAddon, ROW_INTS, ROW_LENGTH, SLOT_BYTES } from '../../binding/datagrams.js';
 import { type Report, reportIcmpErrors } from './failures.js';
-import { peerOf, type UdpPeer } from './peers.js';
+import { peerOf, type UdpPeer, type UnixPeer } from './peers.js';
 
 /** The smallest buffer that the kernel allows has room behind a datagram of this size. */
 const SMALL_BYTES = 512;
@@ -11,15 +11,25 @@ const SMALL_BYTES = 512;
 let table: Int32Array | undefined;
 let slots: Buffer | undefined;
 
-/** The way into a UDP socket: the datagrams that have been received and not yet passed on. */
-export class Inbox {
+function landing(): Buffer {
+  slots ??= Buffer.allocUnsafeSlow(DATAGRAMS_PER_CALL * SLOT_BYTES);
+  return slots;
+}
+
+function copyOut(offset: number, length: number): Buffer {
+  const message = Buffer.allocUnsafe(length);
+  copyRange(landing(), offset, length, message, 0);
+  return message;
+}
+
+/** The way into a datagram socket: what has been received and not yet passed on. */
+export abstract class Inbox {
   count = 0;
-  private next = 0;
-  private readonly messages: (Buffer | null)[] = [];
-  private readonly peers: UdpPeer[] = [];
-  private readonly fd: number;
-  private readonly report: Report;
-  private droppedSoFar = 0;
+  protected next = 0;
+  protected readonly messages: (Buffer | null)[] = [];
+  protected readonly peers: (UdpPeer | UnixPeer)[] = [];
+  protected readonly fd: number;
+  protected readonly report: Report;
 
   constructor(fd: number, report: Report) {
     this.fd = fd;
@@ -30,7 +40,7 @@ export class Inbox {
     return this.next === this.count;
   }
 
-  passNext(onMessage: (message: Buffer, peer: UdpPeer) => void): unknown {
+  passNext(onMessage: (message: Buffer, peer: UdpPeer | UnixPeer) => void): unknown {
     const index = this.next++;
     const message = this.messages[index] as Buffer;
     this.messages[index] = null;
@@ -42,14 +52,33 @@ export class Inbox {
   }
 
   /** Call when it is empty. All are copied out at once, since a callback may run the loop. */
+  abstract fill(): void;
+}
+
+export class UnixInbox extends Inbox {
+  fill(): void {
+    this.next = this.count = 0;
+    for (let i = 0; i < DATAGRAMS_PER_CALL; i++) {
+      const received = datagramAddon.receiveUnixDatagram(this.fd, landing());
+      if (received === null) return;
+      if (received.count < 0) {
+        this.report(errnoError(received.count, 'recv'));
+        return;
+      }
+      this.messages[i] = copyOut(0, received.count);
+      this.peers[this.count++] = { path: received.path };
+    }
+  }
+}
+
+export class UdpInbox extends Inbox {
+  private droppedSoFar = 0;
+
   fill(): void {
     table ??= new Int32Array(DATAGRAMS_PER_CALL * ROW_INTS);
-    slots ??= Buffer.allocUnsafeSlow(DATAGRAMS_PER_CALL * SLOT_BYTES);
-    const count = datagramAddon.receiveDatagrams(this.fd, table, slots);
+    const count = datagramAddon.receiveDatagrams(this.fd, table, landing());
     for (let i = 0; i < count; i++) {
-      const message = Buffer.allocUnsafe(table[i * ROW_INTS + ROW_LENGTH]);
-      copyRange(slots, i * SLOT_BYTES, message.length, message, 0);
-      this.messages[i] = message;
+      this.messages[i] = copyOut(i * SLOT_BYTES, table[i * ROW_INTS + ROW_LENGTH]);
       this.peers[i] = peerOf(table, i);
     }
     this.next = 0;

@@ -1,6 +1,7 @@
 import { MAXPRI, NONE, WRITE } from '../../base/constants.js';
+import { outOfRange } from '../../base/errors.js';
 import { isExiting } from '../../base/node-internals.js';
-import { systemError } from '../../base/system-error.js';
+import { checkInteger } from '../../base/validate.js';
 import { copyRange } from '../../binding/copy.js';
 import {
   DATAGRAMS_PER_CALL,
@@ -15,12 +16,19 @@ import type { Loop } from '../../loop/loop.js';
 import { Helpers } from '../../watchers/helpers.js';
 import { IoWatcher } from '../../watchers/io.js';
 import type { Watcher } from '../../watchers/watcher.js';
-import { type Report, reportIcmpErrors, sendError } from './failures.js';
+import {
+  BACKLOG_OVERHEAD,
+  closedError,
+  droppedError,
+  MAX_BACKLOG_BYTES,
+  type Report,
+  reportIcmpErrors,
+  sendError,
+} from './failures.js';
+import { packedHost, type UdpPeer } from './peers.js';
 
 const BATCH_BYTES = 128 * 1024;
-const MAX_BACKLOG_BYTES = 4 << 20;
-/** What a waiting batch is taken to weigh beside its bytes. */
-const BATCH_OVERHEAD = 512;
+const MAX_BYTES = { 4: 65507, 6: 65527 };
 const MAX_TRIES = 8;
 
 /** Rows and their bytes, of which those from `first` to `count` are still to be sent. */
@@ -60,6 +68,7 @@ export class Outbox {
   private readonly room: IoWatcher;
   private readonly backlog: Batch[] = [];
   private backlogWeight = 0;
+  private isClosed = false;
 
   /** `owner` is the socket's watcher. */
   constructor(owner: IoWatcher, isV6: boolean, report: Report) {
@@ -75,8 +84,15 @@ export class Outbox {
   }
 
   /** Copies the message. Returns false while there is a backlog. */
-  add(message: Uint8Array, host: number[], port: number): boolean {
+  add(message: Uint8Array, peer: object): boolean {
+    const { host: name, port } = peer as UdpPeer;
+    const host = packedHost(name);
+    // Anyone can send from port 0, and the answer to that must not throw. The system refuses it.
+    checkInteger('peer.port', port, port === 0 && 'family' in peer ? 0 : 1, 0xffff);
     const { length } = message;
+    const limit = host[0] === 4 ? MAX_BYTES[4] : MAX_BYTES[6];
+    if (length > limit) throw outOfRange('message', `at most ${limit} bytes long`, length);
+    if (this.isClosed) throw closedError();
     if (openFor !== this || openInProcess !== process.pid || openSize + length > BATCH_BYTES) openFor?.flush();
     open ??= openFirstBatch();
     const { table } = open;
@@ -132,8 +148,8 @@ export class Outbox {
   }
 
   private keep({ table, bytes, first, count }: Batch, size: number): void {
-    if (this.backlogWeight + size + BATCH_OVERHEAD > MAX_BACKLOG_BYTES) {
-      this.reportDropped('ENOBUFS', count - first);
+    if (this.backlogWeight + size + BACKLOG_OVERHEAD > MAX_BACKLOG_BYTES) {
+      this.report(droppedError('ENOBUFS', count - first));
       return;
     }
     this.backlog.push({
@@ -142,7 +158,7 @@ export class Outbox {
       first,
       count,
     });
-    this.backlogWeight += size + BATCH_OVERHEAD;
+    this.backlogWeight += size + BACKLOG_OVERHEAD;
     this.room.start();
   }
 
@@ -150,12 +166,8 @@ export class Outbox {
     const { backlog } = this;
     let done = 0;
     while (done < backlog.length && this.send(backlog[done])) done++;
-    for (const { bytes } of backlog.splice(0, done)) this.backlogWeight -= bytes.length + BATCH_OVERHEAD;
+    for (const { bytes } of backlog.splice(0, done)) this.backlogWeight -= bytes.length + BACKLOG_OVERHEAD;
     if (backlog.length === 0) this.room.stop();
-  }
-
-  private reportDropped(code: 'ENOBUFS' | 'ECANCELED', dropped: number): void {
-    this.report(Object.assign(systemError(code, 'send'), { dropped }));
   }
 
   /** Sends all that there is room for. */
@@ -166,6 +178,7 @@ export class Outbox {
 
   /** Drops what is unsent, and touches the descriptor no more. */
   close(): void {
+    this.isClosed = true;
     if (openFor === this && open !== undefined) {
       this.backlog.push({ ...open });
       emptyOpenBatch(open);
@@ -173,6 +186,6 @@ export class Outbox {
     this.room.stop();
     this.afterCallback.stop();
     const dropped = this.backlog.splice(0).reduce((sum, { first, count }) => sum + count - first, 0);
-    if (dropped > 0) this.reportDropped('ECANCELED', dropped);
+    if (dropped > 0) this.report(droppedError('ECANCELED', dropped));
   }
 }

@@ -12,6 +12,12 @@ export interface UdpPeer {
   family: 'IPv4' | 'IPv6';
 }
 
+/** Who sent a datagram to a Unix socket. It can be passed to `send` as it is. */
+export interface UnixPeer {
+  /** Empty if the sender has no name, and so cannot be answered. */
+  path: string;
+}
+
 const HOST_INTS = ROW_INTS - ROW_VERSION;
 const HASH_BITS = 10;
 const REMEMBERED_HOSTS = 1 << HASH_BITS;

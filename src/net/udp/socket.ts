@@ -1,30 +1,39 @@
 import { ERROR, MINPRI, NONE, READ } from '../../base/constants.js';
-import { errorCode, outOfRange, wrongState } from '../../base/errors.js';
+import { errorCode, wrongType } from '../../base/errors.js';
 import { warnOfUnknownOptions } from '../../base/options.js';
 import { systemError } from '../../base/system-error.js';
 import { type LoopEntry, nameOf, showTrace } from '../../base/tracing.js';
-import { checkFunction, checkInteger, checkObject, checkPriority } from '../../base/validate.js';
+import { checkBoolean, checkFunction, checkObject, checkPriority } from '../../base/validate.js';
 import { warnOnce } from '../../base/warnings.js';
 import { isLinux } from '../../binding/addon.js';
 import { asyncContext } from '../../core/async-context.js';
 import type { Loop } from '../../loop/loop.js';
 import type { IoWatcher } from '../../watchers/io.js';
+import { adoptDatagrams } from '../bound-sockets.js';
 import { checkBytes } from '../bytes.js';
 import { adoptCallback, callFromLoop } from '../callbacks.js';
 import { checkLoop, closeOwned, disown, own, type Resource, track, untrack } from '../ownership.js';
 import { checkReceivers } from '../receivers.js';
+import { fileRemover } from '../socket-file.js';
 import { setOption } from '../socket-options.js';
-import { localAddress, openBound } from '../sockets.js';
-import { Inbox } from './inbox.js';
+import { localAddress, openBound, openUnixDatagrams } from '../sockets.js';
+import { type Inbox, UdpInbox, UnixInbox } from './inbox.js';
 import { Outbox } from './outbox.js';
-import { packedHost, type UdpPeer } from './peers.js';
+import type { UdpPeer, UnixPeer } from './peers.js';
+import { UnixOutbox } from './unix-outbox.js';
 
-/** The settings of a UDP socket. */
+/** The settings of a UDP or Unix datagram socket. */
 export interface UdpOptions {
   /** An IPv4 or IPv6 address, or `'localhost'`. Default: every address of both kinds. */
   host?: string;
   /** Default: a free one. */
   port?: number;
+  /** A Unix datagram socket, in place of `host` and `port`. With `''` it has no name, and can only send. */
+  path?: string;
+  /** In place of an address, a socket of either kind that is bound already. It is taken over. */
+  fd?: number;
+  /** Lets it have a port that others hold in the same way, as `dgram`'s does. Default: false. */
+  reuseAddr?: boolean;
   /** Default: the default loop. */
   loop?: Loop;
   /** Lets other sockets with this option, in any process or worker, have the same port. Default: false. */
@@ -38,8 +47,8 @@ export interface UdpOptions {
   onError?: (error: Error) => void;
 }
 
-/** A bound UDP socket. */
-export interface UdpSocket {
+/** A bound datagram socket. */
+export interface UdpSocket<Peer = UdpPeer> {
   /** The descriptor, for `setOption`, or -1 once it is closed. */
   readonly fd: number;
   /** From -2 to 2. Changing it loses no datagram. */
@@ -48,10 +57,10 @@ export interface UdpSocket {
    * Sends one datagram, a string as UTF-8. It copies the bytes. What a callback of the loop sends goes out when
    * that returns. Returns false while datagrams wait for room.
    */
-  send(message: string | Uint8Array, peer: { host: string; port: number }): boolean;
+  send(message: string | Uint8Array, peer: Peer extends UnixPeer ? UnixPeer : { host: string; port: number }): boolean;
   /** Where it is bound. */
-  address(): UdpPeer;
-  /** Sends what there is room for, and closes the descriptor. Harmless twice. */
+  address(): Peer;
+  /** Sends what there is room for, closes the descriptor, and removes the file of a `path`. Harmless twice. */
   close(): void;
   /** Lets the socket hold `run()` and the process open, as it does at first. */
   ref(): this;
@@ -61,10 +70,21 @@ export interface UdpSocket {
   [Symbol.dispose](): void;
 }
 
-type OnMessage = (message: Buffer, peer: UdpPeer) => void;
+type AnyPeer = UdpPeer | UnixPeer;
+type OnMessage = (message: Buffer, peer: AnyPeer) => void;
 
-const KEYS = ['host', 'port', 'loop', 'reusePort', 'priority', 'onError', 'family'] as (keyof UdpOptions)[];
-const MAX_BYTES = { 4: 65507, 6: 65527 };
+const KEYS = [
+  'host',
+  'port',
+  'path',
+  'fd',
+  'loop',
+  'reusePort',
+  'reuseAddr',
+  'priority',
+  'onError',
+  'family',
+] as (keyof UdpOptions)[];
 
 /** Anyone on the network can cause these, so they must not end the process. */
 function warnOf(error: Error): void {
@@ -79,14 +99,24 @@ function askForIcmpErrors(fd: number, isV6: boolean): void {
   if (isV6) setOption(fd, 'IPV6_RECVERR', true);
 }
 
-class DatagramSocket implements UdpSocket {
+function openSocket(options: UdpOptions): number {
+  const { host, port, path, reusePort, reuseAddr = false } = options;
+  checkBoolean('options.reuseAddr', reuseAddr);
+  if (options.fd !== undefined) return adoptDatagrams(options);
+  if (path === undefined) return openBound({ host, port, reusePort, reuseAddr }, true);
+  if (reusePort || reuseAddr) throw wrongType('path', 'given without "reusePort" and "reuseAddr"', path);
+  return openUnixDatagrams({ host, port, path });
+}
+
+class DatagramSocket implements UdpSocket<AnyPeer> {
   readonly #loop: Loop;
-  readonly #address: UdpPeer;
+  readonly #address: AnyPeer;
+  readonly #removeFile: (() => void) | null;
   readonly #onMessage: OnMessage;
   readonly #report: (error: Error) => void;
   readonly #watcher: IoWatcher;
   readonly #inbox: Inbox;
-  readonly #outbox: Outbox;
+  readonly #outbox: Outbox | UnixOutbox;
   readonly #resource: Resource = { onLoopDestroyed: () => this.close() };
   #fd: number;
 
@@ -100,7 +130,7 @@ class DatagramSocket implements UdpSocket {
   }
 
   constructor(options: UdpOptions, onMessage: OnMessage) {
-    const { host, port, reusePort, priority = 0, onError = warnOf } = checkObject('options', options);
+    const { priority = 0, onError = warnOf } = checkObject('options', options);
     this.#onMessage = checkFunction('onMessage', onMessage);
     checkFunction('options.onError', onError);
     checkPriority('options.priority', priority);
@@ -110,21 +140,26 @@ class DatagramSocket implements UdpSocket {
     this.#loop = loop;
     this.#report = (error) => callFromLoop(loop, this, () => tell(error));
     loop._core.ensureOpen();
-    const fd = openBound({ host, port, reusePort }, true);
+    const fd = openSocket(options);
     this.#fd = fd;
     try {
-      this.#address = localAddress(fd) as UdpPeer;
-      const isV6 = this.#address.family === 'IPv6';
-      askForIcmpErrors(fd, isV6);
-      this.#inbox = new Inbox(fd, this.#report);
+      const address = localAddress(fd) as AnyPeer;
+      const isUnix = 'path' in address;
+      const isV6 = !isUnix && address.family === 'IPv6';
+      this.#address = address;
+      this.#removeFile = fileRemover(options.path);
+      if (!isUnix) askForIcmpErrors(fd, isV6);
+      this.#inbox = new (isUnix ? UnixInbox : UdpInbox)(fd, this.#report);
       this.#watcher = loop
         .io(fd, READ, (_, revents) => this.#serve(revents), { start: false, priority })
         ._workFor(this);
-      this.#outbox = new Outbox(this.#watcher, isV6, this.#report);
+      this.#outbox = isUnix
+        ? new UnixOutbox(this.#watcher, this.#report)
+        : new Outbox(this.#watcher, isV6, this.#report);
       own(loop, fd);
       this.#watcher.start();
     } catch (error) {
-      closeOwned(loop, fd);
+      (options.fd === undefined ? closeOwned : disown)(loop, fd);
       throw error;
     }
     track(loop, this.#resource);
@@ -147,19 +182,11 @@ class DatagramSocket implements UdpSocket {
     if (!this.#inbox.isEmpty) this.#watcher._feed(NONE);
   }
 
-  send(message: string | Uint8Array, peer: { host: string; port: number }): boolean {
-    const bytes = checkBytes('message', message);
-    const { host, port } = checkObject('peer', peer);
-    const packed = packedHost(host);
-    // Anyone can send from port 0, and the answer to that must not throw. The system refuses it.
-    checkInteger('peer.port', port, port === 0 && 'family' in peer ? 0 : 1, 0xffff);
-    const limit = packed[0] === 4 ? MAX_BYTES[4] : MAX_BYTES[6];
-    if (bytes.length > limit) throw outOfRange('message', `at most ${limit} bytes long`, bytes.length);
-    if (this.#fd < 0) throw wrongState('The socket has been closed');
-    return this.#outbox.add(bytes, packed, port);
+  send(message: string | Uint8Array, peer: object): boolean {
+    return this.#outbox.add(checkBytes('message', message), checkObject('peer', peer));
   }
 
-  address(): UdpPeer {
+  address(): AnyPeer {
     return { ...this.#address };
   }
 
@@ -195,6 +222,7 @@ class DatagramSocket implements UdpSocket {
     this.#watcher.stop();
     this.#inbox.clear();
     this.#outbox.close();
+    this.#removeFile?.();
     untrack(this.#loop, this.#resource);
   }
 
@@ -229,6 +257,17 @@ class DatagramSocket implements UdpSocket {
  * Opens a UDP socket, which is bound when this returns. `onMessage` gets each datagram as a `Buffer` to keep,
  * attached and in a blocking run.
  */
-export function udpSocket(options: UdpOptions, onMessage: (message: Buffer, peer: UdpPeer) => void): UdpSocket {
-  return new DatagramSocket(options, onMessage);
+export function udpSocket(
+  options: UdpOptions & { path?: undefined },
+  onMessage: (message: Buffer, peer: UdpPeer) => void,
+): UdpSocket;
+/** The same for a Unix datagram socket. */
+export function udpSocket(
+  options: UdpOptions & ({ path: string } | { fd: number }),
+  onMessage: (message: Buffer, peer: UnixPeer) => void,
+): UdpSocket<UnixPeer>;
+/** @hidden For options of which the compiler knows no more than their type. */
+export function udpSocket(options: UdpOptions, onMessage: (message: Buffer, peer: UdpPeer) => void): UdpSocket;
+export function udpSocket(options: UdpOptions, onMessage: (message: Buffer, peer: never) => void): UdpSocket<AnyPeer> {
+  return new DatagramSocket(options, onMessage as OnMessage);
 }

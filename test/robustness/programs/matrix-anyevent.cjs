@@ -6,6 +6,7 @@ const { attempt, counts, crossArguments, membersOf, problems, show } = require('
 const { WRONG_VALUES, applySpoiling, spoil } = require('./wrong-values.cjs');
 
 const cb = () => {};
+const REFUSING = '127.0.0.1:1';
 const CODED = Object.assign(new Error('croaked'), { code: 'CROAKED' });
 
 /** Only descriptors and processes that are made here, and paths in the working directory. */
@@ -31,13 +32,22 @@ function examplesFor(child) {
     runCmd: [['true'], { ...command, signal: undefined }],
     forkCall: [cb, 1],
     setMaxForks: [4],
+    httpRequest: [
+      `http://${REFUSING}/`,
+      { method: 'PUT', headers: {}, body: 'x', timeout: 9, onBody: cb, signal: undefined },
+    ],
+    resolve: ['name.test', 'A', { servers: [REFUSING] }],
+    'files.save': ['saved', 'data'],
+    'files.mkdir': ['made', { mode: 0o700, recursive: true }],
+    'files.rename': ['from', 'to'],
+    ...Object.fromEntries(['load', 'stat', 'lstat', 'readdir', 'unlink'].map((name) => [`files.${name}`, ['saved']])),
     debugShell: [{ path: 'shell', trace: false, context: {} }],
   };
 }
 
 /** Cancels a guard, with a wrong `this` first. Of a condvar that has work behind it, gives a promise. */
 function finish(name, result) {
-  if (name === 'runCmd' || name === 'forkCall') return Promise.resolve(result);
+  if (/^(runCmd|forkCall|httpRequest|resolve|files)/.test(name)) return Promise.resolve(result);
   if (result?.cancel === undefined) return undefined;
   for (const member of ['cancel', Symbol.dispose]) {
     for (const self of [...WRONG_VALUES, Object.getPrototypeOf(result), result, result]) {
@@ -85,10 +95,18 @@ function crossCondvar() {
 async function crossAnyEvent(child) {
   crossCondvar();
   const examples = examplesFor(child);
-  for (const name of Object.keys(anyevent)) {
+  const { files, ...functions } = anyevent;
+  for (const [name, action] of Object.entries(files)) functions[`files.${name}`] = action;
+  for (const [name, action] of Object.entries(functions)) {
     counts.members++;
     if (examples[name] === undefined) problems.push(`anyevent.${name} needs an example of safe arguments`);
-    await crossArguments(`anyevent.${name}`, examples[name] ?? [], (args) => finish(name, anyevent[name](...args)));
+    await crossArguments(`anyevent.${name}`, examples[name] ?? [], (args) => {
+      // No question goes to the system's servers.
+      const asksSystem =
+        name === 'resolve' &&
+        (args[2] === undefined || (typeof args[2] === 'object' && args[2]?.servers === undefined));
+      return asksSystem ? undefined : finish(name, action(...args));
+    });
   }
 }
 

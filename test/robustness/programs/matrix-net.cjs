@@ -1,5 +1,4 @@
 // The part of the matrix that is about node-ev/net.
-const { Duplex } = require('node:stream');
 const ev = require('node-ev');
 const net = require('node-ev/net');
 const { attempt, counts, crossArguments, isClass, membersOf, problems, show } = require('./judge.cjs');
@@ -24,6 +23,9 @@ async function crossNet() {
     setNonblocking: (fd) => [[fd, true]],
     read: (fd) => [[fd, Buffer.alloc(8), 1, 2]],
     write: (fd) => [[fd, Buffer.alloc(8), 1, 2]],
+    sendDescriptors: (fd) => [[fd, 'x', [fd]]],
+    receiveDescriptors: (fd) => [[fd, Buffer.alloc(8)]],
+    resizePty: (fd) => [[fd, { columns: 1, rows: 1 }]],
     shutdown: (fd) => [[fd, 'both']],
     accept: (fd) => [[fd], [listener]],
     listen: () => [[{ host, port: 0, backlog: 1, reusePort: true }], [{ path: 'socket' }]],
@@ -33,7 +35,7 @@ async function crossNet() {
     remoteAddress: (fd) => [[fd]],
     tcpServer: () => [
       [{ host, port: 0, backlog: 1, onError: noop, ...settings }, noop],
-      [{ path: 'server' }, noop],
+      [{ path: 'server', fd: undefined }, noop],
     ],
     tcpConnect: () => [
       [{ host, port, lookup, signal: undefined, ...origin, ...settings }],
@@ -47,7 +49,10 @@ async function crossNet() {
       [fd, 'IP_ADD_MEMBERSHIP', { group: '239.1.1.1', interface: host }],
       [fd, 'IPV6_JOIN_GROUP', { group: 'ff01::114', interface: 1 }],
     ],
-    udpSocket: () => [[{ host, port: 0, loop: undefined, reusePort: true, onError: noop }, noop]],
+    udpSocket: () => [
+      [{ host, port: 0, loop: undefined, reusePort: true, reuseAddr: true, onError: noop }, noop],
+      [{ path: 'datagrams', fd: undefined }, noop],
+    ],
   };
   // With neither a host nor a path, a listener would take every address.
   const listensWidely = (options) =>
@@ -78,7 +83,9 @@ async function crossNet() {
 const STREAMS = {
   Handle: (loop, fd) => {
     const handle = new net.Handle(fd, { loop }).on('error', noop);
-    return { self: handle, base: Duplex, close: () => handle.destroy() };
+    // From there on, the members are those of Node's streams.
+    const base = Object.getPrototypeOf(Object.getPrototypeOf(net.Handle));
+    return { self: handle, base, close: () => handle.destroy() };
   },
   Batch: (loop, fd) => {
     const batch = new net.Batch({ loop });

@@ -31,6 +31,7 @@ function validArguments(name, kind, action) {
     feedEvent: [ev.CUSTOM],
     again: [FAR],
     sleep: [0],
+    spawn: [['true'], { cwd: '.', env: undefined, detached: false, stdio: [], pty: undefined, keepalive: false }, noop],
   };
   return listed[name] ?? Array.from({ length: action.length });
 }

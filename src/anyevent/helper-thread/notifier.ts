@@ -1,12 +1,13 @@
 import type { MessagePort } from 'node:worker_threads';
+import type { Subject } from '../../base/tracing.js';
 import { driver } from '../detect.js';
 import { loadDescriptors, loadEv, loadThreads } from '../lazy.js';
 import type { Cancellable } from '../model.js';
 import { postpone } from '../postpone.js';
 import { io } from '../watchers.js';
-import type { Reply, WakeUp } from './threads.js';
+import type { Reply, WakeUp } from './messages.js';
 
-/** Brings the supervisor's replies to the loop of the model in use. */
+/** Brings the helper's replies to the loop of the model in use. */
 export interface Notifier {
   readonly wakeUp: WakeUp;
   /** Delivers replies, and holds the loop open, until it is cancelled. */
@@ -21,7 +22,8 @@ function drain(port: MessagePort, onReply: (reply: Reply) => void): void {
   onReply(received.message);
 }
 
-export function openNotifier(port: MessagePort, onReply: (reply: Reply) => void): Notifier {
+/** `listCalls` gives what the replies are awaited for. */
+export function openNotifier(port: MessagePort, onReply: (reply: Reply) => void, listCalls: () => Subject[]): Notifier {
   const { name, poll } = driver();
   if (poll === null) {
     const cancel = (): unknown => port.unref();
@@ -36,7 +38,10 @@ export function openNotifier(port: MessagePort, onReply: (reply: Reply) => void)
   }
 
   if (name === 'ev') {
-    const watcher = loadEv().async(() => drain(port, onReply), { start: false });
+    const watcher = loadEv()
+      .async(() => drain(port, onReply), { start: false })
+      ._workFor(null);
+    watcher._core.insight.holders.add(listCalls);
     return {
       // With a second argument, bundlers leave the call alone and do not warn of it.
       wakeUp: { asyncHandle: watcher.handle, evPath: require.resolve('node-ev', {}) },
@@ -50,9 +55,9 @@ export function openNotifier(port: MessagePort, onReply: (reply: Reply) => void)
   const { pipe, read } = loadDescriptors();
   const [readEnd, writeEnd] = pipe();
   const rings = Buffer.alloc(256);
-  function receiveForkCallReplies(): void {
+  function receiveHelperReplies(): void {
     read(readEnd, rings);
     drain(port, onReply);
   }
-  return { wakeUp: { fd: writeEnd }, listen: () => io({ fd: readEnd, poll: 'r', cb: receiveForkCallReplies }) };
+  return { wakeUp: { fd: writeEnd }, listen: () => io({ fd: readEnd, poll: 'r', cb: receiveHelperReplies }) };
 }

@@ -1,0 +1,204 @@
+// Starts programs. With vfork(2) that costs the same whatever the size of the heap.
+#include <dirent.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/ioctl.h>
+#include <sys/wait.h>
+#include <termios.h>
+
+#include <algorithm>
+#include <array>
+#include <csignal>
+#include <cstdlib>
+#include <cstring>
+#include <memory>
+#include <vector>
+
+#include "native/loop/exports.h"
+#include "native/net/descriptors.h"
+#include "native/signals/signals_blocked.h"
+#include "native/system/system.h"
+
+namespace nev {
+namespace {
+
+// All is worked out ahead, since the child may not allocate.
+struct Launch {
+  // Where the program may be, in the order of the search. These three end in null.
+  std::vector<char*> paths;
+  std::vector<char*> arguments;
+  std::vector<char*> environment;
+  const char* directory;
+  // By the child's number; negative for none.
+  std::vector<int> fds;
+  int session;
+  // If `sys::closeFrom` cannot do it: the first number that is sure to be closed.
+  int openEnd;
+  int reportFd;
+  // Stays false where vfork is only a fork, as on macOS.
+  volatile bool isMemoryShared;
+};
+
+struct LaunchFailure {
+  int number;
+  bool isInChdir;
+};
+
+// Each string in `text` ends in a zero byte.
+std::vector<char*> splitStrings(Bytes text) {
+  if (text.size > 0 && text.data[text.size - 1] != '\0') throw Misuse{"a string without its end"};
+  std::vector<char*> strings;
+  for (size_t at = 0; at < text.size; at += std::strlen(text.data + at) + 1) strings.push_back(text.data + at);
+  strings.push_back(nullptr);
+  return strings;
+}
+
+// What another thread opens after this is close-on-exec.
+int findOpenEnd() {
+  const std::unique_ptr<DIR, int (*)(DIR*)> list(opendir("/dev/fd"), closedir);
+  if (!list) return static_cast<int>(sysconf(_SC_OPEN_MAX));
+  long highest = 0;
+  while (const dirent* entry = readdir(list.get()))
+    highest = std::max(highest, std::strtol(entry->d_name, nullptr, 10));
+  return static_cast<int>(highest) + 1;
+}
+
+[[noreturn]] void failLaunch(const Launch& launch, bool isInChdir = false) {
+  const LaunchFailure failure{errno, isInChdir};
+  _exit(write(launch.reportFd, &failure, sizeof(failure)) < 0 ? 126 : 127);
+}
+
+int orFail(const Launch& launch, int result) {
+  if (result < 0) failLaunch(launch);
+  return result;
+}
+
+// Programs expect their standard streams to block. The parent may go on accepting from a listening socket.
+void makeBlocking(int fd) {
+  const int flags = fcntl(fd, F_GETFL);
+  if ((flags & O_NONBLOCK) != 0 && !isListening(fd)) fcntl(fd, F_SETFL, flags & ~O_NONBLOCK);
+}
+
+void placeDescriptor(const Launch& launch, int source, int target) {
+  const bool isStandard = target <= STDERR_FILENO;
+  if (source < 0 && !isStandard) {
+    close(target);
+    return;
+  }
+  const int fd = source < 0 ? orFail(launch, open("/dev/null", O_RDWR | O_CLOEXEC)) : source;
+  orFail(launch, fd == target ? fcntl(fd, F_SETFD, 0) : dup2(fd, target));
+  if (isStandard) makeBlocking(target);
+}
+
+void arrangeDescriptors(Launch& launch) {
+  const int count = static_cast<int>(launch.fds.size());
+  // First out of the way, or one could be replaced before it has been copied.
+  const auto lift = [&](int fd) { return fd > count ? fd : orFail(launch, fcntl(fd, F_DUPFD_CLOEXEC, count + 1)); };
+  launch.reportFd = lift(launch.reportFd);
+  for (int target = 0; target < count; ++target) {
+    int& source = launch.fds[target];
+    if (source >= 0 && source != target) source = lift(source);
+  }
+  for (int target = 0; target < count; ++target) placeDescriptor(launch, launch.fds[target], target);
+  launch.reportFd = orFail(launch, dup2(launch.reportFd, count));
+  fcntl(count, F_SETFD, FD_CLOEXEC);
+  if (launch.openEnd == 0) sys::closeFrom(count + 1);
+  for (int fd = count + 1; fd < launch.openEnd; ++fd) close(fd);
+}
+
+// As execvp(3), but a file that is no program is not given to a shell.
+[[noreturn]] void execute(const Launch& launch) {
+  int reason = ENOENT;
+  for (char* const* path = launch.paths.data(); *path != nullptr; ++path) {
+    execve(*path, launch.arguments.data(), launch.environment.data());
+    if (errno != EACCES && errno != ENOENT && errno != ENOTDIR) failLaunch(launch);
+    if (errno == EACCES) reason = EACCES;
+  }
+  errno = reason;
+  failLaunch(launch);
+}
+
+// All signals are blocked, since a handler of the parent's would run on the parent's memory.
+[[noreturn]] void becomeProgram(Launch& launch) {
+  launch.isMemoryShared = true;
+  struct sigaction byDefault {};
+  byDefault.sa_handler = SIG_DFL;
+  for (int number = 1; number < NSIG; ++number) sigaction(number, &byDefault, nullptr);
+  if (launch.session != layout::SESSION_SAME) orFail(launch, setsid());
+  arrangeDescriptors(launch);
+  if (launch.session == layout::SESSION_TERMINAL) orFail(launch, ioctl(STDIN_FILENO, TIOCSCTTY, 0));
+  if (launch.directory != nullptr && chdir(launch.directory) < 0) failLaunch(launch, true);
+  sigset_t none;
+  sigemptyset(&none);
+  sigprocmask(SIG_SETMASK, &none, nullptr);
+  execute(launch);
+}
+
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+// Not inlined, so that the child changes no variable that the parent has in a register.
+[[gnu::noinline]] pid_t forkInto(Launch& launch) {
+  // NOLINTBEGIN(clang-analyzer-security.insecureAPI.vfork,clang-analyzer-unix.Vfork): posix_spawn cannot give a
+  // terminal.
+  const pid_t pid = vfork();
+  if (pid == 0) becomeProgram(launch);
+  // NOLINTEND(clang-analyzer-security.insecureAPI.vfork,clang-analyzer-unix.Vfork)
+  return pid;
+}
+#pragma GCC diagnostic pop
+
+// `directory` is empty for the present one, and `fds` has 32-bit integers. Returns the pid.
+int spawnProgram(Bytes paths, Bytes arguments, Bytes environment, Bytes directory, Bytes fds, int session) {
+  const auto* firstFd = reinterpret_cast<const int32_t*>(fds.data);
+  auto [reading, writing] = sys::openPipe();
+  Launch launch{splitStrings(paths),
+                splitStrings(arguments),
+                splitStrings(environment),
+                splitStrings(directory)[0],
+                {firstFd, firstFd + (fds.size / sizeof(int32_t))},
+                session,
+                sys::canCloseFrom() ? 0 : findOpenEnd(),
+                writing.get(),
+                false};
+  pid_t pid = 0;
+  {
+    const SignalsBlocked blocked;
+    pid = checked(forkInto(launch), "spawn");
+  }
+  writing = Descriptor();
+  pollfd report{reading.get(), POLLIN, 0};
+  if (!launch.isMemoryShared) uninterrupted([&] { return poll(&report, 1, -1); });
+  LaunchFailure failure{};
+  if (read(reading.get(), &failure, sizeof(failure)) <= 0) return pid;
+  uninterrupted([&] { return waitpid(pid, nullptr, 0); });
+  throw SystemError{failure.isInChdir ? "chdir" : "spawn", failure.number};
+}
+
+void resizePty(int fd, int columns, int rows) {
+  winsize size{};
+  size.ws_col = columns;
+  size.ws_row = rows;
+  checked(ioctl(fd, TIOCSWINSZ, &size), "ioctl");
+}
+
+// The master, which is non-blocking, and the slave.
+Napi::Array openPty(Environment& environment) {
+  Descriptor master = sys::openPtyMaster();
+  checked(grantpt(master.get()), "grantpt");
+  checked(unlockpt(master.get()), "unlockpt");
+  setNonblocking(master.get(), true);
+  std::array<char, 128> name{};
+  if (ptsname_r(master.get(), name.data(), name.size()) != 0) throw SystemError{"ptsname", errno};
+  Descriptor slave(checked(open(name.data(), O_RDWR | O_NOCTTY | O_CLOEXEC), "open"));
+  return adoptPair(environment.js(), {std::move(master), std::move(slave)});
+}
+
+}  // namespace
+
+void exportSpawn(Exports& exports) {
+  exports.add<spawnProgram>("spawn");
+  exports.add<openPty>("openPty");
+  exports.add<resizePty>("resizePty");
+}
+
+}  // namespace nev

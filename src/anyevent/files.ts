@@ -1,0 +1,69 @@
+import { type MakeDirectoryOptions, Stats } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { wrongType } from '../base/errors.js';
+import { checkBoolean, checkInteger, checkText } from '../base/validate.js';
+import { asBuffer, checkExactOptions, copyOfData } from './checks.js';
+import { type Condvar, condvar } from './condvar.js';
+import { callHelper } from './helper-thread/index.js';
+import type { FileMessage } from './helper-thread/programs/files.js';
+
+/** Files, as in AnyEvent::IO. Each call also goes on inside a blocking `recv`, and croaks with the error of `node:fs`. */
+export interface Files {
+  /** The whole content. */
+  load(path: string | URL): Condvar<Buffer>;
+  /** Replaces the file atomically, and keeps its mode: a reader sees the old content or the new. A string goes as UTF-8. */
+  save(path: string | URL, data: string | Uint8Array): Condvar<void>;
+  stat(path: string | URL): Condvar<Stats>;
+  lstat(path: string | URL): Condvar<Stats>;
+  /** The names of the entries. */
+  readdir(path: string | URL): Condvar<string[]>;
+  /** `options` is a mode, or `{ mode, recursive }`. */
+  mkdir(path: string | URL, options?: number | { mode?: number; recursive?: boolean }): Condvar<void>;
+  rename(from: string | URL, to: string | URL): Condvar<void>;
+  unlink(path: string | URL): Condvar<void>;
+}
+
+function checkPath(name: string, path: unknown): string {
+  if (!(path instanceof URL)) return checkText(name, path);
+  if (path.protocol !== 'file:') throw wrongType(name, 'a string or a URL of a local file', path.href);
+  return checkText(name, fileURLToPath(path));
+}
+
+function checkMkdirOptions(options: number | MakeDirectoryOptions): MakeDirectoryOptions {
+  const { mode = 0o777, recursive = false } =
+    typeof options === 'number' ? { mode: options } : checkExactOptions(options, ['mode', 'recursive']);
+  return { mode: checkInteger('mode', mode, 0, 0o7777), recursive: checkBoolean('recursive', recursive) };
+}
+
+function ask<Sent, Result>(
+  name: FileMessage['name'],
+  args: [path: string, ...unknown[]],
+  convert: (value: Sent) => Result,
+): Condvar<Result> {
+  const result = condvar<Result>();
+  callHelper<FileMessage, Sent>(
+    'files',
+    { name, args },
+    {
+      entry: { type: `files.${name === 'readFile' ? 'load' : name}`, path: args[0] },
+      send: (value) => result.send(convert(value)),
+      croak: result.croak,
+    },
+  );
+  return result;
+}
+
+const nothing = (): void => {};
+const asStats = (fields: object): Stats => Object.setPrototypeOf(fields, Stats.prototype);
+
+/** See {@link Files}. */
+export const files: Files = {
+  load: (path) => ask('readFile', [checkPath('path', path)], asBuffer),
+  save: (path, data) => ask('save', [checkPath('path', path), copyOfData('data', data)], nothing),
+  stat: (path) => ask('stat', [checkPath('path', path)], asStats),
+  lstat: (path) => ask('lstat', [checkPath('path', path)], asStats),
+  readdir: (path) => ask('readdir', [checkPath('path', path)], (names: string[]) => [...names]),
+  mkdir: (path, options = {}) => ask('mkdir', [checkPath('path', path), checkMkdirOptions(options)], nothing),
+  rename: (from, to) => ask('rename', [checkPath('from', from), checkPath('to', to)], nothing),
+  unlink: (path) => ask('unlink', [checkPath('path', path)], nothing),
+};

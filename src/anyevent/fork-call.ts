@@ -1,0 +1,65 @@
+import { join } from 'node:path';
+import { Script } from 'node:vm';
+import { errorCode, wrongType } from '../base/errors.js';
+import { nameOf } from '../base/tracing.js';
+import { checkFunction, checkInteger, MAX_INT32 } from '../base/validate.js';
+import { type Condvar, condvar } from './condvar.js';
+import { callHelper, tellHelper } from './helper-thread/index.js';
+import type { ForkMessage } from './helper-thread/programs/fork-call.js';
+
+const DEFAULT_MAX_FORKS = 10;
+
+let maxForks: number | null = null;
+
+function currentMaxForks(): number {
+  const setting = Number(process.env.ANYEVENT_MAX_FORKS);
+  return maxForks ?? (Number.isInteger(setting) && setting > 0 ? setting : DEFAULT_MAX_FORKS);
+}
+
+function sourceOf(fn: unknown): string {
+  const source = `(${Function.prototype.toString.call(checkFunction('fn', fn))})`;
+  try {
+    new Script(source);
+  } catch {
+    throw wrongType('fn', 'a function or arrow function that stands alone: not a method, bound or native', fn);
+  }
+  return source;
+}
+
+/**
+ * Calls `fn(...args)` in a new worker thread, and sends its result, awaited; that also happens inside a
+ * blocking `recv`. The condvar croaks if `fn` throws or its thread dies.
+ *
+ * `fn` travels as source text, so it sees none of the variables around it; it has a `require`. The
+ * arguments and the result are copied as by `structuredClone`.
+ */
+export function forkCall<Args extends unknown[], Result>(
+  fn: (...args: Args) => Result,
+  ...args: Args
+): Condvar<Awaited<Result>> {
+  const source = sourceOf(fn);
+  const requireFrom = require.main?.filename ?? join(process.cwd(), 'forkCall');
+  const message: ForkMessage = {
+    maxForks: currentMaxForks(),
+    job: { source, args, env: { ...process.env }, requireFrom },
+  };
+  const result = condvar<Awaited<Result>>();
+  try {
+    callHelper('forkCall', message, {
+      entry: { type: 'forkCall', callback: nameOf(fn) },
+      send: result.send,
+      croak: result.croak,
+    });
+  } catch (cause) {
+    // The system has failed to start the thread.
+    if (typeof errorCode(cause) === 'string') throw cause;
+    throw Object.assign(wrongType('args', 'values that structuredClone can copy', args), { cause });
+  }
+  return result;
+}
+
+/** Sets how many `forkCall`s run at once; the others wait their turn. Default: `ANYEVENT_MAX_FORKS`, or else 10. */
+export function setMaxForks(count: number): void {
+  maxForks = checkInteger('count', count, 1, MAX_INT32);
+  tellHelper<ForkMessage>('forkCall', { maxForks });
+}

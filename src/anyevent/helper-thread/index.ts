@@ -1,0 +1,172 @@
+// One lasting thread does, with Node's own loop, what could not go on inside a blocking `recv`.
+import { types } from 'node:util';
+import type { MessagePort, Worker } from 'node:worker_threads';
+import { codedError } from '../../base/errors.js';
+import type { LoopEntry, Subject } from '../../base/tracing.js';
+import { driver } from '../detect.js';
+import { type Guard, workFor } from '../guard.js';
+import { loadThreads } from '../lazy.js';
+import type { Cancellable } from '../model.js';
+import { postpone } from '../postpone.js';
+import { timer } from '../watchers.js';
+import type { HelperData, Reply, Request, ServiceName } from './messages.js';
+import { type Notifier, openNotifier } from './notifier.js';
+
+/** Set by the bundler: programs/ as a script. Unlike a function, a string passes an application's bundler unchanged. */
+declare const THREAD_PROGRAMS: string;
+const MAIN =
+  'helperMain(require, { forkCall: forkCallService, http: httpService, files: filesService, dns: dnsService });';
+
+/** Inside a blocking `recv`, only its silence shows that a thread could not start. */
+const START_TIMEOUT = 30;
+
+/** Who is told how a call goes. */
+export interface Caller<Value = never, Progress = never> {
+  /** For `keptAliveBy`. */
+  readonly entry: { type: string } & Partial<LoopEntry>;
+  send(value: Value): void;
+  croak(error: unknown): void;
+  onProgress?(progress: Progress): void;
+}
+
+/** A call that is under way. */
+export interface Call<Message> {
+  steer(message: Message): void;
+  /** The caller hears no more of it. */
+  forget(): void;
+}
+
+let helper: Helper | null = null;
+
+/** The caller's side of the helper thread. Between calls it holds nothing open. */
+class Helper {
+  private readonly callers = new Map<number, Caller & Subject>();
+  private readonly port: MessagePort;
+  private readonly notifier: Notifier;
+  private readonly thread: Worker;
+  private listening: Cancellable | null = null;
+  private releaseClock: (() => void) | undefined;
+  private startTimeout: Guard | null = null;
+  private hasStarted = false;
+  private lastId = 0;
+
+  constructor() {
+    const { MessageChannel, Worker } = loadThreads();
+    const { port1, port2 } = new MessageChannel();
+    this.port = port1;
+    this.notifier = openNotifier(
+      port1,
+      (reply) => this.receive(reply),
+      () => [...this.callers.values()],
+    );
+    const workerData: HelperData = { port: port2, wakeUp: this.notifier.wakeUp, programs: THREAD_PROGRAMS };
+    // Without the process's own options: `--input-type` or a preload is not meant for these threads.
+    const options = { eval: true, execArgv: [], workerData, transferList: [port2] };
+    this.thread = new Worker(`${THREAD_PROGRAMS}\n${MAIN}`, options);
+    this.thread.on('error', (error) => this.giveUp(error)).unref();
+  }
+
+  post(service: ServiceName, id: number, message: unknown): void {
+    this.port.postMessage({ service, id, message } satisfies Request);
+  }
+
+  call<Message>(service: ServiceName, message: Message, caller: Caller): Call<Message> {
+    const id = ++this.lastId;
+    // Before the request, since a wake-up that nobody listens to is lost.
+    this.listening ??= this.notifier.listen();
+    this.releaseClock ??= driver().holdFakeTime?.();
+    const subject = { ...caller, _entry: () => ({ callback: '', ...caller.entry }) };
+    driver().made?.(subject);
+    this.callers.set(id, subject);
+    try {
+      this.post(service, id, message);
+    } catch (error) {
+      this.forget(id);
+      throw error;
+    }
+    if (!this.hasStarted)
+      this.startTimeout ??= workFor(null, timer({ after: START_TIMEOUT, cb: () => this.checkStarted() }));
+    return { steer: (next) => this.post(service, id, next), forget: () => this.forget(id) };
+  }
+
+  private receive(reply: Reply): void {
+    if (reply.kind === 'started') {
+      this.hasStarted = true;
+      this.startTimeout?.cancel();
+    } else if (reply.kind === 'output') {
+      process[reply.stream].write(reply.chunk);
+    } else if (reply.kind === 'progress') {
+      this.callerOf(reply.id)?.onProgress?.(reply.value as never);
+    } else {
+      const { id, outcome } = reply;
+      const caller = this.callerOf(id);
+      this.forget(id);
+      if ('value' in outcome) caller?.send(outcome.value as never);
+      else caller?.croak(restore(outcome.error, outcome.properties));
+    }
+  }
+
+  /** It is about to be called. */
+  private callerOf(id: number): Caller | undefined {
+    const caller = this.callers.get(id);
+    if (caller !== undefined) driver().calling?.(caller);
+    return caller;
+  }
+
+  private forget(id: number): void {
+    this.callers.delete(id);
+    if (this.callers.size > 0) return;
+    this.listening?.cancel();
+    this.startTimeout?.cancel();
+    this.releaseClock?.();
+    this.listening = this.startTimeout = null;
+    this.releaseClock = undefined;
+  }
+
+  /** The time may also have passed because this thread was too busy to read the reply, or on a fake clock. */
+  private checkStarted(): void {
+    const received = loadThreads().receiveMessageOnPort(this.port);
+    if (received !== undefined) this.receive(received.message);
+    else if (this.releaseClock === undefined) {
+      this.giveUp(codedError('ERR_ANYEVENT_WORKER_EXIT', `No thread has started in ${START_TIMEOUT} seconds`));
+    }
+  }
+
+  private giveUp(error: Error): void {
+    if (helper === this) helper = null;
+    for (const [id, { croak }] of this.callers) {
+      postpone(() => croak(error));
+      this.forget(id);
+    }
+    this.port.close();
+    void this.thread.terminate();
+  }
+}
+
+/** Under a test runner, what a port delivers is not of the realm that this module is in. */
+function adopt(error: Error): void {
+  const type = Reflect.get(globalThis, error.constructor.name) as ErrorConstructor | undefined;
+  Object.setPrototypeOf(error, (type ?? Error).prototype);
+}
+
+function restore(error: unknown, properties: object): unknown {
+  if (typeof error !== 'object' || error === null) return error;
+  if (types.isNativeError(error)) adopt(error);
+  const differing = Object.entries(properties).filter(([key, value]) => Reflect.get(error, key) !== value);
+  return Object.assign(error, Object.fromEntries(differing));
+}
+
+/** Starts the thread if this is its first use. Throws if `message` cannot be cloned. */
+export function callHelper<Message, Value, Progress = never>(
+  service: ServiceName,
+  message: Message,
+  caller: Caller<Value, Progress>,
+): Call<Message> {
+  helper ??= new Helper();
+  return helper.call(service, message, caller as Caller);
+}
+
+/** For a setting. It starts no thread. */
+export function tellHelper<Message>(service: ServiceName, message: Message): void {
+  helper?.post(service, 0, message);
+}

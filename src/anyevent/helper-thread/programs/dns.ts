@@ -1,0 +1,16 @@
+import type { Service, Tools } from '../messages.js';
+
+export interface DnsMessage {
+  readonly name: string;
+  readonly type: string;
+  readonly servers: readonly string[];
+}
+
+export function dnsService({ load }: Tools): Service<DnsMessage> {
+  const { Resolver } = load('node:dns/promises') as typeof import('node:dns/promises');
+  return (_id, { name, type, servers }) => {
+    const resolver = new Resolver();
+    resolver.setServers(servers);
+    return resolver.resolve(name, type);
+  };
+}

@@ -1,0 +1,48 @@
+// The files of this folder are joined and passed to threads as text, so each imports nothing but types.
+import type { HelperData, Outcome, Reply, Request, Service, ServiceName, Tools } from '../messages.js';
+
+/** The error is made anew: a DOMException, or a worker's uncaught error, would not be cloned as one. */
+export function failure(error: unknown): Outcome {
+  if (!(error instanceof Error)) return { error, properties: {} };
+  const { name, message, stack } = error;
+  const isCloneable = !(error instanceof DOMException) && require('node:util').types.isNativeError(error);
+  const plain = Object.entries(error).filter(([, value]) => Object(value) !== value && typeof value !== 'symbol');
+  const cloneable = isCloneable ? error : Object.assign(new Error(message), { stack });
+  return { error: cloneable, properties: { name, ...Object.fromEntries(plain) } };
+}
+
+export function helperMain(load: NodeJS.Require, makers: Record<ServiceName, (tools: Tools) => Service<never>>): void {
+  const { port, wakeUp, programs } = load('node:worker_threads').workerData as HelperData;
+  const services: Partial<Record<ServiceName, Service<never>>> = {};
+
+  function reply(message: Reply, transfer?: ArrayBuffer[]): void {
+    port.postMessage(message, transfer);
+    if (wakeUp === null) return;
+    try {
+      if ('fd' in wakeUp) load('node:fs').writeSync(wakeUp.fd, '.');
+      else load(wakeUp.evPath).sendAsync(wakeUp.asyncHandle);
+    } catch (error) {
+      // A full pipe rings already.
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
+    }
+  }
+
+  function finish(id: number, outcome: Outcome): void {
+    try {
+      reply({ kind: 'done', id, outcome });
+    } catch (error) {
+      reply({ kind: 'done', id, outcome: failure(new Error(String(error))) });
+    }
+  }
+
+  port.on('message', ({ service, id, message }: Request) => {
+    const fail = (error: unknown): void => finish(id, failure(error));
+    try {
+      services[service] ??= makers[service]({ load, programs, reply, finish, failure });
+      services[service](id, message as never)?.then((value) => finish(id, { value }), fail);
+    } catch (error) {
+      fail(error);
+    }
+  });
+  reply({ kind: 'started' });
+}

@@ -1,0 +1,78 @@
+import type { AnyRecord, CaaRecord, MxRecord, NaptrRecord, SoaRecord, SrvRecord } from 'node:dns';
+import { outOfRange, wrongType } from '../base/errors.js';
+import { checkName } from '../base/validate.js';
+import { checkExactOptions } from './checks.js';
+import { type Condvar, condvar } from './condvar.js';
+import { callHelper } from './helper-thread/index.js';
+import type { DnsMessage } from './helper-thread/programs/dns.js';
+import { loadDns, loadNet } from './lazy.js';
+
+/** What `resolve` gives for each type of record. */
+export interface DnsRecords {
+  A: string[];
+  AAAA: string[];
+  ANY: AnyRecord[];
+  CAA: CaaRecord[];
+  CNAME: string[];
+  MX: MxRecord[];
+  NAPTR: NaptrRecord[];
+  NS: string[];
+  PTR: string[];
+  SOA: SoaRecord;
+  SRV: SrvRecord[];
+  TXT: string[][];
+}
+
+export interface ResolveOptions {
+  /** IP addresses, each with a port if it is not 53, as in `'127.0.0.1:5353'`. Default: those of `dns.getServers()`. */
+  servers?: readonly string[];
+}
+
+const TYPES = ['A', 'AAAA', 'ANY', 'CAA', 'CNAME', 'MX', 'NAPTR', 'NS', 'PTR', 'SOA', 'SRV', 'TXT'];
+const MAX_NAME_LENGTH = 1024;
+
+/** Node wraps a large port around, and aborts the process for 0. */
+function hasBadPort(server: string): boolean {
+  const port = Number(/:(\d+)$/.exec(server)?.[1] ?? 53);
+  return loadNet().isIP(server) === 0 && (port < 1 || port > 0xffff);
+}
+
+function checkServers(servers: readonly string[]): string[] {
+  if (!Array.isArray(servers)) throw wrongType('servers', 'an array of addresses', servers);
+  const list = Array.from(servers, (each, index) => checkName(`servers[${index}]`, each));
+  try {
+    if (list.length === 0 || list.some(hasBadPort)) throw new Error();
+    new (loadDns().Resolver)().setServers(list);
+  } catch {
+    throw outOfRange('servers', 'one or more IP addresses, each with or without a port', list.join());
+  }
+  return list;
+}
+
+/**
+ * Asks the DNS, with Node's own client; that also goes on inside a blocking `recv`. Records and errors are those of
+ * `dns.resolve`. Unlike `lookup` of node-ev/net, it does not read the hosts file.
+ */
+export function resolve<Type extends keyof DnsRecords = 'A'>(
+  name: string,
+  type: Type = 'A' as Type,
+  options: ResolveOptions = {},
+): Condvar<DnsRecords[Type]> {
+  if (checkName('name', name).length > MAX_NAME_LENGTH)
+    throw outOfRange('name', `at most ${MAX_NAME_LENGTH} long`, name);
+  if (!TYPES.includes(type))
+    throw (typeof type === 'string' ? outOfRange : wrongType)('type', `one of ${TYPES.join(', ')}`, type);
+  const { servers } = checkExactOptions(options, ['servers']);
+  const message: DnsMessage = {
+    name,
+    type,
+    servers: servers === undefined ? loadDns().getServers() : checkServers(servers),
+  };
+  const result = condvar<DnsRecords[Type]>();
+  callHelper('dns', message, {
+    entry: { type: 'resolve', name, record: type },
+    send: result.send,
+    croak: result.croak,
+  });
+  return result;
+}

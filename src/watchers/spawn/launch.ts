@@ -1,0 +1,68 @@
+import { addon } from '../../binding/addon.js';
+import { SESSION_NEW, SESSION_SAME, SESSION_TERMINAL } from '../../binding/layout.js';
+import type { Program } from './options.js';
+
+/** A program that has been started, and our ends of what leads to it. */
+export interface Launched {
+  readonly pid: number;
+  readonly stdio: (number | null)[];
+  readonly pty: number | null;
+}
+
+const DEFAULT_PATH = '/usr/bin:/bin';
+const NONE = -1;
+const LAST_STANDARD_FD = 2;
+
+const packed = (strings: string[]): Buffer => Buffer.from(strings.map((each) => `${each}\0`).join(''));
+
+function placesOf({ argv: [file], environment }: Program): string[] {
+  if (file.includes('/')) return [file];
+  const path = environment.find((each) => each.startsWith('PATH='))?.slice('PATH='.length) ?? DEFAULT_PATH;
+  return path.split(':').map((directory) => `${directory || '.'}/${file}`);
+}
+
+/** The direction of the standard streams is known. Any other gets a socket, which goes both ways. */
+function openPipeFor(number: number): [ours: number, theirs: number] {
+  if (number > LAST_STANDARD_FD) return addon.socketpair();
+  const [reading, writing] = addon.pipe();
+  return number === 0 ? [writing, reading] : [reading, writing];
+}
+
+/** Throws if the program cannot be started, and then leaves nothing open. */
+export function launch(program: Program): Launched {
+  const { argv, environment, cwd, pty, detached } = program;
+  const pairs: [ours: number, theirs: number][] = [];
+  const keep = (pair: [number, number]): [number, number] => {
+    pairs.push(pair);
+    addon.setNonblocking(pair[1], false);
+    return pair;
+  };
+  try {
+    const terminal = pty && keep(addon.openPty());
+    if (pty && terminal) addon.resizePty(terminal[1], pty.columns, pty.rows);
+    const ends = program.stdio.map((choice, number): [ours: number | null, theirs: number] => {
+      if (terminal && number <= LAST_STANDARD_FD) return [null, terminal[1]];
+      return choice === 'pipe' ? keep(openPipeFor(number)) : [null, typeof choice === 'number' ? choice : NONE];
+    });
+    const pid = addon.spawn(
+      packed(placesOf(program)),
+      packed(argv),
+      packed(environment),
+      packed(cwd === undefined ? [] : [cwd]),
+      Int32Array.from(ends, ([, theirs]) => theirs),
+      pty ? SESSION_TERMINAL : detached ? SESSION_NEW : SESSION_SAME,
+    );
+    return { pid, stdio: ends.map(([ours]) => ours), pty: terminal?.[0] ?? null };
+  } catch (error) {
+    for (const [ours] of pairs) addon.close(ours);
+    throw withPath(error as NodeJS.ErrnoException, program);
+  } finally {
+    for (const [, theirs] of pairs) addon.close(theirs);
+  }
+}
+
+function withPath(error: NodeJS.ErrnoException, { argv, cwd }: Program): Error {
+  if (error.syscall !== 'spawn' && error.syscall !== 'chdir') return error;
+  const path = error.syscall === 'chdir' ? cwd : argv[0];
+  return Object.assign(error, { message: `${error.message} '${path}'`, path });
+}
