@@ -19,6 +19,8 @@
 #include "native/signals/signals_blocked.h"
 #include "native/system/system.h"
 
+extern "C" char** environ;  // NOLINT(readability-redundant-declaration): only glibc's headers declare it.
+
 namespace nev {
 namespace {
 
@@ -27,7 +29,7 @@ struct Launch {
   // Where the program may be, in the order of the search. These three end in null.
   std::vector<char*> paths;
   std::vector<char*> arguments;
-  std::vector<char*> environment;
+  char* const* environment;
   const char* directory;
   // By the child's number; negative for none.
   std::vector<int> fds;
@@ -110,7 +112,8 @@ void arrangeDescriptors(Launch& launch) {
 [[noreturn]] void execute(const Launch& launch) {
   int reason = ENOENT;
   for (char* const* path = launch.paths.data(); *path != nullptr; ++path) {
-    execve(*path, launch.arguments.data(), launch.environment.data());
+    // An execve that fails has already set up a new address space.
+    if (access(*path, F_OK) == 0) execve(*path, launch.arguments.data(), launch.environment);
     if (errno != EACCES && errno != ENOENT && errno != ENOTDIR) failLaunch(launch);
     if (errno == EACCES) reason = EACCES;
   }
@@ -148,12 +151,14 @@ void arrangeDescriptors(Launch& launch) {
 #pragma GCC diagnostic pop
 
 // `directory` is empty for the present one, and `fds` has 32-bit integers. Returns the pid.
-int spawnProgram(Bytes paths, Bytes arguments, Bytes environment, Bytes directory, Bytes fds, int session) {
+int spawnProgram(Bytes paths, Bytes arguments, Bytes environment, bool inheritsEnvironment, Bytes directory, Bytes fds,
+                 int session) {
   const auto* firstFd = reinterpret_cast<const int32_t*>(fds.data);
+  const std::vector<char*> variables = splitStrings(environment);
   auto [reading, writing] = sys::openPipe();
   Launch launch{splitStrings(paths),
                 splitStrings(arguments),
-                splitStrings(environment),
+                inheritsEnvironment ? environ : variables.data(),
                 splitStrings(directory)[0],
                 {firstFd, firstFd + (fds.size / sizeof(int32_t))},
                 session,

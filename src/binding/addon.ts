@@ -96,13 +96,14 @@ interface Addon {
   reapChild(pid: number): void;
   fork(): number;
   /**
-   * Returns the pid. Each string of the first four ends in a zero byte. `paths` are where the program may be, `fds` its
+   * Returns the pid. Each string in a buffer ends in a zero byte. `paths` are where the program may be, `fds` its
    * descriptors, negative for none, and `session` a SESSION_ value.
    */
   spawn(
     paths: Uint8Array,
     argv: Uint8Array,
     env: Uint8Array,
+    inheritsEnv: boolean,
     cwd: Uint8Array,
     fds: Int32Array,
     session: number,

@@ -104,7 +104,7 @@ export class HeldFailure {
       this.wait(this.isDelivered ? WRAPPER_GRACE_SECONDS : UNREAD_INPUT_SECONDS);
       return;
     }
-    // Later, since a reader may be about to put something back.
+    // Later, since a reader may be about to put something back. In a blocking run, the timer may come first.
     soon(this.wire, () => this.isDelivered && this.finish());
     this.wait(this.stream.readableLength === 0 ? 0 : UNREAD_INPUT_SECONDS);
   }

@@ -4,7 +4,7 @@ import { CLOSED } from './engine/connection.js';
 import { checkReceivers } from './receivers.js';
 import { localAddress, remoteAddress, type SocketAddress } from './sockets.js';
 import { type StreamAddress, streamAddress } from './stream-address.js';
-import { TickingDuplex } from './stream-ticks.js';
+import { TickingDuplex } from './ticking-duplex.js';
 
 const MAX_KEEPALIVE_SECONDS = 32767;
 

@@ -1,7 +1,6 @@
 // Node's streams go on through `process.nextTick`, and a blocking run has no ticks. Those of a handle would pile up,
-// each holding it in memory. So while a run blocks, `process.nextTick` gives them to the loop, and only them.
+// each holding it in memory. So a run that goes on for long takes them over, and only them.
 import { AsyncResource } from 'node:async_hooks';
-import { Duplex } from 'node:stream';
 import { MINPRI } from '../base/constants.js';
 import { afterThisCall } from '../base/defer.js';
 import type { Subject } from '../base/tracing.js';
@@ -9,9 +8,12 @@ import { asyncContext } from '../core/async-context.js';
 import type { Core } from '../core/core.js';
 import { runStack } from '../core/run-stack.js';
 import { Helpers } from '../watchers/helpers.js';
+import { TimerWatcher } from '../watchers/timer.js';
 import type { Watcher } from '../watchers/watcher.js';
 
 type Action = (...args: unknown[]) => void;
+type Post = (action: () => void) => void;
+type FindSubject = (value: unknown) => Subject | null;
 
 interface Tick {
   readonly subject: Subject;
@@ -19,29 +21,80 @@ interface Tick {
   readonly args: unknown[];
 }
 
-/** Each comes once, and a program may listen for it only after the run. */
-const LAST_EVENTS: unknown[] = ['end', 'finish', 'error', 'close'];
-const MAX_UNHEARD = 1024;
+/** A tick's place in Node's queue. It is emptied if the loop takes the tick. */
+interface Place {
+  tick: Tick | null;
+}
+
+/** Programs count on a stream's events coming after a short run. A longer one stops waiting for Node. */
+const MAX_WAIT_SECONDS = 1;
+const MAX_LEFT_TO_NODE = 4096;
 
 const tasks = new WeakMap<Core, Watcher>();
 /** Null until the first handle is made. */
-let subjectOfHandle: ((value: unknown) => Subject | null) | null = null;
+let findSubject: FindSubject | null = null;
+/** The handle whose method is running, where the ticks of that do not name it. */
+let acting: Subject | null = null;
 let nodesNextTick = process.nextTick;
+
+/** Who runs the ticks. It is Node again as soon as that has had a turn. */
+let runner: 'node' | 'loop' = 'node';
+let leftToNode: Place[] = [];
+const deadlines = new Map<Core, TimerWatcher>();
+
 let arriving: Tick[] = [];
 /** The next one last. */
 let due: Tick[] = [];
 let isTicking = false;
-/** The handle whose method is running, where the ticks of that do not name it. */
-let acting: Subject | null = null;
-const unheard: (() => void)[] = [];
 
-/** Returns false if Node is to run it. */
-function divert(subject: Subject | null, action: Action, args: unknown[]): boolean {
+/** Returns false if it is no concern of the loop's. `post` gives an action to Node. */
+function divert(subject: Subject | null, action: Action, args: unknown[], post: Post): boolean {
   const core = runStack.dispatching as Core | null;
   if (subject === null || core === null || !runStack.isBlocking || !core.isOpen || core.isDestroying) return false;
-  arriving.push({ subject, action: core.keepsAsyncContext ? AsyncResource.bind(action, 'EVWATCHER') : action, args });
-  core.last ??= taskOf(core);
+  const tick = { subject, action: core.keepsAsyncContext ? AsyncResource.bind(action, 'EVWATCHER') : action, args };
+  if (runner === 'node') {
+    leaveToNode(core, tick, post);
+  } else {
+    arriving.push(tick);
+    core.last ??= taskOf(core);
+  }
   return true;
+}
+
+function leaveToNode(core: Core, tick: Tick, post: Post): void {
+  const place: Place = { tick };
+  if (leftToNode.push(place) === 1) afterThisCall(onNodesTurn);
+  post(() => {
+    const left = place.tick;
+    place.tick = null;
+    left?.action(...left.args);
+  });
+  // Fake time may never pass.
+  if (leftToNode.length === MAX_LEFT_TO_NODE || core.clock !== null) {
+    takeOver(core);
+  } else if (!deadlines.has(core)) {
+    const expire = (): unknown => runStack.isBlocking && takeOver(core);
+    deadlines.set(
+      core,
+      new Helpers(core, null).start((_, options) => new TimerWatcher(core, MAX_WAIT_SECONDS, 0, expire, options)),
+    );
+  }
+}
+
+function takeOver(core: Core): void {
+  runner = 'loop';
+  for (const place of leftToNode) {
+    if (place.tick !== null) arriving.push(place.tick);
+    place.tick = null;
+  }
+  core.last ??= taskOf(core);
+}
+
+function onNodesTurn(): void {
+  runner = 'node';
+  leftToNode = [];
+  for (const timer of deadlines.values()) timer._stop();
+  deadlines.clear();
 }
 
 function taskOf(core: Core): Watcher {
@@ -70,18 +123,15 @@ function runTicks(core: Core): void {
   }
 }
 
-/** Node passes the stream as one of the first two arguments, or in the first. */
+/** It is `process.nextTick` while a run blocks. Node passes the stream as one of the first two arguments, or in the first. */
 function nextTick(action: Action, ...args: unknown[]): void {
-  const find = subjectOfHandle as (value: unknown) => Subject | null;
-  // By name, so that no getter of the program's is run.
-  const inFirst = (): unknown =>
-    action.name === 'afterWriteTick' && (args[0] as { stream?: unknown } | undefined)?.stream;
-  if (
-    typeof action !== 'function' ||
-    !divert(acting ?? find(args[0]) ?? find(args[1]) ?? find(inFirst()), action, args)
-  ) {
-    nodesNextTick(action, ...args);
+  if (typeof action === 'function') {
+    const find = findSubject as FindSubject;
+    // By name, so that no getter of the program's is run.
+    const first = action.name === 'afterWriteTick' ? (args[0] as { stream?: unknown } | undefined)?.stream : args[0];
+    if (divert(acting ?? find(first) ?? find(args[1]), action, args, nodesNextTick)) return;
   }
+  nodesNextTick(action, ...args);
 }
 
 function onBlocking(isBlocking: boolean): void {
@@ -96,60 +146,30 @@ function onBlocking(isBlocking: boolean): void {
 }
 
 /** Call when a handle is made. `find` gives null for any other value. */
-export function serveTicks(find: (value: unknown) => Subject | null): void {
-  if (subjectOfHandle !== null) return;
-  subjectOfHandle = find;
+export function serveTicks(find: FindSubject): void {
+  if (findSubject !== null) return;
+  findSubject = find;
   runStack.onBlocking = onBlocking;
   if (runStack.isBlocking) onBlocking(true);
 }
 
-/** `afterThisCall` that does not wait for the end of a blocking run. */
+/** `afterThisCall` that does not wait for the end of a long run. */
 export function soon(subject: Subject, action: () => void): void {
-  if (!divert(subject, action, [])) afterThisCall(action);
+  if (!divert(subject, action, [], afterThisCall)) afterThisCall(action);
 }
 
-/** If the loop's tick has a last event that nobody listens for, keeps it until the run has returned. Only the latest are kept. */
-function keepIfUnheard(emitter: Duplex, name: string | symbol, args: unknown[]): boolean {
-  if (!isTicking || !LAST_EVENTS.includes(name) || emitter.listenerCount(name) > 0) return false;
-  if (unheard.length === 0) afterThisCall(emitUnheard);
-  if (unheard.push(() => emitter.emit(name, ...args)) > MAX_UNHEARD) unheard.shift();
-  return true;
+/** Whether the loop, not Node, is running a tick. */
+export function isLoopsTick(): boolean {
+  return isTicking;
 }
 
-function emitUnheard(): void {
-  for (const emit of unheard.splice(0)) process.nextTick(emit);
-}
-
-function callActing(stream: Duplex, method: 'write' | 'end' | 'destroy', args: unknown[]): never {
+/** Calls a method of a handle, so that all ticks which it queues count as the handle's. */
+export function callOnHandle<Result>(method: (...args: never[]) => Result, handle: object, args: unknown[]): Result {
   const outer = acting;
-  acting = subjectOfHandle?.(stream) ?? null;
+  acting = findSubject?.(handle) ?? null;
   try {
-    return Reflect.apply(Duplex.prototype[method], stream, args) as never;
+    return Reflect.apply(method, handle, args);
   } finally {
     acting = outer;
-  }
-}
-
-/** The base of a handle, for its ticks. These are Node's own members, and only pass the call on. */
-export class TickingDuplex extends Duplex {
-  /** @internal */
-  override emit(name: string | symbol, ...args: unknown[]): boolean {
-    return !keepIfUnheard(this, name, args) && super.emit(name, ...args);
-  }
-
-  /** @internal One that is refused has a tick for its callback. */
-  override write(chunk: unknown, encoding?: unknown, callback?: unknown): boolean {
-    if (runStack.isBlocking && !this.writable) return callActing(this, 'write', [chunk, encoding, callback]);
-    return super.write(chunk, encoding as BufferEncoding, callback as () => void);
-  }
-
-  /** @internal */
-  override end(...args: unknown[]): this {
-    return callActing(this, 'end', args);
-  }
-
-  /** @internal */
-  override destroy(...args: unknown[]): this {
-    return callActing(this, 'destroy', args);
   }
 }

@@ -147,6 +147,22 @@ test('descriptors may trade places, and the standard ones block', async () => {
   expect(reports).toEqual([true, 0]);
 });
 
+test('the default environment is process.env, whatever that is', async () => {
+  const reports = await isolated(async ({ ev, report }) => {
+    const has = (ev, value) =>
+      new Promise((resolve) => ev.spawn(['sh', '-c', `test "$MINE" = ${value}`], ({ exitCode }) => resolve(exitCode)));
+    process.env.MINE = 'set';
+    report(await has(ev, 'set'));
+    const source = `(${has})(require('node-ev'), 'threaded').then(process.exit)`;
+    const worker = new (require('node:worker_threads').Worker)(source, { eval: true, env: { MINE: 'threaded' } });
+    report((await require('node:events').once(worker, 'exit'))[0]);
+    const system = process.env;
+    const proxy = new Proxy(system, { get: (_, key) => (key === 'MINE' ? 'other' : system[key]) });
+    for (process.env of [{ ...system, MINE: 'other' }, proxy]) report(await has(ev, 'other'));
+  });
+  expect(reports).toEqual([0, 0, 0, 0]);
+});
+
 test('detached gives a process group of its own', async () => {
   const groupOf = async (detached) => {
     const watcher = ev.spawn(['sleep', '100'], { detached }, null);

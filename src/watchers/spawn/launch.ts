@@ -13,12 +13,15 @@ const DEFAULT_PATH = '/usr/bin:/bin';
 const NONE = -1;
 const LAST_STANDARD_FD = 2;
 
-const packed = (strings: string[]): Buffer => Buffer.from(strings.map((each) => `${each}\0`).join(''));
+const packed = (strings: string[]): Buffer => Buffer.from(strings.length === 0 ? '' : `${strings.join('\0')}\0`);
 
 function placesOf({ argv: [file], environment }: Program): string[] {
   if (file.includes('/')) return [file];
-  const path = environment.find((each) => each.startsWith('PATH='))?.slice('PATH='.length) ?? DEFAULT_PATH;
-  return path.split(':').map((directory) => `${directory || '.'}/${file}`);
+  const path =
+    environment === null
+      ? process.env.PATH
+      : environment.find((each) => each.startsWith('PATH='))?.slice('PATH='.length);
+  return (path ?? DEFAULT_PATH).split(':').map((directory) => `${directory || '.'}/${file}`);
 }
 
 /** The direction of the standard streams is known. Any other gets a socket, which goes both ways. */
@@ -47,9 +50,10 @@ export function launch(program: Program): Launched {
     const pid = addon.spawn(
       packed(placesOf(program)),
       packed(argv),
-      packed(environment),
+      packed(environment ?? []),
+      environment === null,
       packed(cwd === undefined ? [] : [cwd]),
-      Int32Array.from(ends, ([, theirs]) => theirs),
+      new Int32Array(ends.map((pair) => pair[1])),
       pty ? SESSION_TERMINAL : detached ? SESSION_NEW : SESSION_SAME,
     );
     return { pid, stdio: ends.map(([ours]) => ours), pty: terminal?.[0] ?? null };

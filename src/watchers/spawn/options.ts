@@ -1,4 +1,5 @@
 import { outOfRange, wrongType } from '../../base/errors.js';
+import { isSystemEnvironment } from '../../base/node-internals.js';
 import { checkOptions } from '../../base/options.js';
 import { checkArgv, checkEnvironment } from '../../base/processes.js';
 import { checkBoolean, checkInteger, checkName, checkObject, MAX_INT32 } from '../../base/validate.js';
@@ -31,7 +32,8 @@ export interface SpawnOptions<Data = unknown> extends WatcherOptions<Data> {
 /** @internal What is to be started, with all of it checked. */
 export interface Program {
   readonly argv: string[];
-  readonly environment: string[];
+  /** Null for the process's own, which the addon reads much faster. */
+  readonly environment: string[] | null;
   readonly cwd: string | undefined;
   readonly detached: boolean;
   readonly stdio: StdioChoice[];
@@ -85,7 +87,7 @@ export function checkProgram(argv: readonly string[], options: SpawnOptions): Pr
   const { cwd, env = process.env, detached = false, stdio = [], pty } = checkOptions(options, KEYS);
   return {
     argv: checkedArgv,
-    environment: checkEnvironment('options.env', env),
+    environment: isSystemEnvironment(env) ? null : checkEnvironment('options.env', env),
     cwd: cwd === undefined ? undefined : checkName('options.cwd', cwd),
     detached: checkBoolean('options.detached', detached),
     stdio: checkStdio(stdio),
