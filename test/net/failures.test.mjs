@@ -1,9 +1,9 @@
 // Input that has arrived comes before a failure, and what was accepted for writing is sent.
 import { once } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
 import ev from 'node-ev';
 import net from 'node-ev/net';
 import { describe, expect, test } from 'vitest';
+import { fakeDefaultClock, newFakeLoop } from '../support/clock.mjs';
 import { isolated, startIsolated } from '../support/isolated.mjs';
 import { BACKENDS, newLoop } from '../support/resources.mjs';
 import { destroyedAfterTest, event, LOOPBACK, newServer, newTcpPair, readAll, until } from '../support/streams.mjs';
@@ -61,12 +61,13 @@ describe('a Handle', () => {
   });
 
   test('waits for a reader that has paused, longer than for one that never came', async () => {
+    const clock = fakeDefaultClock({ auto: true });
     const [paused, unread] = [await newResetHandle(), await newResetHandle()];
     const log = [];
     paused.on('data', (chunk) => log.push(String(chunk))).pause();
     paused.on('error', ({ code }) => log.push(code));
     expect(await event(unread, 'error')).toMatchObject({ code: 'ECONNRESET' });
-    await sleep(50);
+    await clock.advanceAsync(3600);
     expect(log).toEqual([]);
     await event(paused.resume(), 'close');
     expect(log).toEqual([TEXT, 'ECONNRESET']);
@@ -81,6 +82,7 @@ describe('a Handle', () => {
   });
 
   test('that is piped to itself closes, though its input waits for its failed writes', async () => {
+    fakeDefaultClock({ auto: true });
     const [peer, handle] = await newTcpPair();
     handle.on('error', () => {}).pipe(handle);
     peer.write(Buffer.alloc(32 << 20));
@@ -142,7 +144,7 @@ describe.each([true, false])('a Batch with ioUring %s', (ioUring) => {
   });
 
   test('keeps that input through a pause, and gives up on a socket that never resumes', () => {
-    const loop = newLoop();
+    const { loop } = newFakeLoop({ auto: true });
     const [resumed, stuck] = [newAbandoned(), newAbandoned()].map((fd) => addLogged(loop, fd));
     for (const { socket } of [resumed, stuck]) {
       socket.pause();

@@ -13,3 +13,10 @@ export function newFakeLoop(options = {}, flags = ev.FLAG_AUTO) {
   onTestFinished(() => clock.restore());
   return { loop, clock, elapsed: () => Math.round((loop.now() - EPOCH) * 1e6) / 1e6 };
 }
+
+/** Puts the default loop on a fake clock until the test ends. */
+export function fakeDefaultClock(options) {
+  const clock = fakeClock(options);
+  onTestFinished(() => clock.restore());
+  return clock;
+}

@@ -231,38 +231,24 @@ describe.skipIf(faketime?.status !== 0)(
       );
       expect(await Promise.all(runs)).toEqual([[expected], [expected]]);
     });
-
-    function midnights({ ev, report, input: { clock } }) {
-      const fs = require('node:fs');
-      const nextMidnight = (_w, now) => new Date(now * 1000).setHours(24, 0, 0, 0) / 1000;
-      let lead = 0.8;
-      let offset = Number(fs.readFileSync(clock, 'utf8'));
-      const watcher = ev.periodic(0, 0, nextMidnight, (w) => {
-        report({ localHour: new Date(ev.now() * 1000).getHours(), hoursToNext: (w.at - due) / 3600 });
-        w.stop();
-      });
-      const due = watcher.at;
-      // If a slow machine misses midnight, the clock is set before it again.
-      const approach = () => {
-        if (ev.time() < due && ev.time() > due - 60) return;
-        offset += due - ev.time() - lead;
-        lead *= 2;
-        fs.writeFileSync(`${clock}.new`, `${offset < 0 ? '' : '+'}${offset.toFixed(3)}`);
-        fs.renameSync(`${clock}.new`, clock);
-      };
-      approach();
-      ev.timer(0.01, 0.01, () => watcher.at > due && approach(), { keepalive: false, priority: ev.MINPRI });
-    }
-
-    test('local midnight stays midnight when daylight saving begins and ends', async () => {
-      const runs = ['2031-03-29T12:00Z', '2031-10-25T12:00Z'].map((eve) => {
-        const offset = Math.round((Date.parse(eve) - Date.now()) / 1000);
-        return isolated(midnights, withFakeClock(offset, {}, { TZ: 'Europe/Berlin' }));
-      });
-      expect((await Promise.all(runs)).flat()).toEqual([
-        { localHour: 0, hoursToNext: 23 },
-        { localHour: 0, hoursToNext: 25 },
-      ]);
-    });
   },
 );
+
+test('local midnight stays midnight when daylight saving begins and ends', async () => {
+  const main = ({ ev, report }) => {
+    const clock = require('node-ev/testing').fakeClock();
+    const nextMidnight = (_w, now) => new Date(now * 1000).setHours(24, 0, 0, 0) / 1000;
+    for (const eve of ['2031-03-29T12:00Z', '2031-10-25T12:00Z']) {
+      clock.setTime(new Date(eve));
+      ev.periodic(0, 0, nextMidnight, (w) => {
+        report({ localHour: new Date(ev.now() * 1000).getHours(), hoursToNext: (w.at - ev.now()) / 3600 });
+        w.stop();
+      });
+      clock.next();
+    }
+  };
+  expect(await isolated(main, { env: { TZ: 'Europe/Berlin' } })).toEqual([
+    { localHour: 0, hoursToNext: 23 },
+    { localHour: 0, hoursToNext: 25 },
+  ]);
+});

@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import ev from 'node-ev';
 import { describe, expect, test } from 'vitest';
+import { newFakeLoop } from '../support/clock.mjs';
 import { isolated } from '../support/isolated.mjs';
 import { expectInEveryMode, outOfRange, wrongType } from '../support/modes.mjs';
 import { newDirectory, newLoop } from '../support/resources.mjs';
@@ -79,19 +80,16 @@ const VERSIONS = ['v2', 'v3', 'v3+', null, 'v4'];
 test('with follow, each update of a ConfigMap is one event', () =>
   expectInEveryMode(configMap, VERSIONS, { input: ANNOUNCED }));
 
-test('with follow, polling sees the same', () =>
-  expectInEveryMode(configMap, VERSIONS, {
-    input: 0.001,
-    modes: ['default'],
-    env: { LIBEV_FLAGS: `${ev.FLAG_NOINOTIFY}` },
-  }));
-
-test('polling sees the same', () =>
-  expectInEveryMode(lifeOfAFile, LIFE, {
-    input: 0.001,
-    modes: ['default'],
-    env: { LIBEV_FLAGS: `${ev.FLAG_NOINOTIFY}` },
-  }));
+test.each([
+  ['polling sees the same', lifeOfAFile, LIFE],
+  ['with follow, polling sees the same', configMap, VERSIONS],
+])('%s', (_, scenario, expected) => {
+  const { loop } = newFakeLoop({ auto: true }, ev.FLAG_NOINOTIFY);
+  const lines = [];
+  scenario({ ev, loop, log: (line) => lines.push(line), directory: newDirectory(), input: 3600 });
+  loop.run();
+  expect(lines).toEqual(expected);
+});
 
 test.skipIf(!HAS_LINUX_CALLS)(
   'FLAG_NOINOTIFY opens no inotify descriptor, and destroy closes one (reads /proc)',
