@@ -4,7 +4,7 @@ import type { Core } from '../core/core.js';
 import { ForkWatcher } from './fork.js';
 import { Helpers } from './helpers.js';
 import { IoWatcher } from './io.js';
-import { bytesOf, type Place } from './path-route.js';
+import { bytesOf, entryOf, type Place } from './path-route.js';
 import type { Watcher } from './watcher.js';
 
 // struct inotify_event, and the events that come unasked.
@@ -12,6 +12,7 @@ const HEADER_INTS = 4;
 const HEADER_BYTES = 16;
 const OVERFLOW = 0x4000;
 const UNMOUNTED_OR_DROPPED = 0xa000;
+const ENOENT = 2;
 
 interface Interest {
   readonly watch: number;
@@ -50,11 +51,10 @@ export class PathNotifier {
     const interests: Interest[] = [];
     this.byListener.set(listener, interests);
     for (const place of places) {
-      const watch = addon.addInotifyWatch(this.core.channel.loopId, bytesOf(place.path), place.events);
-      if (watch < 0) continue;
-      const interest = { watch, place, listener };
+      const interest = this.watch(listener, place);
+      if (interest === null) continue;
       interests.push(interest);
-      this.byWatch.set(watch, (this.byWatch.get(watch) ?? new Set()).add(interest));
+      this.byWatch.set(interest.watch, (this.byWatch.get(interest.watch) ?? new Set()).add(interest));
     }
     // Last, so that a watch which is still wanted stays.
     this.drop(earlier);
@@ -66,6 +66,14 @@ export class PathNotifier {
     this.byListener.delete(listener);
     this.drop(interests);
     if (this.byListener.size === 0) this.stopReading();
+  }
+
+  private watch(listener: Watcher, place: Place): Interest | null {
+    const watch = addon.addInotifyWatch(this.core.channel.loopId, bytesOf(place.path), place.events);
+    if (watch >= 0) return { watch, place, listener };
+    // It has just gone. It may be back at once with the same inode number, and then no second look would tell.
+    const entry = watch === -ENOENT ? entryOf(place) : null;
+    return entry && this.watch(listener, entry);
   }
 
   private drop(interests: Interest[]): void {

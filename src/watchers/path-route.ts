@@ -1,5 +1,6 @@
 // The places whose change can change what a path leads to. Names are bytes, held as latin1 text.
 import { lstatSync, readlinkSync, type Stats } from 'node:fs';
+import { basename, dirname } from 'node:path';
 
 // inotify's events.
 const MODIFY = 0x2;
@@ -76,6 +77,11 @@ export function routeOf(path: string, followsLastLink: boolean): Place[] {
   places.push({ path: pathAt(reached.length), events: GONE | ATTRIB | MODIFY | ENTRIES, entry: null, inode: 0 });
   if (isDirectory) watchRemoval();
   return places;
+}
+
+/** Where the same changes show, for a place that is not there to be watched. Null for the root. */
+export function entryOf({ path, events }: Place): Place | null {
+  return path === '/' ? null : { path: dirname(path), events: events | ENTRIES, entry: basename(path), inode: 0 };
 }
 
 export function isSameRoute(a: Place[], b: Place[]): boolean {
