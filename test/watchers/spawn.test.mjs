@@ -256,3 +256,23 @@ test('runCmd leaves no zombie in a blocking wait, and still runs a script that n
   );
   expect(result).toEqual([['runCmd'], '$HOME; *', 'ESRCH']);
 });
+
+test.each([
+  [[], 'ERR_ACCESS_DENIED'],
+  [['--allow-child-process'], 0],
+])('under the permission model with %j, it gives %s', async (flags, expected) => {
+  const permission = process.allowedNodeEnvironmentFlags.has('--permission')
+    ? '--permission'
+    : '--experimental-permission';
+  const reports = await isolated(
+    ({ ev, report }) => {
+      try {
+        ev.spawn(['true'], ({ exitCode }) => report(exitCode));
+      } catch (error) {
+        report(error.code);
+      }
+    },
+    { nodeArgs: [permission, '--allow-addons', '--allow-fs-read=*', ...flags] },
+  );
+  expect(reports).toEqual([expected]);
+});

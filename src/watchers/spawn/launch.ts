@@ -1,3 +1,4 @@
+import { codedError } from '../../base/errors.js';
 import { addon } from '../../binding/addon.js';
 import { SESSION_NEW, SESSION_SAME, SESSION_TERMINAL } from '../../binding/layout.js';
 import type { Program } from './options.js';
@@ -33,6 +34,9 @@ function openPipeFor(number: number): [ours: number, theirs: number] {
 
 /** Throws if the program cannot be started, and then leaves nothing open. */
 export function launch(program: Program): Launched {
+  if (process.permission?.has('child') === false) {
+    throw codedError('ERR_ACCESS_DENIED', 'Under the permission model, starting a program needs --allow-child-process');
+  }
   const { argv, environment, cwd, pty, detached } = program;
   const pairs: [ours: number, theirs: number][] = [];
   const keep = (pair: [number, number]): [number, number] => {
