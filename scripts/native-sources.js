@@ -4,9 +4,12 @@ const path = require('node:path');
 
 const UNITS = fs.readdirSync('native/units').map((name) => `native/units/${name}`);
 
-const PARTS = UNITS.flatMap((unit) =>
-  [...fs.readFileSync(unit, 'utf8').matchAll(/^#include "(.*\.cc)"/gm)].map(([, part]) => part),
-);
+const PARTS = [
+  ...UNITS.flatMap((unit) =>
+    [...fs.readFileSync(unit, 'utf8').matchAll(/^#include "(.*\.cc)"/gm)].map(([, part]) => part),
+  ),
+  'libev/clocks.c',
+];
 
 /** The compiler's flags for headers that are not ours. `generated` is the directory of layout.h. */
 function systemHeaders(generated) {
