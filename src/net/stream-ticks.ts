@@ -35,7 +35,9 @@ const tasks = new WeakMap<Core, Watcher>();
 let findSubject: FindSubject | null = null;
 /** The handle whose method is running, where the ticks of that do not name it. */
 let acting: Subject | null = null;
+/** `process.nextTick` as the latest run found it, and what stands in its place while a run blocks. */
 let nodesNextTick = process.nextTick;
+let nextTick = wrapped(nodesNextTick);
 
 /** Who runs the ticks. It is Node again as soon as that has had a turn. */
 let runner: 'node' | 'loop' = 'node';
@@ -123,20 +125,26 @@ function runTicks(core: Core): void {
   }
 }
 
-/** It is `process.nextTick` while a run blocks. Node passes the stream as one of the first two arguments, or in the first. */
-function nextTick(action: Action, ...args: unknown[]): void {
-  if (typeof action === 'function') {
-    const find = findSubject as FindSubject;
-    // By name, so that no getter of the program's is run.
-    const first = action.name === 'afterWriteTick' ? (args[0] as { stream?: unknown } | undefined)?.stream : args[0];
-    if (divert(acting ?? find(first) ?? find(args[1]), action, args, nodesNextTick)) return;
-  }
-  nodesNextTick(action, ...args);
+/** Each wrapper keeps its own `post`: a program may wrap ours in turn, and the next run then wraps that. */
+function wrapped(post: typeof process.nextTick): typeof process.nextTick {
+  return function nextTick(action: Action, ...args: unknown[]): void {
+    if (typeof action === 'function') {
+      const find = findSubject as FindSubject;
+      // Node passes the stream as one of the first two arguments, or in the first. By name, so that no getter of the
+      // program's is run.
+      const first = action.name === 'afterWriteTick' ? (args[0] as { stream?: unknown } | undefined)?.stream : args[0];
+      if (divert(acting ?? find(first) ?? find(args[1]), action, args, post)) return;
+    }
+    post(action, ...args);
+  };
 }
 
 function onBlocking(isBlocking: boolean): void {
   if (isBlocking) {
-    if (process.nextTick !== nextTick) nodesNextTick = process.nextTick;
+    if (process.nextTick !== nextTick && process.nextTick !== nodesNextTick) {
+      nodesNextTick = process.nextTick;
+      nextTick = wrapped(nodesNextTick);
+    }
     Reflect.set(process, 'nextTick', nextTick);
     return;
   }

@@ -350,3 +350,20 @@ describe('a promise form', () => {
     expect(warnings).toEqual([]);
   });
 });
+
+test('a wrapper of process.nextTick that is put on during one run works in the next', async () => {
+  const reports = await isolated(({ ev, net, report }) => {
+    const [near, far] = net.socketpair().map((fd) => new net.Handle(fd).unref());
+    ev.timer(0, 0, () => {
+      const inner = process.nextTick;
+      process.nextTick = (...args) => inner(...args);
+    });
+    ev.run();
+    ev.timer(0, 0, () => {
+      process.nextTick(report, 'tick');
+      for (const handle of [near, far]) handle.on('close', () => report('close')).destroy();
+    });
+    ev.run();
+  });
+  expect(reports).toEqual(['tick', 'close', 'close']);
+});
