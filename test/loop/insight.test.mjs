@@ -102,7 +102,10 @@ describe('keptAliveBy', () => {
   test('a loop that holds the process is among its active resources', async () => {
     const reports = await isolated(({ ev, report }) => {
       const count = () => process.getActiveResourcesInfo().filter((name) => name === 'EvLoop').length;
-      const timers = [ev.timer(50, 0, null), new ev.Loop().attach().timer(50, 0, null)];
+      const timers = [ev.timer(50, 0, null)];
+      const inner = process.getActiveResourcesInfo;
+      process.getActiveResourcesInfo = () => inner();
+      timers.push(new ev.Loop().attach().timer(50, 0, null));
       const timeout = setTimeout(() => {}, 50_000);
       report([count(), process.getActiveResourcesInfo().includes('Timeout')]);
       clearTimeout(timeout);
