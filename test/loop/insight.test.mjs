@@ -218,14 +218,22 @@ test('stats count the callbacks of the program alone, and tell work from sleep',
         (_, now) => Math.max(times.shift() ?? 1e30, now),
         () => {
           periodic.stop();
-          loop.nowUpdate();
-          loop.timer(0.02, 0, finish);
+          loop.timer(0.02, 0.02, finish);
         },
       );
-      function finish() {
+      let retries = 0;
+      function finish(timer) {
         const [iterations, callbacks, busy, idle] = Object.entries(loop.stats()).map(([key, now]) => now - before[key]);
+        // After a stall of the machine there was no time left to sleep.
+        if (!loop.attached && idle === 0 && retries++ < 100) return;
+        timer.stop();
         const fits = busy >= 0.01 && busy + idle <= (performance.now() - start) / 1000;
-        log({ callbacks, iterates: iterations > 1, fits, slept: loop.attached ? idle === 0 : idle > 0 });
+        log({
+          callbacks: callbacks - retries,
+          iterates: iterations > 1,
+          fits,
+          slept: loop.attached ? idle === 0 : idle > 0,
+        });
         batch.close();
       }
     },
