@@ -109,7 +109,7 @@ void Loop::collect() {
   while (!anonymous_.empty()) {
     const Event event = anonymous_.back();
     anonymous_.pop_back();
-    ev_invoke(ev(), event.watcher, event.revents);
+    waiter_.callLibev([&] { ev_invoke(ev(), event.watcher, event.revents); });
     evx_drain(ev(), sink, this);
   }
   if (cWatchers_) cWatchers_->afterEvents();
@@ -189,7 +189,7 @@ void Loop::renew() {
 
 void Loop::invokeOwnWatcher(uint32_t id, int revents) {
   ev_io* own = evx_own_watcher(ev(), static_cast<int>(id) - 1);
-  if (own != nullptr && ev_is_active(own)) ev_invoke(ev(), own, revents);
+  if (own != nullptr && ev_is_active(own)) waiter_.callLibev([&] { ev_invoke(ev(), own, revents); });
 }
 
 void Loop::resume() {

@@ -80,12 +80,7 @@ void Waiter::runOnce(bool mayBlock, EngineHooks* engine) {
   engine_ = engine;
   // A debug build leaves a marker here if the last poll threw.
   ev_break(loop_, EVBREAK_CANCEL);
-  try {
-    ev_run(loop_, mayBlock ? EVRUN_ONCE : EVRUN_NOWAIT);
-  } catch (const SystemError& failure) {
-    if (findLoss()) reportLoss(failure.syscall);
-    throw;
-  }
+  callLibev([&] { ev_run(loop_, mayBlock ? EVRUN_ONCE : EVRUN_NOWAIT); });
   const double now = evx_real_now(loop_);
   usage_.countIteration(waitStart_ == 0 ? 0 : now - waitStart_);
   usage_.beginBusy(now);

@@ -5,6 +5,7 @@
 
 #include "libev/internals.h"
 #include "native/base/descriptor.h"
+#include "native/base/errors.h"
 #include "native/base/pinned.h"
 #include "native/loop/engine_hooks.h"
 #include "native/loop/environment.h"
@@ -48,6 +49,16 @@ class Waiter : Pinned {
   bool findLoss();
   // Throws once after a loss.
   void reportLoss(const char* syscall = "poll");
+  // Calls libev where it may use the loop's own descriptors. A failure that their loss explains is told as that.
+  template <typename Action>
+  void callLibev(Action action) {
+    try {
+      action();
+    } catch (const SystemError& failure) {
+      if (findLoss()) reportLoss(failure.syscall);
+      throw;
+    }
+  }
 
   void setCollectIntervals(double io, double timeout);
 

@@ -42,7 +42,7 @@ describe.each(BACKENDS)('on %s', (_, flag) => {
     expect(events.sort()).toEqual([ev.ERROR | ev.READ | ev.WRITE, ev.WRITE]);
   });
 
-  test.skipIf(!IS_LINUX).concurrent.each(['attach', 'run'])(
+  test.skipIf(!IS_LINUX).concurrent.each(['attach', 'attach before any iteration', 'run'])(
     'a loop that loses its own descriptors says so, goes on, and closes nothing else, with %s (reads /proc)',
     async (drive) => {
       const reports = await isolated(
@@ -51,7 +51,7 @@ describe.each(BACKENDS)('on %s', (_, flag) => {
           const list = () => fs.readdirSync('/proc/self/fd').filter((fd) => fs.existsSync(`/proc/self/fd/${fd}`));
           const before = list();
           const loop = new ev.Loop(input.flag);
-          if (input.drive === 'attach') loop.attach();
+          if (input.drive !== 'run') loop.attach();
           const own = list().filter((fd) => !before.includes(fd));
           let heirs;
           const steal = () => {
@@ -68,9 +68,10 @@ describe.each(BACKENDS)('on %s', (_, flag) => {
             });
           };
           loop.timer(3600, 0, null);
-          if (input.drive === 'attach') {
+          if (input.drive !== 'run') {
             process.on('uncaughtException', finish);
             setTimeout(steal, 5);
+            if (input.drive !== 'attach') ev.sleep(0.01);
             return;
           }
           loop.timer(0.001, 0, steal);
