@@ -138,10 +138,15 @@ test('onSlow and the counts speak of the thing whose callback it was', () =>
       loop.trace = true;
       loop.slowThreshold = 0.004;
       const steps = [];
-      const slow = () => ev.sleep(0.005);
-      // A stall of the machine can make any callback slow, so only the one that is awaited counts.
+      let hasSlept = false;
+      const slow = () => {
+        hasSlept = true;
+        ev.sleep(0.005);
+      };
+      // A stall of the machine can make any callback slow, and a socket's own work too. Only the awaited call counts.
       loop.onSlow = ({ type, callback, calls, totalTime, longestTime }, seconds) => {
-        if (callback !== 'slow') return;
+        if (callback !== 'slow' || !hasSlept) return;
+        hasSlept = false;
         log(`${type} ${calls > 0 && seconds >= 0.005 && totalTime >= seconds && longestTime >= seconds}`);
         steps.shift()?.();
       };
