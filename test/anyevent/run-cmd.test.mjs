@@ -85,6 +85,8 @@ describe.each(WAYS)('runCmd on the %s model, through %s', (model, way) => {
       ];
       const interpreter = await run([`${input}/script`]);
       await new Promise((resolve) => setImmediate(setImmediate, resolve));
+      // A command that was ended is watched until it has died.
+      for (let i = 0; i < 5000 && count() > before; i++) await new Promise((resolve) => setTimeout(resolve, 1));
       const { errno, syscall } = errors[0];
       return {
         codes: errors.map(({ code }) => code),

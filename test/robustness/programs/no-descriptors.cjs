@@ -130,6 +130,8 @@ answer(async ({ backend }) => {
     for (let spare = 0; spare <= MOST_SPARE && !codes.has('worked'); spare++) {
       codes.add(await attempt(prepare, backend, child, spare));
     }
+    // The thread of a lookup closes its end after it has answered.
+    for (let i = 0; i < 5000 && openDescriptors() > before; i++) ev.sleep(0.001);
     outcomes[name] = { codes: [...codes], leaked: openDescriptors() - before };
   }
   return outcomes;
