@@ -7,13 +7,13 @@
 #include <uv.h>
 
 #include <array>
-#include <csignal>
 #include <memory>
 #include <string>
 
 #include "native/base/descriptor.h"
 #include "native/loop/exports.h"
 #include "native/net/descriptors.h"
+#include "native/signals/signals_blocked.h"
 #include "native/system/system.h"
 
 namespace nev {
@@ -81,13 +81,9 @@ int startLookup(Bytes host) {
   auto question = std::make_unique<Question>(Question{std::string(host.data, host.size), std::move(theirs)});
 
   // The thread inherits the mask, and so takes no signal that is meant for the program, and no SIGPIPE.
-  sigset_t all;
-  sigset_t earlier;
-  sigfillset(&all);
-  pthread_sigmask(SIG_SETMASK, &all, &earlier);
+  const SignalsBlocked blocked;
   pthread_t thread{};
   const int error = pthread_create(&thread, nullptr, answerQuestion, question.get());
-  pthread_sigmask(SIG_SETMASK, &earlier, nullptr);
   if (error != 0) throw SystemError{"pthread_create", error};
   question.release();  // NOLINT(bugprone-unused-return-value): the thread has it.
   pthread_detach(thread);
