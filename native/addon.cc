@@ -8,6 +8,7 @@ namespace nev {
 
 // Each is defined beside the functions that it exports.
 void exportLoop(Exports& exports);
+void exportCheckpoints(Exports& exports);
 void exportFakeTime(Exports& exports);
 void exportActiveResources(Exports& exports);
 void exportSystem(Exports& exports);
@@ -32,6 +33,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object target) {
   nev::installLibevErrorHandlers();
   nev::Exports exports(target, nev::Environment::create(env));
   nev::exportLoop(exports);
+  nev::exportCheckpoints(exports);
   nev::exportFakeTime(exports);
   nev::exportActiveResources(exports);
   nev::exportSystem(exports);

@@ -85,6 +85,9 @@ export const run: Loop['run'] = defaultLoop.run.bind(defaultLoop);
 /** {@link Loop.break} of the default loop. */
 const breakLoop: Loop['break'] = defaultLoop.break.bind(defaultLoop);
 
+/** {@link Loop.preempt} of the default loop. */
+export const preempt: Loop['preempt'] = defaultLoop.preempt.bind(defaultLoop);
+
 /** {@link Loop.now} of the default loop. */
 export const now: Loop['now'] = defaultLoop.now.bind(defaultLoop);
 

@@ -61,6 +61,10 @@ Napi::Value withdrawInput(Environment& environment, Loop& loop, uint32_t id, int
   return toBuffer(environment, engineOf(loop).withdraw(socketOf(loop, id), nextRow, takesUnread));
 }
 
+int unreportedEvents(Loop& loop, uint32_t id, int nextRow) {
+  return engineOf(loop).unreportedEvents(socketOf(loop, id), nextRow);
+}
+
 double outputState(Loop& loop, uint32_t id) {
   const Socket& socket = socketOf(loop, id);
   if (socket.writeError != 0) return -socket.writeError;
@@ -104,6 +108,7 @@ void exportEngine(Exports& exports) {
   exports.add<bytesWritten>("bytesWritten");
   exports.add<readSocket>("readSocket");
   exports.add<withdrawInput>("withdrawInput");
+  exports.add<unreportedEvents>("unreportedEvents");
   exports.add<outputState>("outputState");
   exports.add<flushSocket>("flushSocket");
   exports.add<writeBuffers>("writeBuffers");

@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "native/engine/engine.h"
+#include "native/loop/readiness.h"
 
 namespace nev {
 namespace {
@@ -195,6 +196,18 @@ std::string Engine::withdraw(Socket& socket, int nextRow, bool takesUnread) {
     if (result <= 0) endInput(socket, Input::kOver, result);
   }
   return bytes;
+}
+
+int Engine::unreportedEvents(const Socket& socket, int nextRow) {
+  const Lane& lane = laneOf(socket);
+  int events = (socket.queuedBuffers > 0 || socket.input() == Input::kEnding ? EV_READ : 0) |
+               (socket.isNoticed ? EV_WRITE : 0);
+  for (int row = std::max(nextRow, 0); row < lane.rowCount; ++row) {
+    if (lane.rows[row].socket == socket.number) events |= lane.rows[row].kind == layout::ROW_OUTPUT ? EV_WRITE : EV_READ;
+  }
+  const int awaited =
+      (socket.input() == Input::kReading ? EV_READ : 0) | (socket.output() == Output::kBlocked ? EV_WRITE : 0);
+  return events | readiness(socket.fd, awaited);
 }
 
 void Engine::addRow(Lane& lane, const Socket& socket, int kind, uint32_t offset, int length) {

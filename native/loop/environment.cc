@@ -39,6 +39,7 @@ Environment::~Environment() { napi_remove_async_cleanup_hook(cleanupHook_); }
 
 void Environment::shutDown() {
   isShuttingDown_ = true;
+  checkpoints_.clear();
   loops_.clear();
   Environment** link = &newest();
   while (*link != nullptr && *link != this) link = &(*link)->older_;

@@ -10,6 +10,7 @@
 
 #include "native/base/pinned.h"
 #include "native/loop/answer_wait.h"
+#include "native/loop/checkpoints.h"
 #include "native/loop/driver.h"
 
 namespace nev {
@@ -37,6 +38,7 @@ class Environment : Pinned {
   bool isTerminating() const { return isWorker_ && !canRunJs(); }
   bool canRunJs() const;
   AnswerWait& answerWait() { return answerWait_; }
+  Checkpoints& checkpoints() { return checkpoints_; }
 
   // JavaScript names a loop by an id, so that no pointer can dangle there.
   uint32_t addLoop(std::unique_ptr<Loop> loop);
@@ -81,6 +83,7 @@ class Environment : Pinned {
   std::vector<std::unique_ptr<Loop>> loops_;
   std::vector<uint32_t> freeLoopIds_;
   AnswerWait answerWait_;
+  Checkpoints checkpoints_{env_};
   int openLinks_ = 0;
   bool isWorker_ = false;
   bool isShuttingDown_ = false;

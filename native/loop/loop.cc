@@ -176,6 +176,7 @@ double Loop::park() {
   if (urgentDescriptors_) urgentDescriptors_->noteChanges();
   const double delay = waiter_.park();
   shared_[layout::WAIT_FD] = waiter_.descriptor();
+  shared_.time(layout::NEXT_DEADLINE) = std::min(waiter_.wakeUpTime(), shared_.time(layout::NEXT_INNER_DEADLINE));
   return hasWork() || shared_[layout::WANTS_ITERATION] != 0 ? 0 : delay;
 }
 

@@ -26,6 +26,11 @@ uv_handle_t* base(Handle* handle) {
   return reinterpret_cast<uv_handle_t*>(handle);
 }
 
+template <typename Handle>
+NodeLink& linkOf(Handle* handle) {
+  return *static_cast<NodeLink*>(handle->data);
+}
+
 }  // namespace
 
 NodeLink::Owner NodeLink::open(Environment& environment, Loop& loop) { return Owner(new NodeLink(environment, loop)); }
@@ -37,7 +42,9 @@ NodeLink::NodeLink(Environment& environment, Loop& loop) : environment_(environm
   uv_timer_init(environment.nodeLoop(), &later_);
   uv_timer_init(environment.nodeLoop(), &lossCheck_);
   uv_prepare_init(environment.nodeLoop(), &beforeWait_);
-  uv_prepare_start(&beforeWait_, [](uv_prepare_t* handle) { static_cast<NodeLink*>(handle->data)->beforeNodeWaits(); });
+  uv_prepare_start(&beforeWait_, [](uv_prepare_t* handle) { linkOf(handle).beforeNodeWaits(); });
+  uv_check_init(environment.nodeLoop(), &afterWait_);
+  uv_check_start(&afterWait_, [](uv_check_t* handle) { linkOf(handle).afterNodeWaited(); });
   for (uv_handle_t* each : lastingHandles()) {
     each->data = this;
     uv_unref(each);
@@ -48,13 +55,36 @@ NodeLink::NodeLink(Environment& environment, Loop& loop) : environment_(environm
 
 NodeLink::~NodeLink() { environment_.linkClosed(); }
 
-std::array<uv_handle_t*, 5> NodeLink::lastingHandles() {
-  return {base(&anchor_), base(&soon_), base(&later_), base(&beforeWait_), base(&lossCheck_)};
+std::array<uv_handle_t*, 6> NodeLink::lastingHandles() {
+  return {base(&anchor_), base(&soon_), base(&later_), base(&beforeWait_), base(&afterWait_), base(&lossCheck_)};
+}
+
+void NodeLink::inIdlePhase() {
+  if (awaited_ == Awaited::kIdlePhase) awaited_ = Awaited::kNothing;
+  turn(Awaited::kIdlePhase);
 }
 
 void NodeLink::beforeNodeWaits() {
+  if (awaited_ == Awaited::kPreparePhase) awaited_ = Awaited::kCheckPhase;
+  if (isOverdue()) turn(Awaited::kIdlePhase);
+  if (loop_ == nullptr) return;
   checkForLoss();
   if (loop_->shared()[layout::LINK] == layout::LINK_TOUCHED) parkOrRecover();
+}
+
+void NodeLink::afterNodeWaited() {
+  if (awaited_ != Awaited::kCheckPhase && !isOverdue()) return;
+  if (awaited_ == Awaited::kCheckPhase) awaited_ = Awaited::kNothing;
+  turn(Awaited::kPreparePhase);
+}
+
+// A deadline that passes during a long phase of Node's is announced only by the next poll, behind all sockets that
+// became ready meanwhile. Node's own timers do not wait for those, so the link reads the clock around each poll.
+bool NodeLink::isOverdue() const {
+  const SharedMemory& shared = loop_->shared();
+  const bool isParked = shared[layout::LINK] == layout::LINK_PARKED || shared[layout::LINK] == layout::LINK_TOUCHED;
+  const double deadline = shared.time(layout::NEXT_DEADLINE);
+  return isParked && shared[layout::SUSPENDED] == 0 && !std::isinf(deadline) && deadline < evx_clock();
 }
 
 // Whatever ran in Node may have closed our descriptors. A process that is asleep is not woken to look.
@@ -72,17 +102,12 @@ void NodeLink::checkForLoss() {
         &lossCheck_, [](uv_timer_t*) {}, nextLossCheckMs_ - now, 0);
 }
 
-template <typename Handle>
-void NodeLink::onReady(Handle* handle) {
-  static_cast<NodeLink*>(handle->data)->turn();
-}
-
 void NodeLink::wake() {
   const bool isHolding = loop_->shared().holdsProcess();
   hold(isHolding);
   loop_->driver().keep(true);
   loop_->shared()[layout::LINK] = isHolding ? layout::LINK_WOKEN_HOLDING : layout::LINK_WOKEN_LOOSE;
-  uv_idle_start(&soon_, onReady<uv_idle_t>);
+  uv_idle_start(&soon_, [](uv_idle_t* handle) { linkOf(handle).inIdlePhase(); });
 }
 
 void NodeLink::touch() {
@@ -100,33 +125,38 @@ void NodeLink::hold(bool isHolding) {
   }
 }
 
-void NodeLink::turn() {
+void NodeLink::turn(Awaited ifBusy) {
+  if (awaited_ != Awaited::kNothing) return;
   double now = evx_clock();
   const double end = now + kTurnBudget;
   while (!environment_.isTerminating()) {
     Usage(loop_->shared()).beginBusy(now);
-    runAndPark(end);
+    if (!runAndPark(end)) awaited_ = ifBusy;
     if (loop_ == nullptr || !awaitAnswer()) return;
     now = evx_clock();
     if (now >= end) return wake();
   }
 }
 
-// JavaScript may detach or destroy the loop in any callback, so `loop_` is checked after each entry.
-void NodeLink::runAndPark(double end) {
+// Returns whether the loop ran out of work. JavaScript may detach or destroy the loop in any callback, so `loop_` is
+// checked after each entry.
+bool NodeLink::runAndPark(double end) {
   loop_->shared()[layout::LINK] = layout::LINK_QUIET;
   const bool isQuiet = runIterations(end);
-  if (loop_ == nullptr) return;
+  if (loop_ == nullptr) return isQuiet;
   Usage(loop_->shared()).endBusy(evx_clock());
-  if (loop_->isBroken()) return loop_->detach();
-  if (!isQuiet) {
+  if (loop_->isBroken()) {
+    loop_->detach();
+  } else if (isQuiet) {
+    unparkedRounds_ = 0;
+    parkOrRecover();
+  } else {
     // Still busy, or a callback threw: the next turn runs the remaining events, promises and ticks.
     standBy();
     loop_->flushEngine();
-    return wake();
+    wake();
   }
-  unparkedRounds_ = 0;
-  parkOrRecover();
+  return isQuiet;
 }
 
 void NodeLink::parkOrRecover() {
@@ -153,7 +183,7 @@ bool NodeLink::runIterations(double end) {
     }
     if (!loop_->takeBusy() || !loop_->shared().holdsProcess()) return true;
     loop_->flushEngine();
-    if (evx_real_now(loop_->ev()) >= end) return false;
+    if (evx_clock() >= end) return false;
   }
 }
 
@@ -190,7 +220,7 @@ void NodeLink::restFor(double delay) {
   } else {
     uv_update_time(environment_.nodeLoop());
     const auto milliseconds = static_cast<uint64_t>(std::min(std::ceil(delay * 1e3), kLongestTimerMs));
-    uv_timer_start(&later_, onReady<uv_timer_t>, milliseconds, 0);
+    uv_timer_start(&later_, [](uv_timer_t* handle) { linkOf(handle).turn(Awaited::kPreparePhase); }, milliseconds, 0);
   }
 }
 
@@ -205,10 +235,10 @@ bool NodeLink::watch(int fd) {
   uv_unref(base(poll_));
   ++openHandles_;
   uv_poll_start(poll_, UV_READABLE, [](uv_poll_t* handle, int status, int /*events*/) {
-    NodeLink& link = *static_cast<NodeLink*>(handle->data);
+    NodeLink& link = linkOf(handle);
     // libuv has stopped the handle; parking makes a new one.
     if (status < 0) link.unwatch();
-    link.turn();
+    link.turn(Awaited::kPreparePhase);
   });
   return true;
 }
@@ -221,7 +251,7 @@ void NodeLink::unwatch() {
   if (poll_ == nullptr) return;
   uv_close(base(std::exchange(poll_, nullptr)), [](uv_handle_t* handle) {
     const std::unique_ptr<uv_poll_t> poll(reinterpret_cast<uv_poll_t*>(handle));
-    static_cast<NodeLink*>(poll->data)->handleClosed();
+    linkOf(handle).handleClosed();
   });
 }
 
@@ -229,7 +259,7 @@ void NodeLink::close() {
   loop_ = nullptr;
   unwatch();
   for (uv_handle_t* each : lastingHandles()) {
-    uv_close(each, [](uv_handle_t* handle) { static_cast<NodeLink*>(handle->data)->handleClosed(); });
+    uv_close(each, [](uv_handle_t* handle) { linkOf(handle).handleClosed(); });
   }
 }
 

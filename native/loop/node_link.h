@@ -37,13 +37,19 @@ class NodeLink : Pinned {
   NodeLink(Environment& environment, Loop& loop);
   ~NodeLink();
 
-  template <typename Handle>
-  static void onReady(Handle* handle);
-  std::array<uv_handle_t*, 5> lastingHandles();
+  // After a turn that used up its time, Node gets one whole iteration, with a poll and its timers, before the next.
+  // This is the phase of Node's loop that the link is waiting for.
+  enum class Awaited : uint8_t { kNothing, kIdlePhase, kPreparePhase, kCheckPhase };
+
+  std::array<uv_handle_t*, 6> lastingHandles();
+  void inIdlePhase();
   void beforeNodeWaits();
+  void afterNodeWaited();
   void checkForLoss();
-  void turn();
-  void runAndPark(double end);
+  bool isOverdue() const;
+  // `ifBusy` is the phase to wait for if the turn uses up its time.
+  void turn(Awaited ifBusy);
+  bool runAndPark(double end);
   bool runIterations(double end);
   void park();
   void parkOrRecover();
@@ -62,12 +68,14 @@ class NodeLink : Pinned {
   uv_idle_t soon_{};
   uv_timer_t later_{};
   uv_prepare_t beforeWait_{};
+  uv_check_t afterWait_{};
   // Only ends Node's wait, so that `beforeWait_` runs again.
   uv_timer_t lossCheck_{};
   uint64_t nextLossCheckMs_ = 0;
   uv_poll_t* poll_ = nullptr;
   int openHandles_ = 0;
   int unparkedRounds_ = 0;
+  Awaited awaited_ = Awaited::kNothing;
 };
 
 }  // namespace nev

@@ -1,6 +1,7 @@
 #include "native/loop/urgent_descriptors.h"
 
 #include "native/base/errors.h"
+#include "native/loop/readiness.h"
 #include "native/loop/watcher.h"
 
 namespace nev {
@@ -31,10 +32,7 @@ void UrgentDescriptors::update(int fd) {
     if (isProgramsWatcher(io)) events[io->priority - EV_MINPRI] |= io->events;
   }
   // Nothing is below the lowest.
-  for (int level = 1; level < layout::LEVELS; ++level) {
-    const int wanted = ((events[level] & EV_READ) != 0 ? POLLIN : 0) | ((events[level] & EV_WRITE) != 0 ? POLLOUT : 0);
-    setEvents(sets_[level], fd, wanted);
-  }
+  for (int level = 1; level < layout::LEVELS; ++level) setEvents(sets_[level], fd, toPollEvents(events[level]));
 }
 
 void UrgentDescriptors::setEvents(Set& set, int fd, int events) {
@@ -72,8 +70,7 @@ void UrgentDescriptors::feedAbove(int level) {
 }
 
 void UrgentDescriptors::feed(int level, const pollfd& entry) {
-  const int ready = ((entry.revents & (POLLIN | POLLERR | POLLHUP)) != 0 ? EV_READ : 0) |
-                    ((entry.revents & (POLLOUT | POLLERR | POLLHUP)) != 0 ? EV_WRITE : 0);
+  const int ready = fromPollEvents(entry.revents);
   for (ev_io* io = evx_fd_watchers(loop_, entry.fd); io != nullptr; io = nextOf(io)) {
     if (io->priority - EV_MINPRI == level && (io->events & ready) != 0 && isProgramsWatcher(io)) {
       ev_feed_event(loop_, io, io->events & ready);

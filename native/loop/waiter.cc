@@ -199,8 +199,9 @@ double Waiter::scheduleWakeUp() {
   const double fakeDelay = evx_is_fake(loop_) && evx_fake_delay(loop_) <= 0 ? 0 : kNever;
   const double delay =
       evx_is_fake(loop_) ? fakeDelay : std::max(evx_next_deadline(loop_) - now, timeoutCollectInterval_);
+  wakeUpTime_ = now + delay;
   if (delay <= 0 || !alarm_) return delay;
-  setAlarm(now + delay, now);
+  setAlarm(wakeUpTime_, now);
   return kNever;
 }
 

@@ -32,6 +32,8 @@ class Waiter : Pinned {
   // Call before waiting for `descriptor()`. Returns how long that wait may last, in seconds:
   // infinity if the descriptor announces everything, zero if the loop has work now.
   double park();
+  // When the first timer is due, on the real clock, as `park` last found it.
+  double wakeUpTime() const { return wakeUpTime_; }
   // Opens `descriptor()` ahead of the first `park`.
   void openDescriptor();
   int descriptor() const { return mirror_ ? mirror_->descriptor() : evx_backend_fd(loop_); }
@@ -86,6 +88,7 @@ class Waiter : Pinned {
   Usage usage_;
   // When the wait of this iteration began; 0 if it had none.
   double waitStart_ = 0;
+  double wakeUpTime_ = 0;
   std::function<bool()> hasEvents_;
   std::function<void()> beforeDescriptorCloses_;
   EngineHooks* engine_ = nullptr;

@@ -11,6 +11,7 @@
 
 #include "native/base/descriptor.h"
 #include "native/loop/exports.h"
+#include "native/loop/readiness.h"
 #include "native/net/transfer.h"
 #include "native/system/system.h"
 
@@ -136,6 +137,7 @@ void exportDescriptors(Exports& exports) {
   exports.add<setCloseOnExec>("setCloseOnExec");
   exports.add<isListening>("isListening");
   exports.add<checkOpen>("checkOpen");
+  exports.add<readiness>("readiness");
   exports.add<setNonblocking>("setNonblocking");
   exports.add<readWhole>("read");
   exports.add<readSome>("readRange");

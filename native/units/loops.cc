@@ -2,6 +2,7 @@
 // NOLINTBEGIN(bugprone-suspicious-include)
 #include "native/addon.cc"
 #include "native/base/errors.cc"
+#include "native/loop/checkpoints.cc"
 #include "native/loop/commands.cc"
 #include "native/loop/environment.cc"
 #include "native/loop/exports.cc"

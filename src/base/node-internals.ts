@@ -18,6 +18,16 @@ export function activeHandles(): unknown[] {
 /** The methods of `process` that may end it, or tell another process to act. `kill` goes through the first. */
 export const ENDING_METHODS = ['_kill', 'abort', 'execve'];
 
+/**
+ * Runs the waiting ticks and promises, as Node does between two of its timers. Null in another runtime. With
+ * `--pending-deprecation`, Node wraps the function in one that warns, whose prototype is the original.
+ */
+export const runNextTicks: (() => void) | null = ((published: unknown) => {
+  if (typeof published !== 'function') return null;
+  const original = Object.getPrototypeOf(published);
+  return original.name === 'runNextTicks' ? original : published;
+})(Reflect.get(process, '_tickCallback'));
+
 // Async context.
 
 /** Up to Node 22, a store of `AsyncLocalStorage` is a property of the current async resource. */

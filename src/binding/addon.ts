@@ -39,6 +39,15 @@ interface Addon {
   setPreemptible(loop: LoopId, isPreemptible: boolean): void;
   /** Collects the events of the levels above `level`, without waiting. */
   lookAbove(loop: LoopId, level: number): void;
+  /** These four are explained in native/loop/checkpoints.h. */
+  listenToCheckpoints(onDue: () => void, dueTime: ArrayBuffer): boolean;
+  unlistenToCheckpoints(dueTime: ArrayBuffer): void;
+  pauseCheckpoints(): void;
+  resumeCheckpoints(): void;
+  /** False while a `vm` context runs a microtask queue of its own, which it does inside a call of the program's. */
+  isMicrotaskOfNode(): boolean;
+  /** Has Node treat `error` as an uncaught exception, now. It returns if the program handles that. */
+  raiseUncaught(error: unknown): void;
   /** Readies the loop for another to wait on its WAIT_FD. Returns how long that wait may last, in seconds. */
   park(loop: LoopId): number;
   invokeOwnWatcher(loop: LoopId, id: number, revents: number): void;
@@ -124,6 +133,8 @@ interface Addon {
   disown(loop: LoopId, fd: number): void;
   duplicate(fd: number): number;
   checkOpen(fd: number): void;
+  /** Which of `events`, READ and WRITE, the descriptor has at this moment. */
+  readiness(fd: number, events: number): number;
   setCloseOnExec(fd: number): void;
   /** False where the system does not tell. */
   isListening(fd: number): boolean;

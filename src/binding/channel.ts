@@ -23,6 +23,7 @@ export class Channel {
     const buffer = new ArrayBuffer(layout.HEADER_BYTES + layout.COMMAND_CAPACITY * layout.COMMAND_BYTES);
     this.ints = new Int32Array(buffer);
     this.doubles = new Float64Array(buffer);
+    this.nextInnerDeadline = Number.POSITIVE_INFINITY;
   }
 
   /** Node calls `turn` in `scope` while the loop is attached: to iterate, or to prepare for a wait. */
@@ -137,6 +138,10 @@ export class Channel {
     this.ints[layout.WANTS_ITERATION] = Number(value);
   }
 
+  get isBusy(): boolean {
+    return this.doubles[layout.BUSY_SINCE] !== 0;
+  }
+
   /** These two are the twins of Usage's in the addon. */
   beginBusy(): void {
     if (this.doubles[layout.BUSY_SINCE] === 0) this.doubles[layout.BUSY_SINCE] = realTime();
@@ -183,6 +188,15 @@ export class Channel {
 
   get waitGeneration(): number {
     return this.ints[layout.WAIT_GENERATION];
+  }
+
+  /** When the first timer of the parked loop is due. */
+  get nextDeadline(): number {
+    return this.isSuspended ? Number.POSITIVE_INFINITY : this.doubles[layout.NEXT_DEADLINE];
+  }
+
+  set nextInnerDeadline(time: number) {
+    this.doubles[layout.NEXT_INNER_DEADLINE] = time;
   }
 
   /** True once for each fork. */

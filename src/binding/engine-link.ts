@@ -26,6 +26,8 @@ interface EngineAddon {
   readSocket(loop: LoopId, id: number, buffer: Uint8Array): number;
   /** Stops reading, and returns what was read for rows from `nextRow` on; with `takesUnread`, all that has arrived. */
   withdrawInput(loop: LoopId, id: number, nextRow: number, takesUnread: boolean): Buffer | null;
+  /** READ if input has come, and WRITE if the backlog can move, that no row before `nextRow` has told of. */
+  unreportedEvents(loop: LoopId, id: number, nextRow: number): number;
   /** One of the INPUT_ values, or a negated errno. */
   inputState(loop: LoopId, id: number): number;
   outputState(loop: LoopId, id: number): OutputState;

@@ -58,7 +58,10 @@ export const ITERATIONS = 18;
 export const BUSY_TIME = 19;
 export const BUSY_SINCE = 20;
 export const IDLE_TIME = 21;
-export const HEADER_BYTES = 176;
+/** When a parked loop's first timer is due, those of the loops that it embeds included; and the first of those alone. */
+export const NEXT_DEADLINE = 22;
+export const NEXT_INNER_DEADLINE = 23;
+export const HEADER_BYTES = 192;
 
 /** Node need not hear of changes: the loop is detached, or is about to be parked anyway. */
 export const LINK_QUIET = 0;

@@ -29,8 +29,13 @@ export function expireTogether(core: Core, lowestLevel: number): void {
     const ids = new Set(expiries.map(({ timer }) => timer));
     queue?.expire();
     if (ids.size === 0) continue;
+    // Those of an earlier poll, whose callbacks a nested run or a look has come ahead of.
+    for (const [order, timer] of queue?.listDue().entries() ?? [])
+      expiries.push({ timer, time: -Number.MAX_VALUE, order });
     queue?.settle((timer) => expiries.push({ timer, time: queue.takenTime, order: queue.takenOrder }));
     if (slots.isPending(FIRST_TIMERS_ID + level)) ids.add(FIRST_TIMERS_ID + level);
+
+    const events = new Map(queue?.listDue().map((timer) => [timer, timer._takeDue()]));
 
     // They lie together in their list, behind the events that are to run first.
     const ahead: [number, number][] = [];
@@ -41,7 +46,8 @@ export function expireTogether(core: Core, lowestLevel: number): void {
       if (!ids.delete(id)) ahead.push([id, revents]);
     }
     expiries.sort((a, b) => b.time - a.time || (b.order - a.order) | 0);
-    for (const { timer } of expiries) typeof timer === 'number' ? slots.enqueue(timer, TIMER) : timer._feed(TIMER);
+    for (const { timer } of expiries)
+      typeof timer === 'number' ? slots.enqueue(timer, TIMER) : timer._feed(events.get(timer) ?? TIMER);
     for (const [id, revents] of ahead.reverse()) slots.enqueue(id, revents);
   }
 }

@@ -10,6 +10,8 @@ export interface AsyncContext {
   readonly turnScope: object;
   /** Calls `action` so that its callbacks see the caller's stores, and cannot change them. */
   isolate<T>(action: () => T): T;
+  /** Calls `action` so that its callbacks see no stores at all, and cannot change the caller's. */
+  withoutStores(action: () => void): void;
   save(): unknown;
   restore(saved: unknown): void;
 }
@@ -29,9 +31,16 @@ class ResourceContext implements AsyncContext {
   readonly turnScope: object = new Proxy({}, this.recorder);
 
   isolate<T>(action: () => T): T {
+    return this.callWith(new AsyncResource('EVRUN') as unknown as Stores, action);
+  }
+
+  withoutStores(action: () => void): void {
+    this.callWith({}, action);
+  }
+
+  private callWith<T>(stores: Stores, action: () => T): T {
     // In an 'exit' listener no callback of Node's is open, and ours would run the ticks at its end.
-    if (isExiting()) return action();
-    return addon.callInScope(new Proxy(new AsyncResource('EVRUN') as unknown as Stores, this.recorder), action);
+    return isExiting() ? action() : addon.callInScope(new Proxy(stores, this.recorder), action);
   }
 
   save(): number {
@@ -51,6 +60,15 @@ function frameContext(Frame: FrameClass | undefined): AsyncContext {
   return {
     turnScope: {},
     isolate: (action) => action(),
+    withoutStores(action) {
+      const frame = Frame?.current();
+      Frame?.set(undefined);
+      try {
+        action();
+      } finally {
+        Frame?.set(frame);
+      }
+    },
     save: () => Frame?.current(),
     restore: (saved) => Frame?.set(saved),
   };

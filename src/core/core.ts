@@ -23,7 +23,7 @@ import { resolveFlags } from './backends.js';
 import type { FakeTime } from './fake-time.js';
 import { Insight } from './insight.js';
 import { PhaseList } from './phase-list.js';
-import { Preemption } from './preemption.js';
+import { Preemption } from './preemption/preemption.js';
 import { runStack } from './run-stack.js';
 import { TimerQueue } from './timer-queue.js';
 import { forgetUndriven, noteUndriven, type Registration } from './undriven.js';
@@ -31,6 +31,9 @@ import type { Dispatched, Loop } from './upper-layers.js';
 
 /** For `dispatchAbove`. */
 const BELOW_ALL = -1;
+
+/** Who runs a loop: the program by `run()` or `sweep()`, or an embed watcher that has no callback. */
+export type Caller = 'run' | 'sweep' | 'embed watcher';
 
 /** One loop running inside another. */
 export interface Embedding {
@@ -65,11 +68,9 @@ export class Core {
   clock: FakeTime<Core> | null = null;
   /** Set once the loop has C watchers. It takes the place of `expireTimers` when some of their timers have expired. */
   expireWithC: ((core: Core, lowestLevel: number) => void) | null = null;
-  preemption: Preemption | null = null;
+  readonly preemption: Preemption = new Preemption(this);
   /** A watcher to be fed once, when no other is left pending. */
   last: Dispatched | null = null;
-  /** Whether this loop preempts, or one that is sweeping it does. */
-  isPreemptible = false;
   keepsAsyncContext = false;
   breakHow = BREAK_CANCEL;
   isOpen = false;
@@ -80,8 +81,6 @@ export class Core {
   flags: number;
   /** The prepare watchers ran before Node's wait, so the iteration that follows it skips them. */
   private isPrepared = false;
-  /** While an outer loop that preempts is sweeping this one, gives it its chance. */
-  private offerToSweeper: (() => void) | null = null;
   /** Until it is first attached, run or embedded. */
   private undriven: Registration | null = null;
 
@@ -124,6 +123,7 @@ export class Core {
     else addon.detach(this.channel.loopId);
     this.isAttached = isAttached;
     this.isPrepared = false;
+    this.preemption.updateNodeLooks(isAttached);
     if (!isAttached) return;
     this.noteDriven();
     showInActiveResources();
@@ -163,40 +163,14 @@ export class Core {
     );
   }
 
-  setPreemptInterval(seconds: number): void {
-    addon.setPreemptible(this.channel.loopId, seconds > 0);
-    this.preemption = seconds > 0 ? new Preemption(this, seconds) : null;
-    if (runStack.dispatching === this) this.preemption?.begin();
-    this.setSweeper(this.offerToSweeper);
-  }
-
-  private setSweeper(offer: (() => void) | null): void {
-    this.offerToSweeper = offer;
-    this.isPreemptible = this.preemption !== null || offer !== null;
-    this.updateIntervening();
-  }
-
-  /** Call after a change to the monitor. */
+  /** Call after a change to the monitor, or to whether the loop preempts. */
   updateIntervening(): void {
-    this.channel.intervenes = this.isPreemptible || this.insight.monitor !== null;
+    this.channel.intervenes = this.preemption.isOn || this.insight.monitor !== null;
   }
 
   /** Runs one iteration of `inner`, for a watcher of this loop at `level`. */
-  sweep(inner: Core, level: number): void {
-    const earlier = inner.offerToSweeper;
-    inner.setSweeper(this.isPreemptible ? () => this.preempt(level) : null);
-    try {
-      inner.run(RUN_NOWAIT, false);
-    } finally {
-      inner.setSweeper(earlier);
-    }
-  }
-
-  /** If `isPreemptible`, call between two callbacks of `level`. Returns whether others may have run. */
-  preempt(level: number): boolean {
-    const { offerToSweeper } = this;
-    offerToSweeper?.();
-    return this.preemption?.offer(level) === true || offerToSweeper !== null;
+  sweep(inner: Core, level: number, caller: Caller): void {
+    this.preemption.sweepOver(inner.preemption, level, () => inner.run(RUN_NOWAIT, caller));
   }
 
   lookAbove(level: number): void {
@@ -243,17 +217,16 @@ export class Core {
     if (this.slots.pendingCount > 0 || !this.prepares.isEmpty || !this.forks.isEmpty) this.refreshStaleTime();
   }
 
-  /** It `isBlocking` unless Node is driving it through another loop. */
-  run(mode: number, isBlocking: boolean = true): boolean {
+  run(mode: number, caller: Caller = 'run'): boolean {
     if (this.channel.isSuspended) throw suspended();
-    return asyncContext.isolate(() => this.iterate(mode, isBlocking));
+    return asyncContext.isolate(() => this.iterate(mode, caller));
   }
 
-  private iterate(mode: number, isBlocking: boolean): boolean {
+  private iterate(mode: number, caller: Caller): boolean {
     const { channel, slots } = this;
-    const height = this.enterRun();
+    const height = this.enterRun(caller === 'embed watcher');
     try {
-      if (isBlocking) runStack.block(height);
+      if (caller === 'run') runStack.block(height);
       this.refreshTimeBeforePoll();
       this.dispatch();
       do {
@@ -270,8 +243,8 @@ export class Core {
     return slots.aliveCount > 0;
   }
 
-  private enterRun(): number {
-    const height = runStack.enter(this);
+  private enterRun(isOwnCall: boolean = false): number {
+    const height = runStack.enter(this, isOwnCall);
     this.breakHow = BREAK_CANCEL;
     this.noteDriven();
     this.channel.beginBusy();
@@ -334,17 +307,28 @@ export class Core {
     }
   }
 
-  private get canTurn(): boolean {
+  get canTurn(): boolean {
     return this.isAttached && !this.channel.isSuspended && !this.clock?.isStepping;
   }
 
   /** Returns whether any prepare watcher ran. */
   private prepare(): boolean {
     if ((this.flags & FLAG_FORKCHECK) !== 0) this.detectFork();
-    if (this.channel.takeForked() && this.forks.queue()) this.dispatch();
+    if (this.channel.takeForked() && this.forks.queue()) this.dispatchPhase();
     if (!this.prepares.queue()) return false;
-    this.dispatch();
+    this.dispatchPhase();
     return true;
+  }
+
+  private dispatchPhase(): void {
+    const { preemption } = this;
+    const wasHeldBack = preemption.isHeldBack;
+    preemption.isHeldBack = true;
+    try {
+      this.dispatch();
+    } finally {
+      preemption.isHeldBack = wasHeldBack;
+    }
   }
 
   /** With `isSingle`, all but the first of its events stay pending. */
@@ -356,10 +340,15 @@ export class Core {
     if (this.insight.monitor !== null && (waits || !runStack.isInRun(this))) this.insight.monitor.noteWait();
     this.expireTimers(0);
     const wasQuiet = clock !== null && !slots.hasPendingBeyond(CHECK | IDLE);
-    this.preemption?.begin();
-    if (slots.pendingCount > 0) this.dispatchAbove(BELOW_ALL, isSingle);
-    this.preemption?.end();
+    if (slots.pendingCount > 0) this.dispatchPolled(isSingle);
     clock?.afterPoll(this, mayBlock, wasQuiet);
+  }
+
+  private dispatchPolled(isSingle: boolean): void {
+    const { preemption } = this;
+    if (preemption.isOn) preemption.afterPoll();
+    this.dispatchAbove(BELOW_ALL, isSingle);
+    if (preemption.isOn) preemption.afterCallbacks();
   }
 
   private expireTimers(lowestLevel: number): void {
@@ -372,7 +361,12 @@ export class Core {
   /** Also before another waits on the loop's behalf. */
   beforePoll(): void {
     const { inners } = this;
-    for (let i = 0; i < inners.length; i++) inners[i].park();
+    let deadline = Number.POSITIVE_INFINITY;
+    for (let i = 0; i < inners.length; i++) {
+      inners[i].park();
+      deadline = Math.min(deadline, inners[i].inner.channel.nextDeadline);
+    }
+    this.channel.nextInnerDeadline = deadline;
     this.correctAlarms();
   }
 
@@ -392,15 +386,23 @@ export class Core {
   }
 
   invokePending(): void {
-    const height = runStack.enter(null);
+    this.dispatchFromOutside(() => {
+      this.refreshStaleTime();
+      asyncContext.isolate(() => this.dispatch());
+    });
+  }
+
+  /** Calls `dispatch` for a caller that is neither a run nor a turn. */
+  dispatchFromOutside(dispatch: () => void, isOwnCall: boolean = false): void {
+    const height = runStack.enter(null, isOwnCall);
+    const wasBusy = this.channel.isBusy;
     try {
       this.noteDriven();
       this.channel.beginBusy();
-      this.refreshStaleTime();
-      asyncContext.isolate(() => this.dispatch());
+      dispatch();
     } finally {
       runStack.unwindTo(height);
-      this.endBusyIfOutermost();
+      if (!wasBusy) this.channel.endBusy();
       this.changed();
     }
   }
@@ -411,19 +413,18 @@ export class Core {
 
   /** Runs callbacks until none above `floor` is pending. An exception leaves the rest pending. */
   dispatchAbove(floor: number, isSingle: boolean = false): void {
-    const { slots, insight } = this;
+    const { slots, insight, preemption } = this;
     const interrupted = insight.monitor?.beginSeries() ?? null;
-    const outer = runStack.dispatching;
+    const { dispatching: outer, level: outerLevel } = runStack;
     const context = asyncContext.save();
     runStack.setDispatching(this);
     try {
       for (let id = slots.nextPending(); id !== 0; id = slots.nextPending() || this.feedLast()) {
-        if (this.isPreemptible || floor !== BELOW_ALL) {
-          const level = slots.levelOf(id);
-          if (level <= floor) break;
-          // `id` runs next, though the urgent ones may have fed others ahead of it, so that nothing starves.
-          if (this.preempt(level) && !slots.isPending(id)) continue;
-        }
+        const level = slots.levelOf(id);
+        if (level <= floor) break;
+        // `id` runs next, though the urgent ones may have fed others ahead of it, so that nothing starves.
+        if (preemption.isOn && preemption.beforeCallback(level) && !slots.isPending(id)) continue;
+        runStack.level = level;
         let watcher: Dispatched | null;
         let revents = TIMER;
         if (id >= FIRST_WATCHER_ID) {
@@ -432,7 +433,7 @@ export class Core {
           if (slots.isUnused(id)) watcher._release();
         } else if (id >= FIRST_TIMERS_ID) {
           const queue = this.timerQueue(id - FIRST_TIMERS_ID);
-          const expired = queue.takeExpired();
+          const expired = queue.takeNextExpired();
           const timer = expired ?? queue.takeDue();
           if (timer === null) continue;
           if (expired === null) revents = timer._takeDue();
@@ -453,12 +454,15 @@ export class Core {
           insight.monitor?.lap();
         }
         asyncContext.restore(context);
+        if (preemption.isOn) preemption.afterCallback(level);
         if (isSingle) break;
       }
+      if (floor === BELOW_ALL) runStack.throwPostponedError();
     } finally {
       insight.monitor?.endSeries(interrupted);
       asyncContext.restore(context);
       runStack.setDispatching(outer);
+      runStack.level = outerLevel;
     }
   }
 
@@ -487,7 +491,9 @@ export class Core {
 
   private fireCleanups(): unknown[] {
     const errors: unknown[] = [];
-    this.preemption = this.last = null;
+    this.preemption.turnOff();
+    this.preemption.updateNodeLooks(false);
+    this.last = null;
     this.dropPending();
     this.cleanups.queue();
     // Counted, since at the limit of the stack a dispatch fails without having run anything.

@@ -36,6 +36,11 @@ export class Monitor {
     if (interrupted !== null) this.start = interrupted.start;
   }
 
+  /** Call between two callbacks, after work that belongs to neither. */
+  skip(): void {
+    this.start = realTime();
+  }
+
   /** Call after a callback. */
   lap(): void {
     const { subject: called, start } = this;

@@ -1,34 +1,61 @@
 // The calls of this thread that are running loops. A `vm` timeout or Ctrl+C in the REPL ends such
 // calls without their `finally`, so whoever gets control next also unwinds what they left.
+import { afterThisTick } from '../base/defer.js';
 import { limitReached } from '../base/errors.js';
 import type { FakeTime } from './fake-time.js';
 
 /** A loop's core. */
-interface Runner {
+export interface Runner {
   readonly channel: { isDispatching: boolean };
   readonly clock: Pick<FakeTime<never>, 'wall' | 'sleep'> | null;
   runEnded(): void;
 }
 
+/** What `setAside` has hidden. */
+interface HiddenCalls {
+  readonly dispatching: Runner | null;
+  readonly turning: Runner | null;
+  readonly level: number;
+  readonly base: number;
+  readonly ownHeight: number;
+}
+
 /** How deeply `run`, `invokePending` and sweeps may nest, over all loops of a thread. */
 const MAX_NESTING = 256;
+const NO_HEIGHT = -1;
 
 class RunStack {
   /** The loop whose callback is running. Changed only by `setDispatching`. */
   dispatching: Runner | null = null;
+  /** The level of that callback. */
+  level = 0;
   /** The loop that Node is giving a turn. It lies below all frames. */
   private turning: Runner | null = null;
   /** Null for a call that does not add to its loop's depth. */
   private readonly frames: (Runner | null)[] = [];
   private height = 0;
+  /** The frames below this height are set aside. */
+  private base = 0;
+  /** Up to this height, the frames of a turn were entered by loops, with no function of the program's between them. */
+  private ownHeight = NO_HEIGHT;
   private isClearDue = false;
-  /** The height of the outermost run that keeps Node waiting, which a sweep does not; -1 if there is none. */
-  private blockingHeight = -1;
+  /** The height of the outermost run that keeps Node waiting, which a sweep does not. */
+  private blockingHeight = NO_HEIGHT;
+  private readonly postponedErrors: unknown[] = [];
   /** Told when that begins and ends. */
   onBlocking: ((isBlocking: boolean) => void) | null = null;
 
   get isBlocking(): boolean {
     return this.blockingHeight >= 0;
+  }
+
+  get isEmpty(): boolean {
+    return this.height === this.base && this.turning === null && this.dispatching === null;
+  }
+
+  /** Whether only Node and loops are on the stack, so that ticks and promises may run. */
+  get hasOnlyOwnCalls(): boolean {
+    return this.ownHeight === this.height;
   }
 
   /** Call when a run that `enter` gave this height keeps Node waiting. */
@@ -38,25 +65,30 @@ class RunStack {
     this.onBlocking?.(true);
   }
 
-  /** Returns the height to unwind to. */
-  enter(runner: Runner | null): number {
+  /** Returns the height to unwind to. `isOwnCall` is true if a loop made the call, and not the program. */
+  enter(runner: Runner | null, isOwnCall: boolean = false): number {
     if (this.height >= MAX_NESTING) throw limitReached(`Loops nest at most ${MAX_NESTING} deep`);
     if (this.turning === null && !this.isClearDue) {
-      Promise.resolve().then(() => this.clear());
+      Promise.resolve().then(() => {
+        this.isClearDue = false;
+        this.clear();
+      });
       this.isClearDue = true;
     }
+    if (isOwnCall && this.hasOnlyOwnCalls) this.ownHeight++;
     this.frames[this.height] = runner;
     return this.height++;
   }
 
   unwindTo(height: number): void {
+    if (this.ownHeight > height) this.ownHeight = height;
     while (this.height > height) {
       const runner = this.frames[--this.height];
       this.frames[this.height] = null;
       runner?.runEnded();
     }
     if (height > this.blockingHeight) return;
-    this.blockingHeight = -1;
+    this.blockingHeight = NO_HEIGHT;
     this.onBlocking?.(false);
   }
 
@@ -66,16 +98,47 @@ class RunStack {
     if (runner !== null) runner.channel.isDispatching = true;
   }
 
-  beginTurn(runner: Runner): void {
+  beginTurn(runner: Runner, mayRunTicks: boolean = true): void {
     this.turning = runner;
+    this.ownHeight = mayRunTicks ? this.height : NO_HEIGHT;
   }
 
   /** For when no loop can be running. */
   clear(): void {
-    this.isClearDue = false;
     this.setDispatching(null);
     this.turning = null;
-    this.unwindTo(0);
+    this.ownHeight = NO_HEIGHT;
+    this.unwindTo(this.base);
+  }
+
+  /** Hides all calls, so that ticks and promises that run in a turn find no loop running, as they do after one. */
+  setAside(): HiddenCalls {
+    const { dispatching, turning, level, base, ownHeight } = this;
+    this.base = this.height;
+    this.clear();
+    return { dispatching, turning, level, base, ownHeight };
+  }
+
+  takeBack({ dispatching, turning, level, base, ownHeight }: HiddenCalls): void {
+    this.unwindTo(this.base);
+    this.setDispatching(dispatching);
+    this.turning = turning;
+    this.level = level;
+    this.base = base;
+    this.ownHeight = ownHeight;
+  }
+
+  /**
+   * For what an urgent callback has thrown inside `preempt()`, whose caller has nothing to do with it. It leaves the
+   * loop that is running, once the caller has returned, or else becomes an uncaught exception.
+   */
+  postponeError(error: unknown): void {
+    this.postponedErrors.push(error);
+    afterThisTick(() => this.throwPostponedError());
+  }
+
+  throwPostponedError(): void {
+    if (this.postponedErrors.length > 0) throw this.postponedErrors.shift();
   }
 
   /** Whether `runner` is inside a call of `run`, which a turn is not. */
@@ -85,7 +148,7 @@ class RunStack {
 
   depthOf(runner: Runner): number {
     let depth = Number(this.turning === runner);
-    for (let i = 0; i < this.height; i++) if (this.frames[i] === runner) depth++;
+    for (let i = this.base; i < this.height; i++) if (this.frames[i] === runner) depth++;
     return depth;
   }
 }

@@ -63,7 +63,7 @@ export class TimerQueue {
 
   countDue(): number {
     this.settle();
-    return new Set(this.due.filter((timer) => timer._isDueIn(this))).size;
+    return this.listDue().length;
   }
 
   timeOf(timer: Timer): number {
@@ -139,7 +139,10 @@ export class TimerQueue {
     this.pollTime = this.channel.runningTime;
   }
 
-  /** Takes all expired timers out now, so that each tells its true state. `onTaken` may look at `takenTime`. */
+  /**
+   * Takes all expired timers out now, so that each tells its true state. They go behind those that were taken out
+   * before. `onTaken` may look at `takenTime`.
+   */
   settle(onTaken?: (timer: Timer) => void): void {
     const taken: Timer[] = [];
     for (let timer = this.takeExpired(); timer !== null; timer = this.takeExpired()) {
@@ -148,12 +151,24 @@ export class TimerQueue {
       timer._markDue();
       timer._onExpired(this);
     }
-    if (taken.length > 0) this.due = taken.reverse();
+    if (taken.length > 0) this.due = taken.reverse().concat(this.due);
     this.expiredAt = LONG_AGO;
   }
 
-  /** The timer whose callback is next, if it is still in its place. */
-  takeExpired(): Timer | null {
+  /** The timer whose callback is next, if that one is still in its place. */
+  takeNextExpired(): Timer | null {
+    if (this.due.length === 0) return this.takeExpired();
+    // A later poll may have expired more, while these waited for their callbacks.
+    if (this.expiredAt !== LONG_AGO) this.settle();
+    return null;
+  }
+
+  /** Those that have been taken out, in the order of their callbacks. */
+  listDue(): Timer[] {
+    return [...new Set(this.due.filter((timer) => timer._isDueIn(this)).reverse())];
+  }
+
+  private takeExpired(): Timer | null {
     const { run, heap } = this;
     const time = run.firstTime();
     if (heap.size > 0 && heap.startsBefore(time, run.firstOrder)) return this.takeExpiredFromHeap();
@@ -171,7 +186,7 @@ export class TimerQueue {
     return heap.shift();
   }
 
-  /** The timer whose callback is next, once `takeExpired` gives none. After the last, the alarm is set anew. */
+  /** The timer whose callback is next, once `takeNextExpired` gives none. After the last, the alarm is set anew. */
   takeDue(): Timer | null {
     for (let timer = this.due.pop(); timer !== undefined; timer = this.due.pop()) {
       if (timer._isDueIn(this)) return timer;

@@ -243,14 +243,41 @@ export class Loop {
 
   /**
    * Between two callbacks, and at most once in this many seconds, the loop looks for new events of a higher priority
-   * than those that are pending, and runs them first. Default: 0, for never.
+   * than those that are pending, and runs them first. An attached loop also looks between Node's own callbacks, which
+   * count as priority 0, and runs ticks and promises after each of its callbacks. Default: 0, for never.
    */
   get preemptInterval(): number {
-    return checkThis(this, LOOP)._core.preemption?.interval ?? 0;
+    return checkThis(this, LOOP)._core.preemption.interval;
   }
 
   set preemptInterval(seconds: number) {
-    Loop.#use(this).setPreemptInterval(checkDuration('preemptInterval', seconds));
+    const { preemption, isAttached } = Loop.#use(this);
+    preemption.setInterval(checkDuration('preemptInterval', seconds));
+    preemption.updateNodeLooks(isAttached);
+  }
+
+  /**
+   * Whether an attached loop that has a `preemptInterval` also looks between two promise continuations. An urgent
+   * callback can then run at any `await` of the thread, and each `await` costs a little more. Default: false.
+   */
+  get preemptPromises(): boolean {
+    return checkThis(this, LOOP)._core.preemption.looksBetweenPromises;
+  }
+
+  set preemptPromises(isOn: boolean) {
+    const { preemption, isAttached } = Loop.#look(this);
+    preemption.looksBetweenPromises = checkBoolean('preemptPromises', isOn);
+    preemption.updateNodeLooks(isAttached);
+  }
+
+  /**
+   * For a long computation: if `preemptInterval` has passed, looks now, and runs what is more urgent than the caller.
+   * Otherwise it costs one reading of the clock. What those callbacks throw never reaches the caller.
+   *
+   * @returns Whether any callback ran.
+   */
+  preempt(): boolean {
+    return Loop.#look(this).preemption.preempt();
   }
 
   /** The least time between two polls of a blocking `run`, to handle more events in each. Up to 60 seconds. */

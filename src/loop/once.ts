@@ -1,8 +1,9 @@
-import { READ } from '../base/constants.js';
+import { READ, TIMER, WRITE } from '../base/constants.js';
 import { aborted, loopDestroyed, wrongType } from '../base/errors.js';
 import { checkOptions } from '../base/options.js';
 import { nameOf, type Subject } from '../base/tracing.js';
 import { checkAbortSignal, checkDelay } from '../base/validate.js';
+import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
 import { CleanupWatcher } from '../watchers/cleanup.js';
 import { Helpers } from '../watchers/helpers.js';
@@ -18,10 +19,13 @@ export interface WaitOptions {
   /** Seconds. */
   timeout?: number | null;
   signal?: AbortSignal;
+  /** From -2 to 2; higher runs first. Default: 0. */
+  priority?: number;
+  /** Whether the wait holds `run()` and the process open. Default: true. */
+  keepalive?: boolean;
 }
 
-const WAIT_OPTIONS = ['fd', 'events', 'timeout', 'signal'] as const;
-const STOPPED = { start: false } as const;
+const WAIT_OPTIONS = ['fd', 'events', 'timeout', 'signal', 'priority', 'keepalive'] as const;
 
 /** @internal Returns the started watchers. As in libev, a negative timeout is none. */
 export function startOnce(
@@ -31,8 +35,10 @@ export function startOnce(
   timeout: number | null | undefined,
   callback: (revents: number) => void,
   type: 'once' | 'wait' = 'once',
+  { priority, keepalive }: WaitOptions = {},
 ): Watcher[] {
   const watchers: Watcher[] = [];
+  const options = { start: false, priority, keepalive };
   const subject: Subject = {
     _entry() {
       const { repeat, ...settings } = Object.assign({}, ...watchers.map((each) => each._describe()));
@@ -46,12 +52,15 @@ export function startOnce(
       all |= watcher._clearPending();
       watcher._stop();
     }
+    // The last poll may have left out an event that came in time: it reports only so many.
+    const [io] = watchers;
+    if (all === TIMER && io instanceof IoWatcher) all |= addon.readiness(io.fd, io.events & (READ | WRITE));
     core.insight.calling(subject);
     return callback(all);
   };
-  if (fd !== null && fd !== undefined) watchers.push(new IoWatcher(core, fd, events, finish, STOPPED));
+  if (fd !== null && fd !== undefined) watchers.push(new IoWatcher(core, fd, events, finish, options));
   if (timeout !== null && timeout !== undefined && checkDelay('timeout', timeout) >= 0) {
-    watchers.push(new TimerWatcher(core, timeout, 0, finish, STOPPED));
+    watchers.push(new TimerWatcher(core, timeout, 0, finish, options));
   }
   if (watchers.length === 0) throw wrongType('timeout', 'zero or more seconds when there is no "fd"', timeout);
   try {
@@ -66,7 +75,7 @@ export function startOnce(
 /** @internal */
 export function waitFor(core: Core, options: WaitOptions): Promise<number> {
   return new Promise((resolve, reject) => {
-    const { fd, events = READ, timeout, signal } = checkOptions(options, WAIT_OPTIONS);
+    const { fd, events = READ, timeout, signal, priority, keepalive } = checkOptions(options, WAIT_OPTIONS);
     if (signal !== undefined && checkAbortSignal('options.signal', signal).aborted) throw aborted(signal);
     if (core.isDestroying) throw loopDestroyed();
     const watchers = startOnce(
@@ -79,6 +88,7 @@ export function waitFor(core: Core, options: WaitOptions): Promise<number> {
         resolve(revents);
       },
       'wait',
+      { priority, keepalive },
     );
     const fail = (error: Error): void => {
       release();

@@ -2,6 +2,7 @@ import { ERROR, WRITE } from '../base/constants.js';
 import { aborted, errorCode, wrongState } from '../base/errors.js';
 import { systemError } from '../base/system-error.js';
 import type { Subject } from '../base/tracing.js';
+import { addon } from '../binding/addon.js';
 import type { Loop } from '../loop/loop.js';
 import type { IoWatcher } from '../watchers/io.js';
 import type { TimerWatcher } from '../watchers/timer.js';
@@ -45,8 +46,7 @@ export class Dialer implements Resource {
     this.signal = signal;
     this.origin = { ...origin, prepare: prepare && ((fd) => this.prepare(prepare, fd)) };
     this.onSettled = onSettled;
-    const expire = () => this.fail(systemError('ETIMEDOUT', 'connect'));
-    this.deadline = timeout > 0 ? loop.timer(timeout, 0, expire, { priority: priority - 1 })._workFor(subject) : null;
+    this.deadline = timeout > 0 ? loop.timer(timeout, 0, () => this.expire(), { priority })._workFor(subject) : null;
     track(loop, this);
     signal?.addEventListener('abort', this);
   }
@@ -72,6 +72,14 @@ export class Dialer implements Resource {
     this.fail(aborted(this.signal as AbortSignal));
   }
 
+  /** The loop may get to the deadline ahead of a connection that was made in time. */
+  private expire(): void {
+    for (const attempt of [...this.attempts]) {
+      if (this.attempts.has(attempt) && addon.readiness(attempt.fd, WRITE) !== 0) attempt.invoke(WRITE);
+    }
+    this.fail(systemError('ETIMEDOUT', 'connect'));
+  }
+
   /** What `prepare` throws is the fault of no address. It may also have aborted, or destroyed the loop. */
   private prepare(prepare: (fd: number) => void, fd: number): void {
     try {
@@ -87,7 +95,9 @@ export class Dialer implements Resource {
       if (!this.begin(endpoint)) continue;
       if (this.untried.length === 0) return;
       this.headStart?.stop();
-      this.headStart = this.loop.timer(HEAD_START_SECONDS, 0, () => this.tryNext())._workFor(this.subject);
+      this.headStart = this.loop
+        .timer(HEAD_START_SECONDS, 0, () => this.tryNext(), { priority: this.priority })
+        ._workFor(this.subject);
       return;
     }
     if (this.attempts.size > 0) return;

@@ -30,7 +30,7 @@ export class HeldFailure {
     this.wire = wire;
     this.isWrapped = isWrapped;
     this.release = release;
-    this.timer = wire.loop.timer(0, 0, () => this.expire(), { start: false })._workFor(wire);
+    this.timer = wire.loop.timer(0, 0, () => this.expire(), { start: false, priority: wire.priority })._workFor(wire);
     this.watchReader();
     // A wrapper would take a failed write for its own end.
     if (!isWrapped) this.failWrites();

@@ -68,10 +68,16 @@ export function settleWithAllowed(hostname: string, found: string[], settle: Set
 }
 
 /** @internal Returns a function that gives up, if there is anything to wait for. */
-export function resolve(loop: Loop, host: string, asker: Subject, settle: Settle<string[]>): (() => void) | null {
+export function resolve(
+  loop: Loop,
+  host: string,
+  asker: Subject,
+  priority: number,
+  settle: Settle<string[]>,
+): (() => void) | null {
   const onAnswer: Settle<string[]> = (error, found = []) =>
     error ? settle(error) : settleWithAllowed(host, found, settle);
-  if (nodeNet().isIP(host) === 0) return Resolver.of(loop).ask(host, asker, onAnswer);
+  if (nodeNet().isIP(host) === 0) return Resolver.of(loop).ask(host, asker, priority, onAnswer);
   onAnswer(null, [host]);
   return null;
 }
@@ -87,7 +93,7 @@ function newSubject(loop: Loop, host: string, cb?: unknown): Subject {
 }
 
 function start(loop: Loop, host: string, subject: Subject, settle: Settle<HostAddress[]>): void {
-  resolve(loop, checkHost('host', host), subject, (error, hosts) => {
+  resolve(loop, checkHost('host', host), subject, 0, (error, hosts) => {
     settle(
       error,
       hosts?.map((each) => ({ host: each, family: familyOf(each) })),

@@ -15,6 +15,7 @@ const READ_BYTES = 4096;
 interface Question {
   readonly host: string;
   readonly asker: Subject;
+  readonly priority: number;
   readonly settle: Settle<string[]>;
 }
 
@@ -55,8 +56,8 @@ export class Resolver implements Resource {
   }
 
   /** Returns a function that gives the question up. */
-  ask(host: string, asker: Subject, settle: Settle<string[]>): () => void {
-    const question = { host, asker, settle };
+  ask(host: string, asker: Subject, priority: number, settle: Settle<string[]>): () => void {
+    const question = { host, asker, priority, settle };
     this.open.add(question);
     this.waiting.add(question);
     this.goOn();
@@ -89,7 +90,7 @@ export class Resolver implements Resource {
       fd = socketAddon.startLookup(Buffer.from(asciiOf(question.host)));
       own(this.loop, fd);
       const onReadable = (watcher: IoWatcher<string>, revents: number) => this.receive(question, watcher, revents);
-      this.running.add(this.loop.io(fd, READ, onReadable, { data: '' })._workFor(null));
+      this.running.add(this.loop.io(fd, READ, onReadable, { data: '', priority: question.priority })._workFor(null));
     } catch (error) {
       if (fd >= 0) closeOwned(this.loop, fd);
       this.answer(question, error as Error);

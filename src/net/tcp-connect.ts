@@ -103,7 +103,7 @@ class Connecting implements Subject {
     if (path !== undefined) {
       dialer.dial([{ path }]);
     } else if ((this.lookup === undefined && !isForPromise) || nodeNet().isIP(host) !== 0) {
-      dialer.stopLookup = resolve(loop, host, this, onAddresses);
+      dialer.stopLookup = resolve(loop, host, this, this.settings.priority, onAddresses);
     } else {
       if (isForPromise) warnIfBlocked(loop, CALLBACK_FORM);
       askProgram(this.lookup ?? (nodeDns().lookup as LookupFunction), host, onAddresses);

@@ -148,7 +148,7 @@ class Listener implements TcpServer {
       insight.calling(this);
       insight.follow(this.#onHandle(handle), this.#watcher);
       insight.called();
-      if (loop._core.isPreemptible) loop._core.preempt(priority - MINPRI);
+      if (loop._core.preemption.isOn) loop._core.preemption.betweenCallbacks(priority - MINPRI);
     }
   }
 

@@ -1,3 +1,4 @@
+import { READ, WRITE } from '../base/constants.js';
 import { errorCode } from '../base/errors.js';
 import type { Piece } from '../base/node-internals.js';
 import { systemError } from '../base/system-error.js';
@@ -93,7 +94,9 @@ export class Wire extends Connection implements Transport {
   }
 
   set priority(priority: number) {
+    if (priority === this._priority) return;
     this._setPriority(priority);
+    for (const timer of [this.readTimer, this.writeTimer]) if (timer?.active) timer.priority = priority;
   }
 
   setReferenced(isReferenced: boolean): void {
@@ -108,9 +111,12 @@ export class Wire extends Connection implements Transport {
 
   /** Tells the owner every time that no byte has moved in this direction for this long, until the direction ends. */
   setSilenceLimit(direction: Direction, seconds: number): void {
-    // Low, so that after a stall the input that came in time takes a timeout back.
-    const options = { keepalive: false, priority: -1 };
-    const timer = this.loop.timer(seconds, seconds, () => this.owner.timedOut(direction), options)._workFor(this);
+    const expire = (): void => {
+      if ((this._unreportedEvents & (direction === 'read' ? READ : WRITE)) === 0) this.owner.timedOut(direction);
+      else timer.set(0, seconds);
+    };
+    const options = { keepalive: false, priority: this.priority };
+    const timer: TimerWatcher = this.loop.timer(seconds, seconds, expire, options)._workFor(this);
     if (direction === 'read') this.readTimer = timer;
     else this.writeTimer = timer;
   }

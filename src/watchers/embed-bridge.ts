@@ -130,7 +130,7 @@ export class Bridge implements Embedding {
     this.timer._clearPending();
     if ((revents & ERROR) !== 0) this.fail();
     else if (this.watcher._callback !== null) this.watcher._feed(EMBED);
-    else if (!this.inner.channel.isSuspended) this.outer.sweep(this.inner, this.level);
+    else if (!this.inner.channel.isSuspended) this.outer.sweep(this.inner, this.level, 'embed watcher');
   }
 
   private fail(): void {

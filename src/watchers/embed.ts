@@ -75,7 +75,8 @@ export class EmbedWatcher<Data = unknown> extends Watcher<Data> {
 
   /** Runs one iteration of the embedded loop, without waiting. */
   sweep(): void {
-    checkThis(this, EmbedWatcher)._core.ensureOpen().sweep(this._inner.ensureOpen(), traits.level(this._traits));
+    const core = checkThis(this, EmbedWatcher)._core.ensureOpen();
+    core.sweep(this._inner.ensureOpen(), traits.level(this._traits), 'sweep');
   }
 
   /** @internal */

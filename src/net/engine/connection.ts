@@ -1,5 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
-import { MINPRI } from '../../base/constants.js';
+import { MINPRI, READ } from '../../base/constants.js';
 import { codedError, errorCode } from '../../base/errors.js';
 import type { Piece } from '../../base/node-internals.js';
 import { errnoError } from '../../base/system-error.js';
@@ -203,7 +203,22 @@ export abstract class Connection implements Member {
 
   /** Calls `_onTimeout` in `seconds`, or with 0 never. */
   protected _setTimeout(seconds: number): void {
-    if (this.fd !== CLOSED) this._engine.setTimeout(this.#id, seconds);
+    if (this.fd !== CLOSED) this.#lane.setTimeout(this.#id, seconds === 0 ? null : seconds);
+  }
+
+  /**
+   * READ if input is on its way to the reader, and WRITE if the backlog is about to move. A timeout asks this first,
+   * since the loop may get to its timer ahead of an event that came in time.
+   */
+  protected get _unreportedEvents(): number {
+    if (this.fd === CLOSED) return 0;
+    const events = engineAddon.unreportedEvents(this.#handle, this.#id, this.#lane.nextRow);
+    return this.#kept !== null && this.#demand === 'reading' ? events | READ : events;
+  }
+
+  #takeTimeout(): void {
+    if (this._unreportedEvents === 0) this._onTimeout();
+    else this.#lane.setTimeout(this.#id, 0);
   }
 
   _takeRow(kind: number, offset: number, length: number): void {
@@ -219,7 +234,7 @@ export abstract class Connection implements Member {
   #takeOtherRow(kind: number, length: number): void {
     if (kind === layout.ROW_READABLE) this.#readLarge();
     else if (kind === layout.ROW_OUTPUT) this.#takeOutputChange();
-    else if (kind === ROW_TIMEOUT) this._onTimeout();
+    else if (kind === ROW_TIMEOUT) this.#takeTimeout();
     else if (kind === ROW_KEPT) this.#passKept();
     else {
       this.#keepEnd(length);
@@ -346,7 +361,7 @@ export abstract class Connection implements Member {
     this.#queuedBytes = queuedBytes;
     this.#queuedAtFlush = link.flushCount;
     if (at === 0) engine.expectWrites();
-    engine.core.preemption?.noteWrite(this.#lane.level);
+    engine.core.preemption.noteWrite(this.#lane.level);
     if (link.hasWriteTrouble) this.#noteOutput(engineAddon.outputState(this.#handle, this.#id));
   }
 

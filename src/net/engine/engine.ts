@@ -5,9 +5,7 @@ import type { Core } from '../../core/core.js';
 import type { Loop } from '../../loop/loop.js';
 import { CleanupWatcher } from '../../watchers/cleanup.js';
 import { Helpers } from '../../watchers/helpers.js';
-import { Timeouts } from '../../watchers/timeouts.js';
-import { TimerWatcher } from '../../watchers/timer.js';
-import { giveRow, Lane, type Member, ROW_TIMEOUT } from './lane.js';
+import { Lane, type Member } from './lane.js';
 
 const engines = new WeakMap<Loop, Engine>();
 
@@ -24,14 +22,12 @@ export class Engine {
   private readonly lanes: (Lane | undefined)[] = [];
   private readonly helpers: Helpers;
   private readonly cleanup: CleanupWatcher;
-  private timeouts: Timeouts | null = null;
 
   private constructor(loop: Loop) {
     this.loop = loop;
     this.core = loop._core.ensureOpen();
     this.link = new EngineLink(this.core.channel);
     this.input = Buffer.from(engineAddon.openEngine(this.core.channel.loopId, this.link.tables));
-    // Low, so that after a stall the input that came in time takes a timeout back.
     this.helpers = new Helpers(this.core, this.lane(DEFAULT_LEVEL).watcher, -1);
     this.cleanup = this.helpers.add((core, options) => new CleanupWatcher(core, () => this.abortAll(), options));
     this.core.insight.holders.add(() => this.list().filter((member) => member._holdsLoop));
@@ -85,6 +81,9 @@ export class Engine {
   move(id: number, from: Lane, to: Lane): void {
     to.watcher.start();
     engineAddon.setSocketLevel(this.core.channel.loopId, id, to.level);
+    const seconds = from.remainingTimeout(id);
+    from.setTimeout(id, null);
+    to.setTimeout(id, seconds);
     from.watcher.sockets--;
     to.watcher.sockets++;
     this.core.notifyOuters();
@@ -92,7 +91,7 @@ export class Engine {
 
   remove(id: number, lane: Lane): void {
     this.members[id] = null;
-    this.timeouts?.delete(id);
+    lane.setTimeout(id, null);
     lane.watcher.sockets--;
     this.size--;
     try {
@@ -101,19 +100,6 @@ export class Engine {
       this.restIfEmpty();
       this.core.notifyOuters();
     }
-  }
-
-  /** Gives the member a ROW_TIMEOUT in `seconds`, or with 0 never. */
-  setTimeout(id: number, seconds: number): void {
-    if (seconds === 0) {
-      this.timeouts?.delete(id);
-      return;
-    }
-    this.timeouts ??= new Timeouts(
-      (key) => giveRow(this.core.insight, this.members[key], ROW_TIMEOUT, 0, 0),
-      (onEvent) => this.helpers.add((core, options) => new TimerWatcher(core, 0, 0, onEvent, options)),
-    );
-    this.timeouts.set(id, seconds);
   }
 
   /** Call before the first write is queued. */

@@ -6,6 +6,9 @@ import * as layout from '../../binding/layout.js';
 import { asyncContext } from '../../core/async-context.js';
 import type { Core } from '../../core/core.js';
 import type { Insight } from '../../core/insight.js';
+import { Helpers } from '../../watchers/helpers.js';
+import { Timeouts } from '../../watchers/timeouts.js';
+import { TimerWatcher } from '../../watchers/timer.js';
 import { Watcher } from '../../watchers/watcher.js';
 
 /** Beside the ROW_ kinds of the addon: input that was kept is due, or the socket has been idle for too long. */
@@ -22,7 +25,7 @@ export interface Member extends Subject {
   _abort(error: Error): void;
 }
 
-export function giveRow(insight: Insight, member: Member | null, kind: number, offset: number, length: number): void {
+function giveRow(insight: Insight, member: Member | null, kind: number, offset: number, length: number): void {
   if (member === null) return;
   const context = member._context;
   insight.calling(member);
@@ -73,6 +76,7 @@ export class Lane {
   private readonly members: (Member | null)[];
   /** Members that have kept input to pass on, the next one last. */
   private readonly revisits: Member[] = [];
+  private timeouts: Timeouts | null = null;
 
   constructor(core: Core, link: EngineLink, members: (Member | null)[], level: number) {
     this.core = core;
@@ -86,6 +90,24 @@ export class Lane {
   revisit(member: Member): void {
     this.revisits.push(member);
     this.watcher._feed(NONE);
+  }
+
+  /** Gives the member a ROW_TIMEOUT in `seconds`, or with null never. */
+  setTimeout(id: number, seconds: number | null): void {
+    if (seconds === null) {
+      this.timeouts?.delete(id);
+      return;
+    }
+    const { core } = this;
+    this.timeouts ??= new Timeouts(
+      (key) => giveRow(core.insight, this.members[key], ROW_TIMEOUT, 0, 0),
+      (onEvent) => new Helpers(core, this.watcher).add((_, options) => new TimerWatcher(core, 0, 0, onEvent, options)),
+    );
+    this.timeouts.set(id, seconds);
+  }
+
+  remainingTimeout(id: number): number | null {
+    return this.timeouts?.remaining(id) ?? null;
   }
 
   stop(): void {
@@ -113,7 +135,8 @@ export class Lane {
         entries[row + layout.ENTRY_LENGTH],
       );
       asyncContext.restore(context);
-      if (core.isPreemptible && this.nextRow < this.rowCount) core.preempt(level);
+      if (core.preemption.isOn && (this.nextRow < this.rowCount || revisits.length > 0))
+        core.preemption.betweenCallbacks(level);
     }
     if (revisits.length > 0) giveRow(core.insight, revisits.pop() as Member, ROW_KEPT, 0, 0);
     if (watcher._isActive() && (link.isDue(level) || revisits.length > 0)) watcher._feed(NONE);

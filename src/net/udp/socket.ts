@@ -138,7 +138,7 @@ class DatagramSocket implements UdpSocket<AnyPeer> {
     const tell = adoptCallback(loop, onError as (error: Error | null) => void);
     warnOfUnknownOptions(options, KEYS);
     this.#loop = loop;
-    this.#report = (error) => callFromLoop(loop, this, () => tell(error));
+    this.#report = (error) => callFromLoop(loop, this, () => tell(error), this.priority);
     loop._core.ensureOpen();
     const fd = openSocket(options);
     this.#fd = fd;
@@ -247,7 +247,7 @@ class DatagramSocket implements UdpSocket<AnyPeer> {
       if (result !== undefined) insight.follow(result, this.#watcher);
       insight.called();
       asyncContext.restore(context);
-      if (core.isPreemptible && !inbox.isEmpty) core.preempt(this.#watcher.priority - MINPRI);
+      if (core.preemption.isOn && !inbox.isEmpty) core.preemption.betweenCallbacks(this.#watcher.priority - MINPRI);
     }
     this.#watcher._clearPending();
   }
