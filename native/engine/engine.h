@@ -60,7 +60,8 @@ class Engine final : public EngineHooks, private Ring::User {
   int readInto(Socket& socket, char* data, size_t size);
   // Stops reading, and takes back the input that JavaScript has not got, which begins at `nextRow`.
   std::string withdraw(Socket& socket, int nextRow, bool takesUnread);
-  // EV_READ if the socket has input, and EV_WRITE if its backlog can move or has moved, that JavaScript is yet to hear of.
+  // EV_READ if the socket has input, and EV_WRITE if its backlog can move or has moved, that JavaScript is yet to hear
+  // of.
   int unreportedEvents(const Socket& socket, int nextRow);
   bool hasWork() const override;
   void announce(int lowestLevel) override;

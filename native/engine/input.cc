@@ -200,10 +200,11 @@ std::string Engine::withdraw(Socket& socket, int nextRow, bool takesUnread) {
 
 int Engine::unreportedEvents(const Socket& socket, int nextRow) {
   const Lane& lane = laneOf(socket);
-  int events = (socket.queuedBuffers > 0 || socket.input() == Input::kEnding ? EV_READ : 0) |
-               (socket.isNoticed ? EV_WRITE : 0);
+  int events =
+      (socket.queuedBuffers > 0 || socket.input() == Input::kEnding ? EV_READ : 0) | (socket.isNoticed ? EV_WRITE : 0);
   for (int row = std::max(nextRow, 0); row < lane.rowCount; ++row) {
-    if (lane.rows[row].socket == socket.number) events |= lane.rows[row].kind == layout::ROW_OUTPUT ? EV_WRITE : EV_READ;
+    if (lane.rows[row].socket == socket.number)
+      events |= lane.rows[row].kind == layout::ROW_OUTPUT ? EV_WRITE : EV_READ;
   }
   const int awaited =
       (socket.input() == Input::kReading ? EV_READ : 0) | (socket.output() == Output::kBlocked ? EV_WRITE : 0);

@@ -61,14 +61,10 @@ bool Checkpoints::tell(const Listener& listener) {
   napi_open_handle_scope(env_, &scope);
   napi_value onDue = nullptr;
   napi_get_reference_value(env_, listener.onDue, &onDue);
-  if (onDue != nullptr) {
-    pause();
-    if (napi_call_function(env_, onDue, onDue, 0, nullptr, nullptr) != napi_ok) {
-      // The stack is at its limit, or the thread is ending. The next checkpoint tries again.
-      napi_value ignored = nullptr;
-      napi_get_and_clear_last_exception(env_, &ignored);
-      --pauses_;
-    }
+  if (onDue != nullptr && napi_call_function(env_, onDue, onDue, 0, nullptr, nullptr) != napi_ok) {
+    // The stack is at its limit, or the thread is ending. The next checkpoint tries again.
+    napi_value ignored = nullptr;
+    napi_get_and_clear_last_exception(env_, &ignored);
   }
   napi_close_handle_scope(env_, scope);
   return onDue != nullptr;

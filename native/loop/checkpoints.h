@@ -15,9 +15,8 @@ class Checkpoints : Pinned {
   explicit Checkpoints(napi_env env) : env_(env) {}
   ~Checkpoints() { clear(); }
 
-  // `onDue` is called once the clock has reached the first double of `dueTime`, and comes with one `pause`, which it
-  // must see to undoing. It is held weakly. Each copy of the package's JavaScript has a listener of its own.
-  // Returns false if V8 cannot tell of checkpoints.
+  // `onDue` is called once the clock has reached the first double of `dueTime`. It is held weakly. Each copy of the
+  // package's JavaScript has a listener of its own. Returns false if V8 cannot tell of checkpoints.
   bool listen(Napi::Function onDue, Napi::ArrayBuffer dueTime);
   void unlisten(Napi::ArrayBuffer dueTime);
   void clear();

@@ -220,7 +220,8 @@ void NodeLink::restFor(double delay) {
   } else {
     uv_update_time(environment_.nodeLoop());
     const auto milliseconds = static_cast<uint64_t>(std::min(std::ceil(delay * 1e3), kLongestTimerMs));
-    uv_timer_start(&later_, [](uv_timer_t* handle) { linkOf(handle).turn(Awaited::kPreparePhase); }, milliseconds, 0);
+    uv_timer_start(
+        &later_, [](uv_timer_t* handle) { linkOf(handle).turn(Awaited::kPreparePhase); }, milliseconds, 0);
   }
 }
 

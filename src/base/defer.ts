@@ -1,10 +1,18 @@
 // Test runners replace `process.nextTick`, `queueMicrotask` and the timers by fakes that never run by themselves.
 // Promises are left alone, and so is what was taken from `process` and `node:timers` before.
 const { setImmediate }: typeof import('node:timers') = require('node:timers');
-const { nextTick } = process;
+const nextTickAtLoad = process.nextTick;
+let nextTick: typeof process.nextTick | undefined;
+
+/** Jest gives each test file a copy of `process`, which may have had a fake from the start. */
+function findNextTick(): typeof process.nextTick {
+  const real: NodeJS.Process | undefined = require('node:vm').runInThisContext('globalThis.process');
+  return real === process || real === undefined ? nextTickAtLoad : real.nextTick;
+}
 
 /** Calls `action` as a tick. */
 export function afterThisTick(action: () => void): void {
+  nextTick ??= findNextTick();
   nextTick(action);
 }
 

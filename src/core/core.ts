@@ -438,6 +438,8 @@ export class Core {
           if (timer === null) continue;
           if (expired === null) revents = timer._takeDue();
           else timer._onExpired(queue);
+          // It was fed before it expired, and the two events make one call.
+          if (timer._id !== 0) revents |= timer._clearPending();
           watcher = timer;
         } else {
           addon.invokeOwnWatcher(this.channel.loopId, id, slots.dequeue(id));

@@ -13,7 +13,9 @@ export interface Dispatched extends Subject {
 
 /** A timer, as far as its queue drives it. */
 export interface Timer extends Dispatched {
+  readonly _id: number;
   _place: number | null;
+  _clearPending(): number;
   _onExpired(queue: object): void;
   _markDue(): void;
   _isDueIn(queue: object): boolean;

@@ -15,7 +15,7 @@ test('under jest: reset modules, two files in a process, fake timers and a realm
   const jest = [path.join(ROOT, 'node_modules/jest/bin/jest.js'), '--runInBand', '--json', '--no-watchman'];
   const { code, stdout, stderr } = await launch(process.execPath, jest, { cwd }).finished;
   expect(code, stderr).toBe(0);
-  expect(JSON.parse(stdout)).toMatchObject({ numPassedTests: 14, numFailedTests: 0 });
+  expect(JSON.parse(stdout)).toMatchObject({ numPassedTests: 16, numFailedTests: 0 });
 });
 
 test.each(['.js', ''])('copies that are dropped give their descriptors back (reloading *%s)', async (suffix) => {

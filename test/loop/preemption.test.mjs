@@ -4,11 +4,14 @@ import { describe, expect, test } from 'vitest';
 import { isolated } from '../support/isolated.mjs';
 import { expectInEveryMode, outOfRange, wrongType } from '../support/modes.mjs';
 import { BACKENDS, newLoop, newSocketPair } from '../support/resources.mjs';
-import { CAUSED_AT, FLOOD, FLOODS, LAYOUTS, SOURCES } from './programs/preemption.cjs';
+import { HAS_LINUX_CALLS } from '../support/system.mjs';
+import { CAUSED_AT, FLOOD, FLOODS, LAYOUTS, NODE_FLOODS, SOURCES } from './programs/preemption.cjs';
 
 /** Between any two callbacks. */
 const ALWAYS = 1e-9;
-const [floods, sources] = [FLOODS, SOURCES].map(Object.keys);
+const floods = Object.keys(FLOODS);
+/** Elsewhere a stat watcher polls, and there is no /proc to tell that a child has ended. */
+const sources = Object.keys(SOURCES).filter((source) => HAS_LINUX_CALLS || !['stat', 'child'].includes(source));
 const EVERY_PAIR = floods.flatMap((flood) => sources.map((source) => [flood, source]));
 const EACH_ONCE = sources.map((source, index) => [floods[index % floods.length], source]);
 
@@ -37,6 +40,34 @@ describe.each([
   test.each([0, 60])('with an interval of %d it waits for the next iteration', (interval) => {
     const pairs = sources.map((source) => ['io', source]);
     return expectFiredAfter(FLOOD, { backend: 0, layout: 'alone', isAttached, interval, pairs });
+  });
+});
+
+describe("in Node's own work", () => {
+  // Among continuations, the continuation of `wait` has to queue. In a computation it waits for the end.
+  const canAwait = (flood) => !/continuations|computation/.test(flood);
+  const pairs = Object.keys(NODE_FLOODS).flatMap((flood) =>
+    sources.filter((source) => source !== 'wait' || canAwait(flood)).map((source) => [flood, source]),
+  );
+  const settings = { backend: 0, layout: 'alone', isAttached: true, interval: ALWAYS };
+
+  test.each(['alone', 'urgent embedded'])('every urgent event comes next: %s', (layout) =>
+    expectFiredAfter(CAUSED_AT, { ...settings, layout, pairs }),
+  );
+
+  test.each(BACKENDS)('and on %s', (_name, backend) =>
+    expectFiredAfter(CAUSED_AT, { ...settings, backend, pairs: pairs.filter((_, index) => index % 7 === 0) }),
+  );
+
+  test('and in a worker', () => {
+    // The kernel gives a signal to the main thread, which runs its handler at a time of its own.
+    const some = pairs.filter(([, source], index) => source !== 'signal' && index % 5 === 0);
+    return expectFiredAfter(CAUSED_AT, { ...settings, inWorker: true, pairs: some });
+  });
+
+  test('with an interval of 0, none does', () => {
+    const floods = ['setImmediate', 'a block of continuations', 'a computation'];
+    return expectFiredAfter(FLOOD, { ...settings, interval: 0, pairs: floods.map((flood) => [flood, 'timer']) });
   });
 });
 

@@ -90,9 +90,14 @@ class NodeLooks {
   }
 
   /** No promise can run inside a checkpoint's callback. In a tick, those of the urgent callbacks can. */
-  private readonly atCheckpoint = (): void => afterThisTick(this.inTick);
+  private readonly atCheckpoint = (): void => {
+    afterThisTick(this.inTick);
+    this.dueTimes[BETWEEN_CALLBACKS] = Infinity;
+  };
 
   private readonly inTick = (): void => {
+    this.dueTimes[BETWEEN_CALLBACKS] = 0;
+    addon.pauseCheckpoints();
     try {
       if (this.mayLook(BETWEEN_CALLBACKS)) this.look(BETWEEN_CALLBACKS);
     } finally {

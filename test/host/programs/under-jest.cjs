@@ -83,3 +83,19 @@ test('the fake clock works beside fake timers', async () => {
   );
   await besideFakes(require('node-ev'), require('node-ev/testing'), jest.advanceTimersByTime);
 });
+
+test('each copy preempts, also one that was loaded under fake timers', async () => {
+  const { setImmediate } = require('node:timers');
+  const copies = ['useRealTimers', 'useFakeTimers'].map((timers) => {
+    jest[timers]().resetModules();
+    return Object.assign(require('node-ev').defaultLoop, { preemptInterval: 1e-9, preemptPromises: true });
+  });
+  const trace = [];
+  const cause = () => copies.map((loop) => loop.timer(-1, 0, () => trace.push('urgent'), { priority: 2 }));
+  await Promise.all([Promise.resolve().then(cause), Promise.resolve().then(() => trace.push('continuation'))]);
+  for (const loop of copies) loop.preemptPromises = false;
+  // The copies take turns at Node's checkpoints.
+  await new Promise((resolve) => [cause, () => {}, () => {}, () => resolve(trace.push('callback'))].map(setImmediate));
+  for (const loop of copies) loop.preemptInterval = 0;
+  expect(trace).toEqual(['urgent', 'urgent', 'continuation', 'urgent', 'urgent', 'callback']);
+});

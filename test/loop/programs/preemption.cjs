@@ -1,5 +1,9 @@
 // Causes an urgent event in the midst of a flood, and tells how many of the flood's callbacks came first.
 const { once } = require('node:events');
+const fs = require('node:fs');
+const { Socket } = require('node:net');
+const os = require('node:os');
+const path = require('node:path');
 const ev = require('node-ev');
 const net = require('node-ev/net');
 
@@ -33,6 +37,43 @@ const FLOODS = {
     const { port } = net.tcpServer({ loop, host: HOST }, () => serve(accepted++)).address();
     times(count, () => keep(net.connect({ host: HOST, port })));
   },
+};
+
+/** The same for the work of Node's own loop. Only an attached loop gets in there. */
+const NODE_FLOODS = {
+  setTimeout: (_, count, serve) => times(count, (i) => setTimeout(serve, 1, i)),
+  setImmediate: (_, count, serve) => times(count, (i) => setImmediate(serve, i)),
+  'net.Socket': ({ copy }, count, serve) =>
+    times(count, (i) => {
+      const socket = new Socket({ fd: copy(true)[0] }).on('data', () => socket.destroy() && serve(i));
+    }),
+  'file calls': (_, count, serve) => times(count, (i) => fs.stat(__filename, () => serve(i))),
+  messages(_, count, serve) {
+    const { port1, port2 } = new MessageChannel();
+    port2.on('message', (i) => serve(i) ?? (i === count - 1 && port2.close()));
+    times(count, (i) => port1.postMessage(i));
+  },
+  'callbacks that await': (_, count, serve) => times(count, (i) => setImmediate(async () => (await null) ?? serve(i))),
+  'handles that await': ({ loop, copy }, count, serve) =>
+    times(count, (i) => new net.Handle(copy(true)[0], { loop }).on('data', async () => (await null) ?? serve(i))),
+  'another loop that preempts'({ open }, count, serve) {
+    const loop = open().attach();
+    times(count, (i) => loop.timer(-1, 0, () => serve(i)));
+  },
+  'a block of continuations'({ driven }, count, serve) {
+    driven.preemptPromises = true;
+    const reply = new Promise((resolve) => setImmediate(resolve));
+    times(count, async (i) => (await reply) ?? serve(i));
+  },
+  'a chain of ticks and continuations'({ driven }, count, serve) {
+    driven.preemptPromises = true;
+    setImmediate(async () => {
+      for (let i = 0; i < count; i++) (await new Promise((resolve) => process.nextTick(resolve))) ?? serve(i);
+    });
+  },
+  'a computation': ({ driven }, count, serve) => setImmediate(() => times(count, (i) => serve(i) ?? driven.preempt())),
+  'a computation in a watcher': ({ loop, driven }, count, serve) =>
+    loop.timer(-1, 0, () => times(count, (i) => serve(i) ?? driven.preempt())),
 };
 
 /** Each waits urgently, and returns what causes its event. */
@@ -82,6 +123,47 @@ const SOURCES = {
     const sender = net.udpSocket({ loop: other, host: HOST }, () => {});
     return () => sender.send(BYTE, address);
   },
+  stat({ loop }, fire) {
+    const file = path.join(fs.mkdtempSync(path.join(os.tmpdir(), 'node-ev-')), 'watched');
+    loop.stat(file, 0, (watcher) => watcher.stop() && fire(), URGENT);
+    loop.cleanup(() => fs.rmSync(path.dirname(file), { recursive: true }));
+    return () => fs.writeFileSync(file, '');
+  },
+  wait({ loop, pair }, fire, isAttached) {
+    const [near, far] = pair();
+    // In a blocking run, nothing can await.
+    if (isAttached) loop.wait({ fd: near, ...URGENT }).then(fire);
+    else loop.io(near, ev.READ, (watcher) => watcher.stop() && fire(), URGENT);
+    return () => net.write(far, BYTE);
+  },
+  'framed read'({ loop, copy }, fire) {
+    const [near, far] = copy();
+    new net.Handle(near, { loop, ...URGENT }).readChunk(1, (error) => error ?? fire());
+    return () => net.write(far, BYTE);
+  },
+  'timeout of a handle'({ loop, copy }, fire) {
+    const handle = new net.Handle(copy()[0], { loop, ...URGENT });
+    return () => handle.setTimeout(1e-9, fire);
+  },
+  'readTimeout of a handle':
+    ({ loop, copy }, fire) =>
+    () => {
+      const handle = new net.Handle(copy()[0], { loop, readTimeout: 1e-12, ...URGENT });
+      handle.once('timeout', () => handle.destroy() && fire());
+    },
+  tcpConnect({ loop, keep }, fire) {
+    const address = net.localAddress(keep(net.listen({ host: HOST })));
+    return () => net.tcpConnect({ ...address, loop, ...URGENT }, fire);
+  },
+  child({ loop }, fire) {
+    const child = loop.spawn(['sleep', '60'], URGENT, fire);
+    return () => {
+      process.kill(child.pid, 'SIGKILL');
+      while (!/\) Z /.test(fs.readFileSync(`/proc/${child.pid}/stat`, 'latin1')));
+      // The kernel tells the watchers of a process just after it shows it as ended.
+      ev.sleep(0.002);
+    };
+  },
   server({ loop, keep }, fire) {
     const { port } = net.tcpServer({ loop, host: HOST, ...URGENT }, fire).address();
     return () => keep(net.connect({ host: HOST, port }));
@@ -120,22 +202,28 @@ async function play({ backend, layout, isAttached, interval }, flood, source) {
   };
   const pair = (isReadable) => copy(isReadable).map((fd, side) => (side === 0 ? keep(fd) : fd));
   const [driven, flooded, urgent] = LAYOUTS[layout](open(backend), open);
-  const tools = { keep, copy, pair, other: open() };
+  const tools = { keep, copy, pair, driven, open, other: open() };
 
   const served = [];
   const firedAfter = [];
   const end = new EventTarget();
   const check = () => served.length >= FLOOD && firedAfter.length > 0 && end.dispatchEvent(new Event('end'));
-  const cause = SOURCES[source]({ ...tools, loop: urgent }, () => firedAfter.push(served.length) && check());
-  // A stream begins to flow in a tick.
-  FLOODS[flood]({ ...tools, loop: flooded }, FLOOD, (number) => {
+  const cause = SOURCES[source](
+    { ...tools, loop: urgent },
+    () => firedAfter.push(served.length) && check(),
+    isAttached,
+  );
+  const serve = (number) => {
     if (served.push(number) === CAUSED_AT) cause();
     check();
-  });
+  };
+  FLOODS[flood]?.({ ...tools, loop: flooded }, FLOOD, serve);
+  // A stream begins to flow in a tick.
   await new Promise(setImmediate);
 
   if (isAttached) {
     driven.attach();
+    NODE_FLOODS[flood]?.({ ...tools, loop: flooded }, FLOOD, serve);
     await once(end, 'end');
   } else {
     end.addEventListener('end', () => driven.break());
@@ -148,10 +236,19 @@ async function play({ backend, layout, isAttached, interval }, flood, source) {
   return { served: served.length, distinct: new Set(served).size, firedAfter };
 }
 
-async function main({ pairs, ...settings }) {
+async function main({ pairs, inWorker, ...settings }) {
+  if (inWorker) {
+    const { Worker } = require('node:worker_threads');
+    return (await once(new Worker(__filename, { workerData: { pairs, ...settings } }), 'message'))[0];
+  }
   const results = {};
   for (const [flood, source] of pairs) results[`${source} among ${flood}`] = await play(settings, flood, source);
   return results;
 }
 
-module.exports = { FLOOD, CAUSED_AT, FLOODS, SOURCES, LAYOUTS, main };
+if (require.main === module) {
+  const { parentPort, workerData } = require('node:worker_threads');
+  main(workerData).then((results) => parentPort.postMessage(results));
+}
+
+module.exports = { FLOOD, CAUSED_AT, FLOODS, NODE_FLOODS, SOURCES, LAYOUTS, main };

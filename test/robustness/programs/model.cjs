@@ -3,7 +3,7 @@ const { spawn } = require('node:child_process');
 const { once } = require('node:events');
 const fc = require('fast-check');
 const ev = require('node-ev');
-const { KINDS, answer, collectDownTo, idleChild, openDescriptors } = require('./common.cjs');
+const { KINDS, answer, collectDownTo, idleChild, newInnerLoop, openDescriptors } = require('./common.cjs');
 const { Entry } = require('./model-entry.cjs');
 
 const THROWN = new Error('thrown by a callback');
@@ -22,11 +22,15 @@ class World {
   problems = [];
   events = 0;
   isDestroying = false;
+  isReleased = false;
 
   constructor(backends, children) {
     Object.assign(this, children);
     this.loops = backends.map((backend) => new ev.Loop(backend));
     this.loops[1].preemptInterval = 1e-9;
+    // Sweeping it gives the first loop a look from inside a callback.
+    this.inner = newInnerLoop();
+    this.sweepers = this.loops.map((loop) => loop.embed(this.inner, null, { start: false, priority: -2 }));
     this.loops[0].onError = (error) => this.onError(error);
   }
 
@@ -35,9 +39,14 @@ class World {
   }
 
   perform({ action, number, kind, reactions }) {
+    if (this.isReleased) return;
     const loop = this.loops[number % 2];
-    if (action in LOOP_ACTIONS) {
-      if (!loop.destroyed) LOOP_ACTIONS[action](this, loop, kind, reactions);
+    if (action in NODE_QUEUES) {
+      for (const step of reactions ?? []) {
+        if (step.action !== 'throw') NODE_QUEUES[action](() => this.perform(step));
+      }
+    } else if (action in LOOP_ACTIONS) {
+      if (!loop.destroyed) LOOP_ACTIONS[action](this, loop, kind, reactions, number);
     } else {
       const entry = this.entries[number % this.entries.length];
       if (entry?.watcher && !entry.loop.destroyed) entry[action](number);
@@ -116,10 +125,39 @@ class World {
       else this.destroy(loop);
     }
     for (const entry of this.entries) entry.release();
+    this.inner.destroy();
+    this.isReleased = true;
   }
 }
 
+/** Each has Node run a step later. */
+const NODE_QUEUES = {
+  inTick: (step) => process.nextTick(step),
+  inPromise: (step) => Promise.resolve().then(step),
+  inImmediate: (step) => setImmediate(step),
+};
+
 const LOOP_ACTIONS = {
+  // They expire together, so that the reactions of one meet the others between their expiry and their callbacks.
+  expireTimers(world, loop, _kind, reactions, number) {
+    for (let i = 0; i < 3; i++) {
+      world.create(loop, 'timer', i === 0 ? (reactions ?? []) : []);
+      world.entries.at(-1).setPriority(number % 4 < 2 ? 4 : 2);
+      world.entries.at(-1).cause();
+    }
+  },
+  sweep(world, loop) {
+    world.inner.timer(-1, 0, () => {});
+    tolerate(() => world.sweepers[world.loops.indexOf(loop)].sweep());
+  },
+  expireAndSweep(world, loop, kind, _reactions, number) {
+    LOOP_ACTIONS.expireTimers(world, loop, kind, [], number);
+    LOOP_ACTIONS.sweep(world, loop);
+  },
+  preempt: (_world, loop) => loop.preempt(),
+  togglePromises: (_world, loop) => {
+    loop.preemptPromises = !loop.preemptPromises;
+  },
   create: (world, loop, kind, reactions) => world.create(loop, kind, reactions ?? []),
   run: (world, loop) => world.run(loop),
   destroy: (world, loop) => world.destroy(loop),
@@ -147,9 +185,10 @@ const WEIGHTS = {
   ...{ create: 40, cause: 50, start: 20, stop: 20, feed: 12, clearPending: 6, setPriority: 10, toggleKeepalive: 6 },
   ...{ reopen: 20, drop: 4, run: 20, invokePending: 4, toggleAttached: 6, loopFork: 2, pause: 2, destroy: 1 },
   ...{ togglePreempting: 4, collectYoung: 3, collect: 1 },
+  ...{ expireTimers: 12, sweep: 6, expireAndSweep: 12, preempt: 6, togglePromises: 4 },
 };
 const programs = steps(
-  { ...WEIGHTS, settle: 10, turnNode: 10 },
+  { ...WEIGHTS, settle: 10, turnNode: 10, inTick: 6, inPromise: 6, inImmediate: 6 },
   { reactions: steps({ ...WEIGHTS, throw: 20 }, {}, 3) },
   80,
 );
