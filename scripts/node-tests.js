@@ -1,19 +1,37 @@
 // Runs Node's own socket tests without and with node-ev/register. It fails if one passes only without.
-// Usage: node scripts/node-tests.js [FAMILIES], such as net,http. Needs apt, unshare and ip, and a built dist/.
+// With --use-loop it compares `useLoop` on every http and https server instead, and fails on a difference that
+// use-loop-differences.json does not list.
+// Usage: node scripts/node-tests.js [--use-loop] [FAMILIES], such as net,http. Needs apt, unshare and ip, and dist/.
 const { execFileSync, spawn, spawnSync } = require('node:child_process');
 const { once } = require('node:events');
 const fs = require('node:fs');
 const path = require('node:path');
+const { parseArgs } = require('node:util');
 
 /** The release of Debian whose `nodejs` has this major version. */
 const SUITES = { 20: 'trixie' };
-const FAMILIES = 'net,http,https,tls,http2,pipe,socket,cluster,child-process';
+const SUBJECTS = {
+  register: {
+    name: 'the flag',
+    preload: '../dist/register.js',
+    families: 'net,http,https,tls,http2,pipe,socket,cluster,child-process',
+    knownDifferences: [],
+  },
+  useLoop: {
+    name: 'useLoop',
+    preload: 'use-loop-preload.js',
+    families: 'http,https',
+    knownDifferences: Object.values(require('./use-loop-differences.json')).flat(),
+  },
+};
 const TIMEOUT_MS = 20_000;
 const LANES = 4;
 
+const { values, positionals } = parseArgs({ options: { 'use-loop': { type: 'boolean' } }, allowPositionals: true });
+const subject = values['use-loop'] ? SUBJECTS.useLoop : SUBJECTS.register;
 const major = Number.parseInt(process.versions.node, 10);
 const home = path.join(__dirname, `../.tools/node-${major}-tests`);
-const flag = `--require ${JSON.stringify(path.join(__dirname, '../dist/register.js'))}`;
+const flag = `--require ${JSON.stringify(path.join(__dirname, subject.preload))}`;
 
 /** apt checks the download against the archive's signature. Its state stays in a directory of ours. */
 function fetchTests() {
@@ -60,6 +78,7 @@ async function compare(families) {
   const isChosen = (name) => name.endsWith('.js') && families.some((family) => name.startsWith(`test-${family}-`));
   const queue = fs.readdirSync(directory).filter(isChosen);
   const counts = { numPassedTests: 0, numFailedTests: 0, numPendingTests: 0 };
+  let known = 0;
   async function work(lane) {
     for (let name = queue.pop(); name !== undefined; name = queue.pop()) {
       const play = (options) => passes(path.join(directory, name), lane, options);
@@ -67,17 +86,22 @@ async function compare(families) {
       const differs = async () => (await play('')) && !(await play(flag));
       if (await play(flag)) counts.numPassedTests++;
       else if (!(await differs())) counts.numPendingTests++;
-      else if (++counts.numFailedTests) console.log(`${name} passes only without the flag`);
+      else if (subject.knownDifferences.includes(name)) known++;
+      else if (++counts.numFailedTests) console.log(`${name} passes only without ${subject.name}`);
     }
   }
   await Promise.all(Array.from({ length: LANES }, (_, lane) => work(`${lane}`)));
   const { numPassedTests: passed, numFailedTests: failed, numPendingTests: skipped } = counts;
-  console.log(`${passed} pass with the flag, ${failed} only without it, and ${skipped} not even without`);
+  console.log(
+    `${passed} pass with ${subject.name}, ${failed + known} only without it, and ${skipped} not even without`,
+  );
+  if (known > 0) console.log(`${known} of the differences are known`);
+  counts.numPendingTests += known;
   if (process.env.NODE_EV_TEST_REPORT) fs.writeFileSync(process.env.NODE_EV_TEST_REPORT, JSON.stringify(counts));
   process.exitCode = failed > 0 || passed === 0 ? 1 : 0;
 }
 
-const [families = FAMILIES, stage] = process.argv.slice(2);
+const [families = subject.families, stage] = positionals;
 if (stage === 'isolated') {
   execFileSync('ip', ['link', 'set', 'lo', 'up']);
   compare(families.split(','));
@@ -85,6 +109,6 @@ if (stage === 'isolated') {
   if (!fs.existsSync(home)) fetchTests();
   // Some of the tests dial other hosts or kill by number. In here, they reach only their own.
   const namespaces = ['--map-root-user', '--net', '--pid', '--fork', '--mount-proc'];
-  const command = [process.execPath, __filename, families, 'isolated'];
+  const command = [process.execPath, __filename, ...(values['use-loop'] ? ['--use-loop'] : []), families, 'isolated'];
   process.exitCode = spawnSync('unshare', [...namespaces, ...command], { stdio: 'inherit' }).status ?? 1;
 }

@@ -1,7 +1,7 @@
 // All that node-ev assumes of Node beyond its documentation, but for the private state of streams, which
 // src/net/stream-state.ts has. A new major version of Node is checked against these two files.
 import { AsyncLocalStorage, AsyncResource, executionAsyncResource } from 'node:async_hooks';
-import type { Socket } from 'node:net';
+import type { BlockList, Server, Socket } from 'node:net';
 
 // The process.
 
@@ -58,6 +58,61 @@ export const WRAPPER_LISTENER = 'ondata';
 export function currentWrapperOf(stream: object): object | null {
   const handle = executionAsyncResource() as Record<symbol, { stream?: unknown } | undefined>;
   return Object.getOwnPropertySymbols(handle).some((key) => handle[key]?.stream === stream) ? handle : null;
+}
+
+// `net.Server`, and so the servers of HTTP, TLS and HTTP/2.
+
+/**
+ * The native object that a server listens through. `listen()` binds one, stores it in `_handle`, sets its
+ * `onconnection` and then calls its `listen`. Methods that return a number give 0 or a negated errno.
+ */
+export interface ServerHandle {
+  /** Missing in a cluster worker whose primary accepts for it. That handle is a plain object, with no socket. */
+  readonly fd?: number;
+  /** libuv or the cluster module calls it with each connection that they have accepted. */
+  onconnection(status: number, connection?: Pick<StreamHandle, 'fd' | 'close'>): void;
+  /** Only TCP has it. libuv holds back the `EADDRINUSE` of a bind, and gives it here and in `listen`. */
+  getsockname?(result: object): number;
+  listen(backlog: number): number;
+  close(...args: unknown[]): void;
+  ref(): void;
+  unref(): void;
+}
+
+export interface ServerInternals extends Server {
+  /** `listening` is whether it is set. */
+  _handle: ServerHandle | null;
+  /** The count behind `getConnections`, `maxConnections` and `'close'`. */
+  _connections: number;
+  /** Every form of `listen()` ends here, once a host name is resolved and a cluster's primary has answered. */
+  _listen2(...args: unknown[]): void;
+  /** Emits `'close'` if the server has neither a handle nor connections. */
+  _emitCloseIfDrained(): void;
+  readonly allowHalfOpen: boolean;
+  readonly pauseOnConnect: boolean;
+  readonly noDelay: boolean;
+  readonly keepAlive: boolean;
+  /** In seconds, though the option is in milliseconds. */
+  readonly keepAliveInitialDelay: number;
+  readonly highWaterMark: number;
+  /** From Node 22. */
+  readonly blockList?: BlockList;
+}
+
+/** Whether the server must drop the next connection. In Node 20, a `maxConnections` of 0 is no limit. */
+export function isFull({ maxConnections, _connections }: ServerInternals): boolean {
+  if (maxConnections === 0) return !process.versions.node.startsWith('20.');
+  return _connections >= (maxConnections ?? Infinity);
+}
+
+/** Gives a connection the two fields through which Node and its users find a socket's server. */
+export function linkToServer(connection: object, server: Server): void {
+  Object.assign(connection, { server, _server: server });
+}
+
+/** Whether `handle` is the one that `server` listens through: `listen(otherServer)` takes a handle away. */
+export function isHandleOf(handle: ServerHandle, server: Server): boolean {
+  return ownerOf(handle as unknown as StreamHandle) === (server as unknown);
 }
 
 // The handles under `net.Socket`.

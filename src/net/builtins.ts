@@ -5,6 +5,7 @@ function lazy<T>(load: () => T): () => T {
   return () => (loaded ??= load());
 }
 
+export const nodeChannels = lazy<typeof import('node:diagnostics_channel')>(() => require('node:diagnostics_channel'));
 export const nodeDns = lazy<typeof import('node:dns')>(() => require('node:dns'));
 export const nodeNet = lazy<typeof import('node:net')>(() => require('node:net'));
 export const nodeTls = lazy<typeof import('node:tls')>(() => require('node:tls'));

@@ -50,3 +50,4 @@ export { type TcpServer, type TcpServerOptions, tcpServer } from './tcp-server.j
 export type { StartTlsOptions } from './tls-layer.js';
 export type { UdpPeer, UnixPeer } from './udp/peers.js';
 export { type UdpOptions, type UdpSocket, udpSocket } from './udp/socket.js';
+export { type UseLoopOptions, useLoop } from './use-loop/use-loop.js';

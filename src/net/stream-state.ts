@@ -12,6 +12,7 @@ interface ReadableState {
   /** The next `push` queues a tick, to emit 'readable'. */
   needReadable: boolean;
   autoDestroy: boolean;
+  highWaterMark: number;
 }
 
 export interface BufferedWrite extends Piece {
@@ -24,6 +25,7 @@ interface WritableState {
   readonly bufferedRequestCount: number;
   /** The callback of the write that is under way. */
   writecb: Done | null;
+  highWaterMark: number;
 }
 
 interface PrivateState {
@@ -38,3 +40,9 @@ export const writableState = (stream: Duplex): WritableState => (stream as Duple
 
 /** The writes that the stream has not passed on. */
 export const bufferedWrites = (stream: Duplex): BufferedWrite[] => (stream as Duplex & PrivateState).writableBuffer;
+
+/** Does to a stream that exists already what the option `highWaterMark` does to a new one. */
+export function setHighWaterMark(stream: Duplex, bytes: number): void {
+  readableState(stream).highWaterMark = bytes;
+  writableState(stream).highWaterMark = bytes;
+}
