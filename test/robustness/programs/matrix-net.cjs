@@ -37,6 +37,7 @@ async function crossNet() {
       [{ host, port: 0, backlog: 1, onError: noop, ...settings }, noop],
       [{ path: 'server', fd: undefined }, noop],
     ],
+    useLoop: () => [[require('node:net').createServer(), { loop: undefined, priority: 1, autocork: true }]],
     tcpConnect: () => [
       [{ host, port, lookup, signal: undefined, ...origin, ...settings }],
       [{ path: 'socket' }],
