@@ -8,7 +8,7 @@ import { startExample } from './support.mjs';
 
 const CONNECTIONS = 200;
 /** Two renewals have the time for 20 between them, and a slow machine makes that fewer. A block has one per connection. */
-const MOST_SERVED_BETWEEN_RENEWALS = CONNECTIONS / 4;
+const MOST_SERVED_BETWEEN_RENEWALS = CONNECTIONS / 5;
 
 async function startService() {
   const run = startExample('service', []);
@@ -20,20 +20,20 @@ async function startService() {
   return { ...run, port, checkHealth };
 }
 
-/** Returns every answer of the health check until the service has served each connection several times. */
-async function putUnderLoad({ port, checkHealth }) {
+/** Returns every answer of the health check until the service has served this many requests. */
+async function putUnderLoad({ port, checkHealth }, requests) {
   const wrk = launch('wrk', ['-t', '1', '-c', `${CONNECTIONS}`, '-d', '30', `http://${host}:${port}`]);
   onTestFinished(async () => {
     wrk.child.kill('SIGKILL');
     await wrk.finished;
   });
   const answers = [await checkHealth()];
-  while (answers.at(-1).served < 8 * CONNECTIONS) answers.push(await checkHealth());
+  while (answers.at(-1).served < requests) answers.push(await checkHealth());
   return answers;
 }
 
 test.runIf(hasTool('wrk'))('the service renews its lease and reports its health amid a block of requests', async () => {
-  const answers = await putUnderLoad(await startService());
+  const answers = await putUnderLoad(await startService(), 8 * CONNECTIONS);
   expect(answers.every(({ status }) => status === 200)).toBe(true);
   expect(answers.at(-1).mostServedBetweenRenewals).toBeGreaterThan(0);
   expect(answers.at(-1).mostServedBetweenRenewals).toBeLessThanOrEqual(MOST_SERVED_BETWEEN_RENEWALS);
@@ -45,7 +45,7 @@ test.runIf(hasTool('wrk'))('on SIGTERM the service answers every request in flig
   const service = await startService();
   const slow = http.request({ host, port: service.port, method: 'POST', headers: { Expect: '100-continue' } });
   await once(slow, 'continue');
-  await putUnderLoad(service);
+  await putUnderLoad(service, CONNECTIONS);
 
   service.child.kill('SIGTERM');
   await service.next(/Draining\n/);

@@ -203,4 +203,25 @@ describe('http', () => {
     };
     expect(await isolated(main, { input: autocork })).toEqual([{ body: '/health is well', ticks: 0 }]);
   });
+
+  test('an urgent server answers from the middle of a block of promise continuations', async () => {
+    const main = async ({ ev, net, report }) => {
+      Object.assign(ev.defaultLoop, { preemptInterval: 0.0005, preemptPromises: true });
+      const server = require('node:http').createServer((_, response) => response.end('well'));
+      net.useLoop(server, { priority: 2 }).listen(0, '127.0.0.1');
+      await require('node:events').once(server, 'listening');
+      let ticks = 0;
+      process.nextTick(() => ticks++);
+      const client = net.connect({ port: server.address().port });
+      const request = Buffer.from('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
+      while (net.write(client, request) < 0) await null;
+      const buffer = Buffer.alloc(1024);
+      let count = -1;
+      while (count < 0) count = await net.read(client, buffer);
+      report({ body: buffer.toString('utf8', 0, count).split('\r\n\r\n')[1], ticks });
+      net.close(client);
+      server.close();
+    };
+    expect(await isolated(main)).toEqual([{ body: 'well', ticks: 0 }]);
+  });
 });
