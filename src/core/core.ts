@@ -25,7 +25,7 @@ import { Insight } from './insight.js';
 import { PhaseList } from './phase-list.js';
 import { Preemption } from './preemption/preemption.js';
 import { runStack } from './run-stack.js';
-import { TimerQueue } from './timer-queue.js';
+import { TimerQueue } from './timers/timer-queue.js';
 import { forgetUndriven, noteUndriven, type Registration } from './undriven.js';
 import type { Dispatched, Loop } from './upper-layers.js';
 

@@ -3,8 +3,8 @@ import { wrongType } from '../base/errors.js';
 import { systemError } from '../base/system-error.js';
 import { checkInteger, MAX_INT32 } from '../base/validate.js';
 import { socketAddon as addon } from '../binding/net.js';
+import { ifSupported } from './handle/socket-stream.js';
 import { getOption } from './socket-options.js';
-import { ifSupported } from './socket-stream.js';
 import { checkBacklog, type ListenOptions, localAddress, remoteAddress } from './sockets.js';
 
 type Options = ListenOptions & { fd?: number; reuseAddr?: boolean };

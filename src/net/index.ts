@@ -20,8 +20,9 @@ export {
   write,
 } from './descriptors.js';
 export type { PrefixOptions } from './frames/sized.js';
-export { Handle } from './handle.js';
-export type { HandleOptions } from './handle-options.js';
+export { Handle } from './handle/handle.js';
+export type { HandleOptions } from './handle/handle-options.js';
+export type { StartTlsOptions } from './handle/tls-layer.js';
 export { type HostAddress, type LookupOptions, lookup } from './lookup.js';
 export {
   getOption,
@@ -45,9 +46,8 @@ export {
   shutdown,
 } from './sockets.js';
 export type { StreamAddress } from './stream-address.js';
-export { type TcpConnectOptions, tcpConnect } from './tcp-connect.js';
-export { type TcpServer, type TcpServerOptions, tcpServer } from './tcp-server.js';
-export type { StartTlsOptions } from './tls-layer.js';
+export { type TcpConnectOptions, tcpConnect } from './tcp/tcp-connect.js';
+export { type TcpServer, type TcpServerOptions, tcpServer } from './tcp/tcp-server.js';
 export type { UdpPeer, UnixPeer } from './udp/peers.js';
 export { type UdpOptions, type UdpSocket, udpSocket } from './udp/socket.js';
 export { type UseLoopOptions, useLoop } from './use-loop/use-loop.js';

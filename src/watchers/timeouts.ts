@@ -4,8 +4,8 @@ import { type LoopEntry, nameOf, showTrace } from '../base/tracing.js';
 import { checkDelay, checkInteger, checkThis } from '../base/validate.js';
 import { MAX_WATCHERS } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
-import { Deadlines, NO_KEY } from '../core/deadlines.js';
 import { snap } from '../core/fake-time.js';
+import { Deadlines, NO_KEY } from '../core/timers/deadlines.js';
 import type { TimerWatcher } from './timer.js';
 import type { Watcher } from './watcher.js';
 

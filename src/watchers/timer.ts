@@ -3,7 +3,7 @@ import { checkOptions } from '../base/options.js';
 import { checkBoolean, checkDelay, checkDuration, checkThis } from '../base/validate.js';
 import { traits } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
-import type { TimerQueue } from '../core/timer-queue.js';
+import type { TimerQueue } from '../core/timers/timer-queue.js';
 import { type Callback, COMMON_OPTIONS, Watcher, type WatcherOptions } from './watcher.js';
 
 /** The last argument of `timer`. */

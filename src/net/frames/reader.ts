@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { wrongState } from '../../base/errors.js';
 import type { Settle } from '../callbacks.js';
-import { readableState } from '../stream-state.js';
+import { readableState } from '../handle/stream-state.js';
 import { type Framing, INCOMPLETE, isFatal, tooLarge } from './framings.js';
 
 /** Taking the stream's whole buffer for each frame would copy it each time, and ask for more input. */

@@ -4,10 +4,10 @@ import { MAX_INT32 } from '../../base/validate.js';
 import { addon } from '../../binding/addon.js';
 import { socketAddon } from '../../binding/net.js';
 import { close } from '../descriptors.js';
-import { Handle } from '../handle.js';
-import type { HandleSettings } from '../handle-options.js';
+import { Handle } from '../handle/handle.js';
+import type { HandleSettings } from '../handle/handle-options.js';
 import { type Resource, track, untrack } from '../ownership.js';
-import { type TcpServer, tcpServer } from '../tcp-server.js';
+import { type TcpServer, tcpServer } from '../tcp/tcp-server.js';
 import { admit } from './connections.js';
 
 type Methods = Pick<ServerHandle, 'listen' | 'close' | 'ref' | 'unref'>;

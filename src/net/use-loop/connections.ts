@@ -2,8 +2,8 @@
 import type { Channel } from 'node:diagnostics_channel';
 import { isFull, linkToServer, type ServerInternals } from '../../base/node-internals.js';
 import { nodeChannels } from '../builtins.js';
-import type { Handle } from '../handle.js';
-import { setHighWaterMark } from '../stream-state.js';
+import type { Handle } from '../handle/handle.js';
+import { setHighWaterMark } from '../handle/stream-state.js';
 
 let acceptedSockets: Channel | undefined;
 

@@ -4,7 +4,7 @@ import { loopDestroyed, wrongState, wrongType } from '../../base/errors.js';
 import type { ServerHandle, ServerInternals } from '../../base/node-internals.js';
 import { checkOptions } from '../../base/options.js';
 import { nodeNet } from '../builtins.js';
-import { type HandleOptions, HandleSettings } from '../handle-options.js';
+import { type HandleOptions, HandleSettings } from '../handle/handle-options.js';
 import { LoopAcceptor } from './acceptor.js';
 
 /** Where a server of Node's runs. Each holds for accepting and for every connection's `Handle`. */

@@ -1,4 +1,4 @@
-import type { Timer } from './upper-layers.js';
+import type { Timer } from '../upper-layers.js';
 
 const PAGE_BITS = 10;
 const PAGE_SIZE = 1 << PAGE_BITS;

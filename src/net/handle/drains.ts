@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
-import type { Piece } from '../base/node-internals.js';
-import { systemError } from '../base/system-error.js';
-import type { Settle } from './callbacks.js';
+import type { Piece } from '../../base/node-internals.js';
+import { systemError } from '../../base/system-error.js';
+import type { Settle } from '../callbacks.js';
 import { writableState } from './stream-state.js';
 import type { Wire } from './wire.js';
 

@@ -1,8 +1,15 @@
-import { warnOfUnknownOptions } from '../base/options.js';
-import { Trace } from '../base/tracing.js';
-import { checkBoolean, checkDuration, checkInteger, checkObject, checkPriority, MAX_INT32 } from '../base/validate.js';
-import type { Loop } from '../loop/loop.js';
-import { checkLoop } from './ownership.js';
+import { warnOfUnknownOptions } from '../../base/options.js';
+import { Trace } from '../../base/tracing.js';
+import {
+  checkBoolean,
+  checkDuration,
+  checkInteger,
+  checkObject,
+  checkPriority,
+  MAX_INT32,
+} from '../../base/validate.js';
+import type { Loop } from '../../loop/loop.js';
+import { checkLoop } from '../ownership.js';
 
 /** The settings of a `Handle`. */
 export interface HandleOptions {

@@ -1,16 +1,15 @@
 import type { DuplexOptions } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
-import { wrongState } from '../base/errors.js';
-import type { Piece } from '../base/node-internals.js';
-import { systemError } from '../base/system-error.js';
-import { nameOf, showTrace } from '../base/tracing.js';
-import { checkFd, checkFunction, checkInteger, checkObject, checkPriority } from '../base/validate.js';
-import { type StreamKind, streamAddon } from '../binding/net.js';
-import type { Loop } from '../loop/loop.js';
-import { adoptCallback, type ResultCallback, type Settle } from './callbacks.js';
-import { Drains } from './drains.js';
-import { DelimitedFraming } from './frames/delimited.js';
-import { chunkOf, encodeJson, type Framing, JsonFraming, LINE } from './frames/framings.js';
+import { wrongState } from '../../base/errors.js';
+import type { Piece } from '../../base/node-internals.js';
+import { systemError } from '../../base/system-error.js';
+import { nameOf, showTrace } from '../../base/tracing.js';
+import { checkFd, checkFunction, checkInteger, checkObject, checkPriority } from '../../base/validate.js';
+import { type StreamKind, streamAddon } from '../../binding/net.js';
+import type { Loop } from '../../loop/loop.js';
+import { adoptCallback, type ResultCallback, type Settle } from '../callbacks.js';
+import { DelimitedFraming } from '../frames/delimited.js';
+import { chunkOf, encodeJson, type Framing, JsonFraming, LINE } from '../frames/framings.js';
 import {
   checkPrefix,
   encodeNetstring,
@@ -18,12 +17,13 @@ import {
   NetstringFraming,
   PrefixedFraming,
   type PrefixOptions,
-} from './frames/sized.js';
+} from '../frames/sized.js';
+import { type Form, promised, warnIfBlocked } from '../promises.js';
+import { checkReceivers } from '../receivers.js';
+import { Drains } from './drains.js';
 import { HandleInput } from './handle-input.js';
 import { checkHandleOptions, type HandleOptions, HandleSettings } from './handle-options.js';
 import { findWrapper, serveWrapper } from './node-wrapper.js';
-import { type Form, promised, warnIfBlocked } from './promises.js';
-import { checkReceivers } from './receivers.js';
 import { checkMilliseconds, ifSupported, SocketStream } from './socket-stream.js';
 import { bufferedWrites } from './stream-state.js';
 import { serveTicks, soon } from './stream-ticks.js';

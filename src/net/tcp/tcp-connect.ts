@@ -1,17 +1,17 @@
 import type { LookupFunction } from 'node:net';
-import { aborted } from '../base/errors.js';
-import { warnOfUnknownOptions } from '../base/options.js';
-import { type LoopEntry, nameOf, type Subject } from '../base/tracing.js';
-import { checkAbortSignal, checkFunction, checkInteger, checkObject } from '../base/validate.js';
-import { nodeDns, nodeNet } from './builtins.js';
-import { adoptCallback, callFromLoop, type ResultCallback, type Settle } from './callbacks.js';
+import { aborted } from '../../base/errors.js';
+import { warnOfUnknownOptions } from '../../base/options.js';
+import { type LoopEntry, nameOf, type Subject } from '../../base/tracing.js';
+import { checkAbortSignal, checkFunction, checkInteger, checkObject } from '../../base/validate.js';
+import { nodeDns, nodeNet } from '../builtins.js';
+import { adoptCallback, callFromLoop, type ResultCallback, type Settle } from '../callbacks.js';
+import { Handle } from '../handle/handle.js';
+import { HANDLE_KEYS, type HandleOptions, HandleSettings } from '../handle/handle-options.js';
+import { checkHost, familyOf, resolve, settleWithAllowed } from '../lookup.js';
+import { closeOwned } from '../ownership.js';
+import { promised, warnIfBlocked } from '../promises.js';
+import { CONNECT_KEYS, checkOrigin, encodePath, type Origin } from '../sockets.js';
 import { Dialer } from './dialer.js';
-import { Handle } from './handle.js';
-import { HANDLE_KEYS, type HandleOptions, HandleSettings } from './handle-options.js';
-import { checkHost, familyOf, resolve, settleWithAllowed } from './lookup.js';
-import { closeOwned } from './ownership.js';
-import { promised, warnIfBlocked } from './promises.js';
-import { CONNECT_KEYS, checkOrigin, encodePath, type Origin } from './sockets.js';
 
 /** Where to connect, and the settings of the `Handle`. */
 export interface TcpConnectOptions extends HandleOptions, Origin {

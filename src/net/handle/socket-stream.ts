@@ -1,9 +1,9 @@
-import { outOfRange, wrongType } from '../base/errors.js';
-import { streamAddon } from '../binding/net.js';
-import { CLOSED } from './engine/connection.js';
-import { checkReceivers } from './receivers.js';
-import { localAddress, remoteAddress, type SocketAddress } from './sockets.js';
-import { type StreamAddress, streamAddress } from './stream-address.js';
+import { outOfRange, wrongType } from '../../base/errors.js';
+import { streamAddon } from '../../binding/net.js';
+import { CLOSED } from '../engine/connection.js';
+import { checkReceivers } from '../receivers.js';
+import { localAddress, remoteAddress, type SocketAddress } from '../sockets.js';
+import { type StreamAddress, streamAddress } from '../stream-address.js';
 import { TickingDuplex } from './ticking-duplex.js';
 
 const MAX_KEEPALIVE_SECONDS = 32767;

@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
-import type { TimerWatcher } from '../watchers/timer.js';
+import type { TimerWatcher } from '../../watchers/timer.js';
+import { UNREAD_INPUT_SECONDS } from '../time-limits.js';
 import { bufferedWrites, readableState, writableState } from './stream-state.js';
 import { soon } from './stream-ticks.js';
-import { UNREAD_INPUT_SECONDS } from './time-limits.js';
 import type { Wire } from './wire.js';
 
 /** Node's TLS socket asks for more while it still has unread text, which an error would discard. */

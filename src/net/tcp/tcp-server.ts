@@ -1,19 +1,19 @@
-import { ERROR, MINPRI, READ } from '../base/constants.js';
-import { warnOfUnknownOptions } from '../base/options.js';
-import { systemError } from '../base/system-error.js';
-import { type LoopEntry, nameOf, showTrace } from '../base/tracing.js';
-import { checkFunction } from '../base/validate.js';
-import { streamAddon } from '../binding/net.js';
-import type { IoWatcher } from '../watchers/io.js';
-import type { TimerWatcher } from '../watchers/timer.js';
-import { adoptListener } from './bound-sockets.js';
-import { Handle } from './handle.js';
-import { HANDLE_KEYS, type HandleOptions, HandleSettings } from './handle-options.js';
-import { closeOwned, disown, own, type Resource, track, untrack } from './ownership.js';
-import { checkReceivers } from './receivers.js';
-import { fileRemover } from './socket-file.js';
-import { accept, LISTEN_KEYS, type ListenOptions, localAddress, openListener, type SocketAddress } from './sockets.js';
-import { type StreamAddress, streamAddress } from './stream-address.js';
+import { ERROR, MINPRI, READ } from '../../base/constants.js';
+import { warnOfUnknownOptions } from '../../base/options.js';
+import { systemError } from '../../base/system-error.js';
+import { type LoopEntry, nameOf, showTrace } from '../../base/tracing.js';
+import { checkFunction } from '../../base/validate.js';
+import { streamAddon } from '../../binding/net.js';
+import type { IoWatcher } from '../../watchers/io.js';
+import type { TimerWatcher } from '../../watchers/timer.js';
+import { adoptListener } from '../bound-sockets.js';
+import { Handle } from '../handle/handle.js';
+import { HANDLE_KEYS, type HandleOptions, HandleSettings } from '../handle/handle-options.js';
+import { closeOwned, disown, own, type Resource, track, untrack } from '../ownership.js';
+import { checkReceivers } from '../receivers.js';
+import { fileRemover } from '../socket-file.js';
+import { accept, LISTEN_KEYS, type ListenOptions, localAddress, openListener, type SocketAddress } from '../sockets.js';
+import { type StreamAddress, streamAddress } from '../stream-address.js';
 
 /** Where to listen, and the settings of each connection's `Handle`. `priority` holds for accepting too. */
 export interface TcpServerOptions extends ListenOptions, HandleOptions {

@@ -1,5 +1,5 @@
 // What lies between a Handle and its descriptor: a Wire, or TLS over one.
-import type { Piece } from '../base/node-internals.js';
+import type { Piece } from '../../base/node-internals.js';
 
 export type Done = (error?: Error | null) => void;
 

@@ -1,6 +1,6 @@
 // All that src/net uses of the private state of Node's streams.
 import type { Duplex, Readable } from 'node:stream';
-import type { Piece } from '../base/node-internals.js';
+import type { Piece } from '../../base/node-internals.js';
 import type { Done } from './transport.js';
 
 interface ReadableState {

@@ -1,11 +1,11 @@
 import { Duplex } from 'node:stream';
 import type { ConnectionOptions, TLSSocket, TlsOptions } from 'node:tls';
-import { afterThisIteration } from '../base/defer.js';
-import { errorCode, wrongType } from '../base/errors.js';
-import type { Piece } from '../base/node-internals.js';
-import { systemError } from '../base/system-error.js';
-import { nodeNet, nodeTls } from './builtins.js';
-import { warnIfBlocked } from './promises.js';
+import { afterThisIteration } from '../../base/defer.js';
+import { errorCode, wrongType } from '../../base/errors.js';
+import type { Piece } from '../../base/node-internals.js';
+import { systemError } from '../../base/system-error.js';
+import { nodeNet, nodeTls } from '../builtins.js';
+import { warnIfBlocked } from '../promises.js';
 import type { Done, Receiver, Transport } from './transport.js';
 import type { Wire } from './wire.js';
 

@@ -1,9 +1,9 @@
 import type { Duplex } from 'node:stream';
-import type { StreamKind } from '../binding/net.js';
-import type { TimerWatcher } from '../watchers/timer.js';
-import { callFromLoop, type Settle } from './callbacks.js';
-import type { Framing } from './frames/framings.js';
-import { FrameReader } from './frames/reader.js';
+import type { StreamKind } from '../../binding/net.js';
+import type { TimerWatcher } from '../../watchers/timer.js';
+import { callFromLoop, type Settle } from '../callbacks.js';
+import type { Framing } from '../frames/framings.js';
+import { FrameReader } from '../frames/reader.js';
 import type { HandleSettings } from './handle-options.js';
 import { HeldFailure } from './held-failure.js';
 import { readableState } from './stream-state.js';

@@ -1,6 +1,6 @@
 import { Duplex } from 'node:stream';
-import { afterThisCall } from '../base/defer.js';
-import { runStack } from '../core/run-stack.js';
+import { afterThisCall } from '../../base/defer.js';
+import { runStack } from '../../core/run-stack.js';
 import { callOnHandle, isLoopsTick } from './stream-ticks.js';
 
 /** Each comes once, and a program may listen for it only after the run. */

@@ -2,8 +2,8 @@
 // addresses or options, and dies with the stream, however much it has yet to give out.
 
 import type { Duplex } from 'node:stream';
-import { currentWrapperOf, WRAPPER_LISTENER } from '../base/node-internals.js';
-import type { SocketAddress } from './sockets.js';
+import { currentWrapperOf, WRAPPER_LISTENER } from '../../base/node-internals.js';
+import type { SocketAddress } from '../sockets.js';
 import { readableState } from './stream-state.js';
 
 export interface Wrapped extends Duplex {

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
-import { limitReached } from '../base/errors.js';
-import type { Piece } from '../base/node-internals.js';
+import { limitReached } from '../../base/errors.js';
+import type { Piece } from '../../base/node-internals.js';
 import { writableState } from './stream-state.js';
 import type { Wire } from './wire.js';
 

@@ -1,15 +1,15 @@
-import { ERROR, WRITE } from '../base/constants.js';
-import { aborted, errorCode, wrongState } from '../base/errors.js';
-import { systemError } from '../base/system-error.js';
-import type { Subject } from '../base/tracing.js';
-import { addon } from '../binding/addon.js';
-import type { Loop } from '../loop/loop.js';
-import type { IoWatcher } from '../watchers/io.js';
-import type { TimerWatcher } from '../watchers/timer.js';
-import type { Settle } from './callbacks.js';
-import type { HandleSettings } from './handle-options.js';
-import { closeOwned, disown, own, type Resource, track, untrack } from './ownership.js';
-import { connect, type Endpoint, finishConnect, locate, type Origin } from './sockets.js';
+import { ERROR, WRITE } from '../../base/constants.js';
+import { aborted, errorCode, wrongState } from '../../base/errors.js';
+import { systemError } from '../../base/system-error.js';
+import type { Subject } from '../../base/tracing.js';
+import { addon } from '../../binding/addon.js';
+import type { Loop } from '../../loop/loop.js';
+import type { IoWatcher } from '../../watchers/io.js';
+import type { TimerWatcher } from '../../watchers/timer.js';
+import type { Settle } from '../callbacks.js';
+import type { HandleSettings } from '../handle/handle-options.js';
+import { closeOwned, disown, own, type Resource, track, untrack } from '../ownership.js';
+import { connect, type Endpoint, finishConnect, locate, type Origin } from '../sockets.js';
 
 /** How long an address that does not answer has to itself, before the next is tried beside it. */
 const HEAD_START_SECONDS = 0.25;

@@ -1,6 +1,6 @@
+import type { Timer } from '../upper-layers.js';
 import { Deadlines, NO_KEY } from './deadlines.js';
 import type { Deadline } from './timer-run.js';
-import type { Timer } from './upper-layers.js';
 
 const PAGE_BITS = 12;
 const PAGE_SIZE = 1 << PAGE_BITS;

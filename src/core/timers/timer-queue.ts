@@ -1,11 +1,11 @@
-import { TIMER } from '../base/constants.js';
-import type { Channel } from '../binding/channel.js';
-import { FIRST_TIMERS_ID } from '../binding/layout.js';
-import type { SlotTable } from '../binding/slots.js';
-import { snap } from './fake-time.js';
+import { TIMER } from '../../base/constants.js';
+import type { Channel } from '../../binding/channel.js';
+import { FIRST_TIMERS_ID } from '../../binding/layout.js';
+import type { SlotTable } from '../../binding/slots.js';
+import { snap } from '../fake-time.js';
+import type { Dispatched, Timer } from '../upper-layers.js';
 import { TimerHeap } from './timer-heap.js';
 import { Deadline, TimerRun } from './timer-run.js';
-import type { Dispatched, Timer } from './upper-layers.js';
 
 const NEVER = Number.POSITIVE_INFINITY;
 const LONG_AGO = Number.NEGATIVE_INFINITY;

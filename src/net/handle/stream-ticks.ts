@@ -1,15 +1,15 @@
 // Node's streams go on through `process.nextTick`, and a blocking run has no ticks. Those of a handle would pile up,
 // each holding it in memory. So a run that goes on for long takes them over, and only them.
 import { AsyncResource } from 'node:async_hooks';
-import { MINPRI } from '../base/constants.js';
-import { afterThisCall } from '../base/defer.js';
-import type { Subject } from '../base/tracing.js';
-import { asyncContext } from '../core/async-context.js';
-import type { Core } from '../core/core.js';
-import { runStack } from '../core/run-stack.js';
-import { Helpers } from '../watchers/helpers.js';
-import { TimerWatcher } from '../watchers/timer.js';
-import type { Watcher } from '../watchers/watcher.js';
+import { MINPRI } from '../../base/constants.js';
+import { afterThisCall } from '../../base/defer.js';
+import type { Subject } from '../../base/tracing.js';
+import { asyncContext } from '../../core/async-context.js';
+import type { Core } from '../../core/core.js';
+import { runStack } from '../../core/run-stack.js';
+import { Helpers } from '../../watchers/helpers.js';
+import { TimerWatcher } from '../../watchers/timer.js';
+import type { Watcher } from '../../watchers/watcher.js';
 
 type Action = (...args: unknown[]) => void;
 type Post = (action: () => void) => void;
