@@ -11,6 +11,7 @@ import {
   type Loader,
   leaveUnpinned,
   peerProgram,
+  requirePackage,
   requireTool,
   startClient,
   startPeer,
@@ -32,14 +33,6 @@ function checkFlag(bytes: number): void {
   const { active, reason, bytesRead, bytesWritten } = require('node-ev/register').status();
   if (!active) finish({ skipped: `node-ev/register is not active: ${reason}` });
   if (Math.min(bytesRead, bytesWritten) < bytes) throw new Error('The traffic did not go through node-ev/register');
-}
-
-function requirePackage(name: string): void {
-  try {
-    require.resolve(name);
-  } catch {
-    finish({ skipped: `the package ${name} is not installed` });
-  }
 }
 
 function measured(start: Start, { needs = '' } = {}): Task {

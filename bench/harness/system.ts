@@ -1,4 +1,4 @@
-import { execFile } from 'node:child_process';
+import { execFile, spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -33,6 +33,23 @@ export async function execute([file, ...args]: Command): Promise<string> {
     throw new Error(describeEnding(file, error as Ending));
   } finally {
     process.off('exit', kill);
+  }
+}
+
+/** The environment can name another program: `REDIS_SERVER` stands for `redis-server`. */
+export function toolNamed(name: string): string {
+  return process.env[name.toUpperCase().replaceAll('-', '_')] || name;
+}
+
+export function hasTool(name: string): boolean {
+  return spawnSync(toolNamed(name), ['--version']).error === undefined;
+}
+
+export function isInstalled(packageName: string): boolean {
+  try {
+    return Boolean(require.resolve(packageName));
+  } catch {
+    return false;
   }
 }
 

@@ -19,7 +19,7 @@ export function loadOf(latencies: number[], start: number, faults: number, settl
 }
 
 /** Answers each line of the input with what `measure` makes of it, and ends with the input. */
-export function answerLines(measure: (limit: Numbers) => Load): never {
+export function answerLines(measure: (limit: Numbers) => Load | number): never {
   const line = Buffer.alloc(256);
   for (let length = readSync(0, line); length > 0; length = readSync(0, line)) {
     writeSync(1, `${JSON.stringify(measure(JSON.parse(line.toString('latin1', 0, length))))}\n`);

@@ -54,6 +54,16 @@ function websocket({ bytes, connections }: Numbers): Protocol {
   return room([[upgrade('/'), /\r\n\r\n/]], BINARY, 'x'.repeat(bytes), connections);
 }
 
+/** One request is `inFlight` messages, each of which comes back. */
+function websocketEcho({ inFlight }: Numbers): Protocol {
+  const message = 'move';
+  return {
+    greetings: [[upgrade('/'), /\r\n\r\n/]],
+    request: Buffer.concat(Array(inFlight).fill(frame(BINARY, message))),
+    sizeOfAnswer: () => inFlight * (2 + message.length),
+  };
+}
+
 function socketIo({ bytes, connections }: Numbers): Protocol {
   const greetings: Protocol['greetings'] = [
     [upgrade('/socket.io/?EIO=4&transport=websocket'), /0\{"sid".*\}/],
@@ -62,4 +72,10 @@ function socketIo({ bytes, connections }: Numbers): Protocol {
   return room(greetings, TEXT, `42["say","${'x'.repeat(bytes)}"]`, connections);
 }
 
-export const PROTOCOLS: Record<string, (parameters: Numbers) => Protocol> = { echo, http, websocket, socketIo };
+export const PROTOCOLS: Record<string, (parameters: Numbers) => Protocol> = {
+  echo,
+  http,
+  websocket,
+  websocketEcho,
+  socketIo,
+};

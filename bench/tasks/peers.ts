@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import { Conversation } from '../harness/conversation.js';
+import { hasTool, isInstalled, toolNamed } from '../harness/system.js';
 import type { Command, Numbers } from '../harness/types.js';
 import { finish } from './program.js';
 
@@ -39,9 +40,13 @@ function onOtherCore(command: Command): Command {
 
 /** Ends the contender as skipped if the program is absent. */
 export function requireTool(name: string): string {
-  const file = process.env[name.toUpperCase().replaceAll('-', '_')] || name;
-  if (spawnSync(file, ['--version']).error !== undefined) finish({ skipped: `${file} was not found` });
-  return file;
+  if (!hasTool(name)) finish({ skipped: `${toolNamed(name)} was not found` });
+  return toolNamed(name);
+}
+
+/** Ends the contender as skipped if the package is absent. */
+export function requirePackage(name: string): void {
+  if (!isInstalled(name)) finish({ skipped: `the package ${name} is not installed` });
 }
 
 async function runPeer(command: Command): Promise<string> {
@@ -92,6 +97,12 @@ export function startClient(protocol: string, parameters: Numbers): (limit: Numb
 export function clientLoader(protocol: string, parameters: Numbers): Loader {
   const run = startClient(protocol, parameters);
   return (seconds) => run({ seconds });
+}
+
+/** Gives a function that asks an HTTP server again and again for some seconds, and tells the median time in µs. */
+export function startProber(port: number): (seconds: number, pause: number) => Promise<number> {
+  const prober = new Conversation(onOtherCore([...peerProgram('prober', false), `${port}`]));
+  return async (seconds, pause) => Number(await prober.ask(JSON.stringify({ seconds, pause })));
 }
 
 /** Warms up, and then gives a function that measures one round. */

@@ -7,6 +7,7 @@ import { idleSockets } from './idle-sockets.js';
 import { keyed, keyedScaling } from './keyed.js';
 import { load } from './load.js';
 import { overhead, steady } from './overhead.js';
+import { OVERLOADS } from './overload.js';
 import { precision } from './precision.js';
 import { largeMessages, loneRequest, remoteEcho } from './remote.js';
 import { reuse } from './reuse.js';
@@ -20,6 +21,7 @@ import { urgent } from './urgent.js';
 import { wakeUp } from './wake-up.js';
 
 export const WORKLOADS: Workload[] = [
+  ...OVERLOADS,
   urgent,
   precision,
   overhead,
@@ -71,7 +73,9 @@ const FLAG = ['ev-register', 'node-app'];
 
 /** What `npm run bench` runs: the questions that most users have, within five minutes. */
 export const SHORT_RUN: Workload[] = [
-  narrowed('urgent', urgent.contenders, 5),
+  narrowed('service-redis', ['ev-preempt-promises', 'node-overloaded', 'node-gate-1'], 3),
+  narrowed('service', ['ev-preempt', 'node-overloaded', 'node-gate-1'], 3),
+  narrowed('urgent', urgent.contenders, 3),
   narrowed('precision', LOOPS),
   ...['overhead', 'steady', 'timeouts'].map((name) => narrowed(name, TIMERS)),
   narrowed('keyed', keyed.contenders, 5),
