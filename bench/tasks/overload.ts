@@ -34,10 +34,10 @@ class Flood {
   served = 0;
   private load!: Loader;
 
-  async connect(server: Server, protocol: string, parameters: Numbers): Promise<void> {
+  async connect(server: Server, protocol: string, { connections, inFlight, warmup }: Numbers): Promise<void> {
     server.keepAliveTimeout = KEEP_ALIVE_MS;
-    this.load = clientLoader(protocol, { ...parameters, port: await listenOn(server) });
-    await this.run(parameters.warmup);
+    this.load = clientLoader(protocol, { connections, inFlight, port: await listenOn(server) });
+    await this.run(warmup);
     await this.drain();
   }
 
