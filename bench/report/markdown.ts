@@ -1,5 +1,13 @@
 import type { Report, Result } from '../harness/results.js';
-import { appsTable, choicesTable, costsTable, headlineTable, lossesTable, pacedTable } from './overview.js';
+import {
+  appsTable,
+  choicesTable,
+  costsTable,
+  headlineTable,
+  lossesTable,
+  overloadTable,
+  pacedTable,
+} from './overview.js';
 import { skipNotes, summaryOf, type Table, tablesOf } from './tables.js';
 
 function escapeText(text: string): string {
@@ -26,6 +34,7 @@ const REGIONS: Record<string, (report: Report) => string> = {
   figures: formatMarkdown,
   summary: (report) => escapeText(summaryOf(report)),
   headline: (report) => formatTable(headlineTable(report)),
+  overload: (report) => formatTable(overloadTable(report)),
   costs: (report) => formatTable(costsTable(report)),
   paced: (report) => formatTable(pacedTable(report)),
   losses: (report) => formatTable(lossesTable(report)),

@@ -111,6 +111,42 @@ export function costsTable(report: Report): Table {
   return [['less is better', 'Node', 'attached', 'blocking', 'floor'], ...rows];
 }
 
+const REMEDIES = ['node-overloaded', 'node-gate-1', 'node-gate-8', 'ev-preempt', 'ev-preempt-promises'];
+const OVERLOAD_METRICS: Record<string, string> = {
+  heartbeat: "a heartbeat's p99 lateness",
+  health: "a health check's median",
+  lost: 'ticks lost',
+};
+
+/** Urgent work in an overloaded service: the lateness with each remedy, and what it does to the speed. */
+export function overloadTable({ workloads }: Report): Table {
+  const rows = workloads
+    .filter((result) => rowOf(result, REMEDIES[0]) !== undefined)
+    .flatMap((result) => [
+      [`${result.description}: speed`, ...REMEDIES.map((name) => speedOf(result, name))],
+      ...result.metrics
+        .slice(1)
+        .map(({ name: metric }) => [
+          `… ${OVERLOAD_METRICS[metric]}`,
+          ...REMEDIES.map((name) => figureOf(result, name, metric)),
+        ]),
+    ]);
+  return [['', 'Node', 'a gate of 1', 'a gate of 8', 'preemptInterval', 'and preemptPromises'], ...rows];
+}
+
+/** The first rows of the README's table. */
+function serviceRows(report: Report): Table {
+  const result = find(report, 'service-redis');
+  if (result === undefined) return [];
+  const beside = (metric: string) =>
+    `${figureOf(result, 'ev-preempt-promises', metric)}; Node: ${figureOf(result, 'node-overloaded', metric)}`;
+  return [
+    [`an overloaded service that awaits Redis: ${OVERLOAD_METRICS.heartbeat}`, beside('heartbeat')],
+    [`… ${OVERLOAD_METRICS.health}`, beside('health')],
+    ['… its requests', speedOf(result, 'ev-preempt-promises')],
+  ];
+}
+
 const HEADLINES = [
   'steady',
   'overhead',
@@ -134,7 +170,7 @@ export function headlineTable(report: Report): Table {
   const speeds = CHOICES.filter(
     ([, workload, attached]) => HEADLINES.includes(workload) && !/anyevent|plain/.test(attached),
   ).map(([need, workload, attached]) => [need, speedOf(find(report, workload), attached)]);
-  return [['', 'node-ev against Node'], ...costs, ...speeds];
+  return [['', 'node-ev against Node'], ...serviceRows(report), ...costs, ...speeds];
 }
 
 /** Every missed target, and wherever else node-ev is slower than Node. */

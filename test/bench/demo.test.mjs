@@ -9,7 +9,9 @@ test("races the loop against Node's, ends with one table, and needs no other too
   expect([code, stderr]).toEqual([0, '']);
   expect(stdout).toMatch(/ Node +node-ev +better by\n/);
   const rows = [...stdout.matchAll(ROW)];
-  expect(rows.map(([, question]) => question).join()).toMatch(/timer.*timeout.*sockets.*250 µs.*urgent.*register/);
+  expect(rows.map(([, question]) => question).join()).toMatch(
+    /^Overloaded fastify: a heartbeat.*health check.*request.*timer.*timeout.*sockets.*250 µs.*register/,
+  );
   expect(stdout.endsWith(`${rows.at(-1)[0]}\n`)).toBe(true);
   for (const [, , nodes, , ours, factor] of rows.map((row) => row.map((text) => Number(text.replaceAll(',', ''))))) {
     expect(Math.abs(factor - nodes / ours)).toBeLessThan(0.03 * factor + 0.01);

@@ -127,15 +127,15 @@ test('no function is replaced, and --pending-deprecation has nothing to say', as
   expect({ reports, stderr }).toEqual({ reports: [0], stderr: '' });
 });
 
+/** Each look begins with a reading of the clock, which shows whether there are any. */
+const COUNT_CLOCK_READS = `const { bigint } = process.hrtime;
+  process.hrtime.bigint = () => (globalThis.clockReads++, bigint());`;
+
 test('nothing stays installed at an interval of 0, or once the loop is detached, destroyed or collected', async () => {
   const reports = await isolated(
     async ({ ev, report }) => {
       // A look costs a tick, and the hook on promises comes from node:v8.
-      let ticks = 0;
       let hooks = 0;
-      require('node:async_hooks')
-        .createHook({ init: (_, type) => (ticks += Number(type === 'TickObject')) })
-        .enable();
       const { promiseHooks } = require('node:v8');
       const { onAfter } = promiseHooks;
       promiseHooks.onAfter = (hook) => {
@@ -145,9 +145,9 @@ test('nothing stays installed at an interval of 0, or once the loop is detached,
       };
       const tell = async () => {
         for (let i = 0; i < 3; i++) await new Promise((resolve) => setImmediate(() => resolve(gc())));
-        ticks = 0;
+        globalThis.clockReads = 0;
         for (let i = 0; i < 3; i++) await new Promise(setImmediate);
-        report([ticks > 0, hooks]);
+        report([globalThis.clockReads > 0, hooks]);
       };
       const open = (preemptInterval) =>
         Object.assign(new ev.Loop().attach(), { preemptInterval, preemptPromises: true });
@@ -162,7 +162,7 @@ test('nothing stays installed at an interval of 0, or once the loop is detached,
       open(1e-9);
       await tell();
     },
-    { nodeArgs: ['--expose-gc'] },
+    { nodeArgs: ['--expose-gc', `--import=data:text/javascript,${encodeURIComponent(COUNT_CLOCK_READS)}`] },
   );
   const [off, on] = [
     [false, 0],

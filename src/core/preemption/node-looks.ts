@@ -52,18 +52,19 @@ class NodeLooks {
     if (reference !== undefined && this.loops.delete(reference)) this.updateHooks();
   }
 
-  private liveLoops(): Looker[] {
+  /** The loops that look at `place`. Those that have been collected are forgotten. */
+  private liveLoops(place: Place): Looker[] {
     const live: Looker[] = [];
     for (const reference of this.loops) {
       const loop = reference.deref();
       if (loop === undefined) this.loops.delete(reference);
-      else live.push(loop);
+      else if (place === BETWEEN_CALLBACKS || loop.looksBetweenPromises) live.push(loop);
     }
     return live;
   }
 
   private updateHooks(): void {
-    const loops = this.liveLoops();
+    const loops = this.liveLoops(BETWEEN_CALLBACKS);
     this.shortestInterval = loops.reduce((least, { interval }) => Math.min(least, interval), Infinity);
     this.dueTimes.fill(0);
     if (loops.length > 0 && this.state === 'unused') {
@@ -89,60 +90,63 @@ class NodeLooks {
     warnOnce('ERR_EV_PREEMPT', message);
   }
 
-  /** No promise can run inside a checkpoint's callback. In a tick, those of the urgent callbacks can. */
+  /**
+   * Most looks find nothing, and end here. No promise can run inside a checkpoint's callback, so urgent callbacks run
+   * in a tick, where theirs can.
+   */
   private readonly atCheckpoint = (): void => {
-    afterThisTick(this.inTick);
+    if (!this.mayLook(BETWEEN_CALLBACKS)) return;
+    const urgent = this.look(BETWEEN_CALLBACKS);
+    if (urgent.length === 0) return;
+    afterThisTick(() => {
+      addon.pauseCheckpoints();
+      try {
+        this.run(urgent, BETWEEN_CALLBACKS);
+      } finally {
+        addon.resumeCheckpoints();
+      }
+    });
     this.dueTimes[BETWEEN_CALLBACKS] = Infinity;
   };
 
-  private readonly inTick = (): void => {
-    this.dueTimes[BETWEEN_CALLBACKS] = 0;
-    addon.pauseCheckpoints();
-    try {
-      if (this.mayLook(BETWEEN_CALLBACKS)) this.look(BETWEEN_CALLBACKS);
-    } finally {
-      addon.resumeCheckpoints();
-    }
-  };
-
-  /** This runs after every `await` of the thread, so it does no more than read the clock. */
+  /** This runs after every `await` of the thread, so unless a look is due it does no more than read the clock. */
   private readonly afterContinuation = (): void => {
-    if (this.continuations.countOne() || !this.mayLook(BETWEEN_PROMISES)) return;
-    if (addon.isMicrotaskOfNode()) this.look(BETWEEN_PROMISES);
+    if (this.continuations.countOne() || !this.mayLook(BETWEEN_PROMISES) || !addon.isMicrotaskOfNode()) return;
+    const urgent = this.look(BETWEEN_PROMISES);
+    if (urgent.length > 0) this.continuations.follow(() => this.run(urgent, BETWEEN_PROMISES));
   };
 
   private mayLook(place: Place): boolean {
     return realTime() >= this.dueTimes[place] && runStack.isEmpty && !this.continuations.areRunning;
   }
 
-  private look(place: Place): void {
+  /** Returns the loops that have urgent events pending. If there are any, `run` must follow. */
+  private look(place: Place): Looker[] {
     const registered = this.loops.size;
-    const loops = this.liveLoops().filter((loop) => place === BETWEEN_CALLBACKS || loop.looksBetweenPromises);
+    const loops = this.liveLoops(place);
     if (this.loops.size !== registered) this.updateHooks();
     const urgent = loops.filter((loop) => loop.secondsToLook <= 0 && loop.lookForNode());
-    if (urgent.length > 0) {
-      if (place === BETWEEN_PROMISES) this.continuations.follow(() => this.run(urgent, false));
-      else this.run(urgent, true);
-    }
-    let seconds = Infinity;
-    for (const loop of loops) if (this.isRegistered(loop)) seconds = Math.min(seconds, waitOf(loop));
-    // Or two busy loops could take turns, and leave Node no time.
-    if (urgent.length > 0) seconds = Math.max(seconds, this.shortestInterval);
-    if (Number.isFinite(seconds)) this.dueTimes[place] = realTime() + seconds;
+    if (urgent.length === 0) this.scheduleLook(place, loops, 0);
+    return urgent;
   }
 
-  private isRegistered(loop: Looker): boolean {
-    return this.loops.has(this.references.get(loop) as WeakRef<Looker>);
-  }
-
-  private run(loops: Looker[], mayRunTicks: boolean): void {
-    for (const loop of loops) {
+  private run(urgent: Looker[], place: Place): void {
+    for (const loop of urgent) {
       try {
-        loop.runForNode(mayRunTicks);
+        loop.runForNode(place === BETWEEN_CALLBACKS);
       } catch (error) {
         addon.raiseUncaught(error);
       }
     }
+    // At least an interval, or two busy loops could take turns and leave Node no time.
+    this.scheduleLook(place, this.liveLoops(place), this.shortestInterval);
+  }
+
+  private scheduleLook(place: Place, loops: Looker[], leastSeconds: number): void {
+    let seconds = Infinity;
+    // A loop on a fake clock is always due, and is asked once in each real interval.
+    for (const loop of loops) seconds = Math.min(seconds, loop.secondsToLook || loop.interval);
+    this.dueTimes[place] = loops.length > 0 ? realTime() + Math.max(seconds, leastSeconds) : 0;
   }
 
   private postpone(seconds: number): void {
@@ -174,11 +178,6 @@ class NodeLooks {
       asyncContext.restore(context);
     }
   }
-}
-
-/** A loop on a fake clock is always due, and is asked once in each real interval. */
-function waitOf(loop: Looker): number {
-  return loop.secondsToLook || loop.interval;
 }
 
 /**
