@@ -1,7 +1,5 @@
 #include "native/loop/mirror.h"
 
-#include <algorithm>
-
 namespace nev {
 
 Mirror::Mirror(struct ev_loop* original) : original_(original), loop_(openEvLoop(sys::kNativeBackend)) {
@@ -13,13 +11,10 @@ void Mirror::watch(int fd, int events) {
     if (events == 0) return;
     watchers_.resize(fd + 1);
   }
-  refused_.erase(std::remove(refused_.begin(), refused_.end(), fd), refused_.end());
   ev_io* watcher = &watchers_[fd];
   ev_io_stop(loop_.get(), watcher);
+  events = silentFiles_.watch(fd, events);
   if (events == 0) return;
-  const sys::Coverage coverage = sys::coverageOf(fd);
-  if (coverage != sys::Coverage::kFull) refused_.push_back(fd);
-  if (coverage == sys::Coverage::kNone) return;
   ev_io_init(watcher, neverInvoked<ev_io>, fd, events);
   ev_io_start(loop_.get(), watcher);
 }
@@ -45,10 +40,11 @@ void Mirror::poll() {
   for (const int fd : ready_) {
     const int interest = evx_fd_interest(original_, fd);
     if (ev_is_active(&watchers_[fd])) {
-      // A one-shot backend is not told when a watcher stops right after its event.
+      // A one-shot backend gets no modify call for a watcher that stops right after its event, so catch up here.
       if (watchers_[fd].events != interest) watch(fd, interest);
     } else if (evx_is_pollable(fd)) {
-      refused_.push_back(fd);
+      // libev has stopped the watcher although the descriptor is open, so the kernel refused it.
+      silentFiles_.add(fd);
     } else {
       evx_fd_recheck(original_, fd);
     }

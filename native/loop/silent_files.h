@@ -8,12 +8,13 @@
 
 namespace nev {
 
-// The files of a kqueue loop that kqueue refuses, or would not report at their end. They are asked one by one.
+// The watched files that epoll or kqueue cannot be relied on to report: it refuses them, or gives no event at their end
+// of file. A loop that has any is polled at intervals.
 class SilentFiles {
  public:
   bool isEmpty() const { return fds_.empty(); }
 
-  // Returns the events to ask of kqueue.
+  // Records that `fd` is now watched for `events`, or with 0 no longer. Returns the events to register with the kernel.
   int watch(int fd, int events) {
     fds_.erase(std::remove(fds_.begin(), fds_.end(), fd), fds_.end());
     const sys::Coverage coverage = events == 0 ? sys::Coverage::kFull : sys::coverageOf(fd);
@@ -21,7 +22,10 @@ class SilentFiles {
     return coverage == sys::Coverage::kNone ? 0 : events;
   }
 
-  // Returns whether any was ready.
+  // For a file that `watch` let through, and that the kernel then refused.
+  void add(int fd) { fds_.push_back(fd); }
+
+  // Polls each file, and feeds its events to `loop`. Returns whether any was ready.
   bool feed(struct ev_loop* loop) const {
     bool isAnyReady = false;
     for (const int fd : fds_) {
