@@ -1,7 +1,7 @@
 # Compiler settings shared by the addon and libev.
 {
   'target_defaults': {
-    # Or select(2) on macOS takes no more than 1,024 descriptors.
+    # Without this, select(2) on macOS takes no more than 1,024 descriptors.
     'defines': ['_DARWIN_UNLIMITED_SELECT'],
     'cflags': ['-fvisibility=hidden', '-fno-strict-aliasing'],
     'xcode_settings': {

@@ -39,7 +39,7 @@ Napi::Object newError(Napi::Env env, napi_value receiver, const std::string& mes
   return error;
 }
 
-// Those that libuv may not know. It would call them "Unknown system error".
+// The names of errno values that libuv may not know, and would report as "Unknown system error".
 const char* unlistedCode(int number) {
   switch (number) {
     case ENOEXEC:

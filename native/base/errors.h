@@ -11,14 +11,15 @@ namespace nev {
 struct SystemError {
   const char* syscall;
   int number;
-  // What the code alone would not tell.
+  // Appended to the message, where the errno alone would not explain the failure.
   const char* explanation = nullptr;
 };
 
 // libev could not allocate, and may have left the loop half-changed.
 struct LibevOutOfMemory {};
 
-// Runs our own code in the middle of libev's work, where a failure to allocate does the same harm.
+// Runs addon code that libev has called. A failed allocation there also leaves the loop half-changed, so it is thrown
+// as LibevOutOfMemory.
 template <typename Action>
 void insideLibev(Action action) {
   try {
@@ -50,8 +51,9 @@ auto uninterrupted(Call call) {
 // Makes libev throw where it would abort.
 void installLibevErrorHandlers();
 
-// Call from a catch block: leaves the exception in flight pending in JavaScript. If the call's `receiver`
-// has an `Error`, that makes it: under a test runner, each copy of the package is in a realm of its own.
+// Call from a catch block: turns the current C++ exception into a pending JavaScript exception. `receiver` is the
+// `this` of the call. If it has an `Error` property, that constructor makes the error, because a test runner loads each
+// copy of the package in a separate realm, with its own `Error`.
 void throwToJs(napi_env env, napi_value receiver) noexcept;
 
 }  // namespace nev

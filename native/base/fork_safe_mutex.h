@@ -7,8 +7,8 @@
 
 namespace nev {
 
-// One lock for each `Table` that threads share. A fork waits for it, so the child gets the table
-// whole, and a lock that no lost thread holds.
+// One lock for each `Table` that threads share. fork(2) takes the lock first, so the child gets a consistent table, and
+// a lock that is not held by a thread which the child does not have.
 template <typename Table>
 std::shared_mutex& forkSafeMutex() {
   static std::shared_mutex* const mutex = [] {

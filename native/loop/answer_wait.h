@@ -8,8 +8,8 @@
 
 namespace nev {
 
-// A thread that has just woken another is often answered sooner than the kernel could put it to
-// sleep and wake it again. So it polls briefly before it sleeps, for as long as that pays.
+// A thread that has just woken another is often answered sooner than the kernel could put it to sleep and wake it
+// again. So it spins briefly before it sleeps. It spins less often when the answers do not come in time.
 class AnswerWait {
  public:
   void expect() { isExpecting_ = true; }
@@ -17,8 +17,9 @@ class AnswerWait {
   // Whether to call `poll` before this sleep.
   bool takeDue() { return std::exchange(isExpecting_, false) && backoff_.takeTurn(); }
 
-  // Returns whether a wake-up came for `loop`, or `hasWork` became true, within `timeout` seconds.
-  // Sends meanwhile skip the loop's descriptor, so if true, iterate or call `evx_expect_wakeup` next.
+  // Returns whether a wake-up came for `loop`, or `hasWork` became true, within `timeout` seconds. During the spin,
+  // `ev_async_send` does not write to the loop's wake-up descriptor. So after a true result, the caller must iterate or
+  // call `evx_expect_wakeup` before it sleeps.
   template <typename HasWork>
   bool poll(struct ev_loop* loop, double timeout, HasWork hasWork) {
     return spin(timeout, [&] { return evx_look_for_wakeup(loop) || hasWork(); }) || evx_expect_wakeup(loop);
@@ -28,7 +29,7 @@ class AnswerWait {
   template <typename HasWork>
   bool spin(double timeout, HasWork hasWork) {
     const double end = evx_clock() + std::min(timeout, kLongestPoll);
-    // Work that is there at once says nothing about whether waiting pays.
+    // Work that is ready before the spin begins does not show whether spinning helps, so the backoff is not told.
     if (hasWork()) return true;
     while (evx_clock() < end) {
       if (!hasWork()) continue;

@@ -4,7 +4,7 @@
 
 namespace nev {
 
-// Decides whether to make an attempt that may be in vain. The more of them fail, the rarer they get.
+// Exponential backoff for an optional attempt: the more attempts fail, the more of the following ones are skipped.
 class Backoff {
  public:
   bool takeTurn() {

@@ -5,16 +5,16 @@
 
 namespace nev {
 
-// The C watchers of other addons, as their loop sees them. They have the ids that are marked C_WATCHER.
+// What a loop needs of the C watchers that other addons start on it. Their records have the flag C_WATCHER.
 class CWatcherHooks : Pinned {
  public:
   virtual ~CWatcherHooks() = default;
 
-  // An event of a libev watcher with such an id. It may not call libev.
+  // Receives an event of a libev watcher whose id has that flag. Must not call libev, whose queue is being drained.
   virtual void onEvent(ev_watcher* watcher, int revents) = 0;
-  // Follows each batch of events, and may call libev.
+  // Called after each batch of `onEvent` calls. May call libev.
   virtual void afterEvents() = 0;
-  // libev has moved its timers: by the time that the loop was suspended, or to another clock.
+  // Called after libev has shifted its timers: on resuming a suspended loop, or on a change to or from a fake clock.
   virtual void onTimersMoved() = 0;
 };
 

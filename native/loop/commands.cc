@@ -23,7 +23,7 @@ inline void Loop::apply(const Command& command) {
   if (opcode == layout::OP_IO_START || opcode == layout::OP_IO_STOP) {
     checkId(command.id);
     ev_io& io = slab_[command.id].io;
-    // Before a start too: JavaScript can be cut off between two of its steps.
+    // A start stops the watcher first too: a terminated script may have been cut off before it queued the stop.
     if (io.active != 0) ev_io_stop(ev(), &io);
     if (opcode == layout::OP_IO_STOP) return;
     // Always a fresh ev_io_set: the number may have been closed and reused since the last start.

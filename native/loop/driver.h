@@ -8,8 +8,8 @@
 
 namespace nev {
 
-// The function that runs a turn of one loop in JavaScript. Each loop has its own, because a test runner
-// evaluates the package's JavaScript many times over one addon. The loop ends when it is collected.
+// The JavaScript function that runs a turn of one loop. Each loop has its own, because a test runner evaluates the
+// package's JavaScript many times over one addon. The loop is destroyed when the function is garbage-collected.
 class Driver : Pinned {
  public:
   // `scope` is the async resource of the turns, and lives as long as `turn` does.
@@ -17,20 +17,20 @@ class Driver : Pinned {
       : env_(turn.Env()), scope_(Napi::Weak(scope)) {
     if (napi_add_finalizer(env_, turn, context, onCollected, nullptr, &turn_) != napi_ok) throw Napi::Error::New(env_);
   }
-  // One that is always kept, and is its own async resource.
+  // A driver that holds `turn` strongly from the start, and uses it as the async resource too.
   explicit Driver(Napi::Function turn) : env_(turn.Env()), scope_(Napi::Weak(turn.As<Napi::Object>())), isKept_(true) {
     if (napi_create_reference(env_, turn, 1, &turn_) != napi_ok) throw Napi::Error::New(env_);
   }
   ~Driver() { napi_delete_reference(env_, turn_); }
 
-  // While it is kept, so are the loop and its watchers.
+  // Makes the reference to `turn` strong or weak. A strong one keeps the loop and its watchers from being collected.
   void keep(bool isKept) {
     if (isKept == isKept_) return;
     isKept_ = isKept;
     (isKept ? napi_reference_ref : napi_reference_unref)(env_, turn_, nullptr);
   }
 
-  // Runs a turn, then promises and ticks. If false, an exception may be pending. Needs a handle scope.
+  // Runs a turn, then promises and ticks. After a false result, an exception may be pending. Needs a handle scope.
   bool enter(int reason) const {
     napi_value turn = nullptr;
     napi_value scope = nullptr;

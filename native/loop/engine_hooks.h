@@ -5,24 +5,25 @@
 
 namespace nev {
 
-// The socket engine as its loop sees it.
+// What a loop needs of its socket engine.
 class EngineHooks : Pinned {
  public:
   virtual ~EngineHooks() = default;
 
-  // Sends the queued writes, and brings the kernel up to date. Comes before each poll and wait.
+  // Sends the queued writes, and submits the changed io_uring requests. Called before each poll and each wait.
   virtual void flush() = 0;
-  // Whether it has rows to give that no poll would announce.
+  // Whether the engine has rows for JavaScript that no descriptor would report as ready.
   virtual bool hasWork() const = 0;
-  // Makes that work pending in libev, from a priority level up, where it takes its place among an iteration's events.
+  // Feeds libev an event for each lane from `lowestLevel` up that has such rows, so that the lane is served in priority
+  // order with the iteration's other events.
   virtual void announce(int lowestLevel) = 0;
-  // An event of a libev watcher with ENGINE_ID. It may not call libev.
+  // Receives an event of a libev watcher with ENGINE_ID. Must not call libev, whose queue is being drained.
   virtual void onEvent(ev_watcher* watcher, int revents) = 0;
-  // How many of the loop's descriptors are watched only to end a sleep, as `hasWork` tells all about them.
+  // How many sockets the backend watches only to end a sleep. io_uring reads them, so `hasWork` reports their input.
   virtual int countWakeUpDescriptors() const = 0;
   // The program is about to close `fd`.
   virtual void onClose(int fd) = 0;
-  // The process or thread is about to end, with no more JavaScript.
+  // Sends the queued writes when the process or thread is about to end, and no more JavaScript will run.
   virtual void flushAtExit() noexcept = 0;
 };
 

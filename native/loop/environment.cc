@@ -10,7 +10,8 @@ namespace {
 
 constexpr double kWorkerSleep = 0.1;
 constexpr double kMainThreadSleep = 1e6;
-// Descriptors are what a dropped loop wastes, so the collector is told that it is heavy.
+// The external memory that V8 is told each loop holds. An unreachable loop keeps its descriptors open until it is
+// collected, and this figure makes the collector run sooner.
 constexpr int64_t kLoopWeight = int64_t{256} * 1024;
 
 }  // namespace
@@ -68,14 +69,14 @@ void Environment::raisePendingException() {
   bool isPending = false;
   napi_value error = nullptr;
   if (napi_is_exception_pending(env_, &isPending) != napi_ok || !isPending) return;
-  // In a thread that is being terminated the second call is refused, as it should be.
+  // In a thread that is being terminated, N-API refuses `napi_fatal_exception`, and the error is rightly dropped.
   if (napi_get_and_clear_last_exception(env_, &error) == napi_ok) napi_fatal_exception(env_, error);
 }
 
 double Environment::longestSleep() const { return isWorker_ ? kWorkerSleep : kMainThreadSleep; }
 
 bool Environment::canRunJs() const {
-  // N-API has no question for this, but it refuses any call that could run JavaScript.
+  // N-API has no function that reports this. But once JavaScript cannot run, it refuses any call that could run some.
   napi_value value = nullptr;
   bool isEqual = false;
   napi_get_undefined(env_, &value);

@@ -28,12 +28,13 @@ class Environment : Pinned {
 
   bool isWorker() const { return isWorker_; }
 
-  // Runs a turn. False if it threw, which is then an uncaught exception.
+  // Runs a turn. Returns false if the turn threw; the error is then raised as an uncaught exception.
   bool enterJs(const Driver& driver, int reason);
-  // Call from a catch block, outside JavaScript.
+  // Raises the current C++ exception as an uncaught one. Call from a catch block, with no JavaScript on the stack.
   void reportUncaught();
 
-  // How long a system call may sleep. Nothing wakes a worker that is terminated, so it must look.
+  // How long a system call may sleep, in seconds. `worker.terminate()` interrupts no system call, so a worker has to
+  // wake up regularly and check `isTerminating`.
   double longestSleep() const;
   bool isTerminating() const { return isWorker_ && !canRunJs(); }
   bool canRunJs() const;
@@ -44,7 +45,7 @@ class Environment : Pinned {
   uint32_t addLoop(std::unique_ptr<Loop> loop);
   Loop& loop(uint32_t loopId) const;
   void removeLoop(uint32_t loopId);
-  // All loops of the calling thread.
+  // Visits every loop of the calling thread, in all of its environments.
   template <typename Visit>
   static void forEachLoop(Visit visit) {
     for (const Environment* each = newest(); each != nullptr; each = each->older_) {
@@ -54,7 +55,7 @@ class Environment : Pinned {
     }
   }
 
-  // libuv closes handles asynchronously; the thread's end waits for these.
+  // Count the open NodeLinks. libuv closes their handles asynchronously, and the thread's cleanup waits for that.
   void linkOpened() { ++openLinks_; }
   void linkClosed();
 
@@ -64,7 +65,7 @@ class Environment : Pinned {
   // In the child of a fork, Node's loop belongs to the parent and must not be touched.
   static void enterForkedChild();
   bool isForkedChild() const { return isForkedChild_; }
-  // False in the child of a fork, until `enterForkedChild`.
+  // False in the child of a fork, until `enterForkedChild` has been called there.
   bool isOwnProcess() const { return getpid() == pid_; }
 
  private:

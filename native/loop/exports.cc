@@ -15,7 +15,7 @@ uint32_t openLoop(Environment& environment, uint32_t flags, Napi::ArrayBuffer he
 
 void closeLoop(Environment& environment, uint32_t loopId) { environment.removeLoop(loopId); }
 
-// Unlike a scope that JavaScript opens, this one is closed even if the script is terminated.
+// Calls `action` in a callback scope. Unlike one that JavaScript opens, it is closed even if the script is terminated.
 napi_value callInScope(Napi::Object scope, Napi::Function action) {
   napi_value result = nullptr;
   napi_make_callback(scope.Env(), nullptr, scope, action, 0, nullptr, &result);
@@ -23,7 +23,7 @@ napi_value callInScope(Napi::Object scope, Napi::Function action) {
 }
 
 void reserve(Loop& loop, Napi::ArrayBuffer records) { loop.reserve(records); }
-// Taking a Loop is what applies the queued commands.
+// Empty, because converting the `Loop&` argument has already applied the queued commands.
 void flush(Loop& /*loop*/) {}
 void iterate(Loop& loop, bool mayBlock) { loop.iterate(mayBlock); }
 void setPreemptible(Loop& loop, bool isPreemptible) { loop.setPreemptible(isPreemptible); }
@@ -38,14 +38,14 @@ void verify(Loop& loop) { ev_verify(loop.ev()); }
 void updateNow(Loop& loop) { ev_now_update(loop.ev()); }
 void resume(Loop& loop) { loop.resume(); }
 void setCollectIntervals(Loop& loop, double io, double timeout) { loop.waiter().setCollectIntervals(io, timeout); }
-// Takes no `Loop&`, which would use the kernel objects of the parent first.
+// Takes no `Loop&`, which would apply the queued commands while the loop still has the parent's kernel objects.
 void markForked(Environment& environment, uint32_t loopId) {
   Loop& loop = environment.loop(loopId);
   loop.detectFork();
   loop.markForked();
 }
 
-// These leave the commands queued, and work on a broken loop.
+// These take no `Loop&` either, so they leave the commands queued. All but `attach` also work on a broken loop.
 void attach(Environment& environment, uint32_t loopId) { environment.loop(loopId).attach(); }
 void detach(Environment& environment, uint32_t loopId) { environment.loop(loopId).detach(); }
 void wake(Environment& environment, uint32_t loopId) { environment.loop(loopId).wake(); }

@@ -21,7 +21,8 @@ struct Bytes {
   size_t size;
 };
 
-// Reads arguments left to right. `Environment&` consumes none; `Loop&` consumes a loop's id.
+// Reads arguments left to right. `Environment&` consumes none. `Loop&` consumes a loop's id, and also applies that
+// loop's queued commands.
 class Arguments {
  public:
   Arguments(napi_env env, Environment& environment, const napi_value* values)
@@ -91,7 +92,8 @@ class Exports {
  private:
   void define(const char* name, napi_callback callback) {
     napi_value function = nullptr;
-    // With no name, or a profile would give the last one to every function of N-API. See src/binding/wrappers.d.ts.
+    // The function is anonymous, because a CPU profile would show every N-API function under the name that was
+    // registered last. JavaScript wrappers supply the names: see src/binding/wrappers.d.ts.
     if (napi_create_function(target_.Env(), nullptr, 0, callback, &environment_, &function) != napi_ok) {
       throw Napi::Error::New(target_.Env());
     }

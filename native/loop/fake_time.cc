@@ -6,7 +6,7 @@
 namespace nev {
 namespace {
 
-// A null `time` is the real one. Timers keep what they have left.
+// Switches the loop to the fake `time`, or to the real clocks if it is null. Timers keep their remaining time.
 void changeClocks(Loop& loop, const evx_time* time, bool hasWallStepped) {
   const double from = loop.shared()[layout::SUSPENDED] != 0 ? evx_now(loop.ev()) : evx_loop_clock(loop.ev());
   evx_set_fake_time(loop.ev(), time);
@@ -22,7 +22,7 @@ void setFakeTime(Loop& loop, double monotonic, double wall, bool hasWallStepped)
   const evx_time time{monotonic, wall};
   if (!evx_is_fake(loop.ev())) return changeClocks(loop, &time, hasWallStepped);
   evx_set_fake_time(loop.ev(), &time);
-  // A suspended loop looks when it resumes.
+  // A suspended loop notices the step of the wall clock when it resumes.
   if (hasWallStepped && loop.shared()[layout::SUSPENDED] == 0) evx_take_step(loop.ev(), 0, true);
 }
 

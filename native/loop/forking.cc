@@ -5,10 +5,11 @@
 namespace nev {
 
 ForkPreparation::ForkPreparation() {
-  // Or both processes would send what is queued.
+  // Send the queued writes now, or both processes would send them.
   Environment::forEachLoop([](Loop& loop) { loop.flushEngine(); });
   threads_ = sys::awaitRestingThreads();
-  // A helper that runs meanwhile may map memory that the child would lack. Bounded, as they also work for workers.
+  // If one of V8's helper threads runs while the mappings are being read, it may map memory that the child would not
+  // inherit, so they are read again. The retries are limited, since workers can keep those threads busy.
   constexpr int kMostReadings = 3;
   for (int reading = 0; reading < kMostReadings; ++reading) {
     const uint64_t helperTime = threads_.helperTime;
@@ -24,7 +25,7 @@ void ForkPreparation::repairChild() const {
 }
 
 void leaveParent(uv_loop_t* nodeLoop, InheritedHandlers handlers) {
-  // First, since the numbers of descriptors that were not inherited are about to be taken.
+  // This comes first: the next steps open descriptors, which may reuse the numbers of those that were not inherited.
   Environment::enterForkedChild();
   sys::leaveNodePoller(nodeLoop);
   SignalSubscription::resetInForkedChild(handlers);

@@ -8,7 +8,8 @@
 
 namespace nev {
 
-// While it exists, JavaScript can outlive a fork(2) of this thread. docs/fork.md tells what each step is for.
+// Prepares the process so that JavaScript can run in the child of a fork(2) that this thread makes while the object
+// exists. docs/fork.md explains each step.
 class ForkPreparation : Pinned {
  public:
   ForkPreparation();
@@ -21,7 +22,8 @@ class ForkPreparation : Pinned {
   sys::RestingThreads threads_;
 };
 
-// For the child: parts it from Node's loop and signals, and has each loop renew its kernel objects.
+// Call in the child. Separates it from the parent's libuv loop and signal handlers, and marks each loop so that it
+// replaces its kernel objects.
 void leaveParent(uv_loop_t* nodeLoop, InheritedHandlers handlers);
 
 }  // namespace nev

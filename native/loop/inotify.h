@@ -13,7 +13,8 @@ class Inotify : Pinned {
 
   int get() const { return fd_.get(); }
 
-  // Opens one, unless there is one that is still this process's own. Returns whether it did.
+  // Opens a new descriptor if there is none, or if the old one was closed by the program or is shared with the parent
+  // of a fork. Returns whether it opened one.
   bool ensureOpen() {
     if (fd_ && !isShared_ && !noted_.isLost()) return false;
     close();

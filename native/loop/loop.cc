@@ -18,7 +18,7 @@ Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header, N
           this),
       owned_(environment.isWorker()),
       shared_(header),
-      // `detectFork` does the check, so that libev never replaces descriptors by itself.
+      // EVFLAG_FORKCHECK is left to `detectFork`, so that libev never replaces its descriptors by itself.
       ev_(openEvLoop(flags & ~EVFLAG_FORKCHECK)),
       waiter_(
           environment, ev(), Usage(shared_), (flags & EVFLAG_NOTIMERFD) == 0, [this] { return hasEvents(); },
@@ -26,7 +26,8 @@ Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header, N
             ++shared_[layout::WAIT_GENERATION];
             if (link_) link_->unwatch();
           }) {
-  // Now rather than on demand, when it could fail or take the number of a descriptor still watched.
+  // libev would open the wake-up descriptor on first use. By then that could fail, or reuse the number of a descriptor
+  // that the program has closed but still watches.
   evx_open_wakeup(ev());
   waiter_.noteDescriptors();
   shared_[layout::STOPS_AT_ONCE] = static_cast<int>(evx_holds_files(ev()));
@@ -80,7 +81,7 @@ void Loop::catchUp() {
   if (shared_[layout::RECORDS_MOVED] != 0) useReserved();
   if (shared_[layout::COMMAND_COUNT] != 0) applyCommands();
   if (sharesKernelState_) renew();
-  // Left behind by a call that failed.
+  // Picks up events that an earlier call left in libev, because it threw before `publish`.
   if (ev_pending_count(ev()) != 0) collect();
 }
 
@@ -91,8 +92,8 @@ void Loop::publish() {
     shared_.time(layout::WALL_NOW) = evx_wall_now(ev());
   } else if (ev_now(ev()) != publishedNow_) {
     publishedNow_ = ev_now(ev());
-    // libev works it out from two readings of clocks, and so is ahead by the time between them. More than that is a
-    // step of the clock, which it has yet to notice.
+    // libev derives its wall time from readings of two clocks, so it runs ahead by the time between those readings, and
+    // is capped here. A larger difference means that the clock was set back and libev has not noticed yet.
     const double real = evx_wall_clock();
     shared_.time(layout::WALL_NOW) =
         publishedNow_ - real < kLeastClockStep ? std::min(publishedNow_, real) : publishedNow_;
@@ -125,7 +126,8 @@ inline void Loop::accept(ev_watcher* watcher, int revents) {
   if (id == 0) {
     auto* io = reinterpret_cast<ev_io*>(watcher);
     if (io->cb == AuxiliaryIo::invoke && static_cast<AuxiliaryIo*>(io)->passOn()) return;
-    // One of a backend's own, which only feeds other watchers.
+    // A watcher without an id is a backend's own, which only feeds other watchers, or an AuxiliaryIo that has failed.
+    // `collect` invokes it once the queue has been drained.
     insideLibev([&] { anonymous_.push_back({watcher, revents}); });
     return;
   }
@@ -181,7 +183,8 @@ double Loop::park() {
 }
 
 void Loop::renew() {
-  // Without a fork, the cause is a watched file that was closed here and is open elsewhere. More may follow.
+  // A stale registration comes from a watched file that was closed here but is still open elsewhere. The program may do
+  // that again, so from now on a stopped watcher is unregistered at once.
   if (evx_has_stale_registration(ev())) shared_[layout::STOPS_AT_ONCE] = 1;
   waiter_.renew();
   for (const auto& [id, watcher] : watchers_) watcher->renew();
@@ -220,7 +223,7 @@ void Loop::label(ev_watcher* watcher, uint32_t id) const {
 void Loop::attach() {
   if (isBroken()) throw SystemError{"malloc", ENOMEM};
   if (link_ || environment_.isForkedChild()) return;
-  // Later, it could take the number of a descriptor that was closed while watched.
+  // Opened now: later it could reuse the number of a descriptor that the program has closed but still watches.
   waiter_.openDescriptor();
   link_ = NodeLink::open(environment_, *this);
   wake();
@@ -236,7 +239,7 @@ void Loop::wake() {
   if (link_) link_->wake();
 }
 
-// After a fork it is the parent's, until it has been renewed.
+// After a fork, the backend's kernel objects are shared with the parent until the loop has been renewed.
 bool Loop::ownsKernelState() const { return !evx_needs_renewal(ev()) && getpid() == pid_; }
 
 bool Loop::letGo(int fd) noexcept {
@@ -267,7 +270,7 @@ void Loop::markForked() {
 }
 
 void Loop::enterForkedChild() {
-  // Closing the link would take its descriptors out of the epoll set that the parent still uses.
+  // The link is leaked: closing it would remove its descriptors from the epoll set that the parent still uses.
   static_cast<void>(link_.release());
   shared_[layout::LINK] = layout::LINK_QUIET;
   pid_ = getpid();

@@ -49,7 +49,8 @@ class Loop : Pinned {
   OwnedDescriptors& owned() { return owned_; }
   void setId(uint32_t loopId) { id_ = loopId; }
 
-  // Every call from JavaScript is bracketed by these two.
+  // `Exports` calls these before and after each function that takes a `Loop&`. `catchUp` applies the queued commands,
+  // and `publish` writes libev's pending events and the loop's time to shared memory.
   void catchUp();
   void publish();
 
@@ -60,11 +61,11 @@ class Loop : Pinned {
   // One iteration of libev. Its events stay in libev until `publish`.
   void iterate(bool mayBlock);
   void setPreemptible(bool isPreemptible);
-  // The part of an iteration that concerns the levels above `level`, with no wait.
+  // For preemption: makes the ready watchers of the levels above `level` pending, without waiting.
   void lookAbove(int level);
-  // Readies the loop to be waited for from outside. See Waiter::park.
+  // Prepares the loop for Node, or an outer loop, to wait on its descriptor. See Waiter::park.
   double park();
-  // Whether there were events, beyond those of check watchers, since this was last asked.
+  // Whether the loop has had any event, other than those of check watchers, since the last call.
   bool takeBusy() { return std::exchange(wasBusy_, false); }
   // Whether the next iteration is sure to have events.
   bool hasWork() const;
@@ -93,9 +94,9 @@ class Loop : Pinned {
   }
   // The started io watcher `id`.
   ev_io& slabIo(uint32_t id);
-  // Gives a libev watcher the id and priority of its JavaScript twin.
+  // Gives a libev watcher the id and the priority of the watcher that it reports to.
   void label(ev_watcher* watcher, uint32_t id) const;
-  // Queues an event for `id` ahead of all others of this iteration.
+  // Queues an event for `id` that is dispatched ahead of this iteration's other events of the same priority.
   void enqueueFirst(uint32_t id) {
     insideLibev([&] { first_.push_back(id); });
   }
@@ -104,14 +105,15 @@ class Loop : Pinned {
   void attach();
   void detach();
   void wake();
-  // The engine has changed something that needs no turn, only a new `park` before Node waits.
+  // Asks for the loop to be parked again before Node waits. For changes, such as the engine's, that need no turn.
   void touch() {
     const int link = shared_[layout::LINK];
     if (link == layout::LINK_PARKED || link == layout::LINK_WOKEN_LOOSE) link_->touch();
   }
-  // `fd` is about to be closed, and its number may soon be another file's. Returns whether it is still watched.
+  // Unregisters `fd` from the kernel, as it is about to be closed and its number may be reused. Returns whether the
+  // loop needs an iteration, because `fd` still has watchers or events are pending.
   bool letGo(int fd) noexcept;
-  // For where a stop must reach the kernel before the program can close the descriptor: see STOPS_AT_ONCE.
+  // Unregisters `fd` at once if its last watcher has stopped. Needed where close(2) would not do so: see STOPS_AT_ONCE.
   void letGoIfUnwatched(int fd);
 
   void markForked();
@@ -120,7 +122,7 @@ class Loop : Pinned {
   Environment& environment() const { return environment_; }
   bool isAttached() const { return link_ != nullptr; }
 
-  // After libev failed to allocate, its state is beyond use; only destroying the loop is safe.
+  // A failed allocation inside libev leaves its state inconsistent. The loop is then broken, and can only be destroyed.
   void markBroken() { ev_.get_deleter().isBroken = true; }
   bool isBroken() const { return ev_.get_deleter().isBroken; }
 
@@ -143,20 +145,21 @@ class Loop : Pinned {
   Environment& environment_;
   Driver driver_;
   uint32_t id_ = 0;
-  // Ahead of the libev loop, so that they are closed after it.
+  // Declared before `ev_`, so that these descriptors are closed after the libev loop has been destroyed.
   OwnedDescriptors owned_;
   SharedMemory shared_;
   Slab slab_;
-  // By level. Each stands for all of JavaScript's timers there.
+  // One libev timer for each level, set to the first deadline of that level's JavaScript timers.
   std::array<ev_timer, layout::LEVELS> timers_{};
   EvLoopPtr ev_;
   Waiter waiter_;
   Inotify inotify_;
-  // Only while the loop preempts.
+  // Null unless preemption is on.
   std::unique_ptr<UrgentDescriptors> urgentDescriptors_;
   std::unordered_map<uint32_t, std::unique_ptr<Watcher>> watchers_;
   std::unique_ptr<EngineHooks> engine_;
-  // Outlives `watchers_`, since stopping one of those touches its neighbours in libev.
+  // Destroyed after `watchers_` (see ~Loop). Stopping a libev watcher writes to others in the same libev array, and
+  // those may belong to C watchers.
   std::unique_ptr<CWatcherHooks> cWatchers_;
   std::vector<Event> anonymous_;
   std::vector<uint32_t> first_;

@@ -30,8 +30,8 @@ class OwnedDescriptors : Pinned {
     struct stat status {};
     checked(fstat(fd, &status), "fstat");
     const bool isSocket = S_ISSOCK(status.st_mode);
-    // A socket has an inode to itself. Other files can be opened again, so this opening gets a mark,
-    // and SIGIO is the one that changes nothing for whoever shares it.
+    // The inode identifies a socket. Any other file can be opened twice, so its open file description gets a mark too.
+    // The mark is SIGIO, the default signal, so nothing changes for a process that shares the description.
     const int mark = isSocket ? 0 : sys::markOf(fd);
     files_[fd] = {status.st_dev, status.st_ino, isSocket || mark != 0 ? mark : sys::setMark(fd, SIGIO), isSocket};
   }
@@ -53,8 +53,9 @@ class OwnedDescriptors : Pinned {
     if (file.isSocket || sys::markOf(fd) == file.mark) close(fd);
   }
 
-  // At its end, a worker closes by number whatever it opened with `fs`. Closing such a file first would
-  // have Node close another thread's, so these wait until Node is done.
+  // When a worker ends, Node closes by number every descriptor that it opened with `fs`. If such a file were closed
+  // here first, Node could close another thread's file that had reused the number. So these are kept until the thread
+  // exits, after Node's cleanup.
   static bool leaveToThreadEnd(Files::node_type& entry) noexcept {
     try {
       thread_local OwnedDescriptors leftOver(false);

@@ -8,10 +8,11 @@
 
 namespace nev {
 
-// A descriptor that a loop opened for itself. Should the program close it, the kernel says nothing.
+// Detects that the program has closed a descriptor which a loop opened for itself. The kernel does not report that, so
+// the descriptor gets a mark (see sys::setMark), and is "lost" once its number no longer has the mark.
 class PrivateDescriptor {
  public:
-  // Takes note of `fd`, unless it is the one noted already.
+  // Marks `fd` and remembers it, unless it is the one remembered already.
   void note(int fd) {
     static std::atomic<unsigned> serial{0};
     if (fd >= 0 && fd != fd_) mark_ = sys::setMark(fd, static_cast<int>(1 + serial++ % kMarks));
@@ -27,7 +28,7 @@ class PrivateDescriptor {
   int mark_ = 0;
 };
 
-// Those that libev opened for one loop.
+// The same for all the descriptors that libev has opened for one loop.
 class PrivateDescriptors {
  public:
   explicit PrivateDescriptors(struct ev_loop* loop) : loop_(loop) { noteNew(); }

@@ -1,6 +1,6 @@
 #pragma once
 
-// Between libev's events and those of poll(2).
+// Converts between libev's event bits and those of poll(2).
 
 #include <poll.h>
 

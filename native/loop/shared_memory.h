@@ -47,7 +47,7 @@ class SharedMemory {
   double& time(int index) const { return reinterpret_cast<double*>(header_)[index]; }
   const Command* commands() const { return reinterpret_cast<const Command*>(header_ + layout::HEADER_BYTES); }
 
-  // Makes `buffer` the next table of records.
+  // Keeps `buffer` as the next table of records. `useReserved` switches to it.
   void reserve(Napi::ArrayBuffer buffer) {
     auto* records = static_cast<Record*>(buffer.Data());
     const uint32_t capacity = capacityOf(buffer);
@@ -63,7 +63,7 @@ class SharedMemory {
   uint32_t capacity() const { return table_.capacity; }
   Record& record(uint32_t id) const { return table_.records[id]; }
 
-  // The twin of SlotTable.enqueue in JavaScript, which also takes the events out.
+  // Makes `id` pending. Must match SlotTable.enqueue in JavaScript.
   void enqueue(uint32_t id, int revents) const {
     Record& entry = record(id);
     if ((entry.flags & layout::PENDING) != 0) {
@@ -87,7 +87,7 @@ class SharedMemory {
     entry.flags &= ~layout::ACTIVE;
   }
 
-  // The twin of Channel.nextOrder in JavaScript.
+  // The sequence number of a timer's start. Must match Channel.nextOrder in JavaScript.
   int32_t nextOrder() const {
     int32_t& order = (*this)[layout::TIMER_ORDER];
     return order = static_cast<int32_t>(std::max(static_cast<uint32_t>(order) + 1, 1U));
@@ -101,7 +101,7 @@ class SharedMemory {
   using BufferReference = Napi::Reference<Napi::ArrayBuffer>;
 
   struct Table {
-    // Behind a pointer, because assigning to a Reference can throw and a table must change whole.
+    // Behind a pointer, because assigning to a Reference can throw, which would leave the table half-replaced.
     std::unique_ptr<BufferReference> buffer;
     Record* records = nullptr;
     uint32_t capacity = 0;

@@ -33,7 +33,7 @@ class Slab {
 
   Slot& operator[](uint32_t id) {
     const uint32_t page = id / kPageSlots;
-    // Only now, so that the system commits a large block as it is used.
+    // Zeroed on first use, so that the system commits the memory of a large block only as it is needed.
     while (zeroedPages_ <= page) std::memset(pages_[zeroedPages_++], 0, kPageSlots * sizeof(Slot));
     return pages_[page][id % kPageSlots];
   }

@@ -7,11 +7,11 @@
 namespace nev {
 namespace {
 
-// A poll costs about a tenth of this for each descriptor. So a large set is asked less often, and takes no more
-// than that share of the time.
+// The least time between two polls of a set, in seconds for each descriptor in it. poll(2) takes about a tenth of this
+// for each descriptor, so polling a large set takes at most a tenth of the time.
 constexpr double kPollIntervalEach = 0.3e-6;
 
-// libev's own watchers feed others of any priority.
+// Excludes libev's own watchers: they feed watchers of any priority, so their own priority means nothing.
 bool isProgramsWatcher(const ev_io* io) { return io->id >= layout::ENGINE_ID || io->cb == AuxiliaryIo::invoke; }
 
 ev_io* nextOf(const ev_io* io) { return reinterpret_cast<ev_io*>(io->next); }
@@ -31,7 +31,7 @@ void UrgentDescriptors::update(int fd) {
   for (const ev_io* io = evx_fd_watchers(loop_, fd); io != nullptr; io = nextOf(io)) {
     if (isProgramsWatcher(io)) events[io->priority - EV_MINPRI] |= io->events;
   }
-  // Nothing is below the lowest.
+  // Level 0 needs no set, since there is no lower level for it to preempt.
   for (int level = 1; level < layout::LEVELS; ++level) setEvents(sets_[level], fd, toPollEvents(events[level]));
 }
 
@@ -76,7 +76,8 @@ void UrgentDescriptors::feed(int level, const pollfd& entry) {
       ev_feed_event(loop_, io, io->events & ready);
     }
   }
-  // These backends have noted the event already, and would tell it again when it is over.
+  // linuxaio and io_uring have already queued a completion for this event, and would report it again after it has been
+  // handled. Registering the descriptor afresh discards that completion.
   if (evx_holds_files(loop_)) evx_fd_recheck(loop_, entry.fd);
 }
 

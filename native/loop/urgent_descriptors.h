@@ -12,13 +12,14 @@
 
 namespace nev {
 
-// A loop's descriptors by priority, so that the urgent ones can be asked without fetching the events of a flood
-// again. It asks by poll(2), which needs no descriptor of its own and serves every backend.
+// A loop's descriptors, grouped by priority. Preemption polls the higher groups alone, where asking the backend would
+// fetch all the pending events of lower priority again. It uses poll(2), which needs no descriptor of its own and works
+// beside every backend.
 class UrgentDescriptors : Pinned {
  public:
   explicit UrgentDescriptors(struct ev_loop* loop);
 
-  // Call before libev applies the changes of its io watchers, and so forgets them.
+  // Reads libev's list of changed descriptors. Call before libev applies those changes and clears the list.
   void noteChanges();
   // Feeds the ready watchers of the levels above `level`.
   void feedAbove(int level);

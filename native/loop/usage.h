@@ -6,8 +6,8 @@
 
 namespace nev {
 
-// Where a loop's time goes. It is given the readings of the clock that are made anyway. Channel in JavaScript has the
-// twins of the first two.
+// Adds up a loop's busy and idle time, for `stats`. Callers pass in clock readings that they have made anyway.
+// `beginBusy` and `endBusy` must match their counterparts in JavaScript's Channel.
 class Usage {
  public:
   explicit Usage(const SharedMemory& shared) : shared_(shared) {}

@@ -13,7 +13,7 @@ namespace nev {
 namespace {
 
 constexpr double kNever = INFINITY;
-// Keeps a far deadline within every timer's range; the wait is simply renewed.
+// In seconds. Keeps a distant deadline within the range of every kernel timer; the loop then simply waits again.
 constexpr double kLongestAlarm = 1e6;
 
 Waiter& waiterOf(struct ev_loop* loop) { return *static_cast<Waiter*>(ev_userdata(loop)); }
@@ -78,7 +78,7 @@ void Waiter::abandonUninherited() {
 
 void Waiter::runOnce(bool mayBlock, EngineHooks* engine) {
   engine_ = engine;
-  // A debug build leaves a marker here if the last poll threw.
+  // If the last poll threw, a debug build of libev has left its recursion marker set. This clears it.
   ev_break(loop_, EVBREAK_CANCEL);
   callLibev([&] { ev_run(loop_, mayBlock ? EVRUN_ONCE : EVRUN_NOWAIT); });
   const double now = evx_real_now(loop_);
@@ -117,7 +117,7 @@ void Waiter::onPoll(struct ev_loop* loop, double timeout) {
   self.usage_.endBusy(now);
   self.waitStart_ = timeout > 0 ? now : 0;
   if (timeout > 0) {
-    // No wait brings a fake deadline nearer.
+    // Waiting does not advance a fake clock, so libev's timeout does not apply.
     self.wait(evx_is_fake(loop) ? kLongestAlarm : timeout);
   } else if (!self.canSkipPoll()) {
     self.pollBackend(0);
@@ -125,12 +125,12 @@ void Waiter::onPoll(struct ev_loop* loop, double timeout) {
   if (self.engine_ != nullptr) self.engine_->announce(0);
 }
 
-// Idle watchers or the engine's ring keep a loop going, and the system call is much of an iteration. If
-// descriptors are watched only to end a sleep, it could tell nothing that is not known here.
+// While idle watchers or the engine's io_uring keep a loop busy, the poll is much of an iteration's cost. It can be
+// skipped if every watched descriptor is there only to end a sleep, since it could then report nothing new.
 bool Waiter::canSkipPoll() const {
   const int ownDescriptors =
       (alarm_ ? 2 : 1) + (engine_ != nullptr && !hasSharedDescriptor_ ? engine_->countWakeUpDescriptors() : 0);
-  // The count is right only for backends that keep their registrations.
+  // `watchedDescriptors_` is accurate only on a backend whose registrations last beyond one event.
   return watchedDescriptors_ == ownDescriptors && ev_backend(loop_) == EVBACKEND_EPOLL &&
          (hasEngineWork() || evx_is_idling(loop_)) && !evx_has_send(loop_);
 }
@@ -156,7 +156,7 @@ void Waiter::wait(double timeout) {
     const double sleep = std::min(deadline - now, isChecked ? environment_.longestSleep() : firstSleep);
     if (alarm_) setAlarm(now + sleep, now);
     reclaimSigint();
-    // With an alarm set, the backend's own timeout is only a second, later timer.
+    // The alarm ends the wait. The backend's own timeout is only a fallback, and so is set later.
     pollBackend(alarm_ ? sleep + kLossCheckInterval : sleep);
     if (hasWork()) return;
     now = evx_clock();
@@ -176,15 +176,15 @@ void Waiter::pollBackend(double timeout) {
   if (!silentFiles_.isEmpty()) timeout = silentFiles_.feed(loop_) ? 0 : std::min(timeout, kBlindPollInterval);
   backend_.poll(loop_, timeout);
   if (isIoUring) evx_iouring_fetch_overflow(loop_);
-  // linuxaio switches to epoll when the system's limit is reached.
+  // When linuxaio reaches the system's limit, it switches to epoll, which replaces the hooks.
   hookBackend();
   if (evx_withdraw_event(loop_, reinterpret_cast<ev_watcher*>(&alarmWatcher_))) alarmHasRung_ = true;
 }
 
 double Waiter::park() {
-  // First, since an alarm that has rung counts as work for as long as it is not set again.
+  // This comes first: an expired alarm stays readable, and would count as work, until it is set again.
   const double delay = scheduleWakeUp();
-  // These backends only queue a change for the next poll, and by then the descriptor may be closed.
+  // Not on linuxaio and io_uring: they only queue a change for the next poll, and by then the descriptor may be closed.
   if (!evx_holds_files(loop_)) evx_apply_changes(loop_);
   evx_submit_changes(loop_);
   const bool mirrorHasWork = parkMirror();

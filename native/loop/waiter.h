@@ -20,8 +20,8 @@ namespace nev {
 // that Node or another loop watches. It sits between libev and its backend.
 class Waiter : Pinned {
  public:
-  // `beforeDescriptorCloses` lets go of `descriptor()` while it is still open.
-  // `hasEvents` is asked before each sleep, for events that libev does not know of.
+  // `hasEvents` is called before each sleep, and reports pending events that libev does not know of.
+  // `beforeDescriptorCloses` is called while `descriptor()` is still open, so that whoever watches it can stop.
   Waiter(Environment& environment, struct ev_loop* loop, Usage usage, bool wantsAlarm, std::function<bool()> hasEvents,
          std::function<void()> beforeDescriptorCloses);
   ~Waiter();
@@ -29,8 +29,8 @@ class Waiter : Pinned {
   // `engine` may be null.
   void runOnce(bool mayBlock, EngineHooks* engine);
 
-  // Call before waiting for `descriptor()`. Returns how long that wait may last, in seconds:
-  // infinity if the descriptor announces everything, zero if the loop has work now.
+  // Call before waiting for `descriptor()`. Returns how long that wait may last, in seconds: infinity if every event
+  // will make the descriptor readable, zero if the loop has work now.
   double park();
   // When the first timer is due, on the real clock, as `park` last found it.
   double wakeUpTime() const { return wakeUpTime_; }
@@ -40,18 +40,19 @@ class Waiter : Pinned {
 
   // Replaces the loop's kernel objects.
   void renew();
-  // Call in the child of a fork, before another file can take the number of one that was not inherited.
+  // Forgets the descriptors that the child of a fork does not inherit. Call before other files can reuse their numbers.
   void abandonUninherited();
-  // Makes the kernel let go of a watched descriptor now.
+  // Unregisters a watched descriptor from the kernel now, instead of at the next poll.
   void letGo(int fd);
 
   // Call when libev may have opened a descriptor for itself.
   void noteDescriptors() { descriptors_.noteNew(); }
-  // Returns whether the program has closed one of the loop's own descriptors. The loop is then due to be renewed.
+  // Checks for a "loss": the program has closed one of the loop's own descriptors. If so, marks the loop for renewal.
+  // Returns whether a loss is waiting to be reported.
   bool findLoss();
-  // Throws once after a loss.
+  // Throws EBADF if a loss has been found and not yet reported.
   void reportLoss(const char* syscall = "poll");
-  // Calls libev where it may use the loop's own descriptors. A failure that their loss explains is told as that.
+  // Wraps a call in which libev may use the loop's own descriptors. If it fails after a loss, the loss is reported.
   template <typename Action>
   void callLibev(Action action) {
     try {
@@ -76,7 +77,7 @@ class Waiter : Pinned {
   bool canSkipPoll() const;
   bool hasEngineWork() const { return engine_ != nullptr && engine_->hasWork(); }
   bool hasWork() const;
-  // Returns the time until the next deadline, or infinity if the alarm will announce it.
+  // Sets the alarm to the next deadline and returns infinity. With no alarm, or a due deadline, returns the delay.
   double scheduleWakeUp();
   bool parkMirror();
   void dropMirror();
@@ -99,12 +100,12 @@ class Waiter : Pinned {
   double nextLossCheck_ = 0;
   bool hasUnreportedLoss_ = false;
   int watchedDescriptors_ = 0;
-  // A socket of the engine has had another watcher too.
+  // Set for good once one of the engine's sockets has had a second watcher on its descriptor.
   bool hasSharedDescriptor_ = false;
   double ioCollectInterval_ = 0;
   double timeoutCollectInterval_ = 0;
 
-  // Since Node and most backends round their timeouts up to a millisecond.
+  // The alarm is a kernel timer that wakes the loop. Node and most backends round timeouts up to a millisecond.
   bool wantsAlarm_;
   Descriptor alarm_;
   PrivateDescriptor notedAlarm_;
@@ -113,9 +114,9 @@ class Waiter : Pinned {
   bool alarmHasRung_ = false;
 };
 
-// How often a parked loop is polled if the system cannot announce its events.
+// The seconds between polls of a loop that has events which the kernel cannot report through a descriptor.
 constexpr double kBlindPollInterval = 0.01;
-// How long after JavaScript has run a loop makes sure that it still has its own descriptors.
+// At most this many seconds after JavaScript has run, a loop checks that its own descriptors are still open.
 constexpr double kLossCheckInterval = 0.5;
 
 }  // namespace nev

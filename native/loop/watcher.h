@@ -9,19 +9,20 @@ namespace nev {
 class Watcher : Pinned {
  public:
   virtual ~Watcher() = default;
-  // The loop is replacing its kernel objects, as after a fork.
+  // Called when the loop replaces its kernel objects, as after a fork.
   virtual void renew() {}
 
-  // These are for one that adds events to the io watcher of the same id.
-  // `ev_feed_fd_event` has been called for the descriptor.
+  // The next two are for a watcher that adds events to the io watcher of the same id, as PriWatcher does.
+  // Called after `ev_feed_fd_event` for the io watcher's descriptor.
   virtual void onFed(int /*revents*/) {}
-  // The descriptor is about to be closed.
+  // Called just before that descriptor is closed.
   virtual void onClose() {}
 };
 
-// A libev watcher with no id, whose events are the business of the addon.
+// A libev io watcher with no id. Its events are handled in the addon, not in JavaScript.
 struct AuxiliaryIo : ev_io {
-  // Called in the event's turn, and may not call libev. If it returns false, `fail` follows, which may.
+  // `passOn` handles an event while libev's queue is being drained, so it must not call libev. If it returns false,
+  // `fail` is called after the draining, and may call libev.
   virtual bool passOn() = 0;
   virtual void fail() = 0;
 
