@@ -23,7 +23,8 @@ double evx_wall_clock(void) {
   return (double)now.tv_sec + (double)microseconds * 1e-6;
 }
 
-/* libev fires only what is past, and a fake clock stands still. So libev is told a hair more, beyond any rounding. */
+/* libev fires a timer only once its time is strictly past, and a fake clock stands still. So libev is given a time that
+ * is later by a "hair": a tiny amount, but more than any rounding error. */
 static double monotonic_hair(double time) { return 1e-7 + (fabs(time) * 4e-16); }
 static double wall_hair(double time) { return 1e-6 + (fabs(time) * 4e-16); }
 
@@ -75,7 +76,7 @@ double evx_fake_delay(struct ev_loop* loop) {
   double timer = timercnt ? ANHE_at(timers[HEAP0]) - now.monotonic : INFINITY;
   double periodic = periodiccnt ? ANHE_at(periodics[HEAP0]) - now.wall : INFINITY;
   if (fabs(timer) < monotonic_hair(now.monotonic) / 2) timer = 0;
-  /* A time since the epoch has no finer digits. */
+  /* Whole microseconds, since a double that counts seconds from the epoch has no finer precision. */
   periodic = round(periodic * 1e6) / 1e6;
   return fmin(timer, periodic);
 }

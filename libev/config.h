@@ -10,7 +10,7 @@
 #define EV_SIGNAL_ENABLE 0
 #define EV_USE_SIGNALFD 0
 
-/* libev can miss a deletion, and knows nothing of the directories and links above a path. */
+/* libev's stat watcher can miss a deletion, and does not watch the directories and symbolic links along a path. */
 #define EV_STAT_ENABLE 0
 #define EV_USE_INOTIFY 0
 
@@ -20,7 +20,7 @@
 #define EV_CLEANUP_ENABLE 0
 #define EV_EMBED_ENABLE 0
 
-/* In place of the `data` pointer: this fills padding, and keeps a timer at 40 bytes. */
+/* Each watcher has an id in place of the `data` pointer. The id fits in padding, which keeps a timer at 40 bytes. */
 #define EV_COMMON unsigned int id;
 
 #define EV_USE_FLOOR 1

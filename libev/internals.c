@@ -10,7 +10,7 @@
 #undef fcntl
 #undef poll
 
-/* ev.c takes its field macros back at its end; this brings them in again. */
+/* ev.c undefines its field macros at its end; this defines them again. */
 #include <ev_wrap.h>
 
 #include "clocks.c" /* NOLINT(bugprone-suspicious-include): it needs libev's private state too */
@@ -28,17 +28,18 @@ bool evx_open(struct ev_loop* loop, unsigned flags) {
 
 void evx_destroy(struct ev_loop* loop, bool is_broken) {
 #if NODE_EV_LINUX
-  /* A backend that was cut short has started its watcher, but has not been recorded. */
+  /* A backend whose setup threw has started its watcher but has not set `backend`, which ev_loop_destroy goes by. */
   if (!backend && ev_is_active(&iouring_tfd_w)) backend = EVBACKEND_IOURING;
   if (!backend && ev_is_active(&linuxaio_epoll_w)) backend = EVBACKEND_LINUXAIO;
-  /* Or libev would stop it, which can allocate. */
+  /* Otherwise libev would stop this watcher, which can allocate. */
   iouring_tfd_w.active = 0;
   if (is_broken) {
-    /* libev frees the first before it has a replacement, and raises the second before it has the room. */
+    /* libev frees `epoll_events` before it allocates a larger one, and raises `linuxaio_iocbpmax` before the array has
+     * grown. After a failed allocation neither is valid. */
     epoll_events = NULL;
     linuxaio_iocbpmax = 0;
   }
-  /* libev forgets these two arrays. */
+  /* libev leaks these two arrays. */
   linuxaio_free_iocbp(loop);
   ev_free(linuxaio_iocbps);
   ev_free(linuxaio_submits);
@@ -72,14 +73,14 @@ double evx_next_multiple(struct ev_loop* loop, const ev_periodic* periodic) {
 double evx_next_deadline(struct ev_loop* loop) {
   double deadline = timercnt ? ANHE_at(timers[HEAP0]) : INFINITY;
   if (periodiccnt) {
-    /* The cap is how a jump of the wall clock gets noticed where nothing announces it. */
+    /* The cap makes the loop wake up and notice a jump of the wall clock, on systems that do not report one. */
     const double delay = fmin(ANHE_at(periodics[HEAP0]) - ev_rt_now, MAX_BLOCKTIME);
     deadline = fmin(deadline, mn_now + delay);
   }
   return deadline;
 }
 
-/* Lists in `rfeeds` those at `place` and below it that are due and above `priority`. */
+/* Adds to `rfeeds` the watchers that are due and above `priority`, from the subtree of the heap at `place`. */
 static void list_due(struct ev_loop* loop, ANHE* heap, int count, int place, double now, int priority) {
   if (place >= count + HEAP0 || ANHE_at(heap[place]) >= now) return;
   if (ev_priority(ANHE_w(heap[place])) > priority) feed_reverse(loop, (W)ANHE_w(heap[place]));
@@ -92,7 +93,7 @@ static int compare_times(const void* a, const void* b) {
   return (difference > 0) - (difference < 0);
 }
 
-/* Leaves them in `rfeeds`, the earliest first. Returns whether there are any. */
+/* Puts the due watchers above `priority` in `rfeeds`, the earliest first. Returns whether there are any. */
 static bool find_due(struct ev_loop* loop, ANHE* heap, int count, double now, int priority) {
   list_due(loop, heap, count, HEAP0, now, priority);
   if (!rfeedcnt) return false;
@@ -132,7 +133,7 @@ static void expire_periodics_above(struct ev_loop* loop, int priority) {
 }
 
 void evx_feed_above(struct ev_loop* loop, int priority) {
-  /* The loop's own flag stays set for the others. */
+  /* `async_pending` stays set, so that the next iteration handles the async watchers of lower priority. */
   for (int i = async_pending ? asynccnt : 0; i--;) {
     if (ev_priority(asyncs[i]) <= priority || !asyncs[i]->sent) continue;
     asyncs[i]->sent = 0;
@@ -214,8 +215,8 @@ bool evx_look_for_wakeup(struct ev_loop* loop) {
 }
 
 #if EV_USE_IOURING
-/* libev leaves the event mask of an entry's last use in a removal. Newer kernels refuse that, and
- * take none of the entries behind it. */
+/* When libev reuses a submission entry for a removal, it leaves the old event mask in it. Newer kernels reject such an
+ * entry, and then submit none of those behind it. */
 static void iouring_modify_cleanly(struct ev_loop* loop, int fd, int old_events, int new_events) {
   if (old_events) {
     iouring_modify(loop, fd, old_events, 0);
@@ -238,7 +239,7 @@ void evx_hook_backend(struct ev_loop* loop, const evx_backend* hooks, evx_backen
   real->poll = backend_poll;
   backend_modify = hooks->modify;
   backend_poll = hooks->poll;
-  /* Or libev would stretch a short wait to a millisecond before the hook sees it. */
+  /* Otherwise libev would round a short wait up to a millisecond before the hook sees it. */
   backend_mintime = 1e-9;
 }
 
@@ -248,7 +249,7 @@ void evx_apply_changes(struct ev_loop* loop) { fd_reify(loop); }
 
 void evx_submit_changes(struct ev_loop* loop) {
 #if EV_USE_KQUEUE && !NODE_EV_LINUX
-  /* If one fails, the next poll makes them all again, and libev deals with it. */
+  /* If a change fails, the list is kept: the next poll submits it again, and libev handles the error. */
   if (kqueue_changecnt && kevent(backend_fd, kqueue_changes, kqueue_changecnt, NULL, 0, NULL) == 0)
     kqueue_changecnt = 0;
 #endif
@@ -271,20 +272,20 @@ bool evx_has_stale_registration(struct ev_loop* loop) { return (postfork & 2) !=
 
 void evx_renew(struct ev_loop* loop) {
   loop_fork(loop);
-  /* An earlier attempt may have failed between closing this and opening it again. */
+  /* An earlier renewal may have failed after closing the wake-up descriptor and before reopening it. */
   evpipe_init(loop);
 }
 
 void evx_iouring_disable_timeout(struct ev_loop* loop) {
 #if EV_USE_IOURING
-  /* libev sets its timerfd only for a deadline earlier than this one. */
+  /* libev sets its timerfd only for a deadline earlier than `iouring_tfd_to`, so this keeps it from ever doing so. */
   iouring_tfd_to = -1;
 #endif
 }
 
 void evx_iouring_fetch_overflow(struct ev_loop* loop) {
 #if EV_USE_IOURING
-  /* The kernel hands over its backlog only when asked for events, which libev does only to sleep. */
+  /* The kernel delivers overflowed completions only on IORING_ENTER_GETEVENTS, which libev passes only to sleep. */
   const unsigned cq_overflow_flag = 1U << 1;
   while (EV_SQ_VAR(flags) & cq_overflow_flag) {
     evsys_io_uring_enter(iouring_fd, 0, 0, IORING_ENTER_GETEVENTS, 0, 0);
@@ -318,7 +319,8 @@ int* evx_own_descriptor(struct ev_loop* loop, int index) {
 bool evx_holds_files(struct ev_loop* loop) { return (backend & (EVBACKEND_LINUXAIO | EVBACKEND_IOURING)) != 0; }
 
 #if EV_USE_LINUXAIO
-/* A kernel thread finishes the cancelled request, and drops its file just after saying so. */
+/* Waits until a cancelled request has released its file. A kernel thread completes the request, and releases the file
+ * just after it has posted the completion; hence the final sleep. */
 static void linuxaio_await_cancel(struct ev_loop* loop, const struct iocb* request) {
   struct timespec timeout = {0, 100000000};
   for (;;) {
@@ -349,7 +351,7 @@ void evx_fd_let_go(struct ev_loop* loop, int fd) {
 #if NODE_EV_LINUX
   if (is_in_aio) linuxaio_await_cancel(loop, &linuxaio_iocbps[fd]->io);
   if (backend == EVBACKEND_IOURING && iouring_to_submit) iouring_enter(loop, 0);
-  /* libev counts on the close to do this, which fails while the file is open elsewhere too. */
+  /* libev relies on close(2) to remove the registration, but that does not happen while the file is open elsewhere. */
   if (backend == EVBACKEND_EPOLL && (anfds[fd].emask & (EV_READ | EV_WRITE))) {
     epoll_ctl(backend_fd, EPOLL_CTL_DEL, fd, NULL);
     anfds[fd].emask = 0;

@@ -28,19 +28,19 @@ extern "C" {
 struct ev_loop* evx_allocate(void);
 /* Ignores LIBEV_FLAGS. False if no backend could be opened. */
 bool evx_open(struct ev_loop* loop, unsigned flags);
-/* `is_broken` says that an allocation failed inside libev. What that made unsafe to free is then leaked. */
+/* `is_broken` says that an allocation failed inside libev. Memory that is then unsafe to free is leaked. */
 void evx_destroy(struct ev_loop* loop, bool is_broken);
 
-/* Time. All but a periodic's is on the monotonic clock. */
+/* Time. Everything is on the monotonic clock, except for periodics and the functions with "wall" in their names. */
 double evx_clock(void);
 /* In whole microseconds, and so never ahead of the `ev_time` of include/ev.h. */
 double evx_wall_clock(void);
-/* When the loop last read its clocks, which may be fake. */
+/* The times that the loop last read from its clocks, which may be fake. */
 double evx_now(struct ev_loop* loop);
 double evx_wall_now(struct ev_loop* loop);
-/* `evx_now`, unless that is fake: then the real time. */
+/* The same as `evx_now` for a loop on the real clock. For a loop on a fake one, the real time now. */
 double evx_real_now(struct ev_loop* loop);
-/* What its clocks show now. */
+/* Fresh readings of the loop's clocks, which may be fake. */
 double evx_loop_clock(struct ev_loop* loop);
 double evx_loop_wall_clock(struct ev_loop* loop);
 /* Starts the timer, or moves it, to expire at `at`. */
@@ -62,7 +62,7 @@ typedef struct {
 bool evx_is_fake(struct ev_loop* loop);
 /* With null, the clocks are real again. The loop notices when it next reads them. */
 void evx_set_fake_time(struct ev_loop* loop, const evx_time* time);
-/* Reads clocks that have been set, and moves all timers by `timer_shift`. */
+/* Makes the loop read its clocks after they have been set, and shifts all timers by `timer_shift`. */
 void evx_take_step(struct ev_loop* loop, double timer_shift, bool has_wall_stepped);
 /* How far the fake clock is from the next timer or periodic: not above 0 if one is due, infinity if there is none. */
 double evx_fake_delay(struct ev_loop* loop);
@@ -71,19 +71,20 @@ double evx_fake_delay(struct ev_loop* loop);
 typedef void (*evx_event_sink)(void* context, ev_watcher* watcher, int revents);
 /* Empties the pending queues into `sink`, oldest first. The sink may not start, stop or feed a watcher. */
 void evx_drain(struct ev_loop* loop, evx_event_sink sink, void* context);
-/* Unlike ev_clear_pending this leaves no placeholder, which would hold off idle watchers. */
+/* Removes the watcher's pending event, and returns whether it had one. Unlike ev_clear_pending, this leaves no
+ * placeholder in the queue, which would keep idle watchers from running. */
 bool evx_withdraw_event(struct ev_loop* loop, ev_watcher* watcher);
 /* The loop's own descriptor watchers, by index; null past the last. */
 ev_io* evx_own_watcher(struct ev_loop* loop, int index);
 
 /* Wake-ups from other threads. */
 void evx_open_wakeup(struct ev_loop* loop);
-/* Makes ev_async_send signal the descriptor. True if a send has already skipped that. */
+/* Makes ev_async_send write to the wake-up descriptor. True if an earlier send has skipped that write. */
 bool evx_expect_wakeup(struct ev_loop* loop);
-/* The reverse, for a thread that keeps asking: sends make no system call. True if one has come. */
+/* The reverse, for a thread that spins on this function: sends skip the write. True if a send has come. */
 bool evx_look_for_wakeup(struct ev_loop* loop);
 
-/* True if a send waits to be noticed. */
+/* True if there has been an ev_async_send that the loop has not processed yet. */
 bool evx_has_send(struct ev_loop* loop);
 
 /* True if there are idle watchers. */
@@ -99,13 +100,13 @@ void evx_hook_backend(struct ev_loop* loop, const evx_backend* hooks, evx_backen
 int evx_backend_fd(struct ev_loop* loop);
 /* Tells the backend of changed descriptors. */
 void evx_apply_changes(struct ev_loop* loop);
-/* kqueue gets them only with the next poll, or with this. */
+/* Passes kqueue's change list to the kernel, which libev would do only with the next poll. */
 void evx_submit_changes(struct ev_loop* loop);
-/* True if the backend has work that its descriptor will not announce. */
+/* True if the backend has work that will not make its descriptor readable. */
 bool evx_needs_poll(struct ev_loop* loop);
-/* After a fork, or an event for a descriptor that epoll will not let go of. */
+/* True if the backend's kernel objects must be replaced: after a fork, or after a stale registration. */
 bool evx_needs_renewal(struct ev_loop* loop);
-/* The second of these causes. */
+/* True if epoll has reported a descriptor that was closed, and that therefore cannot be removed from the set. */
 bool evx_has_stale_registration(struct ev_loop* loop);
 void evx_renew(struct ev_loop* loop);
 /* io_uring only: leaves timeouts to the caller, and fetches completions that overflowed the ring. */
@@ -113,15 +114,15 @@ void evx_iouring_disable_timeout(struct ev_loop* loop);
 void evx_iouring_fetch_overflow(struct ev_loop* loop);
 
 /* Descriptors. */
-/* False if `fd` is closed, or names a file without opening it. */
+/* False if `fd` is closed, or was opened with O_PATH. */
 bool evx_is_pollable(int fd);
-/* Where the loop keeps each descriptor of its own, by index; null past the last. Negative if it has none. */
+/* The address of each of the loop's own descriptors, by index; null past the last. An unopened one is negative. */
 int* evx_own_descriptor(struct ev_loop* loop, int index);
 /* True if the backend keeps a file open for as long as it watches it. */
 bool evx_holds_files(struct ev_loop* loop);
-/* True if the kernel has been told of `fd`, and not to forget it. */
+/* True if `fd` is registered with the kernel. */
 bool evx_fd_is_registered(struct ev_loop* loop, int fd);
-/* Makes the kernel let go of `fd` now. Watchers that are left on it register it afresh. */
+/* Unregisters `fd` from the kernel now. If it still has watchers, the next poll registers it again. */
 void evx_fd_let_go(struct ev_loop* loop, int fd);
 int evx_fd_limit(struct ev_loop* loop);
 /* The first of the list of watchers of `fd`, or null. */
@@ -130,7 +131,7 @@ ev_io* evx_fd_watchers(struct ev_loop* loop, int fd);
 int evx_changed_fd(struct ev_loop* loop, int index);
 /* The events that watchers of `fd` ask for. */
 int evx_fd_interest(struct ev_loop* loop, int fd);
-/* Has a watched `fd` registered afresh, as it may now be another file or none. False if unwatched. */
+/* Makes the next poll register `fd` again, as it may now be closed or another file. False if it has no watchers. */
 bool evx_fd_recheck(struct ev_loop* loop, int fd);
 /* Stops every watcher of `fd` with an error event. */
 void evx_fd_kill(struct ev_loop* loop, int fd);

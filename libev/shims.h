@@ -12,11 +12,12 @@
 /* JavaScript has already applied LIBEV_FLAGS, from the environment of its own thread. */
 #define getenv(name) ((const char*)NULL)
 
-/* Cleaning up after a failure, libev closes what it never opened, and that would replace errno. */
+/* When it cleans up after a failure, libev closes descriptors that it never opened, which would overwrite errno. */
 static int evx_close(int fd) { return fd < 0 ? 0 : close(fd); }
 #define close(fd) evx_close(fd)
 
-/* libev tells by F_GETFD which descriptor made a wait fail. It would find nothing wrong with an O_PATH one. */
+/* libev uses F_GETFD to find the descriptor that made a wait fail. That call succeeds on an O_PATH descriptor, so the
+ * shim makes it fail. */
 #define fcntl(fd, command, ...) \
   ((command) == F_GETFD ? (evx_is_pollable(fd) ? 0 : -1) : fcntl(fd, command, ##__VA_ARGS__))
 
@@ -33,7 +34,8 @@ static int evx_poll(struct pollfd* fds, nfds_t count, int timeout) {
 }
 #define poll(fds, count, timeout) evx_poll(fds, count, timeout)
 
-/* Each loop can have a fake clock. These two tell a call in ev.c, which has a `loop` at hand, from the definition. */
+/* Each loop can have a fake clock, so libev's calls of `get_clock()` and `ev_time()` go to functions that take the
+ * caller's `loop`. The macros tell a call from the definition by its `(void)`, and rename the definition. */
 #define get_clock(...) EVX_GET_CLOCK_##__VA_ARGS__
 #define EVX_GET_CLOCK_void evx_unused_clock(void)
 #define EVX_GET_CLOCK_ read_monotonic(loop)
@@ -42,13 +44,14 @@ static int evx_poll(struct pollfd* fds, nfds_t count, int timeout) {
 #define EVX_TIME_ read_wall(loop)
 static double read_monotonic(struct ev_loop* loop);
 static double read_wall(struct ev_loop* loop);
-/* For the one call that has none, in the unused clock. */
+/* The renamed `get_clock` calls `ev_time()` with no `loop` in scope. This lets that unused code compile. */
 static struct ev_loop* const loop = NULL;
 
 #if EV_USE_TIMERFD
 #include <sys/timerfd.h>
 
-/* libev sets this one ahead of the loop's time, only to hear of steps. A fake past would make it ring without end. */
+/* libev sets this timerfd far ahead of the loop's time, only to be told when the wall clock is set. With a fake time in
+ * the past it would expire again and again, so the shim counts from the real time. */
 static int evx_timerfd_settime(int fd, int flags, const struct itimerspec* value, struct itimerspec* old) {
   const struct itimerspec far = {.it_value.tv_sec = time(NULL) + 1500001};
   return timerfd_settime(fd, flags, (flags & TFD_TIMER_CANCEL_ON_SET) ? &far : value, old);
