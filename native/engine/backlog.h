@@ -15,7 +15,7 @@
 
 namespace nev {
 
-// What a descriptor would not take yet, in order.
+// The output that a descriptor has not accepted yet, in order.
 class Backlog {
  public:
   static constexpr int kMaxParts = 1024;
@@ -38,7 +38,8 @@ class Backlog {
     size_ += end - start;
   }
 
-  // The copies at its head. They hold all writes that were reported as done while they were only queued.
+  // The bytes of the copied chunks at the front of the backlog. They include every corked write, which was reported to
+  // the program as done when it had only been queued.
   std::string leadingCopies() const {
     std::string bytes;
     for (auto each = chunks_.begin(); each != chunks_.end() && each->isCopy(); ++each)
@@ -84,7 +85,7 @@ class Backlog {
 
     bool isCopy() const { return buffer.IsEmpty(); }
 
-    // Looked up each time, and null if the program has meanwhile transferred or shrunk the buffer.
+    // The address is looked up each time. It is null if the program has since transferred or shrunk the buffer.
     char* data() {
       if (isCopy()) return copy.data();
       void* bytes = nullptr;

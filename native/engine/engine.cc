@@ -41,14 +41,15 @@ Engine::~Engine() {
   if (loop_.isBroken()) return;
   try {
     flushAtExit();
-    // Closing the ring would let go of their files only some time later.
+    // Cancel each receive now. Merely closing the ring would release the sockets' files only some time later.
     for (uint32_t id = 1; id < nextId_; ++id) ring_.stopReceiving(at(id));
   } catch (...) {
     loop_.markBroken();
   }
 }
 
-// The program sees this buffer, and could detach one of JavaScript's own while the kernel has its address.
+// The memory is the addon's, and lives until both the engine and the ArrayBuffer are gone. The program can reach this
+// buffer, and detaching one that JavaScript had allocated would free it while the kernel still has its address.
 Napi::Value Engine::shareInput(Napi::Env env) {
   auto share = std::make_unique<std::shared_ptr<char>>(input_);
   const auto finalize = [](Napi::Env /*env*/, void* /*bytes*/, std::shared_ptr<char>* owner) { delete owner; };
@@ -88,7 +89,7 @@ uint32_t Engine::add(int fd, int options, uint32_t readSize, int level) {
 void Engine::remove(Socket& socket) {
   flushSocket(socket);
   ring_.remove(socket);
-  // It may have had another level.
+  // Every lane, since the socket's priority may have changed after some of its rows were written.
   for (Lane& each : lanes_) voidRows(each, socket, 0, false);
   count(socket, 0);
   ev_io_stop(loop_.ev(), &socket);
@@ -122,7 +123,7 @@ void Engine::setLevel(Socket& socket, int level) {
   socket.readyEvents = 0;
   ev_io_stop(loop_.ev(), &socket);
   socket.priority = priority;
-  // A descriptor that libev has found closed is found so again.
+  // A descriptor that is known to be closed is not watched again: its number may be another file's by now.
   if (socket.output() != Output::kLost) ev_io_start(loop_.ev(), &socket);
   if (std::exchange(socket.isNoticed, false)) notice(socket);
   loop_.touch();
@@ -144,12 +145,12 @@ void Engine::onClose(int fd) {
 void Engine::update(Socket& socket) {
   const bool isReading = socket.input() == Input::kReading;
   const bool isBlocked = socket.output() == Output::kBlocked;
-  // With a receive too, since nothing else could end a sleep: the ring's descriptor does not announce the
-  // work that the kernel has put off, and some kernels take milliseconds to signal an eventfd for it.
+  // libev watches the socket even while io_uring reads it, since nothing else could end a sleep. The ring's descriptor
+  // does not become readable for deferred task work, and some kernels take milliseconds to signal an eventfd for it.
   watch(socket, (isReading ? EV_READ : 0) | (isBlocked ? EV_WRITE : 0));
   if (socket.isMember()) {
     ring_.update(socket);
-    // Also for the input of other sockets, which may have come along and which no descriptor announces any more.
+    // Also needed because entering the ring may have completed other sockets' receives, which no poll will report.
     loop_.touch();
   }
   // As in Node, a write holds the process open even after `unref`.

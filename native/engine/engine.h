@@ -15,7 +15,7 @@
 
 namespace nev {
 
-// A row that the engine gives, or a write that it takes. See src/binding/layout.ts.
+// An entry of either table in shared memory: a row for JavaScript, or a write from it. See src/binding/layout.ts.
 struct Entry {
   uint32_t socket;
   int32_t kind;
@@ -24,9 +24,9 @@ struct Entry {
 };
 static_assert(sizeof(Entry) == layout::ENTRY_INTS * sizeof(int32_t));
 
-// Does the reads of an iteration together, and its writes together. A socket is read either by plain calls,
-// when libev finds it ready, or by a receive on the ring. Both feed one queue, so a socket can change from one
-// to the other at any time, and each gets its turn in the order of arrival.
+// Batches the reads of an iteration, and its writes. A socket is read either by a plain system call when libev finds it
+// ready, or by a receive request on io_uring (the ring). Both feed one queue, so a socket can switch between them at
+// any time, and sockets are served in the order in which their events arrived.
 class Engine final : public EngineHooks, private Ring::User {
  public:
   static constexpr uint32_t kLaneInputBytes = 256 * 1024;
@@ -36,11 +36,11 @@ class Engine final : public EngineHooks, private Ring::User {
   Engine(Loop& loop, Napi::ArrayBuffer tables);
   ~Engine() override;
 
-  // engine.cc: sockets come and go.
-  // The buffer that rows point into.
+  // engine.cc: adding, changing and removing sockets.
+  // Returns the input buffer, which rows point into, as an ArrayBuffer.
   Napi::Value shareInput(Napi::Env env);
   Ring& ring() { return ring_; }
-  // The JavaScript watcher that takes the rows of a priority level, or 0.
+  // Sets the id of the JavaScript watcher that takes the rows of a priority level, or 0 for none.
   void setWatcher(int level, uint32_t id) { lane(level).watcherId = id; }
   uint32_t add(int fd, int options, uint32_t readSize, int level);
   // Tries once more to write what is queued. The descriptor stays open.
@@ -48,20 +48,21 @@ class Engine final : public EngineHooks, private Ring::User {
   Socket& socket(uint32_t id);
   void setReading(Socket& socket, bool isReading);
   void setReferenced(Socket& socket, bool isReferenced);
-  // Its input must have been taken back.
+  // Call `withdraw` first: input that is still queued at the old level would be dropped.
   void setLevel(Socket& socket, int level);
   void onClose(int fd) override;
   int countWakeUpDescriptors() const override { return wakeUpCount_; }
 
   // input.cc
-  // Gives the next rows of a level, and returns their number. The last ones are no longer needed.
+  // Writes the next rows of a level to shared memory, over the previous ones. Returns how many there are.
   int fill(int level);
-  // Reads for a ROW_READABLE. Returns the count, which is 0 if there was nothing, or a row tells why not.
+  // Reads in answer to a ROW_READABLE. Returns the byte count, or 0. End of file or an error follows as a row.
   int readInto(Socket& socket, char* data, size_t size);
-  // Stops reading, and takes back the input that JavaScript has not got, which begins at `nextRow`.
+  // Stops reading, and returns the input that JavaScript has not handled: the rows from `nextRow` on, and the queue.
+  // With `takesUnread`, it also returns what is waiting in the kernel.
   std::string withdraw(Socket& socket, int nextRow, bool takesUnread);
-  // EV_READ if the socket has input, and EV_WRITE if its backlog can move or has moved, that JavaScript is yet to hear
-  // of.
+  // The events of the socket that JavaScript has not handled yet: EV_READ for input, and EV_WRITE if some of the
+  // backlog has been written or can be written now.
   int unreportedEvents(const Socket& socket, int nextRow);
   bool hasWork() const override;
   void announce(int lowestLevel) override;
@@ -69,12 +70,13 @@ class Engine final : public EngineHooks, private Ring::User {
 
   // output.cc
   void flush() override;
-  // Writes what is queued for one socket, and then `buffers`, which it copies or keeps if it has to.
+  // Writes one socket's queued writes, and then `buffers`. What the kernel does not take goes to the backlog: by
+  // reference if `keepsBuffers`, and otherwise as a copy.
   void flushSocket(Socket& socket, const std::vector<Napi::Value>& buffers = {}, bool keepsBuffers = false);
   void flushAtExit() noexcept override;
 
  private:
-  // What waits for its turn to become rows.
+  // An event in a lane's queue, which `serve` turns into rows.
   struct Item {
     enum Kind : uint8_t { kReady, kReceived, kInputOver };
     uint32_t socket;
@@ -85,12 +87,12 @@ class Engine final : public EngineHooks, private Ring::User {
     uint16_t end;
   };
 
-  // The way of one priority level's events to JavaScript. Each has rows and input of its own, since a higher one
-  // may be served in the middle of a lower one.
+  // Carries the events of one priority level to JavaScript. Each lane has its own rows and input buffer, since a higher
+  // level may preempt a lower one while its rows are in use.
   struct Lane {
     int level = 0;
     uint32_t watcherId = 0;
-    // Never started. It is fed to stand for the queue among libev's events.
+    // A libev watcher that is never started. Feeding it makes the lane pending, in order with libev's other events.
     ev_io marker{};
     std::deque<Item> queue;
     std::vector<uint32_t> notices;
@@ -100,14 +102,14 @@ class Engine final : public EngineHooks, private Ring::User {
     Entry* rows = nullptr;
     int rowCount = 0;
     uint32_t inputUsed = 0;
-    // The ring's buffers that the current rows finish.
+    // The ring's buffers that the current rows use up. The next `fill` recycles them.
     std::vector<uint8_t> givenBuffers;
   };
 
   // engine.cc
   Lane& lane(int level);
   Lane& laneOf(const Socket& socket) { return lanes_[socket.level()]; }
-  // Makes the watcher, the ring and the loop's life fit the socket's state.
+  // Applies the socket's state to its libev watcher, to its io_uring receive, and to whether it keeps the loop alive.
   void update(Socket& socket);
   void watch(Socket& socket, int events);
   void count(Socket& socket, int counted);
@@ -118,7 +120,7 @@ class Engine final : public EngineHooks, private Ring::User {
   // input.cc
   bool hasWork(const Lane& lane) const;
   void giveNotices(Lane& lane);
-  // Returns false if the item has to wait for the next rows.
+  // Returns false if the rows or the input buffer are full, so that the item must wait for the next `fill`.
   bool serve(Lane& lane, Item& item);
   bool serveReady(Lane& lane, Socket& socket);
   int read(Socket& socket, char* data, size_t size);
@@ -137,7 +139,7 @@ class Engine final : public EngineHooks, private Ring::User {
   void finishSend(Socket& socket, const iovec* parts, const std::vector<Napi::Value>& kept, size_t count, int result);
   void writeBacklog(Socket& socket);
   void failOutput(Socket& socket, int error);
-  // Has a ROW_OUTPUT given for the socket.
+  // Schedules a ROW_OUTPUT for the socket.
   void notice(Socket& socket);
 
   Loop& loop_;
@@ -149,7 +151,7 @@ class Engine final : public EngineHooks, private Ring::User {
   std::array<Lane, layout::LEVELS> lanes_;
   Ring ring_;
 
-  // By id, in pages that never move.
+  // The sockets by id, in pages that never move.
   static constexpr uint32_t kPageSockets = 128;
   std::vector<std::unique_ptr<std::array<Socket, kPageSockets>>> pages_;
   Socket& at(uint32_t id) const { return (*pages_[id / kPageSockets])[id % kPageSockets]; }
@@ -158,9 +160,9 @@ class Engine final : public EngineHooks, private Ring::User {
   int holdingCount_ = 0;
   int wakeUpCount_ = 0;
 
-  // All queued writes of one socket each.
+  // During a flush, one entry for each socket, with all of its queued writes.
   std::vector<Ring::Send> sends_;
-  // Where the writes of a socket are joined, if others came between them.
+  // Scratch space in which a socket's writes are made contiguous, if writes to other sockets came between them.
   std::unique_ptr<char[]> joined_;
   std::vector<iovec> parts_;
 };

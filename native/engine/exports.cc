@@ -37,7 +37,7 @@ int fillRows(Loop& loop, int level) { return engineOf(loop).fill(level); }
 
 void flushWrites(Loop& loop) {
   engineOf(loop).flush();
-  // Input may have come along.
+  // The flush enters the ring, which may also have completed receives that no poll will report.
   loop.touch();
 }
 

@@ -1,4 +1,4 @@
-// From a socket that is ready, or a receive that has completed, to rows.
+// Turns ready sockets and completed io_uring receives into rows for JavaScript.
 #include <algorithm>
 #include <cstring>
 
@@ -8,9 +8,9 @@
 namespace nev {
 namespace {
 
-// From here on, copying a read costs more than giving it a buffer of its own.
+// From this size up, copying a read costs more than giving it a buffer of its own.
 constexpr int kBulkBytes = 32 * 1024;
-// Stands for EV_ERROR in a byte.
+// Stands for EV_ERROR in `Socket::readyEvents`, which is only one byte wide.
 constexpr int kLost = 0x40;
 
 }  // namespace
@@ -60,7 +60,7 @@ int Engine::fill(int level) {
     if (level == layout::DEFAULT_LEVEL) ring_.collect();
     lane.itemsLeftInRound = lane.queue.size();
   } else if (shared_[layout::WRITE_COUNT] != 0) {
-    // The answers to the last rows need not wait for the rest.
+    // Send the replies to the previous rows now, so that they do not wait for the rest of the queue.
     flush();
   }
   giveNotices(lane);
@@ -108,7 +108,7 @@ bool Engine::serve(Lane& lane, Item& item) {
 
 bool Engine::serveReady(Lane& lane, Socket& socket) {
   const int events = socket.readyEvents;
-  // If it may not, libev finds it ready again.
+  // If a plain read is not allowed now, the event is dropped: libev will report the socket as ready again.
   const bool reads = (events & EV_READ) != 0 && socket.mayReadPlainly();
   if (reads && lane.inputUsed + socket.readSize > kLaneInputBytes) return false;
   socket.readyEvents = 0;
@@ -184,7 +184,7 @@ std::string Engine::withdraw(Socket& socket, int nextRow, bool takesUnread) {
   socket.queuedBuffers = 0;
   if (!takesUnread || !socket.isInputOpen()) return bytes;
 
-  // Bounded, as a peer that no longer reads may still be writing. One byte more finds the end.
+  // Reads only what has arrived by now, since the peer may keep writing. Asking for one byte more detects end of file.
   for (size_t left = socket.stream.countUnread() + 1; left > 0 && socket.isInputOpen();) {
     const size_t start = bytes.size();
     bytes.resize(start + left);
@@ -217,13 +217,13 @@ void Engine::addRow(Lane& lane, const Socket& socket, int kind, uint32_t offset,
 
 bool Engine::wantsInput(const Ring::Receiver& receiver) const {
   const auto& socket = static_cast<const Socket&>(receiver);
-  // One that waits for a plain read starts its receive after that.
+  // A socket that is queued for a plain read starts its receive only after that read.
   const bool waitsForRead = (socket.readyEvents & EV_READ) != 0 && !socket.isReceiving();
-  // Otherwise a flood could use up the buffers that an urgent socket needs.
+  // Only the default level uses the ring: a flood could use up the shared buffers that an urgent socket needs.
   return socket.input() == Input::kReading && !waitsForRead && socket.level() == layout::DEFAULT_LEVEL;
 }
 
-// It first tops up the socket's last buffer, since a plain read would have got both in one piece.
+// Appends to the socket's last queued buffer first, since a plain read would have returned both parts in one piece.
 void Engine::onReceived(Ring::Receiver& receiver, int buffer, int size) {
   auto& socket = static_cast<Socket&>(receiver);
   int joined = 0;

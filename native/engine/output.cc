@@ -1,4 +1,4 @@
-// From queued writes to the kernel, and what becomes of those that it does not take.
+// Sends the queued writes, and keeps what the kernel does not take in each socket's backlog.
 #include <poll.h>
 
 #include <bitset>
@@ -32,7 +32,7 @@ void Engine::flush() {
   ring_.collect();
 }
 
-// Makes one send of each socket's writes.
+// Fills `sends_`, joining all the queued writes of a socket into one send.
 void Engine::gatherSends() {
   sends_.clear();
   const int count = std::min(std::exchange(shared_[layout::WRITE_COUNT], 0), layout::MAX_WRITES);
@@ -91,7 +91,8 @@ void Engine::flushSocket(Socket& socket, const std::vector<Napi::Value>& buffers
   }
   if (parts_.empty() || !socket.isOutputOpen()) return;
 
-  // As many parts as one call takes. The backlog has the rest, and goes on at once.
+  // Writes as many parts as one system call allows. The rest goes to the backlog, which is written at once if the call
+  // took all that it was given.
   int taken = 0;
   size_t size = 0;
   for (; taken < std::min<int>(parts_.size(), Backlog::kMaxParts) && size + parts_[taken].iov_len <= INT_MAX; ++taken) {
@@ -104,7 +105,8 @@ void Engine::flushSocket(Socket& socket, const std::vector<Napi::Value>& buffers
   if (wasClear && socket.backlog && static_cast<size_t>(result) == size) writeBacklog(socket);
 }
 
-// The last of `parts` are the contents of `kept`.
+// Handles the `result` of writing `parts`: moves what was not written to the backlog. The last `kept.size()` parts are
+// the contents of the buffers in `kept`, which the backlog references instead of copying.
 void Engine::finishSend(Socket& socket, const iovec* parts, const std::vector<Napi::Value>& kept, size_t count,
                         int result) {
   if (result < 0 && result != -EAGAIN) return failOutput(socket, -result);
@@ -146,7 +148,7 @@ void Engine::writeBacklog(Socket& socket) {
 }
 
 void Engine::failOutput(Socket& socket, int error) {
-  // The kernel tells of a reset once, and a receive may have got there first.
+  // The kernel reports ECONNRESET only once. If a read has taken that error, the write gets EPIPE in its place.
   if (error == EPIPE && socket.inputResult == -ECONNRESET) error = ECONNRESET;
   if (socket.isOutputOpen() || error == EBADF) {
     socket.writeError = error;
@@ -175,7 +177,7 @@ void Engine::flushAtExit() noexcept {
       if (socket.backlog && socket.has(layout::SOCKET_CORKED))
         owed.emplace_back(&socket, socket.backlog->leadingCopies());
     }
-    // Tried again and again, since a TCP socket has room long before it counts as writable.
+    // Retries on a timer, not on POLLOUT: a TCP socket accepts data long before it polls as writable.
     for (const double end = evx_clock() + kExitTimeout; !owed.empty() && evx_clock() < end;) {
       const auto isSettled = [](std::pair<Socket*, std::string>& each) {
         auto& [socket, bytes] = each;
@@ -188,7 +190,7 @@ void Engine::flushAtExit() noexcept {
       owed.erase(std::remove_if(owed.begin(), owed.end(), isSettled), owed.end());
       if (!owed.empty()) poll(nullptr, 0, kExitRetryMs);
     }
-    // Once is enough.
+    // This can run twice as a process or thread ends. The second time must not wait for the same sockets again.
     for (const auto& each : owed) each.first->options &= ~layout::SOCKET_CORKED;
   } catch (...) {
     loop_.markBroken();

@@ -14,25 +14,25 @@ namespace nev {
 enum class Input : uint8_t {
   kPaused,
   kReading,
-  // The end or a failure has been found, and waits in the queue behind the input.
+  // End of file or a read error has been found, and is queued behind the input that came before it.
   kEnding,
   kOver,
 };
 
 enum class Output : uint8_t {
   kClear,
-  // It has a backlog.
+  // The kernel has not taken all the output; the rest is in the backlog.
   kBlocked,
   kFailed,
   // The program has closed the descriptor, whose number may be another's by now.
   kLost,
 };
 
-// One descriptor of the engine. It is small, and holds no buffer unless it has a backlog. It is a libev watcher,
-// which is active throughout, if only for no events.
+// One descriptor of the engine. It is small, and holds no buffer unless it has a backlog. It is also a libev io
+// watcher, which stays started even while it asks for no events.
 class Socket : public ev_io, public Ring::Receiver {
  public:
-  // What it adds to the engine's counts.
+  // The bits of `counted`: the socket keeps the loop alive; libev watches it only to end a sleep.
   static constexpr uint8_t kHoldsLoop = 1;
   static constexpr uint8_t kOnlyWakes = 2;
 
@@ -42,24 +42,24 @@ class Socket : public ev_io, public Ring::Receiver {
   Output output() const { return output_; }
   bool isInputOpen() const { return input_ <= Input::kReading; }
   bool isOutputOpen() const { return output_ <= Output::kBlocked; }
-  // Only the two open states of each direction go back and forth.
+  // Each direction can go back and forth between its two open states. From any other state it can only go forward.
   void become(Input next) { input_ = checkTransition(input_, next, isInputOpen()); }
   void become(Output next) { output_ = checkTransition(output_, next, isOutputOpen()); }
 
   bool has(int option) const { return (options & option) != 0; }
   int level() const { return priority - EV_MINPRI; }
-  // A plain read must not overtake what a receive has got, or may yet get.
+  // A plain read must not overtake input that an io_uring receive has delivered, or may still deliver.
   bool mayReadPlainly() const { return input_ == Input::kReading && !isReceiving() && queuedBuffers == 0; }
 
   Stream stream;
-  // Grows when its input is taken back, which makes whatever is still queued for it stale.
+  // Incremented by `withdraw`, `setLevel` and `remove`. Queued items of an older generation are skipped.
   uint32_t generation = 0;
   std::unique_ptr<Backlog> backlog;
   uint64_t bytesWritten = 0;
   // Its index in the engine, or NO_SOCKET while it is free.
   uint32_t number = layout::NO_SOCKET;
   uint32_t readSize = 0;
-  // During a flush, its place among the sends plus one.
+  // During a flush, the socket's index in `Engine::sends_` plus one. Otherwise 0.
   uint16_t send = 0;
   // How many buffers of its input wait in the engine's queue.
   uint16_t queuedBuffers = 0;
@@ -68,10 +68,10 @@ class Socket : public ev_io, public Ring::Receiver {
   int16_t writeError = 0;
   // SOCKET_ flags.
   uint8_t options = 0;
-  // The events for which it waits in the engine's queue.
+  // The events with which the socket is waiting in its lane's queue, or 0.
   uint8_t readyEvents = 0;
   uint8_t counted = 0;
-  // Its last read was large, so JavaScript makes the next.
+  // The last read was large, so JavaScript makes the next one, straight into a buffer of its own.
   bool isBulk = false;
   // A ROW_OUTPUT is due.
   bool isNoticed = false;

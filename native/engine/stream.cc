@@ -39,7 +39,7 @@ Stream::Stream(int fd, bool isFresh) : fd_(fd), kind_(Kind::kStreamSocket) {
     setNonblocking(fd, true);
     return;
   }
-  // A regular file never blocks, and a second opening would have a position of its own.
+  // A regular file never blocks, and reopening it would give a separate file offset.
   if (S_ISREG(status.st_mode)) return;
   if (isTerminal || S_ISFIFO(status.st_mode)) reopened_ = reopen(fd);
   if (reopened_) {

@@ -13,8 +13,8 @@ namespace nev {
 class Stream {
  public:
   Stream() = default;
-  // `isFresh` says that it is a non-blocking stream socket. Any other is made non-blocking, unless other
-  // processes would feel that: a terminal and the standard streams keep their flags.
+  // `isFresh` says that `fd` is known to be a non-blocking stream socket. Any other descriptor is made non-blocking,
+  // except for terminals and the standard streams, whose flags other processes share.
   Stream(int fd, bool isFresh);
 
   bool isStreamSocket() const { return kind_ == Kind::kStreamSocket; }
@@ -28,7 +28,7 @@ class Stream {
     kStreamSocket,
     kOtherSocket,
     kFile,
-    // It is non-blocking only during each call, for want of a second opening.
+    // A shared file that could not be reopened. O_NONBLOCK is set around each call, and cleared again.
     kSharedFile,
   };
 
@@ -36,7 +36,7 @@ class Stream {
   int transfer(Call call) const;
 
   int fd_ = -1;
-  // A second opening of a shared file, with flags of its own.
+  // A second open file description of a shared file, which can be non-blocking without affecting other processes.
   Descriptor reopened_;
   Kind kind_ = Kind::kFile;
 };

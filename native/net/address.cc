@@ -36,7 +36,7 @@ Address parseAddress(Bytes name, int port, const char* syscall) {
     address.size = sizeof(address.v4);
   } else if (uv_ip6_addr(text.c_str(), port, &address.v6) == 0) {
     address.size = sizeof(address.v6);
-    // libuv knows a zone by its name only.
+    // libuv parses a zone only as an interface name, so a numeric one is parsed here.
     const size_t zone = text.find('%');
     if (zone != std::string::npos && address.v6.sin6_scope_id == 0) {
       address.v6.sin6_scope_id = std::strtoul(text.c_str() + zone + 1, nullptr, 10);

@@ -20,7 +20,7 @@ struct Address {
   socklen_t size = sizeof(storage);
 };
 
-// `name` is a host's digits, or with a negative port a path.
+// `name` is a numeric IP address, or the path of a Unix socket if `port` is negative.
 Address parseAddress(Bytes name, int port, const char* syscall);
 // `{ host, port, family }` or `{ path }`.
 Napi::Object describeAddress(Napi::Env env, const Address& address, const char* syscall);

@@ -19,7 +19,7 @@ constexpr size_t kDatagramsPerCall = 32;
 constexpr size_t kDatagramSlotBytes = 65536 + 64;
 
 struct DatagramRow {
-  // For an error, the negated errno.
+  // The datagram's length, or for an error the negated errno.
   int32_t length;
   int32_t port;
   // 4 or 6.
@@ -34,7 +34,7 @@ union InetAddress {
   sockaddr_in6 v6;
 };
 
-// The arguments of one call. It is large, and is filled only as far as it is used.
+// The arguments of one recvmmsg or sendmmsg call. It is large, so only the entries in use are initialized.
 struct Messages {
   std::array<sys::Message, kDatagramsPerCall> headers;
   std::array<iovec, kDatagramsPerCall> vectors;
@@ -63,7 +63,7 @@ DatagramRow rowFrom(int length, const InetAddress& peer) {
   return row;
 }
 
-// Returns the size of the address. An IPv6 socket reaches IPv4 through a mapped one.
+// Returns the size of the address. An IPv6 socket reaches an IPv4 peer through an IPv4-mapped address.
 socklen_t fillPeer(InetAddress& peer, const DatagramRow& row, bool isV6Socket) {
   peer.v6 = {};
   if (row.version == 4 && !isV6Socket) {
@@ -94,15 +94,16 @@ int receiveDatagrams(int fd, Bytes table, Bytes slots) {
   return count;
 }
 
-// Most of a send is the way through the network stack, which datagrams of one size to one peer can take together.
+// Most of a send's cost is the trip through the network stack. With UDP segmentation offload, datagrams of one size to
+// one peer make that trip together.
 bool canJoin(const DatagramRow& row, const DatagramRow& next) {
-  // A segment cannot be fragmented, and nearly every path takes this much.
+  // A segment cannot be fragmented, so it must fit the path's MTU. This size fits IPv6's minimum MTU of 1,280 bytes.
   constexpr int kLargestSegment = 1232;
   return row.length > 0 && row.length <= kLargestSegment && std::memcmp(&row, &next, sizeof(row)) == 0;
 }
 
-// Sends the rows from `first` to `count`; the bytes of all rows lie one after another. Returns how many
-// went, which is 0 if there is no room, or the negated errno of the first.
+// Sends the rows from `first` up to `count`; `bytes` has the payloads of all rows, one after another. Returns how many
+// were sent, 0 if the send buffer is full, or a negated errno if the first one failed.
 int sendDatagrams(int fd, bool isV6Socket, bool mayJoin, Bytes table, Bytes bytes, uint32_t first, uint32_t count) {
   const DatagramRow* rows = rowsOf(table, count);
   if (first >= count) throw Misuse{"nothing to send"};
@@ -138,7 +139,7 @@ Napi::Object describeRow(Environment& environment, Bytes table, uint32_t index) 
   return describeAddress(environment.js(), address, "recvmsg");
 }
 
-// Takes the next error that ICMP has brought into the first row. Returns whether there was one.
+// Moves the next ICMP error from the socket's error queue into the first row. Returns whether there was one.
 bool takeIcmpError(int fd, Bytes table) {
   InetAddress peer{};
   const int error = sys::takeIcmpError(fd, &peer.any, sizeof(peer));

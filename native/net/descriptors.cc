@@ -29,12 +29,12 @@ std::atomic<bool>& isKnownNonSocket(int fd) {
 Napi::Array openPipe(Environment& environment) { return adoptPair(environment.js(), sys::openPipe()); }
 Napi::Array openSocketPair(Environment& environment) { return adoptPair(environment.js(), sys::openSocketPair()); }
 
-// Call just before `fd` is closed. epoll would drop it without a word, and other backends keep it open.
+// Call just before `fd` is closed. epoll would drop it silently, and other backends would keep the file open.
 void beforeClose(int fd) {
   isKnownNonSocket(fd).store(false, std::memory_order_relaxed);
   bool isWatched = false;
   Environment::forEachLoop([&](Loop& loop) { isWatched |= loop.letGo(fd); });
-  // All of them, since the loop that watches it may be embedded in any other.
+  // Wakes every loop, since the one that watches `fd` may be embedded in any other.
   if (isWatched) Environment::forEachLoop([](Loop& loop) { loop.wake(); });
 }
 
@@ -123,7 +123,7 @@ void setNonblocking(int fd, bool on) {
   checked(fcntl(fd, F_SETFL, on ? flags | O_NONBLOCK : flags & ~O_NONBLOCK), "fcntl");
 }
 
-// A terminal that has been hung up fails this question in the same way.
+// On a terminal that has hung up, isatty itself fails with EIO.
 bool isHangUp(int fd, int error) { return error == EIO && (isatty(fd) != 0 || errno == EIO); }
 
 void exportDescriptors(Exports& exports) {

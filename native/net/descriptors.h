@@ -8,12 +8,12 @@
 
 namespace nev {
 
-// Hands both over to JavaScript.
+// Returns the two descriptors as an array. JavaScript owns them from then on.
 Napi::Array adoptPair(Napi::Env env, std::array<Descriptor, 2> fds);
 // False where the system does not tell, as on macOS.
 bool isListening(int fd);
 void setNonblocking(int fd, bool on);
-// Whether a read that failed with `error` has met the end of a terminal's input.
+// Whether a read's `error` means that a terminal has hung up, which counts as end of file.
 bool isHangUp(int fd, int error);
 
 }  // namespace nev

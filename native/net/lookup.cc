@@ -1,6 +1,6 @@
-// getaddrinfo on a thread of its own. Node's pool would answer on Node's loop, which stands still in a blocking
-// run, and a worker could not end before it had. This thread shares nothing but a socket with the one that
-// asked, so that one may end at any time.
+// Runs getaddrinfo on a thread of its own. Node's thread pool would deliver the result on Node's loop, which stands
+// still during a blocking run, and a worker could not end until the look-up had finished. This thread shares only a
+// socket with the calling thread, which may therefore end at any time.
 #include <netdb.h>
 #include <pthread.h>
 #include <sys/socket.h>
@@ -24,7 +24,7 @@ struct Question {
   Descriptor answers;
 };
 
-// As libuv numbers them, which is how Node names them.
+// Converts a getaddrinfo status to libuv's error number, from which Node derives the error's code.
 int lookupErrno(int status) {
   switch (status) {
     case EAI_SYSTEM:
@@ -44,7 +44,7 @@ int lookupErrno(int status) {
   }
 }
 
-// An errno or 0, then the addresses, with spaces between.
+// Returns a negative error number, or "0" followed by the addresses, separated by spaces.
 std::string resolveHost(const std::string& host) {
   addrinfo hints{};
   hints.ai_socktype = SOCK_STREAM;
@@ -65,10 +65,10 @@ std::string resolveHost(const std::string& host) {
 void* answerQuestion(void* argument) {
   const std::unique_ptr<Question> question(static_cast<Question*>(argument));
   try {
-    // A forked child may hold the socket open, so a newline marks the end. If nobody listens, this fails.
+    // A newline marks the end, since a forked child may keep the socket open. With no reader, the send just fails.
     const std::string answer = resolveHost(question->host) + "\n";
     send(question->answers.get(), answer.data(), answer.size(), 0);
-  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the socket's end tells of it.
+  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the reader sees end of file.
   }
   shutdown(question->answers.get(), SHUT_WR);
   return nullptr;
@@ -85,7 +85,7 @@ int startLookup(Bytes host) {
   pthread_t thread{};
   const int error = pthread_create(&thread, nullptr, answerQuestion, question.get());
   if (error != 0) throw SystemError{"pthread_create", error};
-  question.release();  // NOLINT(bugprone-unused-return-value): the thread has it.
+  question.release();  // NOLINT(bugprone-unused-return-value): the thread owns it now.
   pthread_detach(thread);
   return ours.release();
 }

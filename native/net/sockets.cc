@@ -13,7 +13,7 @@
 namespace nev {
 namespace {
 
-// Opens a socket of the family that the address is of.
+// Opens a socket of the same family as the given address.
 int openSocket(Bytes name, int port, bool isDatagram) {
   const int family = parseAddress(name, port, "socket").any.sa_family;
   return sys::openSocket(family, isDatagram ? SOCK_DGRAM : SOCK_STREAM).release();
@@ -34,7 +34,7 @@ int acceptFrom(int listener) {
   for (;;) {
     if (Descriptor fd = sys::acceptFrom(listener)) return fd.release();
     if (errno == EAGAIN || errno == EWOULDBLOCK) return -1;
-    // A peer that gave up while it waited is no failure of the listener.
+    // A peer that aborted its connection while in the accept queue is not an error of the listening socket.
     if (errno != EINTR && errno != ECONNABORTED && errno != EPROTO) throw SystemError{"accept", errno};
   }
 }
@@ -73,7 +73,7 @@ void setKeepAlive(int fd, bool on, int idleSeconds) {
   setOption(fd, SOL_SOCKET, SO_KEEPALIVE, on ? 1 : 0);
   if (!on || idleSeconds == 0) return;
   if (const auto idle = sys::findSocketOption("TCP_KEEPIDLE")) setOption(fd, idle->level, idle->number, idleSeconds);
-  // As on Node's sockets: ten probes, a second apart. The system's own would take eleven minutes.
+  // As on Node's sockets: ten probes, a second apart. Linux's defaults would take eleven minutes to find a dead peer.
   setOption(fd, IPPROTO_TCP, TCP_KEEPINTVL, 1);
   setOption(fd, IPPROTO_TCP, TCP_KEEPCNT, 10);
 }

@@ -13,8 +13,8 @@ int countOrErrno(Call call) {
   return count < 0 ? -errno : static_cast<int>(count);
 }
 
-// As libuv does, this takes a kernel that is short of buffers for one that has no room yet. macOS gives EPROTOTYPE
-// for a socket that is being torn down.
+// Treats ENOBUFS as EAGAIN, as libuv does. macOS gives EPROTOTYPE for a socket that is being torn down, which is
+// reported as ECONNRESET.
 inline int sendResult(int result) {
   return result == -ENOBUFS ? -EAGAIN : result == -EPROTOTYPE ? -ECONNRESET : result;
 }

@@ -14,7 +14,7 @@
 namespace nev {
 namespace {
 
-// One buffer, with room for as many descriptors as any system sends at once, and for credentials beside them.
+// A msghdr for one buffer. Its control data has room for credentials and for as many descriptors as any system sends.
 struct UnixMessage : Pinned {
   explicit UnixMessage(Bytes bytes) : part{bytes.data, bytes.size} {
     header.msg_iov = &part;
@@ -27,13 +27,13 @@ struct UnixMessage : Pinned {
 };
 
 struct Received {
-  // Or a negated errno.
+  // The byte count, or a negated errno.
   int count = 0;
   int flags = 0;
   std::vector<Descriptor> fds;
 };
 
-// Linux would take them on any other socket, and drop them.
+// On any other kind of socket, Linux would accept the descriptors and silently drop them.
 void checkUnixSocket(int fd, const char* syscall) {
   Address address;
   checked(getsockname(fd, &address.any, &address.size), syscall);
@@ -86,7 +86,7 @@ Received receiveRights(int fd, Bytes buffer, int flags) {
   return received;
 }
 
-// Returns whether anything came.
+// Throws if the receive failed or was truncated. Returns false if it would have blocked.
 bool checkWhole(const Received& received) {
   if (received.count == -EAGAIN) return false;
   if (received.count < 0) throw SystemError{"recvmsg", -received.count};
@@ -100,7 +100,8 @@ bool checkWhole(const Received& received) {
 Napi::Value receiveDescriptors(Environment& environment, int fd, Bytes buffer) {
   const Napi::Env env = environment.js();
   checkUnixSocket(fd, "recvmsg");
-  // The kernel drops what does not fit. Linux lets a peek try first, so that a failure leaves the message in place.
+  // The kernel discards data and descriptors that do not fit. On Linux, MSG_PEEK finds that out first, so that the
+  // message stays queued after the error.
   if (sys::kIsLinux && !checkWhole(receiveRights(fd, buffer, MSG_PEEK))) return env.Null();
   Received received = receiveRights(fd, buffer, 0);
   if (!checkWhole(received)) return env.Null();
@@ -113,7 +114,7 @@ Napi::Value receiveDescriptors(Environment& environment, int fd, Bytes buffer) {
   return result;
 }
 
-// With no `path`, to the peer that it is connected to. Returns the count or a negated errno.
+// With an empty `path`, sends to the connected peer. Returns the byte count or a negated errno.
 int sendUnixDatagram(int fd, Bytes bytes, Bytes path) {
   UnixMessage message(bytes);
   Address peer = parseAddress(path, -1, "send");
@@ -132,7 +133,7 @@ Napi::Value receiveUnixDatagram(Environment& environment, int fd, Bytes buffer) 
   message.header.msg_namelen = peer.size;
   const int count = countOrErrno([&] { return recvmsg(fd, &message.header, MSG_DONTWAIT); });
   if (count == -EAGAIN) return environment.js().Null();
-  // A sender without a name leaves it as it was.
+  // For an unbound sender, recvmsg does not fill in the address, not even its family.
   peer.any.sa_family = AF_UNIX;
   peer.size = message.header.msg_namelen;
   Napi::Object result = describeAddress(environment.js(), peer, "recv");

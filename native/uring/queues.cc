@@ -18,7 +18,7 @@
 namespace nev {
 namespace {
 
-// How many forks lie between the first process and this one. Cheaper to ask than the pid.
+// The number of forks between the original process and this one. Detects a fork more cheaply than getpid does.
 unsigned countForks() {
   static std::atomic<unsigned> forks{0};
   [[maybe_unused]] static const int isCounting = pthread_atfork(nullptr, nullptr, [] { ++forks; });
@@ -33,7 +33,7 @@ bool RingQueues::isInherited() const { return forks_ != countForks(); }
 
 namespace {
 
-// What the headers of older systems lack.
+// Constants and structs of <linux/io_uring.h> that its older versions lack.
 constexpr uint32_t kSubmitAll = 1U << 7;
 constexpr uint32_t kFlagWork = 1U << 9;
 constexpr uint32_t kSingleIssuer = 1U << 12;
@@ -85,7 +85,7 @@ class Mapping : Pinned {
 struct RingQueues::Mappings {
   Mappings(int fd, const io_uring_params& settings)
       : layout(settings),
-        // Both queues share one mapping, which this array ends.
+        // The submission and completion queues share one mapping, which ends with the submission queue's index array.
         both(layout.sq_off.array + kCapacity * sizeof(uint32_t), MAP_SHARED, fd, IORING_OFF_SQ_RING),
         requests(kCapacity * sizeof(io_uring_sqe), MAP_SHARED, fd, IORING_OFF_SQES),
         buffers(kBufferCount * sizeof(ProvidedBuffer), MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) {}
@@ -149,7 +149,7 @@ void RingQueues::send(int fd, const char* data, uint32_t size, uint64_t tag) {
   io_uring_sqe& request = mappings_->addRequest(IORING_OP_SEND, fd, tag);
   request.addr = reinterpret_cast<uintptr_t>(data);
   request.len = size;
-  // Without MSG_DONTWAIT, the kernel would keep a request that blocks, and its bytes.
+  // Without MSG_DONTWAIT, a send that blocks would stay in the kernel, pointing at bytes that are about to be reused.
   request.msg_flags = MSG_DONTWAIT | MSG_NOSIGNAL;
 }
 

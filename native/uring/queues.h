@@ -1,7 +1,7 @@
 #pragma once
 
-// The few operations of io_uring that `Ring` needs, on the kernel's own interface. liburing cannot be had
-// as libev is: each distribution has another version of its source, so no one checksum would fit them.
+// The few operations of io_uring that `Ring` needs, made with raw system calls. liburing cannot be fetched the way
+// libev is: each distribution has a different version of its source, so no single checksum would match.
 
 #include <cstdint>
 #include <memory>
@@ -12,8 +12,8 @@
 
 namespace nev {
 
-// It needs Linux 6.1. The kernel then works on a request only inside `enter`, so between two calls
-// nothing is read, and no buffer is written to.
+// Needs Linux 6.1, for IORING_SETUP_DEFER_TASKRUN. With that flag the kernel works on a request only inside `enter`, so
+// between two calls no socket is read and no buffer is written to.
 class RingQueues : Pinned {
  public:
   static constexpr uint32_t kBufferCount = 256;
@@ -25,7 +25,7 @@ class RingQueues : Pinned {
     uint64_t tag;
     int result;
     int buffer;
-    // False if the request stands, and will complete again.
+    // False if the request is multishot and still active (IORING_CQE_F_MORE).
     bool isLast;
   };
 
@@ -33,20 +33,20 @@ class RingQueues : Pinned {
   static std::unique_ptr<RingQueues> open();
   ~RingQueues();
 
-  // A forked child must keep out of its parent's queues.
+  // True in the child of a fork, which must not touch the queues that it shares with its parent.
   bool isInherited() const;
   // Lends a buffer of kBufferBytes to the receives.
   void provide(int buffer, char* data);
 
-  // These queue a request, for which there must be room.
   uint32_t countUnsubmitted() const;
+  // These three queue a request. `countUnsubmitted` must be below kCapacity.
   void receive(int fd, uint64_t tag);
   void send(int fd, const char* data, uint32_t size, uint64_t tag);
   void cancel(uint64_t target, uint64_t tag);
 
   // Whether `enter` would bring completions.
   bool hasWork() const;
-  // Submits what is queued, without waiting. If false, the ring is of no more use.
+  // Submits the queued requests, without waiting. After a false result, the ring must not be used again.
   bool enter();
   bool takeCompletion(Completion& completion);
 

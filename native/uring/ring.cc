@@ -7,13 +7,13 @@
 namespace nev {
 namespace {
 
-// Starting and cancelling a receive cost more than a few reads save.
+// A socket makes this many small reads first, since starting and cancelling a receive cost more than a few reads.
 constexpr int kReadsBeforeReceive = 4;
 constexpr int kMostUnansweredPolls = 4;
-// One call of the kernel finishes only some twenty receives.
+// One io_uring_enter completes only about twenty receives, so `collect` repeats it, up to this many times.
 constexpr int kMostCallsInARow = 32;
 
-// A receive's tag is the address of its socket, which is even.
+// A receive's tag is the address of its socket, which is even. A send's tag is odd.
 constexpr uint64_t kCancelTag = 0;
 uint64_t receiveTag(const Ring::Receiver& socket) { return reinterpret_cast<uintptr_t>(&socket); }
 uint64_t sendTag(size_t index) { return index * 2 + 1; }
@@ -46,7 +46,7 @@ void Ring::open() {
   }
 }
 
-// Its sockets go on with plain calls. Nothing is lost, as the kernel reads only when it is entered.
+// The sockets continue with plain system calls. No input is lost, since the kernel reads only during `enter`.
 void Ring::close() {
   queues_.reset();
   changed_.clear();
@@ -110,12 +110,12 @@ void Ring::notePlainRead(Receiver& socket, int count) {
   }
 }
 
-// On some kernels a receive misses the end of a Unix socket that comes right behind input. A plain read finds it.
+// On some kernels, a receive misses a Unix socket's end of file if it comes right behind data. A plain read finds it.
 void Ring::expectInput(Receiver& socket) {
   if (++socket.streak_ == kMostUnansweredPolls) reroute(socket, Route::kPlain);
 }
 
-// As late as can be, so that a pause which is taken back in time costs nothing.
+// Called as late as possible, so that pausing a socket and resuming it soon afterwards costs no request.
 void Ring::queueChanges() {
   while (!changed_.empty() && queues_) {
     if (queues_->countUnsubmitted() == RingQueues::kCapacity) {
@@ -142,7 +142,7 @@ void Ring::collect() {
   for (int calls = 0; calls < kMostCallsInARow && isOpen(); ++calls) {
     queueChanges();
     if (!queues_) return;
-    // With no buffer left, a call would only end the receives that have input.
+    // With no free buffer, entering the ring would only make the receives that have input fail with ENOBUFS.
     if (queues_->countUnsubmitted() == 0 && (!queues_->hasWork() || filledBuffers_.all())) return;
     enter();
   }
@@ -165,7 +165,8 @@ void Ring::send(std::vector<Send>& sends) {
     do {
       enter();
     } while (unfinishedSends_ > 0 && hasWork());
-    // A send that the kernel took and did not answer cannot be repeated, nor its bytes be left with it.
+    // A send that was submitted but has not completed fails with EIO. Repeating it could duplicate its bytes, and its
+    // buffer is about to be reused.
     for (size_t each = first; unfinishedSends_ > 0 && each < next; ++each) {
       if (!isForRing(sends[each])) continue;
       sends[each].result = -EIO;
@@ -186,7 +187,7 @@ void Ring::enter() {
     }
   }
   if (isSound) return;
-  // Sends come last, so those that the kernel left are the last ones. They get plain calls.
+  // Sends are queued last, so the unsubmitted requests are the last sends. They stay kNotSent, and get plain calls.
   unfinishedSends_ -= std::min(unfinishedSends_, queues_->countUnsubmitted());
   giveUp();
 }
@@ -201,7 +202,8 @@ void Ring::complete(Receiver& socket, const RingQueues::Completion& completion) 
   } else if (completion.buffer != RingQueues::kNoBuffer) {
     recycle(completion.buffer);
   }
-  // With much to say, it is better off with plain reads, which are larger and leave the buffers to the others.
+  // A socket that fills a whole buffer is better served by plain reads, which are larger and leave the shared buffers
+  // to other sockets. So is one for which the kernel rejects the receive.
   if (result == kBufferBytes || result == -EINVAL || result == -EOPNOTSUPP) {
     socket.route_ = Route::kPlain;
   } else if (result == -ENOBUFS) {

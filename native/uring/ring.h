@@ -10,19 +10,19 @@
 
 namespace nev {
 
-// Reads and writes many sockets in one system call, through io_uring. A socket with small reads has a multishot
-// receive into buffers that all share. Whatever the ring cannot do is left to its user's plain calls.
+// Reads and writes many sockets in one system call, through io_uring. A socket with small reads has a multishot receive
+// into buffers that all sockets share. Whatever the ring cannot do, its `User` does with plain system calls.
 class Ring : Pinned {
  public:
   static constexpr uint32_t kBufferBytes = RingQueues::kBufferBytes;
   static constexpr uint32_t kAllBufferBytes = RingQueues::kBufferCount * kBufferBytes;
 
-  // The ring's part of a socket. It must not move.
+  // The ring's state for one socket. It must not move, since its address is the tag of its receive.
   class Receiver {
    public:
-    // While true, a plain read could overtake input.
+    // Whether the kernel has a receive for the socket, even a cancelled one. A plain read could then reorder the input.
     bool isReceiving() const { return request_ != Request::kNone; }
-    // Whether its input will come through the ring, with no call for this socket.
+    // Whether the socket has a "standing" receive: a multishot one that has not been cancelled.
     bool isStanding() const { return request_ == Request::kStanding; }
     bool isMember() const { return route_ != Route::kOutside; }
 
@@ -31,7 +31,7 @@ class Ring : Pinned {
 
     enum class Route : uint8_t {
       kOutside,
-      // Its reads are large, or its receive has missed something. It comes back after some small reads.
+      // Plain reads, because they are large or the receive has missed input. A few small ones lead back to kRing.
       kPlain,
       kRing,
     };
@@ -40,7 +40,7 @@ class Ring : Pinned {
     int fd_ = -1;
     Route route_ = Route::kOutside;
     Request request_ = Request::kNone;
-    // Small reads in a row on the plain route, or polls in a row that its receive has not answered.
+    // On kPlain, the small reads in a row. On kRing, the polls in a row that found input but no completion.
     uint8_t streak_ = 0;
     bool isListed_ = false;
   };
@@ -54,7 +54,7 @@ class Ring : Pinned {
   };
   static constexpr int kNotSent = INT32_MIN;
 
-  // None of these may call the ring, but for `recycle` and `update`.
+  // The ring's callbacks. Of the ring's methods that change it, they may call only `recycle`, `update` and `forget`.
   class User {
    public:
     virtual bool wantsInput(const Receiver& socket) const = 0;
@@ -62,11 +62,11 @@ class Ring : Pinned {
     virtual void onReceived(Receiver& socket, int buffer, int size) = 0;
     // `result` is 0 or a negated errno.
     virtual void onInputOver(Receiver& socket, int result) = 0;
-    // It has input that the ring could not take.
+    // The socket has input, but the ring had no free buffer for it.
     virtual void onReadable(Receiver& socket) = 0;
-    // What `isStanding` says may have changed. The user is to call `update`.
+    // The socket's `isStanding` may have changed. The user must call `update`.
     virtual void onChanged(Receiver& socket) = 0;
-    // The user is to call `forget` for each socket.
+    // The ring has been closed. The user must call `forget` for each socket.
     virtual void onClosed() = 0;
 
    protected:
@@ -76,28 +76,28 @@ class Ring : Pinned {
   // `buffers` has room for kAllBufferBytes.
   Ring(User& user, char* buffers) : user_(user), buffers_(buffers) {}
 
-  // It is open while it is retained, if the system allows.
+  // A reference count: the ring is open while it is retained, if the system allows io_uring.
   void retain();
   void release();
   bool isOpen();
 
   void add(Receiver& socket, int fd);
-  // Afterwards the kernel holds neither the file nor any of its input.
+  // Cancels the socket's receive and waits for that, so that the ring holds neither the file nor any of its input.
   void remove(Receiver& socket);
-  // The same, but the socket comes back with its next small reads.
+  // Like `remove`, but the socket stays a member, and gets a new receive after a few small reads.
   void stopReceiving(Receiver& socket);
   static void forget(Receiver& socket);
 
-  // Call when `wantsInput` may have changed. `collect` tells the kernel.
+  // Call when `wantsInput` may have changed. The next `collect` starts or cancels the receive.
   void update(Receiver& socket);
   void notePlainRead(Receiver& socket, int count);
-  // Call when a poll finds a socket readable whose receive stands.
+  // Call when a poll reports a socket as readable although it has a standing receive.
   void expectInput(Receiver& socket);
 
   bool hasWork() const { return queues_ && queues_->hasWork(); }
-  // Starts and cancels receives, and passes on what has come.
+  // Starts and cancels receives, and passes their completions to the user.
   void collect();
-  // Tries those of `sends` that are of its members, and whose result is kNotSent.
+  // Makes each of `sends` whose socket is a member and whose result is still kNotSent, and stores its result.
   void send(std::vector<Send>& sends);
 
   char* buffer(int index) const { return buffers_ + static_cast<size_t>(index) * kBufferBytes; }
@@ -120,7 +120,7 @@ class Ring : Pinned {
   char* buffers_;
   std::unique_ptr<RingQueues> queues_;
   uint32_t references_ = 0;
-  // Set for good once it could not be had, or has failed.
+  // Set for good once io_uring has proved unavailable, or has failed.
   bool isRefused_ = false;
   // Sockets whose receive may have to be started or cancelled.
   std::vector<Receiver*> changed_;
