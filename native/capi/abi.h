@@ -1,6 +1,6 @@
 #pragma once
 
-// The structs of the public header. They have libev's names, hence the namespace.
+// The structs of the public header. They have the same names as libev's, and so need a namespace.
 namespace nev::abi {
 #define NODE_EV_LAYOUT_ONLY
 #include "include/ev.h"
@@ -31,7 +31,7 @@ void publish(T& field, T value) {
   __atomic_store_n(&field, value, __ATOMIC_RELEASE);
 }
 
-// Marks it as neither active nor pending, and in no loop.
+// Marks the watcher as neither active nor pending, and as belonging to no loop.
 inline void forget(Base& watcher) {
   watcher.active = watcher.pending = 0;
   publish<ev_loop*>(watcher.node_ev_home, nullptr);

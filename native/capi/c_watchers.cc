@@ -6,10 +6,11 @@
 namespace nev {
 namespace {
 
-// The callbacks of one native call share its handle scope.
+// The most callbacks that one `invoke` runs. They share its handle scope, which would otherwise grow without bound.
 constexpr int kLongestStretch = 256;
 
-// In whichever addon: a callback may call code of another that has the loop too.
+// Moves a pending exception of any addon that uses this loop to `to`, and returns whether there was one. All are
+// checked, since one addon's callback may call another addon's code.
 bool passOnException(const Port* ports, napi_env to) {
   bool hasThrown = false;
   for (const Port* port = ports; port != nullptr; port = port->sibling()) {
@@ -18,7 +19,7 @@ bool passOnException(const Port* ports, napi_env to) {
   return hasThrown;
 }
 
-// Turns a C++ exception of the addon's into one of JavaScript, and then returns false.
+// Runs `action`. If the other addon throws a C++ exception, makes it a JavaScript one and returns false.
 template <typename Action>
 bool surviving(napi_env env, Action action) {
   try {
@@ -37,7 +38,7 @@ bool surviving(napi_env env, Action action) {
 CWatchers::CWatchers(Loop& loop, Napi::Object services)
     : loop_(loop), services_(services), ports_(&Port::open(*this, nullptr)) {}
 
-// As in libev, the watchers are left as they are: their memory may be gone.
+// As in libev, the watchers' structs are not touched: they may have been freed already.
 CWatchers::~CWatchers() {
   shared()[layout::ALIVE_COUNT] -= static_cast<int>(references_ > 0);
   for (Port* port = ports_; port != nullptr; port = port->sibling()) port->close();
@@ -57,7 +58,7 @@ CWatchers* CWatchers::homeOf(const abi::Base& watcher) {
   return home != nullptr && home->has(watcher) ? home : nullptr;
 }
 
-// The id may be any number: it is never initialised, and a copy of a watcher has that of the original.
+// `node_ev_id` alone proves nothing: `ev_init` leaves it uninitialized, and a copy of a watcher has the original's id.
 bool CWatchers::has(const abi::Base& watcher) const {
   return watcher.node_ev_id < entries_.size() && entries_[watcher.node_ev_id].watcher == &watcher;
 }
@@ -70,7 +71,7 @@ void CWatchers::reportFailure(Port& port) noexcept {
   } catch (const LibevOutOfMemory&) {
     if (CWatchers* self = port.watchers()) self->loop_.markBroken();
   } catch (...) {
-    // Told below, like the last.
+    // Reported below, as LibevOutOfMemory is.
   }
   napi_handle_scope scope = nullptr;
   if (napi_open_handle_scope(port.env, &scope) != napi_ok) return;
@@ -82,7 +83,7 @@ void CWatchers::followRecords() {
   if (shared()[layout::RECORDS_MOVED] != 0) loop_.useReserved();
 }
 
-// A stop has to succeed, as the watcher may be freed next.
+// `Loop::catchUp`, with its failures caught: stopping a watcher must succeed, since its memory may be freed next.
 void CWatchers::catchUp() {
   followRecords();
   try {
@@ -94,7 +95,7 @@ void CWatchers::catchUp() {
   }
 }
 
-// The twin of Core.changed in JavaScript.
+// Tells Node, and any outer loop, that the loop has changed. Must match Core.changed in JavaScript.
 void CWatchers::announceChange(Port& port) {
   const int link = shared()[layout::LINK];
   if (link != layout::LINK_QUIET &&
@@ -109,7 +110,7 @@ void CWatchers::addIds(const uint32_t* ids, size_t count) {
     loop_.checkId(*id);
     if (*id >= entries_.size()) entries_.resize(*id + 1);
   }
-  // Room for all, so that a release cannot fail.
+  // Reserves room for every id, so that releasing one cannot fail.
   idCount_ += count;
   if (idCount_ > freeIds_.capacity()) freeIds_.reserve(2 * idCount_);
   for (const uint32_t* id = ids + count; id-- != ids;) {
@@ -157,7 +158,7 @@ void CWatchers::deactivate(uint32_t id) {
   if (type != EV_CLEANUP && type != kPlanner) addReferences(-1);
 }
 
-// One `ev_unref` too many must not end the loop under JavaScript's watchers.
+// All C watchers count as one in ALIVE_COUNT, so an extra `ev_unref` cannot cancel out a JavaScript watcher.
 void CWatchers::addReferences(int count) {
   const bool wasAlive = references_ > 0;
   references_ += count;
@@ -169,7 +170,7 @@ void CWatchers::enqueue(uint32_t id, int revents) {
   entries_[id].watcher->pending = 1;
 }
 
-// The twins of SlotTable.dequeue and SlotTable.nextPending in JavaScript.
+// This and `nextPending` must match SlotTable.dequeue and SlotTable.nextPending in JavaScript.
 int CWatchers::dequeue(uint32_t id) {
   Record& record = shared().record(id);
   int32_t& head = shared()[layout::PENDING_HEADS + (record.flags & layout::LEVEL_MASK)];
@@ -206,7 +207,7 @@ int CWatchers::clearPending(abi::Base& watcher) {
 
 void CWatchers::onEvent(ev_watcher* twin, int revents) {
   const Entry& entry = entries_[twin->id];
-  // The send was meant for the id's last owner, or has been answered already.
+  // If `sent` is clear, the send was meant for the id's previous owner, or has been delivered already.
   if (entry.type == EV_ASYNC && abi::exchange(abi::as<abi::ev_async>(*entry.watcher).sent, 0) == 0) return;
   enqueue(twin->id, revents);
   if (entry.type == EV_TIMER) {
@@ -261,10 +262,10 @@ std::vector<std::pair<int, double>> CWatchers::listHolding() const {
   return list;
 }
 
-// Afterwards the watcher may be gone, and so may `this`.
+// The callback may free the watcher, and may destroy the loop and `this` with it.
 void CWatchers::callBack(uint32_t id, int revents) {
   abi::Base& watcher = *entries_[id].watcher;
-  // It has none if `ev_init` has wiped it.
+  // `node_ev_home` is null if the program has called `ev_init` on the watcher while it was in use.
   abi::ev_loop* port = watcher.node_ev_home != nullptr ? watcher.node_ev_home : ports_;
   watcher.pending = 0;
   releaseIfUnused(id);

@@ -15,11 +15,11 @@
 
 namespace nev {
 
-// The C watchers of one loop. Like a JavaScript watcher, each has an id while it is active or pending; libev sees
-// only a twin that is ours. So their memory is touched no longer than libev would touch it, and whatever a program
-// writes there, libev's state stays whole.
+// The C watchers of one loop. Like a JavaScript watcher, each has an id while it is active or pending. libev never sees
+// the other addon's struct, only a "twin": a libev watcher that this class owns. So the struct is accessed no longer
+// than plain libev would access it, and nothing that a program writes there can corrupt libev's state.
 //
-// A function with a `Port&` may call JavaScript or the addon, and so may throw LoopGone.
+// A function that takes a `Port&` may call JavaScript or the other addon, and so may throw LoopGone.
 class CWatchers final : public CWatcherHooks {
  public:
   CWatchers(Loop& loop, Napi::Object services);
@@ -27,7 +27,7 @@ class CWatchers final : public CWatcherHooks {
 
   bool isTimeCurrent() const;
 
-  // The ones that have `watcher` now, if any.
+  // The CWatchers of the loop in which `watcher` is active or pending, or null.
   static CWatchers* homeOf(const abi::Base& watcher);
 
   Loop& loop() const { return loop_; }
@@ -37,8 +37,8 @@ class CWatchers final : public CWatcherHooks {
 
   bool has(const abi::Base& watcher) const;
 
-  // Serves a call from C with `action(watchers, port)`, unless the loop is gone. A failure becomes an exception that
-  // is pending for the addon.
+  // Serves a call from C by running `action(watchers, port)`, unless the loop has been destroyed. A failure becomes a
+  // JavaScript exception that is pending for the calling addon.
   template <typename Action>
   static void guard(Port& port, Action action) noexcept {
     try {
@@ -48,7 +48,7 @@ class CWatchers final : public CWatcherHooks {
     }
   }
 
-  // The same for a call that changes something.
+  // `guard` for a call that changes the loop: applies the queued commands first, and announces the change afterwards.
   template <typename Action>
   static void change(Port& port, Action action) noexcept {
     guard(port, [&](CWatchers& self, Port& same) {
@@ -63,11 +63,11 @@ class CWatchers final : public CWatcherHooks {
   void feed(Port& port, abi::Base& watcher, int revents);
   int clearPending(abi::Base& watcher);
   void addReferences(int count);
-  // Calls back `id`, which JavaScript has taken from its list, and then the C watchers that are next in line.
-  // Returns how many ran.
+  // Runs the callback of `id`, which JavaScript has taken off the pending list. It then runs further pending watchers
+  // for as long as they are C watchers. Returns how many ran.
   int invoke(uint32_t id, int revents);
-  // The type of each active watcher, and the descriptor or the seconds left where it has those. None if `ev_unref`
-  // has made up for them all.
+  // Lists the watchers that keep the loop alive: each one's type, with an io watcher's descriptor or a timer's
+  // remaining seconds. The list is empty if calls of `ev_unref` have cancelled them all out.
   std::vector<std::pair<int, double>> listHolding() const;
   void onEvent(ev_watcher* twin, int revents) override;
   void afterEvents() override;
@@ -75,7 +75,7 @@ class CWatchers final : public CWatcherHooks {
   // kinds.cc: starting and stopping.
   void start(Port& port, abi::Base& watcher, int type);
   void stop(Port& port, abi::Base& watcher);
-  // An event from the hidden JavaScript watcher that serves `id`. False if that has outlived its purpose.
+  // Passes on an event from the hidden JavaScript watcher that serves `id`. False if `id` no longer has that type.
   bool relay(uint32_t id, int type, int pid, int status);
 
   // timers.cc
@@ -96,17 +96,17 @@ class CWatchers final : public CWatcherHooks {
  private:
   struct Entry {
     abi::Base* watcher = nullptr;
-    // The watcher's own event, such as EV_TIMER, while it is active. Else 0.
+    // While the watcher is active, the event bit of its type, such as EV_TIMER. Otherwise 0.
     int type = 0;
-    // Of a timer.
+    // For a timer: the sequence number of its start, which orders equal deadlines, and its deadline.
     int32_t order = 0;
     double deadline = 0;
   };
 
   struct Periodic : ev_periodic {
     Loop* loop;
-    // A watcher of no type, which is fed when the next time has to be worked out. That may call the addon, and so
-    // cannot happen inside libev.
+    // A watcher that is fed when the periodic's next time must be computed. Computing it may call the other addon's
+    // `reschedule_cb`, and so cannot happen inside libev.
     abi::Base planner;
     double plannedTime;
     bool hasPlan;
@@ -120,7 +120,7 @@ class CWatchers final : public CWatcherHooks {
     std::list<Once>::iterator place;
   };
 
-  // The type of a planner: active, so that it keeps its id, and with nothing to arm.
+  // The type of a planner. It counts as active, so that it keeps its id, but nothing is started in libev.
   static constexpr int kPlanner = EV_CUSTOM;
 
   const SharedMemory& shared() const { return loop_.shared(); }
@@ -128,13 +128,13 @@ class CWatchers final : public CWatcherHooks {
   static void reportFailure(Port& port) noexcept;
   void catchUp();
   void announceChange(Port& port);
-  // For after other people's code has run.
+  // Whether `id` still belongs to the same active watcher. Ask after JavaScript or the other addon's code has run.
   bool isActiveAs(uint32_t id, const Entry& entry) const {
     return entries_[id].watcher == entry.watcher && entries_[id].type == entry.type;
   }
   bool isPending(uint32_t id) const { return (shared().record(id).flags & layout::PENDING) != 0; }
   void followRecords();
-  // 0 if none is to be had.
+  // Returns the watcher's id, and gives it one if it has none. Returns 0 if no id is available.
   uint32_t acquire(Port& port, abi::Base& watcher);
   void releaseIfUnused(uint32_t id);
   void activate(uint32_t id, int type);
@@ -150,14 +150,14 @@ class CWatchers final : public CWatcherHooks {
     loop_.label(reinterpret_cast<ev_watcher*>(&twin), id);
     return twin;
   }
-  // The `arm` functions return false if the watcher's settings are unfit.
+  // The `arm` functions return false if the watcher's settings are invalid.
   bool arm(Port& port, uint32_t id);
   bool armIo(uint32_t id, const abi::ev_io& io);
   bool armTimer(uint32_t id, const abi::ev_timer& timer);
   bool armPeriodic(Port& port, uint32_t id);
   void armAsync(uint32_t id, abi::ev_async& async);
   bool armInScript(Port& port, uint32_t id, int first, int second);
-  // Makes it inactive, and leaves a pending event.
+  // Makes the watcher inactive. An event that is pending stays pending.
   void disarm(uint32_t id);
   void stopTwin(uint32_t id, int type);
   void fail(uint32_t id);
@@ -180,12 +180,13 @@ class CWatchers final : public CWatcherHooks {
   std::vector<Entry> entries_;
   std::vector<uint32_t> freeIds_;
   size_t idCount_ = 0;
-  // Those whose event may have changed them.
+  // The ids whose event may have stopped or rescheduled the twin, for `afterEvents` to bring up to date.
   std::vector<uint32_t> fired_;
   std::vector<Expiry> expired_;
   // Active watchers, plus `ev_ref`, minus `ev_unref`. Together they count as one keepalive watcher.
   int64_t references_ = 0;
-  // The twins that do not live in the slab, by id. An async one stays for good: a sender may be on its way to it.
+  // The twins that are not in the slab, by id. An async twin is never freed before the loop, since another thread may
+  // be about to send to it.
   std::unordered_map<uint32_t, Periodic> periodics_;
   std::unordered_map<uint32_t, ev_async> asyncs_;
   std::list<Once> onces_;

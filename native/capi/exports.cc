@@ -29,7 +29,7 @@ void reserveIds(Loop& loop, Bytes ids) {
   cWatchersOf(loop).addIds(reinterpret_cast<const uint32_t*>(ids.data), ids.size / sizeof(uint32_t));
 }
 
-// Takes no `Loop&`, since a callback may destroy it.
+// Takes no `Loop&`, which would be used again after the call, when a callback may have destroyed the loop.
 int invokeC(Environment& environment, uint32_t loopId, uint32_t id, int revents) {
   return cWatchersOf(environment.loop(loopId)).invoke(id, revents);
 }

@@ -18,7 +18,8 @@ struct ForkingThread {
 
 thread_local ForkingThread forkingThread;
 
-// libuv blocks signals around the fork of `child_process`, which must stay fast, and so does `forkProcess`.
+// Recognizes the forks to leave alone, which are made with all signals blocked: libuv's for `child_process`, which must
+// stay fast, and that of `forkProcess`, which prepares by itself.
 bool areSignalsBlocked() {
   sigset_t blocked;
   pthread_sigmask(SIG_BLOCK, nullptr, &blocked);
@@ -30,7 +31,7 @@ void beforeForeignFork() {
   try {
     forkingThread.preparation = new ForkPreparation;
   } catch (...) {
-    // The fork goes ahead, and may well be for an exec.
+    // The fork goes ahead unprepared. That does no harm if the child only calls exec.
     forkingThread.preparation = nullptr;
   }
 }

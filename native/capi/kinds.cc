@@ -9,7 +9,7 @@
 namespace nev {
 namespace {
 
-// JavaScript keeps the lists of these, so a hidden JavaScript watcher stands in them for each C one.
+// JavaScript implements these types, so each C watcher of them is served by a hidden JavaScript watcher.
 constexpr int kServedByScript = EV_PREPARE | EV_FORK | EV_CLEANUP | EV_SIGNAL | EV_CHILD;
 
 template <typename Twin>
@@ -18,7 +18,8 @@ Twin& inSlot(Slot& slot) {
   return reinterpret_cast<Twin&>(slot);
 }
 
-// libev reaps the child that it reports. We may only if this thread made it, and not through libuv.
+// libev reaps a child that it reports. Here that is safe only for one that this thread started, and not through libuv,
+// which must reap its own.
 void reapUnlessNodeWill([[maybe_unused]] napi_env env, [[maybe_unused]] int pid) {
 #ifdef __WNOTHREAD
   uv_loop_t* nodeLoop = nullptr;
@@ -82,7 +83,7 @@ bool CWatchers::arm(Port& port, uint32_t id) {
 
 bool CWatchers::armIo(uint32_t id, const abi::ev_io& io) {
   if (io.fd < 0 || (io.events & ~(EV_READ | EV_WRITE)) != 0) return false;
-  // The next poll finds any closed descriptor, but libev would first grow its table to hold it.
+  // The next poll would find a closed descriptor too, but libev would first grow its table up to that number.
   if (io.fd >= evx_fd_limit(loop_.ev()) && !evx_is_pollable(io.fd)) return false;
   ev_io& twin = prepareTwin(loop_.slot(id).io, id);
   ev_io_set(&twin, io.fd, io.events);
@@ -126,7 +127,8 @@ void CWatchers::stop(Port& port, abi::Base& watcher) {
   if (!has(watcher)) return abi::forget(watcher);
   const uint32_t id = watcher.node_ev_id;
   const int type = entries_[id].type;
-  // If it is not marked active, `ev_init` and `ev_timer_set` have been at it.
+  // Saves the remaining time in `at`, as libev does. If `active` is clear, the program has reinitialized the running
+  // timer, and `at` has its new setting.
   if (type == EV_TIMER && watcher.active != 0) abi::as<abi::ev_timer>(watcher).at = timerRemaining(id);
   const int fd = type == EV_IO ? loop_.slot(id).io.fd : -1;
   if (type != 0) disarm(id);

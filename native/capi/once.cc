@@ -17,7 +17,7 @@ void CWatchers::once(Port& port, int fd, int events, double timeout, void (*call
   }
   if (fd >= 0) start(port, abi::base(&once.io), EV_IO);
   if (timeout >= 0) start(port, abi::base(&once.timer), EV_TIMER);
-  // libev would never call back, and the program never free `argument`.
+  // With nothing to wait for, libev would never call back, and the program would never free `argument`.
   if (fd < 0 && !(timeout >= 0)) feed(port, abi::base(&once.timer), EV_ERROR);
 }
 

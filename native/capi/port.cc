@@ -31,7 +31,7 @@ void Port::closeAll() {
   for (Port* port = newestPort; port != nullptr; port = port->older_) port->close();
 }
 
-// The threads that they were do not exist in the child of a fork.
+// In the child of a fork, the threads that were inside `visit` no longer exist.
 void Port::forgetVisitors() {
   for (Port* port = newestPort; port != nullptr; port = port->older_) {
     if (port->visitors_ != 0) port->visitors_ = 0;

@@ -11,11 +11,11 @@ namespace nev {
 
 class CWatchers;
 
-// Thrown where other people's code has returned and the loop is no more.
+// Thrown after a call of JavaScript or of another addon's code, if that call has destroyed the loop.
 struct LoopGone {};
 
-// What a `struct ev_loop*` points to: one addon's way into one loop. It is never freed, since nothing says when
-// the addon's finalizers and threads are done with it.
+// What a `struct ev_loop*` points to in the C API: one addon's handle on one loop. It is never freed, since there is no
+// way to know when the addon's finalizers and threads have stopped using it.
 class Port : public abi::ev_loop, Pinned {
  public:
   // `sibling` is another port of the same loop, or null.
@@ -29,21 +29,21 @@ class Port : public abi::ev_loop, Pinned {
   }
   Port* sibling() const { return sibling_; }
 
-  // For any thread or signal handler: the loop stays while `action` runs.
+  // Runs `action` unless the loop is gone, and holds off its destruction. Safe in any thread or signal handler.
   template <typename Action>
   void visit(Action action) {
-    // Asked first too, so that eager senders cannot keep `close` waiting.
+    // Also checked before counting, so that a stream of new senders cannot keep `close` waiting.
     if (watchers() == nullptr) return;
     ++visitors_;
     if (CWatchers* found = watchers()) action(*found);
     --visitors_;
   }
-  // Returns when no other thread uses the loop any longer.
+  // Detaches the port from its loop, and waits until no other thread is inside `visit`.
   void close();
-  // For the child of a fork in which no loop can work.
+  // For the child of a fork that has no JavaScript heap, where no loop can work.
   static void closeAll();
 
-  // The addon's. Node-API keeps a pending exception for each addon apart.
+  // The other addon's environment. Node-API keeps a separate pending exception for each addon.
   napi_env env = nullptr;
   void* userdata = nullptr;
 

@@ -9,15 +9,17 @@
 
 namespace nev {
 
-// The part of a loop that lives in JavaScript: the object of src/capi/services.ts. Holding it keeps the loop.
+// The part of a loop that lives in JavaScript: the object of src/capi/services.ts. This reference to it keeps the loop
+// from being collected.
 class Services : Pinned {
  public:
   explicit Services(Napi::Object object) : object_(Napi::Persistent(object)) {}
 
   napi_env env() const { return object_.Env(); }
 
-  // Returns the method's number. If it throws, or JavaScript can no longer run, the result is 0, and any exception
-  // is left pending for the addon. Throws LoopGone, after which `this` is gone too.
+  // Calls a method, and returns its numeric result. If the method throws, or JavaScript can no longer run, the result
+  // is 0, and any exception is left pending for the port's addon. Throws LoopGone if the call has destroyed the loop,
+  // and `this` with it.
   template <typename... Numbers>
   double call(const Port& port, const char* method, Numbers... arguments) const {
     return callWith(port, method, {static_cast<double>(arguments)...});
@@ -29,7 +31,7 @@ class Services : Pinned {
   Napi::ObjectReference object_;
 };
 
-// Makes an exception that is pending for one addon pending for another. Returns whether there was one.
+// Moves a pending exception from one addon's environment to another's. Returns whether there was one.
 bool moveException(napi_env from, napi_env to);
 
 }  // namespace nev

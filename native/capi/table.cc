@@ -12,7 +12,7 @@ void changeWatcher(abi::ev_loop* loop, abi::Base& watcher, Action action) {
   Port& port = Port::of(CWatchers::homeOf(watcher) != nullptr ? watcher.node_ev_home : loop);
   if (port.watchers() == nullptr) return abi::forget(watcher);
   CWatchers::change(port, [&](CWatchers& watchers, Port& same) {
-    // `ev_init` has wiped it while it was in use.
+    // The program has called `ev_init` on the watcher while it was active or pending, so end that earlier use first.
     if (watcher.node_ev_home == nullptr && watchers.has(watcher)) watchers.stop(same, watcher);
     action(watchers, same);
   });
@@ -23,7 +23,7 @@ void stopCWatcher(abi::ev_loop* loop, void* w) {
   changeWatcher(loop, watcher, [&](CWatchers& watchers, Port& port) { watchers.stop(port, watcher); });
 }
 
-// For a start: a watcher that is only pending in another loop gives that event up.
+// Call before a start or a feed. A watcher that is pending in another loop, but not active, loses that event.
 abi::Base& moveTo(abi::ev_loop* loop, void* w) {
   abi::Base& watcher = abi::base(w);
   const CWatchers* home = watcher.active == 0 ? CWatchers::homeOf(watcher) : nullptr;
@@ -54,7 +54,8 @@ const Loop* loopBehind(abi::ev_loop* loop) {
   return watchers != nullptr ? &watchers->loop() : nullptr;
 }
 
-// Node's callbacks run in a wake-up that a loop which it drives has not seen, so there the loop's own time is old.
+// `ev_now`. When Node or an outer loop drives this loop, its time is stale outside its own callbacks, since it has not
+// seen that wake-up. The clock is read in that case.
 double nowOf(abi::ev_loop* loop) {
   const CWatchers* watchers = Port::of(loop).watchers();
   const Loop* found = loopBehind(loop);
@@ -77,7 +78,7 @@ void forkLoop(abi::ev_loop* loop) {
   askScript(loop, "loopFork");
 }
 
-// The twin of a stopped watcher stays, so only the loop has to be held.
+// Safe in any thread. A twin outlives its watcher's stop, so only the loop must be kept from being destroyed.
 void sendCAsync(abi::ev_loop* /*loop*/, abi::ev_async* async) {
   abi::ev_loop* home = abi::load(async->node_ev_home);
   auto* twin = static_cast<ev_async*>(abi::load(async->node_ev_private));

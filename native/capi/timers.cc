@@ -9,7 +9,7 @@ namespace nev {
 namespace {
 
 constexpr double kNoPlanYet = 1e30;
-// Beyond it, libev's arithmetic on intervals loses its precision and can spin.
+// In seconds. Beyond this, libev's interval arithmetic loses precision and can loop for ever.
 constexpr double kLongestOffset = 8.64e12;
 
 bool isAbsolute(const abi::ev_periodic& periodic) {
@@ -31,7 +31,7 @@ double askForTime(abi::ev_periodic& periodic, double now) noexcept {
 
 }  // namespace
 
-// The twin of Core.isTimeCurrent in JavaScript.
+// Whether the loop's cached time counts as the present. Must match Core.isTimeCurrent in JavaScript.
 bool CWatchers::isTimeCurrent() const { return shared()[layout::DISPATCHING] != 0 || shared()[layout::SUSPENDED] != 0; }
 
 double CWatchers::timeBase() const { return isTimeCurrent() ? evx_now(loop_.ev()) : evx_loop_clock(loop_.ev()); }
@@ -47,7 +47,7 @@ bool CWatchers::armTimer(uint32_t id, const abi::ev_timer& timer) {
   prepareTwin(loop_.slot(id).timer, id).at = timeBase() + timer.at;
   if (std::isnan(timer.at) || !(timer.repeat >= 0)) return false;
   entries_[id].order = shared().nextOrder();
-  // An endless repeat added to an endless past would be no number.
+  // The deadline is kept finite: adding an infinite `repeat` to minus infinity would give NaN.
   scheduleTimer(id, std::max(loop_.slot(id).timer.at, -kNoPlanYet), timer.repeat);
   return true;
 }
@@ -109,14 +109,15 @@ bool CWatchers::armPeriodic(Port& port, uint32_t id) {
   return plan(port, id);
 }
 
-// Starts the twin afresh, by the settings that the watcher has now.
+// Restarts the twin with the watcher's current settings. Returns false if they are invalid.
 bool CWatchers::plan(Port& port, uint32_t id) {
   const Entry entry = entries_[id];
   auto& periodic = abi::as<abi::ev_periodic>(*entry.watcher);
   const bool isAsked = periodic.reschedule_cb != nullptr;
   double time = 0;
   if (isAsked) {
-    // A fake clock stands at the very time that has just fired, where a real one is past it.
+    // A fake clock stands exactly at the time that has just fired, where a real one is past it. If the callback returns
+    // that time again, it is asked once more with libev's slightly later time.
     const double now = evx_wall_now(loop_.ev());
     time = askForTime(periodic, now);
     port.checkOpen();
@@ -136,7 +137,7 @@ bool CWatchers::plan(Port& port, uint32_t id) {
   ev_periodic_start(loop_.ev(), &twin);
   loop_.waiter().noteDescriptors();
   periodic.at = twin.at;
-  // The first periodic makes libev read the clock.
+  // Starting a loop's first periodic makes libev read the clock, so the new time is published.
   loop_.publish();
   return true;
 }

@@ -9,8 +9,8 @@
 namespace nev {
 namespace {
 
-// Other threads name a watcher by a number that is never reused. A sender holds the lock while it
-// sends, so the watcher and its loop cannot go away under it.
+// Other threads identify an async watcher by a handle, a number that is never reused. A sender holds the table's lock
+// while it sends, so the watcher and its loop cannot be destroyed meanwhile.
 using AsyncTable = std::unordered_map<double, StartedAsync*>;
 
 AsyncTable& asyncTable() {

@@ -11,10 +11,11 @@ constexpr double kFarFuture = 1e30;
 
 class PeriodicWatcher final : public Watcher {
  public:
-  // With a `rescheduler`, `at` is the first time, and that watcher gets an event when libev wants another.
+  // `rescheduler` is 0, or the id of a watcher that gets an event whenever libev needs the next time. With a
+  // rescheduler, `at` is the first time.
   PeriodicWatcher(Loop& loop, uint32_t id, double at, double interval, uint32_t rescheduler, bool catchesUp)
       : started_(loop, id, [&](Periodic* periodic) {
-          // libev itself fires an absolute time that was jumped over.
+          // An absolute time needs no callback to catch up: libev fires it even if the clock has jumped past it.
           const bool isAsked = rescheduler != 0 || (catchesUp && interval > 0);
           ev_periodic_set(periodic, at, interval, isAsked ? reschedule : nullptr);
           periodic->catchesUp = catchesUp;
@@ -43,7 +44,7 @@ class PeriodicWatcher final : public Watcher {
   static double reschedule(ev_periodic* watcher, double now) {
     auto* periodic = static_cast<Periodic*>(watcher);
     struct ev_loop* loop = periodic->loop->ev();
-    // If it is firing anyway, the two events merge.
+    // Catches up on a time that the clock has jumped past. If the watcher is firing anyway, the two events merge.
     if (periodic->catchesUp && ev_is_active(watcher) && watcher->at <= now) ev_feed_event(loop, watcher, EV_PERIODIC);
     if (periodic->rescheduler == 0) return evx_next_multiple(loop, watcher);
     if (const auto next = std::exchange(periodic->next, std::nullopt)) return *next;

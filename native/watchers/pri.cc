@@ -46,7 +46,7 @@ class PriWatcher final : public Watcher, private AuxiliaryIo {
     }
   }
 
-  // Returns false if the set or the descriptor is gone.
+  // Returns false if the epoll set or the watched descriptor has been closed.
   bool passOn() override {
     if (isClosed_ || !ev_is_active(&reader_) || set_.isLost()) return false;
     if (ev_is_active(&io_) && set_.take(io_.events == 0)) loop_.shared().enqueue(io_.id, layout::EVENT_PRI);
@@ -57,13 +57,13 @@ class PriWatcher final : public Watcher, private AuxiliaryIo {
     if ((revents & layout::EVENT_PRI) != 0) ev_feed_event(loop_.ev(), &io_, layout::EVENT_PRI);
   }
 
-  // It fails only when the loop next collects events, as JavaScript may stop it before then.
+  // The io watcher fails only when the loop next collects events, since JavaScript may still stop it before then.
   void onClose() override {
     isClosed_ = true;
     ev_feed_event(loop_.ev(), &reader_, EV_ERROR);
   }
 
-  // After a fork, parent and child would take each other's edges from one set.
+  // After a fork the epoll set is shared, and parent and child would consume each other's edge-triggered events.
   void renew() override {
     if (pid_ == getpid() && !set_.isLost()) return;
     ev_io_stop(loop_.ev(), &reader_);
@@ -76,7 +76,7 @@ class PriWatcher final : public Watcher, private AuxiliaryIo {
   }
 
  private:
-  // Stops the io watcher as libev does that of a closed descriptor.
+  // Stops the io watcher with EV_ERROR, as libev does when a watched descriptor has been closed.
   void fail() override {
     ev_io_stop(loop_.ev(), &reader_);
     if (!ev_is_active(&io_)) return;
