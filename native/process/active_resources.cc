@@ -1,5 +1,5 @@
-// Node's list of what keeps the process alive has no place for an addon's handles, so its function is wrapped. The
-// wrapper is native, since one in JavaScript would keep its copy of the package, and that copy's loops, for good.
+// `process.getActiveResourcesInfo` does not list an addon's handles, so it is wrapped to add the attached loops. The
+// wrapper is native, since a JavaScript one would keep its copy of the package, and that copy's loops, alive for good.
 #include "native/loop/exports.h"
 
 namespace nev {

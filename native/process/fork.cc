@@ -8,10 +8,10 @@
 namespace nev {
 namespace {
 
-// Returns the child's pid: as it is in the parent, negated in the child.
+// Returns the child's pid in the parent, and the same pid negated in the child.
 int forkProcess(Environment& environment) {
   const ForkPreparation preparation;
-  // Until the child has replaced them, Node's handlers would write to the parent's pipes.
+  // Signals are blocked until the child has reset Node's handlers, which would write to the parent's pipes.
   const SignalsBlocked blocked;
   const pid_t pid = checked(fork(), "fork");
   if (pid != 0) return pid;
@@ -20,7 +20,7 @@ int forkProcess(Environment& environment) {
   return -getpid();
 }
 
-// Exit handlers would wait for threads that the child does not have.
+// Uses _exit(2), since the atexit handlers would wait for threads that the child does not have.
 void exitNow(int code) {
   Environment::flushEnginesAtExit();
   _exit(code);

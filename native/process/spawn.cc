@@ -24,20 +24,20 @@ extern "C" char** environ;  // NOLINT(readability-redundant-declaration): only g
 namespace nev {
 namespace {
 
-// All is worked out ahead, since the child may not allocate.
+// Everything that the child needs, prepared in the parent, since the child of a vfork must not allocate.
 struct Launch {
-  // Where the program may be, in the order of the search. These three end in null.
+  // The paths to try for the program, in search order. These three arrays end with a null pointer.
   std::vector<char*> paths;
   std::vector<char*> arguments;
   char* const* environment;
   const char* directory;
-  // By the child's number; negative for none.
+  // The parent's descriptor for each of the child's descriptor numbers; negative for none.
   std::vector<int> fds;
   int session;
-  // If `sys::closeFrom` cannot do it: the first number that is sure to be closed.
+  // One past the highest descriptor that the child must close one by one, or 0 if `sys::closeFrom` works.
   int openEnd;
   int reportFd;
-  // Stays false where vfork is only a fork, as on macOS.
+  // Set by the child. The parent sees it stay false where vfork is really a fork, as on macOS.
   volatile bool isMemoryShared;
 };
 
@@ -55,7 +55,7 @@ std::vector<char*> splitStrings(Bytes text) {
   return strings;
 }
 
-// What another thread opens after this is close-on-exec.
+// Returns one past the highest open descriptor. Those that other threads open afterwards are close-on-exec anyway.
 int findOpenEnd() {
   const std::unique_ptr<DIR, int (*)(DIR*)> list(opendir("/dev/fd"), closedir);
   if (!list) return static_cast<int>(sysconf(_SC_OPEN_MAX));
@@ -75,7 +75,8 @@ int orFail(const Launch& launch, int result) {
   return result;
 }
 
-// Programs expect their standard streams to block. The parent may go on accepting from a listening socket.
+// Programs expect their standard streams to block. A listening socket is left alone, since the parent may go on
+// accepting from it and shares the flag.
 void makeBlocking(int fd) {
   const int flags = fcntl(fd, F_GETFL);
   if ((flags & O_NONBLOCK) != 0 && !isListening(fd)) fcntl(fd, F_SETFL, flags & ~O_NONBLOCK);
@@ -94,7 +95,7 @@ void placeDescriptor(const Launch& launch, int source, int target) {
 
 void arrangeDescriptors(Launch& launch) {
   const int count = static_cast<int>(launch.fds.size());
-  // First out of the way, or one could be replaced before it has been copied.
+  // First moves each source above the target numbers, or dup2 could overwrite one before it has been copied.
   const auto lift = [&](int fd) { return fd > count ? fd : orFail(launch, fcntl(fd, F_DUPFD_CLOEXEC, count + 1)); };
   launch.reportFd = lift(launch.reportFd);
   for (int target = 0; target < count; ++target) {
@@ -108,11 +109,11 @@ void arrangeDescriptors(Launch& launch) {
   for (int fd = count + 1; fd < launch.openEnd; ++fd) close(fd);
 }
 
-// As execvp(3), but a file that is no program is not given to a shell.
+// Like execvp(3), except that a file which gives ENOEXEC is not passed to a shell.
 [[noreturn]] void execute(const Launch& launch) {
   int reason = ENOENT;
   for (char* const* path = launch.paths.data(); *path != nullptr; ++path) {
-    // An execve that fails has already set up a new address space.
+    // access(2) is the cheaper test: even a failing execve first sets up a new address space.
     if (access(*path, F_OK) == 0) execve(*path, launch.arguments.data(), launch.environment);
     if (errno != EACCES && errno != ENOENT && errno != ENOTDIR) failLaunch(launch);
     if (errno == EACCES) reason = EACCES;
@@ -121,7 +122,7 @@ void arrangeDescriptors(Launch& launch) {
   failLaunch(launch);
 }
 
-// All signals are blocked, since a handler of the parent's would run on the parent's memory.
+// Runs in the child with all signals blocked, since one of the parent's handlers would change the parent's memory.
 [[noreturn]] void becomeProgram(Launch& launch) {
   launch.isMemoryShared = true;
   struct sigaction byDefault {};
@@ -150,7 +151,7 @@ void arrangeDescriptors(Launch& launch) {
 }
 #pragma GCC diagnostic pop
 
-// `directory` is empty for the present one, and `fds` has 32-bit integers. Returns the pid.
+// An empty `directory` means the current one. `fds` is an array of 32-bit integers. Returns the pid.
 int spawnProgram(Bytes paths, Bytes arguments, Bytes environment, bool inheritsEnvironment, Bytes directory, Bytes fds,
                  int session) {
   const auto* firstFd = reinterpret_cast<const int32_t*>(fds.data);
@@ -186,7 +187,7 @@ void resizePty(int fd, int columns, int rows) {
   checked(ioctl(fd, TIOCSWINSZ, &size), "ioctl");
 }
 
-// The master, which is non-blocking, and the slave.
+// Returns the master side, which is non-blocking, and the slave side.
 Napi::Array openPty(Environment& environment) {
   Descriptor master = sys::openPtyMaster();
   checked(grantpt(master.get()), "grantpt");

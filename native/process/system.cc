@@ -7,13 +7,13 @@
 namespace nev {
 namespace {
 
-// Through shared memory, since returning a double would allocate.
+// Writes the time to shared memory, since returning a double to JavaScript would allocate.
 void readClock(Environment& environment, uint32_t loopId) {
   const Loop& loop = environment.loop(loopId);
   loop.shared().time(layout::TIME_BASE) = evx_loop_clock(loop.ev());
 }
 
-// Signals do not cut it short; the end of a worker does.
+// A signal does not end the sleep early; terminating the worker does.
 void sleepFor(Environment& environment, double seconds) {
   const auto now = [] { return static_cast<double>(uv_hrtime()) * 1e-9; };
   const double end = now() + seconds;

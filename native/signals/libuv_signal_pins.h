@@ -11,15 +11,15 @@
 
 namespace nev {
 
-// libuv installs its handler for a signal's first handle and sets the default after the last.
-// A handle of ours keeps it from doing either while our handler is in front. The handles live on a
-// private loop, so that the messages they attract cannot fill the pipe that `process.on` depends on.
+// libuv installs its handler when a signal's first handle starts, and resets the signal to SIG_DFL when the last one
+// stops. A "pin" is a handle of ours that keeps libuv from doing either while our handler is installed. The pins are on
+// a private libuv loop, so that their unread messages cannot fill the pipe that `process.on` depends on.
 class LibuvSignalPins : Pinned {
  public:
   LibuvSignalPins() {
     const int status = uv_loop_init(&loop_);
     if (status < 0) {
-      // Older versions of libuv leave this open.
+      // Older versions of libuv leak the backend's descriptor after this failure.
       if (uv_backend_fd(&loop_) > 0) close(uv_backend_fd(&loop_));
       throw SystemError{"uv_loop_init", -status};
     }

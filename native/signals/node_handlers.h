@@ -12,7 +12,7 @@
 
 namespace nev {
 
-// All null for what is no function.
+// Finds the library and symbol of `function`. All fields are null if it is not an address, such as SIG_DFL.
 template <typename Function>
 Dl_info locate(Function function) {
   Dl_info place{};
@@ -24,18 +24,18 @@ inline bool belongsToNode(const struct sigaction& action) {
   return file != nullptr && (file == locate(napi_get_undefined).dli_fbase || file == locate(uv_run).dli_fbase);
 }
 
-// Whether it is the one that Node has for SIGINT and SIGTERM, which restores the terminal and raises the signal again.
+// Whether `action` is Node's handler of SIGINT and SIGTERM, which restores the terminal and raises the signal again.
 inline bool isNodesExit(int signal, const struct sigaction& action) {
   using Handler = void (*)(int);
-  // Looking up a name takes long.
+  // The results are cached, since dladdr is slow.
   static std::atomic<Handler> known{SIG_ERR};
   static std::atomic<Handler> lastOther{SIG_ERR};
   const Handler handler = action.sa_handler;
-  // libuv's handler and ours restart system calls.
+  // libuv's handler and ours have SA_RESTART, which rules them out.
   const bool mayBe = (signal == SIGINT || signal == SIGTERM) && (action.sa_flags & SA_RESTART) == 0;
   if (!mayBe || handler == SIG_DFL || handler == SIG_IGN || handler == lastOther) return false;
   if (handler == known) return true;
-  // A stripped Node has no names. But it has no other such handler for SIGTERM.
+  // A stripped Node has no symbol names. There the handler is recognized as the one of Node's that SIGTERM has.
   const char* name = locate(handler).dli_sname;
   struct sigaction forTerm {};
   sigaction(SIGTERM, nullptr, &forTerm);
@@ -45,7 +45,8 @@ inline bool isNodesExit(int signal, const struct sigaction& action) {
   return isIt;
 }
 
-// As sigaction(2) gives it. macOS never reports SA_RESETHAND, without which Node's handler would call itself for ever.
+// Reads a signal's action, as sigaction(2) does. macOS never reports SA_RESETHAND, so it is added back for Node's
+// handler, which would otherwise raise its signal for ever once it had been restored.
 inline bool readAction(int signal, struct sigaction& action) {
   if (sigaction(signal, nullptr, &action) < 0) return false;
   if ((action.sa_flags & SA_RESETHAND) == 0 && isNodesExit(signal, action)) action.sa_flags |= SA_RESETHAND;

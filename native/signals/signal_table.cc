@@ -19,7 +19,7 @@ using Handler = void (*)(int);
 struct Entry {
   // A list that the handler walks without a lock.
   std::atomic<SignalSubscription*> first{nullptr};
-  // What was there before the first subscription, until it has been put back.
+  // The signal's action before the first subscription. `isEarlierOwed` is true until it has been restored.
   struct sigaction earlier {};
   bool isEarlierOwed = false;
 };
@@ -57,14 +57,15 @@ void install(int signal, Handler handler) {
   sigaction(signal, &action, nullptr);
 }
 
-// What Node sets at start-up, for when `process.on` has already replaced it.
+// The action that Node sets at start-up. Used when `process.on` has already replaced the original.
 struct sigaction nodeDefault(int signal) {
   struct sigaction action {};
   action.sa_handler = signal == SIGPIPE || signal == SIGXFSZ ? SIG_IGN : SIG_DFL;
   return action;
 }
 
-// Node's handlers act on the parent's loop and terminal, so the child keeps only what is ignored.
+// The action that a signal gets in the child of a fork. Node's handlers act on the parent's loop and terminal, so they
+// are reset. SIG_IGN and the handlers of memory faults stay, and with kResetNodes so do those that are not Node's.
 struct sigaction forkedChildDefault(int signal, const Entry& entry, InheritedHandlers handlers) {
   struct sigaction action = entry.earlier;
   if (entry.first == nullptr) sigaction(signal, nullptr, &action);
@@ -160,7 +161,7 @@ void restoreSignalAfterNode(int signal) {
 
 bool reclaimSigint() {
   if (table.entries[SIGINT].first == nullptr) return false;
-  // Only Node's deadly handler has this flag. One that interrupts a running script must stay.
+  // Only Node's handler that ends the process has SA_RESETHAND. The one with which `vm` interrupts a script must stay.
   struct sigaction current {};
   if (!readAction(SIGINT, current) || (current.sa_flags & SA_RESETHAND) == 0) return true;
   const std::unique_lock lock(forkSafeMutex<SignalTable>());

@@ -35,8 +35,8 @@ class SignalSubscription : Pinned {
   std::atomic<SignalSubscription*> next_{nullptr};
 };
 
-// libuv sets a signal to its default when the last `process.on` listener goes. If that listener
-// outlived our subscriptions, this puts back what they found.
+// libuv resets a signal to SIG_DFL when the last `process.on` listener is removed. If that listener outlived our
+// subscriptions, this restores the action that the signal had before the first of them.
 void restoreSignalAfterNode(int signal);
 
 // Puts our handler of SIGINT back if `vm` has replaced it. Returns whether the signal has subscriptions.

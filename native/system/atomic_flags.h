@@ -1,7 +1,7 @@
 #pragma once
 
 // Opens descriptors where one call can make them non-blocking and close-on-exec: everywhere but on macOS.
-// It is a part of one system's files, so these are definitions.
+// Only one file of a build includes this header, so it can hold definitions.
 // NOLINTBEGIN(misc-definitions-in-headers)
 
 #include <fcntl.h>

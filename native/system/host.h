@@ -1,6 +1,6 @@
 #pragma once
 
-// What differs between the systems in Node itself: in its loop, and in what V8 needs to outlive a fork.
+// The system-specific parts of Node itself: its libuv loop, and what V8 needs to keep working in the child of a fork.
 
 #include <uv.h>
 
@@ -12,18 +12,20 @@
 
 namespace nev::sys {
 
-// libuv aborts if the kernel refuses a descriptor, as it does with epoll sets nested too deeply.
+// Whether Node's loop can watch `fd`. libuv aborts if the kernel refuses a descriptor, such as an epoll set that is
+// nested too deeply.
 bool nodeCanWatch(uv_loop_t* nodeLoop, int fd);
-// For the child of a fork, where closing a Node socket would otherwise take it out of the parent's epoll set.
+// Gives the child of a fork its own epoll set for Node's loop. Otherwise closing a Node socket in the child would
+// remove it from the parent's set.
 void leaveNodePoller(uv_loop_t* nodeLoop);
 
-// V8 tells Linux not to copy its heap on a fork. While this object exists, the heap is copied.
+// V8 marks its heap MADV_DONTFORK. While this object exists, that is undone, so that a fork copies the heap.
 class InheritedMemory : Pinned {
  public:
   InheritedMemory();
   ~InheritedMemory();
 
-  // For the child: io_uring's queues are shared memory, where it would corrupt the parent's requests.
+  // Call in the child. Replaces io_uring's queues with private memory, so as not to corrupt the parent's requests.
   void unshareRings() const;
 
  private:
@@ -40,16 +42,16 @@ class InheritedMemory : Pinned {
 struct RestingThreads {
   // The futex that each sleeping thread waits on.
   std::vector<uintptr_t> futexes;
-  // Grows whenever one of V8's helpers runs.
+  // The total CPU time of V8's helper threads, which shows whether any has run.
   uint64_t helperTime = 0;
 };
 
-// Waits until V8's helper threads sleep, so that none holds a lock or a half-done job that the child
-// would wait for. Other threads get a short while. Throws EAGAIN if the helpers never rest.
+// Waits until V8's helper threads sleep, so that none holds a lock or a half-done job that the child would wait for.
+// Other threads are waited for only briefly. Throws EAGAIN if the helpers do not go to sleep in time.
 RestingThreads awaitRestingThreads();
 
-// For the child. glibc before 2.41 makes whoever signals a condition variable wait for its earlier
-// waiters, and V8 signals its helpers all the time. This takes the lost threads off those variables.
+// Call in the child. In glibc before 2.41, signalling a condition variable can wait for its earlier waiters, and V8
+// signals its helpers all the time. This resets the variables whose waiters are threads that the child does not have.
 void forgetLostWaiters(const RestingThreads& threads);
 
 }  // namespace nev::sys

@@ -1,6 +1,6 @@
 #pragma once
 
-// All that differs between the systems. docs/porting.md says what each must provide, and all.cc chooses one.
+// Everything that differs between systems. docs/porting.md says what each must provide, and all.cc picks the files.
 
 #include <sys/socket.h>
 #include <sys/uio.h>
@@ -14,35 +14,35 @@
 
 namespace nev::sys {
 
-// Whether inotify, ICMP errors and the room in a send buffer can be had.
+// Whether the system offers inotify, ICMP errors, and a way to ask for the free space in a send buffer.
 extern const bool kIsLinux;
 
 // Waiting.
 
-// The backend of libev whose descriptor announces its events.
+// The libev backend that has a descriptor which is readable when there are events: epoll or kqueue.
 extern const unsigned kNativeBackend;
 // Whether that descriptor, and an alarm, are still open in the child of a fork.
 extern const bool kForkKeepsPollers;
 // Those of `backends` that this process may use.
 unsigned allowedBackends(unsigned backends);
 
-// A descriptor that becomes readable after a delay, which is finer than a millisecond.
+// Opens an alarm: a kernel timer whose descriptor becomes readable after a delay, with sub-millisecond precision.
 Descriptor openAlarm();
-// Also takes back an earlier ring. `seconds` is infinite for never.
+// Sets the alarm, and clears an earlier expiry. Infinite `seconds` disarm it.
 void setAlarm(int alarm, double seconds);
 
-// How much of a file's readiness the native backend would tell.
+// Which of a file's events the native backend reports: all, all but end of file, or none.
 enum class Coverage : uint8_t { kFull, kAllButItsEnd, kNone };
 Coverage coverageOf(int fd);
-// Which of `events`, as libev names them, the file has now. It is right for every kind of file.
+// Which of `events`, in libev's bits, the file has now. Unlike the native backend, it works for every kind of file.
 int readyNow(int fd, int events);
 
 // A descriptor that is readable when `fd` may have POLLPRI. Throws ENOSYS where there is no such thing.
 Descriptor openPriSet(int fd);
-// `hangUpCounts` if no other event would tell of an error or a hang-up.
+// Whether the set has a POLLPRI event. Pass `hangUpCounts` if no other event would report an error or a hang-up.
 bool takePri(int set, bool hangUpCounts);
 
-// These three throw or return ENOSYS unless `kIsLinux`.
+// Unless `kIsLinux`, the first two of these fail with ENOSYS, and the third does nothing.
 Descriptor openInotify();
 // Returns the watch's number, or a negated errno.
 int addInotifyWatch(int inotify, const char* path, uint32_t events);
@@ -61,12 +61,12 @@ std::array<Descriptor, 2> openSocketPair();
 Descriptor openSocket(int family, int type);
 // None, with errno set, if accept(2) fails.
 Descriptor acceptFrom(int listener);
-// Opens a pipe or terminal once more, so that its flags are not shared. None if that cannot be done.
+// Opens a pipe or terminal again, as a new open file description with its own flags. None if that fails.
 Descriptor reopen(int fd, int flags);
 bool isTerminalMaster(int fd);
-// It is still blocking.
+// Unlike the other new descriptors, this one is blocking.
 Descriptor openPtyMaster();
-// The flag of recvmsg that makes the descriptors which come close-on-exec, or 0.
+// The recvmsg flag that makes received descriptors close-on-exec, or 0 if there is none.
 extern const int kReceiveCloseOnExec;
 
 // Sockets. These return as the system calls do.
@@ -83,7 +83,7 @@ struct SocketOption {
   int level;
   int number;
 };
-// Those that not every system has, or has under another name.
+// Finds the options that some systems lack, or have under another name.
 std::optional<SocketOption> findSocketOption(std::string_view name);
 
 // As Linux's mmsghdr.
@@ -91,11 +91,11 @@ struct Message {
   msghdr header;
   unsigned size;
 };
-// A failure shows only if it is the first message's.
+// As recvmmsg and sendmmsg: they return -1 only if the first message fails, and otherwise the number that succeeded.
 int receiveMessages(int fd, Message* messages, unsigned count);
 int sendMessages(int fd, Message* messages, unsigned count);
 
-// Whether datagrams of one size can cross the network stack as one packet, which is cut up at the far end.
+// Whether the socket has UDP segmentation offload: datagrams of one size then cross the network stack as one packet.
 bool canSegment(int fd);
 struct alignas(cmsghdr) SegmentControl {
   std::array<char, 32> bytes;
@@ -109,7 +109,7 @@ uint32_t countDroppedDatagrams(int fd);
 
 // Processes.
 
-// Whether one call closes all descriptors from a number on. That call is safe in the child of a vfork.
+// Whether `closeFrom` works. It closes all descriptors from a number up, and is safe in the child of a vfork.
 bool canCloseFrom();
 void closeFrom(int first);
 

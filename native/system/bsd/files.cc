@@ -13,7 +13,8 @@ namespace nev::sys {
 
 const bool kIsLinux = false;
 
-// A descriptor cannot carry a mark, so this tells only files of another kind or inode apart.
+// These systems cannot mark an open file, so the mark is a hash of its inode and type. It cannot tell two openings of
+// one file apart.
 int markOf(int fd) {
   struct stat status {};
   return fstat(fd, &status) < 0 ? -1 : static_cast<int>((status.st_ino * 31 + (status.st_mode & S_IFMT)) % INT_MAX);

@@ -11,7 +11,7 @@
 #include "native/base/errors.h"
 #include "native/system/system.h"
 
-// Last, since it has an EV_ERROR of its own.
+// Included last, since it defines an EV_ERROR macro that would clash with libev's.
 #include <sys/event.h>
 
 namespace nev::sys {
@@ -30,7 +30,7 @@ int changeFilter(int queue, uintptr_t ident, int filter, int flags, unsigned fil
   return uninterrupted([&] { return kevent(queue, &change, 1, nullptr, 0, nullptr); });
 }
 
-// All pipes are on one device, which is not that of any file system.
+// Tells a named FIFO from a pipe. All pipes have one `st_dev`, which is not that of any file system.
 bool isNamed(const struct stat& fifo) {
   static std::atomic<dev_t> pipeDevice{0};
   std::array<int, 2> fds{};
@@ -42,7 +42,7 @@ bool isNamed(const struct stat& fifo) {
   return fifo.st_dev != 0 && fifo.st_dev != pipeDevice;
 }
 
-// Each driver decides. Most terminals do, but not /dev/tty or /dev/null.
+// Whether kqueue accepts this device, which is up to its driver. Most terminals work, but not /dev/tty or /dev/null.
 bool deviceTakesFilters(int fd) {
   const Descriptor queue(kqueue());
   return queue && changeFilter(queue.get(), fd, EVFILT_READ, EV_ADD) == 0;
@@ -59,21 +59,21 @@ unsigned allowedBackends(unsigned backends) { return backends; }
 Descriptor openAlarm() {
   Descriptor alarm(checked(kqueue(), "kqueue"));
   checked(fcntl(alarm.get(), F_SETFD, FD_CLOEXEC), "fcntl");
-  // Tried now, where a failure costs no event.
+  // Tests the timer now, when a failure cannot yet lose an event.
   setAlarm(alarm.get(), 1);
   setAlarm(alarm.get(), INFINITY);
   return alarm;
 }
 
 void setAlarm(int alarm, double seconds) {
-  // FreeBSD would keep the ring of a timer that is merely added again.
+  // Deleted first, since FreeBSD keeps a timer's pending event if the timer is only added again.
   if (changeFilter(alarm, 0, EVFILT_TIMER, EV_DELETE) < 0 && errno != ENOENT) throw SystemError{"kevent", errno};
   if (std::isinf(seconds)) return;
   const auto microseconds = static_cast<int64_t>(seconds * 1e6) + 1;
   checked(changeFilter(alarm, 0, EVFILT_TIMER, EV_ADD | EV_ONESHOT, kTimerFlags, microseconds), "kevent");
 }
 
-// kqueue accepts a file or a named FIFO, but is silent at its end.
+// kqueue accepts a regular file or a named FIFO, but reports no event at end of file.
 Coverage coverageOf(int fd) {
   struct stat status {};
   if (fstat(fd, &status) < 0) return Coverage::kFull;
@@ -83,7 +83,7 @@ Coverage coverageOf(int fd) {
   return isStored ? Coverage::kNone : Coverage::kFull;
 }
 
-// On macOS, poll(2) is made of kqueue.
+// Uses select(2), since poll(2) on macOS is built on kqueue and has the same gaps.
 int readyNow(int fd, int events) {
   const size_t word = fd / NFDBITS;
   const auto bit = static_cast<fd_mask>(uint64_t{1} << (fd % NFDBITS));

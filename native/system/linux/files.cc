@@ -29,7 +29,7 @@ constexpr long kCloseRange = 436;
 
 const bool kIsLinux = true;
 
-// An open file can carry a signal number, which has no effect without O_ASYNC.
+// The mark is the open file's F_SETSIG signal number, which has no effect without O_ASYNC.
 int markOf(int fd) { return fcntl(fd, F_GETSIG); }
 int setMark(int fd, int wanted) { return fcntl(fd, F_SETSIG, wanted) == 0 ? wanted : markOf(fd); }
 

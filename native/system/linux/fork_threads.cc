@@ -56,7 +56,7 @@ SystemCall currentCall(const std::string& task) {
   return isKnown ? call : SystemCall{};
 }
 
-// V8's locks back off in this way, in the middle of a job.
+// V8's locks back off with nanosleep, so a thread in that call may be in the middle of a job.
 bool isNapping(const SystemCall& call) { return call.number == SYS_nanosleep || call.number == SYS_clock_nanosleep; }
 
 // In nanoseconds; 0 if the kernel does not tell.
@@ -98,7 +98,7 @@ RestingThreads awaitRestingThreads() {
     Survey survey = surveyThreads();
     const uint64_t waited = uv_hrtime() - start;
     const bool isQuiet = !survey.isHelperRunning && (!survey.isOtherRunning || waited > kOtherTimeoutNs);
-    // Twice the same, as a thread that was seen late may have woken one that was seen early.
+    // Two surveys in a row must agree, since a thread that was seen late may have woken one that was seen early.
     const bool isSame = survey.resting.futexes == earlier.futexes && survey.resting.helperTime == earlier.helperTime;
     if (isQuiet && isSame) return std::move(survey.resting);
     if (waited > kHelperTimeoutNs) throw SystemError{"fork", EAGAIN};
@@ -144,7 +144,7 @@ void forgetLostWaiters(const RestingThreads& threads) {
     if (seen[0] == 0 || seen[1] == 0 || !isReadable(address)) continue;
     // NOLINTNEXTLINE(performance-no-int-to-ptr): as above.
     auto* condition = reinterpret_cast<Condition*>(address);
-    // Three counts that agree with what was seen prove what this memory is, and its layout.
+    // If all three counts match the waiters that were seen, this memory is a condition variable with the layout above.
     if (condition->waiterReferences >> kWaiterShift != seen[0] + seen[1] ||
         condition->groupReferences[0] >> 1 != seen[0] || condition->groupReferences[1] >> 1 != seen[1]) {
       continue;

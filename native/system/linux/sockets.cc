@@ -2,7 +2,7 @@
 // First, since errqueue.h needs it.
 #include <ctime>
 
-// The kernel's.
+// The kernel's headers.
 #include <linux/errqueue.h>
 #include <linux/sock_diag.h>
 #include <netinet/in.h>
@@ -28,7 +28,7 @@ constexpr int kUdpSegment = 103;
 static_assert(sizeof(Message) == sizeof(mmsghdr) && offsetof(Message, size) == offsetof(mmsghdr, msg_len));
 static_assert(sizeof(SegmentControl) >= CMSG_SPACE(sizeof(uint16_t)));
 
-// All zero if the kernel does not tell.
+// The socket's SO_MEMINFO figures; all zero if the kernel does not provide them.
 std::array<uint32_t, SK_MEMINFO_VARS> memoryOf(int fd) {
   std::array<uint32_t, SK_MEMINFO_VARS> figures{};
   socklen_t size = sizeof(figures);
@@ -40,7 +40,7 @@ std::array<uint32_t, SK_MEMINFO_VARS> memoryOf(int fd) {
 
 const bool kSendObeysDontWait = true;
 
-// Past the C library, whose wrappers spend two atomic operations on a thread's cancellation.
+// These make the system call directly. The C library's wrappers spend two atomic operations on thread cancellation.
 ssize_t receive(int fd, void* data, size_t size) {
   return syscall(SYS_recvfrom, fd, data, size, MSG_DONTWAIT, nullptr, nullptr);
 }
@@ -60,7 +60,7 @@ int sendRoom(int fd) {
     return line != nullptr ? std::strtoll(line, nullptr, 10) : INT_MAX;
   }();
   const auto memory = memoryOf(fd);
-  // TCP counts in the one, and a Unix socket in the other.
+  // TCP counts its unsent bytes in WMEM_QUEUED, and a Unix socket in WMEM_ALLOC.
   const int64_t used = std::max(memory[SK_MEMINFO_WMEM_QUEUED], memory[SK_MEMINFO_WMEM_ALLOC]);
   return static_cast<int>(std::min<int64_t>(memory[SK_MEMINFO_SNDBUF], unsentLimit) - used);
 }
@@ -97,7 +97,7 @@ int sendMessages(int fd, Message* messages, unsigned count) {
   return sendmmsg(fd, reinterpret_cast<mmsghdr*>(messages), count, MSG_DONTWAIT);
 }
 
-// A kernel that does not know the option would ignore it, and send them as one datagram.
+// Must be tested first: a kernel without UDP_SEGMENT would ignore it, and send all the segments as one datagram.
 bool canSegment(int fd) {
   int size = 0;
   socklen_t length = sizeof(size);

@@ -35,20 +35,22 @@ void control(int set, int operation, int fd, uint32_t events, Purpose purpose) {
   epoll_event event{};
   event.events = events;
   event.data.u32 = purpose;
-  // A file that cannot be waited for never has the event.
+  // EPERM means that the file does not support epoll. Such a file never has POLLPRI, so that is no error.
   if (epoll_ctl(set, operation, fd, &event) < 0 && errno != EPERM) throw SystemError{"epoll_ctl", errno};
 }
 
-// Mount tables and pressure files tell POLLPRI only to the first who asks, and the kernel itself asks
-// when it looks into a nested epoll set. But such files are always readable, and wake their waiters for
-// nothing else, so an edge of EPOLLIN is the event.
+// Mount tables and pressure files report POLLPRI only to the first poll after an event, and the kernel itself makes
+// that poll when it checks a nested epoll set. But these files are always readable, and wake their waiters for nothing
+// else. So an edge-triggered EPOLLIN stands for the event.
 void watchWakeUps(int set, int fd) {
   constexpr uint32_t kEdges = EPOLLIN | EPOLLPRI | EPOLLET;
-  // A set takes a file once under each number. The entry lasts as long as the file, not as the copy.
+  // An epoll set takes a file only once under each descriptor number, so the second entry needs a duplicate. The entry
+  // lasts as long as the open file, even after the duplicate is closed.
   const Descriptor copy(checked(fcntl(fd, F_DUPFD_CLOEXEC, 0), "fcntl"));
   const bool hadPri = (pollNow(fd, POLLPRI) & POLLPRI) != 0;
   control(set, EPOLL_CTL_ADD, copy.get(), kEdges, kWakeUp);
-  // Adding and changing an entry each make an edge. The first is dropped, the second stands for an earlier event.
+  // EPOLL_CTL_ADD and EPOLL_CTL_MOD each trigger an edge. The first is discarded. The second is made on purpose, to
+  // report an event that came before the watcher started.
   epoll_event first{};
   epoll_wait(set, &first, 1, 0);
   if (hadPri || (first.events & EPOLLPRI) != 0) control(set, EPOLL_CTL_MOD, copy.get(), kEdges, kWakeUp);
@@ -59,9 +61,9 @@ void watchWakeUps(int set, int fd) {
 const unsigned kNativeBackend = EVBACKEND_EPOLL;
 const bool kForkKeepsPollers = true;
 
-// A sandbox or a sysctl may forbid these two.
+// A sandbox or a sysctl may forbid linuxaio and io_uring.
 unsigned allowedBackends(unsigned backends) {
-  // Both calls are invalid on purpose: a kernel that allows them says what is wrong with them.
+  // Both calls have invalid arguments on purpose: a kernel that allows the call answers EFAULT or EINVAL.
   const auto isAllowed = [](long call) {
     return syscall(call, 0, nullptr) < 0 && (errno == EFAULT || errno == EINVAL);
   };
@@ -86,7 +88,7 @@ void setAlarm(int alarm, double seconds) {
   checked(timerfd_settime(alarm, 0, &setting, nullptr), "timerfd_settime");
 }
 
-// libev itself takes a file that epoll refuses for one that is always ready. libkqueue does not.
+// libev treats a file that epoll refuses as always ready, so epoll covers everything. libkqueue does not do that.
 Coverage coverageOf(int fd) {
   struct stat status {};
   if ((ev_supported_backends() & EVBACKEND_KQUEUE) == 0 || fstat(fd, &status) < 0) return Coverage::kFull;
