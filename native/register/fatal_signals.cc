@@ -11,13 +11,14 @@
 namespace nev {
 namespace {
 
-// V8 aborts by SIGILL or SIGTRAP. Left out are the faults of memory, after which nothing can be trusted.
+// V8 aborts with SIGILL or SIGTRAP. SIGSEGV and SIGBUS are left out, since no memory can be trusted after them.
 constexpr std::array kFatalSignals{SIGHUP,  SIGINT,  SIGQUIT, SIGILL,  SIGTRAP, SIGABRT,  SIGUSR1,
                                    SIGUSR2, SIGPIPE, SIGALRM, SIGTERM, SIGXCPU, SIGVTALRM};
 
 std::array<struct sigaction, NSIG> fatalActions{};
 
-// Node has a handler for two of them, which restores the terminal and raises the signal again.
+// Whether `action` ends the process. Node's own handler of SIGINT and SIGTERM does: it restores the terminal and raises
+// the signal again.
 bool isFatal(int signal, const struct sigaction& action) {
   const bool isNodes = (signal == SIGINT || signal == SIGTERM) && (action.sa_flags & SA_RESETHAND) != 0;
   return action.sa_handler == SIG_DFL || isNodes;
@@ -27,12 +28,13 @@ void onFatalSignal(int signal) {
   const int savedErrno = errno;
   struct sigaction current {};
   sigaction(signal, nullptr, &current);
-  // Otherwise a later handler calls us, as the one that it replaced, and would not have called the default.
+  // False if a handler that was installed later is chaining to this one. Without this one it would have found SIG_DFL
+  // and called nothing, so the process must not end.
   const bool wouldEnd =
       current.sa_handler == onFatalSignal || fatalActions[signal].sa_handler != SIG_DFL || isFatal(signal, current);
   if (wouldEnd && SharedQueue::closeAll(signal)) {
     sigaction(signal, &fatalActions[signal], nullptr);
-    // It is blocked until this returns.
+    // The signal is blocked in this handler, and is delivered when the handler returns.
     raise(signal);
   }
   errno = savedErrno;

@@ -2,8 +2,8 @@
 
 namespace nev {
 
-// Has the held writes sent ahead of each signal that would end the process now. A signal that the program
-// handles or ignores is left alone. Call it again when a disposition may have changed.
+// Installs handlers that send the held writes before a signal ends the process. A signal that the program handles or
+// ignores is left alone. Call this again when a signal's disposition may have changed.
 void interceptFatalSignals();
 
 }  // namespace nev

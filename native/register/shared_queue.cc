@@ -13,18 +13,18 @@
 namespace nev {
 namespace {
 
-// In seconds. The rest of the 5 ms that are promised is for the scheduler and the sends.
+// In seconds. The documented bound on a hold is 5 ms; the remainder allows for the scheduler and the sends.
 constexpr double kWatchdogDelay = 2e-3;
-// How long the end of a process or thread waits for a kernel that has refused a held write.
+// How many seconds an exiting process or thread keeps retrying a held write for which the kernel has no room.
 constexpr double kRefusalTimeout = 1;
 constexpr int kRefusalRetryMs = 10;
 constexpr size_t kWatchdogStackBytes = size_t{256} * 1024;
 
 // Guards the list of queues. It is taken only with signals blocked, so a handler may take it too.
 std::mutex listMutex;
-// The other threads are gone then, perhaps with a lock.
+// In the child of a fork, the other threads are gone, and one of them may have held a lock.
 std::atomic<bool> isForkedChild{false};
-// The first use of a `thread_local` may allocate, which a signal handler must not.
+// A pthread key, since the first use of a `thread_local` may allocate, which a signal handler must not do.
 const pthread_key_t ownerKey = [] {
   pthread_key_t key{};
   pthread_key_create(&key, nullptr);
@@ -64,7 +64,7 @@ SharedQueue::SharedQueue(const char* buffer, bool duplicates, uv_async_t* wakeUp
   // `process.exit` runs no cleanup hook.
   [[maybe_unused]] static const int isHooked =
       std::atexit([] { closeAll(); }) | pthread_atfork(beforeFork, afterFork, inForkedChild);
-  // The thread inherits this.
+  // The watchdog thread inherits this signal mask.
   const SignalsBlocked blocked;
   const uv_thread_options_t options{UV_THREAD_HAS_STACK_SIZE, kWatchdogStackBytes};
   const auto run = [](void* self) { static_cast<SharedQueue*>(self)->runWatchdog(); };
@@ -95,7 +95,7 @@ SharedQueue::~SharedQueue() {
   uv_mutex_destroy(&mutex_);
 }
 
-// While writes flow it looks by itself, since waking it for each would cost more than holding saves.
+// While writes keep coming, the watchdog wakes on a timer. Signalling it for each would cost more than holding saves.
 void SharedQueue::runWatchdog() {
   uv_mutex_lock(&mutex_);
   for (uint64_t seenWrites = 0; watchdog_ != Watchdog::kEnding;) {
@@ -124,7 +124,7 @@ void SharedQueue::close() {
 bool SharedQueue::closeAll(int signal) {
   if (isForkedChild) return true;
   const SignalsBlocked blocked;
-  // Without the list's lock: whoever has that may be waiting for this very thread.
+  // Checked before taking the list's lock, whose holder may be waiting for the queue's mutex that this thread holds.
   if (SharedQueue* own = ofThread(); own != nullptr && own->isOwnerInside_.load(std::memory_order_relaxed)) {
     own->postponedSignal_ = signal;
     return false;

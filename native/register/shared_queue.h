@@ -12,11 +12,11 @@
 
 namespace nev {
 
-// A thread's queue, and the two others who send what it holds: a watchdog thread, when JavaScript keeps the
-// owner away from its loop, and whichever thread finds the process about to end.
+// A thread's WriteQueue, shared with two others that may send what it holds: a watchdog thread, when JavaScript keeps
+// the owning thread away from its loop, and whichever thread finds the process about to end.
 class SharedQueue : Pinned {
  public:
-  // The owner's access. A fatal signal that meets it in the middle is raised again afterwards.
+  // The owning thread's access to the queue. A fatal signal that interrupts it is raised again after the unlock.
   class Lock : Pinned {
    public:
     explicit Lock(SharedQueue& shared);
@@ -25,7 +25,7 @@ class SharedQueue : Pinned {
 
     // False once the process or thread is about to end.
     bool mayHold() const { return shared_.isOpen_; }
-    // Call after adding a write.
+    // Starts the watchdog's countdown, unless it is running. Call after adding a write.
     void watch(double now) const;
     bool sendAll() const;
 
@@ -33,15 +33,15 @@ class SharedQueue : Pinned {
     SharedQueue& shared_;
   };
 
-  // `wakeUp` is signalled after the watchdog has sent. Throws if there can be no thread.
+  // `wakeUp` is signalled after the watchdog has sent. Throws if the watchdog thread cannot be started.
   SharedQueue(const char* buffer, bool duplicates, uv_async_t* wakeUp);
   ~SharedQueue();
 
-  // For the owner, which alone changes the size of the queue.
+  // Access without the lock, for the owning thread: no other thread changes the size of the queue.
   const WriteQueue& peek() const { return queue_; }
 
-  // Sends what all threads hold, and lets them hold no more. A handler passes its `signal`, and must
-  // return at once if this gives false.
+  // Sends the held writes of all threads, and stops them from holding more. A signal handler passes its `signal`. If
+  // the result is false, the signal has been postponed and the handler must return at once.
   static bool closeAll(int signal = 0);
 
  private:
@@ -63,11 +63,11 @@ class SharedQueue : Pinned {
   uv_mutex_t mutex_{};
   uv_cond_t condition_{};
   std::optional<Lock> forkLock_;
-  // Of the oldest write that has not been tried, or 0.
+  // When the oldest write that is waiting for a send was held, or 0.
   double heldSince_ = 0;
   Watchdog watchdog_ = Watchdog::kAsleep;
   bool isOpen_ = true;
-  // Between the owner and a signal handler on its thread.
+  // Shared between the owning thread and a signal handler that interrupts it.
   std::atomic<bool> isOwnerInside_{false};
   std::atomic<int> postponedSignal_{0};
 };

@@ -9,10 +9,10 @@
 namespace nev {
 namespace {
 
-// In seconds. Between writes that are further apart the program works for longer than holding could save,
-// and its peer would wait for that.
+// In seconds. A longer gap between two writes ends a burst: the program is then working for longer than holding could
+// save, and its peer would have to wait for that work.
 constexpr double kLongestGap = 90e-6;
-// Ahead of the watchdog, which would have to interrupt this thread.
+// In seconds. A burst is flushed after this long, before the watchdog would have to interrupt this thread to do it.
 constexpr double kLongestBatch = 1.5e-3;
 constexpr double kSignalCheckInterval = 0.1;
 
@@ -35,14 +35,15 @@ WriteJoiner& WriteJoiner::ofThread() {
 
 WriteJoiner::WriteJoiner(Environment& environment, Napi::ArrayBuffer buffer, Napi::Function onLeftovers)
     : environment_(environment), buffer_(Napi::Persistent(buffer)), onLeftovers_(onLeftovers) {
-  // At a worker's end, which can come at any time, Node closes its sockets ahead of any hook.
+  // A worker duplicates its descriptors: it can be terminated at any time, and Node then closes its sockets before any
+  // cleanup hook runs.
   shared_.emplace(static_cast<char*>(buffer.Data()), environment.isWorker(), &wakeUp_);
   const auto onWakeUp = [](uv_async_t* handle) { joinerOf(handle).flushFromLoop(); };
   const int status = uv_async_init(environment.nodeLoop(), &wakeUp_, onWakeUp);
   if (status < 0) throw SystemError{"uv_async_init", -status};
   uv_prepare_init(environment.nodeLoop(), &beforeWait_);
   uv_check_init(environment.nodeLoop(), &afterPoll_);
-  // libuv runs this ahead of Node's immediates, since it was started later.
+  // libuv runs the newest check handle first, so this one runs before Node's immediates.
   uv_check_start(&afterPoll_, [](uv_check_t* handle) { joinerOf(handle).flushFromLoop(); });
   for (uv_handle_t* handle : handles()) {
     handle->data = this;
@@ -70,7 +71,7 @@ void WriteJoiner::close() {
   }
 }
 
-// Writes to a few sockets, one each, gain nothing by waiting, and the next process in a chain would sit idle.
+// One write each to a few sockets gains nothing from being held, and would leave the receiving process idle meanwhile.
 void WriteJoiner::Burst::add(int fd) {
   if (gains) return;
   const auto end = sockets.begin() + count;
@@ -97,7 +98,7 @@ int WriteJoiner::reserve(int fd, uint32_t size) {
   if (!shouldHold(fd)) return WriteQueue::kNone;
   const WriteQueue& queue = shared_->peek();
   if (!queue.hasRoom(size)) flush();
-  // A loop with nothing to do may have made its last iteration.
+  // If Node's loop has nothing left to do, it may have run its last iteration, and would never send the write.
   const bool canHold = queue.hasRoom(size) && uv_loop_alive(environment_.nodeLoop()) != 0;
   return canHold ? static_cast<int>(queue.end()) : WriteQueue::kNone;
 }
@@ -148,7 +149,7 @@ void WriteJoiner::flushFromLoop() {
     environment_.enterJs(onLeftovers_, 0);
     flush();
   }
-  // Otherwise the call has met more.
+  // JavaScript has met further leftovers during that call, so another iteration is needed.
   if (hasLeftovers_ && environment_.canRunJs()) {
     uv_async_send(&wakeUp_);
   } else {

@@ -16,7 +16,7 @@ namespace nev {
 // src/binding/write-joiner.ts describes the calls.
 class WriteJoiner : Pinned {
  public:
-  // It ends with its thread.
+  // Creates the calling thread's joiner, which is destroyed when the thread ends.
   static void open(Environment& environment, Napi::ArrayBuffer buffer, Napi::Function onLeftovers);
   static WriteJoiner& ofThread();
 
@@ -28,9 +28,10 @@ class WriteJoiner : Pinned {
   WriteQueue::Totals totals();
 
  private:
-  // A run of writes that follow each other closely, in one iteration.
+  // A series of writes that follow each other closely, in one iteration. It `gains` from holding once a socket is
+  // written twice, or once it has written to more sockets than the array holds.
   struct Burst {
-    // Until it `gains`.
+    // The sockets written so far. No longer updated once `gains` is true.
     std::array<int, 24> sockets{};
     size_t count = 0;
     bool gains = false;
@@ -53,7 +54,7 @@ class WriteJoiner : Pinned {
   Napi::Reference<Napi::ArrayBuffer> buffer_;
   Driver onLeftovers_;
   napi_async_cleanup_hook_handle cleanupHook_ = nullptr;
-  // Runs while anything is held, and keeps Node's loop from ending then.
+  // Active while any write is held, which also keeps Node's loop from ending.
   uv_prepare_t beforeWait_{};
   uv_check_t afterPoll_{};
   uv_async_t wakeUp_{};

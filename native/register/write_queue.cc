@@ -13,7 +13,7 @@
 namespace nev {
 namespace {
 
-// Negative if descriptors are getting short, since the program must never run out for our sake.
+// Duplicates `fd`. Returns -1 once half of RLIMIT_NOFILE is in use, so that duplicates never make the program run out.
 int spareDuplicate(int fd) {
   static const rlim_t limit = [] {
     rlimit limits{};

@@ -13,7 +13,7 @@ namespace nev {
 // Sending allocates nothing, so that a signal handler may do it. The caller does the locking.
 class WriteQueue : Pinned {
  public:
-  // More would take the kernel too long for the bound on a hold.
+  // Sending to more sockets than this would take the kernel longer than a write may be held.
   static constexpr int kMaxSockets = 512;
   static constexpr int kMaxWrites = 8192;
   static constexpr int kNone = -1;
@@ -21,7 +21,7 @@ class WriteQueue : Pinned {
   // A socket whose bytes the kernel has not taken.
   struct Leftover {
     int fd;
-    // 0 if it had no room for `bytes`.
+    // An errno, or 0 if the kernel merely had no room for `bytes`.
     int error;
     std::string bytes;
   };
@@ -32,7 +32,7 @@ class WriteQueue : Pinned {
     double longestHold = 0;
   };
 
-  // With `duplicates`, a socket with held bytes has a second descriptor, so its owner may close the first unannounced.
+  // With `duplicates`, a socket with held bytes gets a second descriptor, so Node may close the first at any time.
   WriteQueue(const char* buffer, bool duplicates) : buffer_(buffer), duplicates_(duplicates) {}
   ~WriteQueue() { clear(); }
 
@@ -42,13 +42,13 @@ class WriteQueue : Pinned {
   bool isEmpty() const { return socketCount_ == 0; }
   const Totals& totals() const { return totals_; }
 
-  // The entry of `fd`, if it is still `hint`.
+  // Returns `hint` if that is still the entry of `fd`, and otherwise kNone.
   int find(int fd, int hint) const;
   bool isSent(int entry) const { return sockets_[entry].state == State::kSent; }
-  // Takes `size` bytes at `end()`. Returns the socket's entry, or kNone if they cannot be held.
+  // Holds the `size` bytes at `end()`. Returns the socket's entry, or kNone if they cannot be held.
   int add(int fd, int entry, uint32_t size, double now);
 
-  // These return whether the kernel has taken all.
+  // These two return whether the kernel has taken everything.
   bool send(int entry);
   bool sendAll();
   bool isRefused() const;
@@ -60,7 +60,7 @@ class WriteQueue : Pinned {
   enum class State : uint8_t {
     kSent,
     kHeld,
-    // The kernel had no room, and is asked again with each send.
+    // The kernel had no room. Each later send tries again.
     kRefused,
     kFailed,
   };
@@ -82,7 +82,7 @@ class WriteQueue : Pinned {
     int next;
   };
 
-  // Returns their number.
+  // Copies the socket's writes into `gathered_`, and returns the number of bytes.
   uint32_t gather(const Socket& socket);
   void drop(Socket& socket, uint32_t count);
   static void finish(Socket& socket, State state);

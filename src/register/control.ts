@@ -1,25 +1,25 @@
-// Where node-ev/register leaves its controls, for node-ev/register/status and for other copies of itself.
+// Publishes the controls of node-ev/register, so that node-ev/register/status and other copies can find them.
 import { EventEmitter } from 'node:events';
 
 /** What `status()` tells, for the calling thread. */
 export interface Status {
   /** Whether node-ev serves Node's sockets. */
   active: boolean;
-  /** Why it does not, or `null`. */
+  /** Why node-ev does not serve them, or `null` if it does. */
   reason: string | null;
   /** Always false. */
   ioUring: boolean;
-  /** How many sockets it has served so far, without those that it let go of unused, as for TLS. */
+  /** How many sockets have been served so far. Those that were released unused, as to TLS, are not counted. */
   sockets: number;
-  /** How many it serves now. */
+  /** How many sockets are being served now. */
   liveSockets: number;
-  /** All that was read from them while it served them. libuv does the reading. */
+  /** The bytes read from sockets while they were served. libuv does the reading. */
   bytesRead: number;
-  /** All that was written to them while it served them, held or not. */
+  /** The bytes written to sockets while they were served, whether the writes were held or not. */
   bytesWritten: number;
   /** How many writes were held. */
   writes: number;
-  /** How many system calls carried those. */
+  /** How many system calls sent the held writes. */
   sends: number;
   /** The longest that a write was held, in seconds. */
   longestHold: number;
@@ -30,7 +30,7 @@ export interface Control {
   turnOff(): void;
 }
 
-/** It is kept on a class of Node's, which is one for the thread even where a test runner replaces the globals. */
+/** The control is stored on `EventEmitter`, which the whole thread shares even if a test runner replaces globals. */
 const KEY = Symbol.for('node-ev.register.control');
 
 export function unused(reason: string | null): Status {

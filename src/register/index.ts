@@ -1,4 +1,4 @@
-// node-ev/register. It must load anywhere, so all that needs the addon is in a bundle of its own.
+// node-ev/register. It must load even without the addon, so the code that needs the addon is a separate bundle.
 import { NodeStreams } from '../base/node-internals.js';
 import { isSwitchedOff } from '../base/switches.js';
 import { warnOnce } from '../base/warnings.js';
@@ -11,7 +11,7 @@ export type { Status };
 const TESTED_NODES = [20, 22, 24, 26];
 const SWITCH = 'NODE_EV_REGISTER';
 const WARNING = 'ERR_EV_REGISTER';
-/** On the prototype of TCP handles. A release that knows no `Control` looks for it, and patches nothing more. */
+/** Set on the prototype of TCP handles. An older release, which has no `Control`, sees it and does not patch again. */
 const STATUS_MARK = Symbol.for('node-ev.register');
 
 function checkRuntime(): void {
@@ -24,7 +24,7 @@ function checkRuntime(): void {
   if (process.permission !== undefined) throw new Error('The permission model hides what it needs of Node.');
 }
 
-/** Workers inherit the mark, and so do not repeat the warning. */
+/** Warns once for each process: workers inherit the environment data that records the warning. */
 function warn(reason: string): void {
   const threads: typeof import('node:worker_threads') = require('node:worker_threads');
   if (threads.getEnvironmentData(WARNING)) return;
@@ -38,9 +38,9 @@ function switchedOffReason(): string | null {
 
 const loadJoining = (): typeof joining => require('./register-joining.js');
 
-/** The switches count as they stand at the first socket, since a process manager may set them after a preload. */
+/** The environment variables are read at the first socket, since a process manager may set them after a preload. */
 class Flag implements Control {
-  /** Why it is off for good. */
+  /** Why the flag is permanently off, or null. */
   private reason: string | null = null;
   private sockets: joining.ServedSockets | null = null;
   private unpatch = (): void => {};
@@ -50,7 +50,7 @@ class Flag implements Control {
       checkRuntime();
       const streams = new NodeStreams();
       if (STATUS_MARK in streams.tcp) throw new Error('An older release of it has been loaded first.');
-      // Now, so that a failure is told at once, and while the program can still open files.
+      // Load the addon now, so that a failure is reported at once, and while the program can still open files.
       if (switchedOffReason() === null) loadJoining();
       this.unpatch = patchNode(streams, () => this.begin(streams));
       Object.defineProperty(streams.tcp, STATUS_MARK, { value: () => this.status() });

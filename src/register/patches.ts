@@ -1,4 +1,4 @@
-// What node-ev/register puts into Node: the writes of TCP and Unix handles, and every other way to their descriptors.
+// Patches the write methods of Node's TCP and Unix handles, and every other way of reaching their descriptors.
 import {
   ENDING_METHODS,
   findTransferMethod,
@@ -18,12 +18,12 @@ type Overrides = Partial<StreamHandle> & ThisType<StreamHandle>;
 
 /** A handle that is not served: a standard stream, or one that others may use too. */
 type Unserved = 'stdio' | 'shared';
-/** Before its first use, whether something has asked for `isStreamBase`. */
+/** What is known of a handle. 'asked' means that something has read `isStreamBase` before the handle's first use. */
 type Standing = ServedSocket | Unserved | 'asked';
 
 const LAST_STDIO_FD = 2;
 
-/** Has a subclass put its fields on `target`. */
+/** Its constructor returns `target`, so that a subclass defines its private fields on that existing object. */
 class Stamp {
   constructor(target: object) {
     // biome-ignore lint/correctness/noConstructorReturn: this is what puts the fields on it
@@ -67,7 +67,7 @@ export function patchNode(streams: NodeStreams, begin: () => ServedSockets | nul
     });
   }
 
-  /** Has `prepare` called before each call of a method. The proxy keeps its name, length and source. */
+  /** Wraps a method so that `prepare` runs before each call. A proxy keeps the method's name and length. */
   function precede<T extends object>(object: T, name: PropertyKey, prepare: (args: unknown[], self: T) => void): void {
     const method: unknown = Reflect.get(object, name);
     if (typeof method !== 'function') return;
@@ -85,7 +85,7 @@ export function patchNode(streams: NodeStreams, begin: () => ServedSockets | nul
     else socket.release();
   }
 
-  /** Only now is node:net sure to be loaded. */
+  /** Patches node:net, which is sure to have been loaded only once the first socket is used. */
   function beginServing(): ServedSockets | null {
     const { prototype } = require('node:net').Socket;
     const write: SocketInternals['_writeGeneric'] = prototype._writeGeneric;
@@ -104,27 +104,27 @@ export function patchNode(streams: NodeStreams, begin: () => ServedSockets | nul
     return begin();
   }
 
-  /** Settles at its first read or write whether a handle is served. */
+  /** Decides, at a handle's first read or write, whether the handle is served. */
   function use(handle: StreamHandle): ServedSocket | Unserved {
     const standing = Mark.get(handle);
     if (standing !== undefined && standing !== 'asked') return standing;
     const fd = getters.fd.call(handle);
     if (fd <= LAST_STDIO_FD) return 'stdio';
-    // With bytes moved, it was in use before node-ev/register was loaded, perhaps by TLS.
+    // A handle that has already moved bytes was in use before node-ev/register was loaded, perhaps by TLS.
     const isOthers =
       standing === 'asked' ? !handle._consumed : getters.bytesRead.call(handle) + getters.bytesWritten.call(handle) > 0;
     if (sockets === undefined) sockets = beginServing();
     return Mark.set(handle, (isOthers ? null : sockets?.add(handle, fd)) ?? 'shared');
   }
 
-  /** libuv's write, behind all that is held for the handle. */
+  /** Wraps one of libuv's write methods, so that the handle's held writes are sent first. */
   function ordered(write: Write): Write {
     return function (request, data, passed) {
       const standing = use(this);
       if (typeof passed === 'object') release(passed);
       if (typeof standing === 'object')
         return standing.flush() || standing.noteWritten(write.call(this, request, data, passed));
-      // A message to another process may make it act on what was written before. A log line does not.
+      // An IPC message may make another process act on earlier writes, so those go first. Output to stdio does not.
       if (standing !== 'stdio') sockets?.flush();
       return write.call(this, request, data, passed);
     };
@@ -188,7 +188,7 @@ export function patchNode(streams: NodeStreams, begin: () => ServedSockets | nul
   for (const prototype of [streams.tcp, streams.pipe]) {
     for (const overrides of [writing, leaving(prototype)]) {
       for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(overrides))) {
-        // Like those that they hide, getters stay out of a `for...in`.
+        // The getters are not enumerable, like the ones of Node's that they shadow.
         replace(prototype, name, { ...descriptor, enumerable: descriptor.get === undefined });
       }
     }

@@ -13,7 +13,7 @@ import { copyChunk, MAX_BYTES_PER_CHARACTER } from '../binding/copy.js';
 import { joinerAddon, type Leftover, NOT_HELD } from '../binding/write-joiner.js';
 import { LINGER_SECONDS, UNREAD_INPUT_SECONDS } from '../net/time-limits.js';
 
-/** What a socket needs of the set that it is in. */
+/** What a socket needs of the `ServedSockets` that it belongs to. */
 export interface SocketHost {
   readonly streams: NodeStreams;
   readonly buffer: Buffer;
@@ -23,22 +23,22 @@ export interface SocketHost {
 }
 
 type State =
-  /** libuv does the first write, since many a socket has no other. */
+  /** Not written to yet. libuv does the first write, since many sockets never make a second. */
   | 'new'
   /** Its small writes may be held. */
   | 'open'
-  /** Something is about to use it natively. Only the parser of node:http lets it start again. */
+  /** Native code is about to use the handle. It is served again only if that turns out to be node:http's parser. */
   | 'asked'
   /** It has been shut down for writing. */
   | 'ended'
-  /** It is libuv's alone, for good. */
+  /** It has been left to libuv permanently. */
   | 'released';
 
-/** In bytes or characters. From here on, a system call is little beside the copying. */
+/** In bytes or characters. From this size up, a system call costs little beside the copying, so nothing is held. */
 const LARGE_WRITE = 16 * 1024;
-/** The kernel counts up to twice this for each send, and up to twice its bytes. */
+/** The kernel charges a send up to twice this plus twice its bytes against the send buffer. */
 const SEND_OVERHEAD = 1024;
-/** It is asked again after this much, since it can shrink a buffer. */
+/** The kernel is asked for the free room again after this many bytes, since it can shrink a send buffer. */
 const MAX_CREDIT = 64 * 1024;
 
 /** Looking up a global is slow. */
@@ -47,23 +47,23 @@ const Bytes = Uint8Array;
 /** One of Node's handles, whose small writes are held while the kernel has room for them. */
 export class ServedSocket {
   readonly handle: StreamHandle;
-  /** What Node has written and libuv has not counted. */
+  /** The bytes that went through the queue of held writes, and so are missing from libuv's `bytesWritten`. */
   bytesHeld = 0;
   private readonly host: SocketHost;
   private readonly fd: number;
   private state: State = 'new';
-  /** Its place in the queue, if anything may be held there, and how much at most. */
+  /** The socket's entry in the queue if it may have held writes, and an upper bound on the bytes held there. */
   private entry = NOT_HELD;
   private entryBytes = 0;
-  /** How much more the kernel is sure to take. */
+  /** How many more bytes the kernel is sure to accept. */
   private credit = 0;
-  /** Negated, once a held write has failed. */
+  /** The negated errno of a held write that has failed, or 0. */
   private errno = 0;
   private readWhenAsked = 0;
   private writtenWhenAsked = 0;
   private failureTimer: NodeJS.Timeout | undefined;
   private onRead: OnRead | null = null;
-  /** Set while libuv has held bytes that the kernel refused. It is called when they are gone. */
+  /** Set while libuv is writing held bytes that the kernel had refused. Called when that write has finished. */
   private afterLeftover: (() => void) | null = null;
 
   constructor(host: SocketHost, handle: StreamHandle, fd: number) {
@@ -72,7 +72,7 @@ export class ServedSocket {
     this.fd = fd;
   }
 
-  /** Returns false if the write is for libuv. */
+  /** Holds the write if it can. Returns false if libuv must do it. */
   hold(chunk: Piece['chunk'], encoding: BufferEncoding): boolean {
     const at = this.reserve(lengthOf(chunk, encoding));
     return at !== NOT_HELD && this.commit(copyChunk(chunk, encoding, this.host.buffer, at));
@@ -122,7 +122,7 @@ export class ServedSocket {
     return result;
   }
 
-  /** Clears the way for libuv. Returns 0, or how a held write has failed. */
+  /** Sends the held writes, so that libuv may use the socket. Returns 0, or the negated errno of a failed one. */
   flush(): number {
     const { entry } = this;
     this.entry = NOT_HELD;
@@ -150,7 +150,7 @@ export class ServedSocket {
     return this.errno === 0;
   }
 
-  /** The kernel tells of a reset once. If a held write has taken the news, a read finds an end that nobody sent. */
+  /** The kernel reports a reset only once. If a held write took that error, a read sees a false end of file. */
   private watchEnd(): void {
     const { handle } = this;
     const { onread } = handle;
@@ -159,7 +159,7 @@ export class ServedSocket {
     handle.onread = this.onRead;
   }
 
-  /** Returns whether Node is to get the result of the read. */
+  /** Turns such a false end of file into the write's error. Returns whether Node's `onread` should still run. */
   private checkEnd(): boolean {
     const { streams } = this.host;
     if (!streams.isEndOfInput) return true;
@@ -169,7 +169,7 @@ export class ServedSocket {
     return true;
   }
 
-  /** Had the write gone out at once, it might have been in time. So input that has arrived comes first. */
+  /** Destroys the socket with a held write's error, after any unread input: unheld, the write might have succeeded. */
   reportFailure(): void {
     const { handle } = this;
     const owner = ownerOf(handle);
@@ -226,7 +226,7 @@ export class ServedSocket {
     this.host.remove(this.fd, bytesRead, bytesWritten, isClosing || bytesRead + bytesWritten > 0);
   }
 
-  /** Closing cancels what libuv has queued, so it waits for bytes that were reported as written. */
+  /** Closing cancels libuv's queued writes, so it first waits for any that the program was told had succeeded. */
   close(onClosed: (() => void) | undefined): void {
     const { libuv } = this.host.streams;
     this.release(true);
@@ -245,7 +245,7 @@ export class ServedSocket {
   }
 }
 
-/** What Node would refuse counts as large, and so is left to it. */
+/** A chunk that Node would reject counts as large, so that it goes to Node, which throws its usual error. */
 function lengthOf(chunk: Piece['chunk'], encoding: string): number {
   if (typeof chunk !== 'string') return chunk instanceof Bytes ? chunk.length : LARGE_WRITE;
   return encoding === 'utf8' || encoding === 'latin1' || Buffer.isEncoding(encoding) ? chunk.length : LARGE_WRITE;

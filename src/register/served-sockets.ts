@@ -17,9 +17,9 @@ export class ServedSockets implements SocketHost {
   readonly buffer = Buffer.allocUnsafeSlow(HOLD_BYTES);
   state: 'joining' | 'counting' | 'off' = 'counting';
   private readonly hasJoiner: boolean;
-  /** A Map that changes this often would keep its old entries from dying young. */
+  /** An array, since the old tables of a Map that changes this often keep dead entries from being collected young. */
   private readonly byDescriptor: (ServedSocket | undefined)[] = [];
-  /** Those whose held writes have failed, and whose program has not heard. */
+  /** The sockets with a failed held write that has not been reported to the program yet. */
   private readonly failed: ServedSocket[] = [];
   private readonly past = { sockets: 0, bytesRead: 0, bytesWritten: 0 };
 
@@ -29,7 +29,7 @@ export class ServedSockets implements SocketHost {
     if (!joins) return;
     joinerAddon.openJoiner(this.buffer.buffer as ArrayBuffer, () => this.reportFailures());
     this.state = 'joining';
-    // Node has just set the signal to its default, if that was its last listener.
+    // Removing a signal's last listener resets the signal to its default action, which must be intercepted again.
     process.on('removeListener', (name) => {
       if (this.state === 'joining' && String(name).startsWith('SIG')) joinerAddon.interceptFatalSignals();
     });
@@ -65,7 +65,7 @@ export class ServedSockets implements SocketHost {
     }
   }
 
-  /** Node's loop calls this, so no error is emitted in the async context of another socket's request. */
+  /** Called only from Node's loop, so that no error is emitted in the async context of another socket's request. */
   private reportFailures(): void {
     this.takeLeftovers();
     for (const socket of this.failed.splice(0)) socket.reportFailure();

@@ -1,5 +1,5 @@
 /**
- * Watches `node-ev/register`, and turns it off. Loading this changes nothing, with or without the flag.
+ * Reports on `node-ev/register`, and can turn it off. Loading this changes nothing, with or without the flag.
  *
  * @module node-ev/register/status
  */
