@@ -8,7 +8,7 @@ const LAST_SIGNAL = 64;
 /** A misspelt option is an error, so that it is not silently ignored. */
 export function checkExactOptions<T extends object>(options: T, known: readonly (keyof T)[], name = 'options'): T {
   for (const key in checkObject(name, options)) {
-    // A plain loop: this is on the path of every new watcher, and `includes` is a call.
+    // A plain loop: this runs for every new watcher, and V8 does not inline `includes`.
     let i = 0;
     while (i < known.length && known[i] !== key) i++;
     if (i === known.length) {
@@ -18,7 +18,7 @@ export function checkExactOptions<T extends object>(options: T, known: readonly 
   return options;
 }
 
-/** Gives the full name. Real-time signals differ between systems, so the model has the last word on them. */
+/** Returns the full name, or the number if there is none. The model checks real-time signals, which vary by system. */
 export function checkSignal(signal: unknown): string | number {
   if (typeof signal !== 'string' && typeof signal !== 'number') throw wrongType('signal', 'a name or a number', signal);
   const name = typeof signal === 'string' ? signal.toUpperCase().replace(/^(SIG)?/, 'SIG') : standardSignalName(signal);
@@ -28,14 +28,14 @@ export function checkSignal(signal: unknown): string | number {
   throw outOfRange('signal', 'a signal of this system', signal);
 }
 
-/** For another thread. A view would be cloned with all of its buffer, which may be a pool that holds other things. */
+/** Copies data for another thread. Cloning a view would copy its whole buffer, which may be a pool with other data. */
 export function copyOfData(name: string, data: unknown): Uint8Array {
   if (typeof data === 'string') return new TextEncoder().encode(data);
   if (!types.isUint8Array(data)) throw wrongType(name, 'a string, a Buffer or a Uint8Array', data);
   return new Uint8Array(data.length === 0 ? [] : data);
 }
 
-/** From another thread, a `Buffer` comes as a plain view. */
+/** A `Buffer` that another thread has sent arrives as a plain `Uint8Array`. */
 export function asBuffer({ buffer, byteOffset, length }: Uint8Array): Buffer {
   return Buffer.from(buffer, byteOffset, length);
 }

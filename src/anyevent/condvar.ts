@@ -22,7 +22,7 @@ const RECV = { _entry: () => ({ type: 'recv', callback: '' }) };
 /** The `recv` that is running the loop. */
 let blocked: { readonly on: object; wakeUp: Guard | null } | null = null;
 
-/** The loop may be about to sleep, as when this is called from an event that was pending before `recv`. */
+/** Starts a zero timer so that `poll` returns. Otherwise a `send` that comes before the wait would not end the wait. */
 function wakeUp(): void {
   if (blocked !== null) blocked.wakeUp ??= workFor(RECV, timer({ cb: () => {} }));
 }
@@ -39,7 +39,7 @@ function block(condvar: { readonly ready: boolean }, timeout: number | undefined
     hasTimedOut = true;
     wakeUp();
   };
-  // Inside a callback, the timer would count from when the loop woke.
+  // Without this, a timer started in a callback would count from when the loop last woke.
   if (timeout !== undefined) driver().nowUpdate();
   const deadline = timeout === undefined ? null : workFor(RECV, timer({ after: timeout, cb: expire }));
   blocked = { on: condvar, wakeUp: null };
@@ -153,7 +153,7 @@ export class Condvar<T = unknown> implements PromiseLike<T> {
     return new Promise<T>((resolve, reject) => this._whenReady(resolve, reject)).then(onSent, onFailed);
   }
 
-  /** @internal Unlike `then`, it also works inside a blocking `recv`. */
+  /** @internal Like `then`, but with no promise, so that it also works inside a blocking `recv`. */
   _whenReady(onSent: (value: T) => void, onFailed: (error: unknown) => void): void {
     const settle = (): void => (this.#failure === null ? onSent(this.#value as T) : onFailed(this.#failure.error));
     if (this.#isReady) settle();

@@ -32,12 +32,12 @@ function checkPath(value: unknown): string {
   return path;
 }
 
-/** The socket is made in a directory that no one else can enter, and gets its name only once it is private. */
+/** Binds in a private directory, and links the socket to `path` only after its mode has been set to 0600. */
 function listenPrivately(server: Server, path: string): void {
   const directory = mkdtempSync(`${dirname(path)}/.`);
   const staged = join(directory, 's');
   try {
-    // Being exclusive, it binds before it returns, in a cluster too.
+    // With `exclusive`, `listen` binds before it returns, even in a cluster worker.
     server.listen({ path: staged, exclusive: true });
     if (!existsSync(staged)) throw codedError('ERR_ANYEVENT_LISTEN', `Cannot make a socket in ${dirname(path)}`);
     chmodSync(staged, 0o600);
@@ -50,7 +50,7 @@ function listenPrivately(server: Server, path: string): void {
   }
 }
 
-/** Returns the previous setting. A model that is chosen later looks for itself. */
+/** Returns the previous setting. If no model has been chosen yet, the one chosen later reads the setting itself. */
 function switchTracing(isOn: boolean): boolean {
   chosenDriver()?.setTracing?.(isOn);
   return setTracing(isOn);
@@ -117,7 +117,7 @@ export function debugShell(options: DebugShellOptions): Guard {
     try {
       if (lstatSync(path).ino === ino) unlinkSync(path);
     } catch {
-      // It is gone already, or the process has given up the right to remove it.
+      // The socket is gone already, or the process has dropped the privileges to remove it.
     }
   };
   process.on('exit', removeSocket);
@@ -132,7 +132,7 @@ export function debugShell(options: DebugShellOptions): Guard {
   });
 }
 
-/** Workers share the setting, and a process has one shell. One that cannot open is no reason to fail the program. */
+/** Only the main thread opens this shell, since workers inherit the variable. A failure is a warning, not an error. */
 function openShellOfEnvironment(): void {
   const setting = process.env.ANYEVENT_DEBUG_SHELL;
   if (!setting || !loadThreads().isMainThread) return;

@@ -51,7 +51,7 @@ export function driver(): Driver {
   return chosen ?? settle();
 }
 
-/** @internal It does not cause the choice. */
+/** @internal The driver in use, or null. Unlike `driver`, this does not choose a model. */
 export function chosenDriver(): Driver | null {
   return chosen;
 }
@@ -65,7 +65,7 @@ export function detect(): string {
   return driver().name;
 }
 
-/** Calls `cb` with the model's name as soon as there is one, which may be now. It does not cause the choice. */
+/** Calls `cb` with the model's name once a model has been chosen, which may be now. It does not choose one itself. */
 export function postDetect(cb: (model: string) => void): Guard {
   checkFunction('cb', cb);
   const callback = (): void => cb(detect());

@@ -3,11 +3,11 @@ import { fileURLToPath } from 'node:url';
 import { wrongType } from '../base/errors.js';
 import { checkBoolean, checkInteger, checkText } from '../base/validate.js';
 import { asBuffer, checkExactOptions, copyOfData } from './checks.js';
-import { type Condvar, condvar } from './condvar.js';
-import { callHelper } from './helper-thread/index.js';
+import type { Condvar } from './condvar.js';
+import { askHelper } from './helper-thread/index.js';
 import type { FileMessage } from './helper-thread/programs/files.js';
 
-/** Files, as in AnyEvent::IO. Each call also goes on inside a blocking `recv`, and croaks with the error of `node:fs`. */
+/** Files, as in AnyEvent::IO. Each call also works inside a blocking `recv`, and croaks with a `node:fs` error. */
 export interface Files {
   /** The whole content. */
   load(path: string | URL): Condvar<Buffer>;
@@ -40,17 +40,8 @@ function ask<Sent, Result>(
   args: [path: string, ...unknown[]],
   convert: (value: Sent) => Result,
 ): Condvar<Result> {
-  const result = condvar<Result>();
-  callHelper<FileMessage, Sent>(
-    'files',
-    { name, args },
-    {
-      entry: { type: `files.${name === 'readFile' ? 'load' : name}`, path: args[0] },
-      send: (value) => result.send(convert(value)),
-      croak: result.croak,
-    },
-  );
-  return result;
+  const entry = { type: `files.${name === 'readFile' ? 'load' : name}`, path: args[0] };
+  return askHelper('files', { name, args } satisfies FileMessage, entry, convert);
 }
 
 const nothing = (): void => {};

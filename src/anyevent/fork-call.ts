@@ -3,8 +3,8 @@ import { Script } from 'node:vm';
 import { errorCode, wrongType } from '../base/errors.js';
 import { nameOf } from '../base/tracing.js';
 import { checkFunction, checkInteger, MAX_INT32 } from '../base/validate.js';
-import { type Condvar, condvar } from './condvar.js';
-import { callHelper, tellHelper } from './helper-thread/index.js';
+import type { Condvar } from './condvar.js';
+import { askHelper, tellHelper } from './helper-thread/index.js';
 import type { ForkMessage } from './helper-thread/programs/fork-call.js';
 
 const DEFAULT_MAX_FORKS = 10;
@@ -27,7 +27,7 @@ function sourceOf(fn: unknown): string {
 }
 
 /**
- * Calls `fn(...args)` in a new worker thread, and sends its result, awaited; that also happens inside a
+ * Calls `fn(...args)` in a new worker thread, and sends the condvar its awaited result. This also works inside a
  * blocking `recv`. The condvar croaks if `fn` throws or its thread dies.
  *
  * `fn` travels as source text, so it sees none of the variables around it; it has a `require`. The
@@ -43,19 +43,13 @@ export function forkCall<Args extends unknown[], Result>(
     maxForks: currentMaxForks(),
     job: { source, args, env: { ...process.env }, requireFrom },
   };
-  const result = condvar<Awaited<Result>>();
   try {
-    callHelper('forkCall', message, {
-      entry: { type: 'forkCall', callback: nameOf(fn) },
-      send: result.send,
-      croak: result.croak,
-    });
+    return askHelper('forkCall', message, { type: 'forkCall', callback: nameOf(fn) });
   } catch (cause) {
-    // The system has failed to start the thread.
+    // An error with a string `code` is a failure to start the thread. Any other is a failure to clone `args`.
     if (typeof errorCode(cause) === 'string') throw cause;
     throw Object.assign(wrongType('args', 'values that structuredClone can copy', args), { cause });
   }
-  return result;
 }
 
 /** Sets how many `forkCall`s run at once; the others wait their turn. Default: `ANYEVENT_MAX_FORKS`, or else 10. */

@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { type LoopEntry, nameOf, type Subject, Trace } from '../base/tracing.js';
 import { checkThis } from '../base/validate.js';
 
-/** Ends what it was returned for. Dropping a guard cancels nothing. */
+/** Cancels the watcher, or other activity, that returned it. Dropping a guard cancels nothing. */
 export interface Guard {
   /** No callback runs after this. Harmless at any time. */
   cancel(): void;
@@ -12,7 +12,7 @@ export interface Guard {
 /** @internal */
 export interface Stoppable {
   stop(): unknown;
-  /** If it is a watcher of node-ev. */
+  /** Present if this is a watcher of node-ev. */
   _entry?(): LoopEntry;
 }
 
@@ -26,14 +26,14 @@ export function labelOf(callback: unknown): string {
   return `cb=${nameOf(callback) || '(anonymous)'}`;
 }
 
-/** @internal The guard of a watcher, and what its model reports events to. */
+/** @internal The guard of a watcher. The model reports the watcher's events to it. */
 export abstract class Watch implements Guard, Subject {
   // The fields are declared, not defined, so that each is written once: creation is a hot path.
-  /** Null once it has ended. */
+  /** Null once the watcher has ended. */
   declare private callback: Callback | null;
   declare private readonly name: string;
   declare private source: Stoppable | null;
-  /** Where it is in `live`; -1 if it is not. */
+  /** Its index in `live`, or -1. */
   declare private place: number;
   declare _trace?: Trace;
 
@@ -57,14 +57,14 @@ export abstract class Watch implements Guard, Subject {
     return this;
   }
 
-  /** This and the next two return what the callback did. */
+  /** This and the next two methods return the callback's result. */
   fire(): unknown {
     const callback = this.callback as (() => void) | null;
     if (this.isOneShot()) this.end();
     return callback?.();
   }
 
-  /** For a watcher that its model has given up. */
+  /** Fires for the last time, for a watcher that its model has stopped. */
   fireLast(): unknown {
     const callback = this.callback as (() => void) | null;
     this.end();
@@ -91,7 +91,7 @@ export abstract class Watch implements Guard, Subject {
     return `Guard <${this.describe()}${this.callback === null ? ', ended' : ''}>`;
   }
 
-  /** One line, and below it the stack that made it if that was traced. */
+  /** Describes the watcher in one line, followed by the stack of its creation if that was traced. */
   report(): string {
     return [`${this.describe()} ${labelOf(this.callback)}`, this._trace?.origin].filter(Boolean).join('\n');
   }
@@ -116,7 +116,7 @@ export abstract class Watch implements Guard, Subject {
   }
 }
 
-/** @internal Timers come in great numbers, so theirs is only described when someone asks. */
+/** @internal A timer's watch. Timers are numerous, so the description is built only on demand. */
 export class TimerWatch extends Watch {
   declare private readonly after: number;
   declare private readonly interval: number;
@@ -156,7 +156,7 @@ export class LabelledWatch extends Watch {
   }
 }
 
-/** @internal Has the loop speak of a watcher of this layer as a part of `owner`; with null, not at all. */
+/** @internal Makes the loop report a watcher as a part of `owner`. With null, the watcher is not reported. */
 export function workFor(owner: Subject | null, guard: Guard): Guard {
   return Object.assign(guard, { _owner: owner });
 }

@@ -15,11 +15,11 @@ export interface HttpOptions {
   headers?: OutgoingHttpHeaders;
   /** A string goes as UTF-8. */
   body?: string | Uint8Array;
-  /** After this many seconds in which no byte moved, it fails with `ETIMEDOUT`. Default: 300; 0 is never. */
+  /** Fails with `ETIMEDOUT` after this many seconds with no byte sent or received. Default: 300; 0 is never. */
   timeout?: number;
   /**
-   * Gets each chunk of the body, which is then not collected. `false` hangs up. If it returns a condvar or a promise, the
-   * next chunk waits for that.
+   * Gets each chunk of the body, which is then not collected. Returning `false` closes the connection. If it returns a
+   * condvar or a promise, the next chunk waits for that.
    */
   onBody?: (chunk: Buffer, head: Omit<HttpResponse, 'body'>) => unknown;
   /** Aborting fails the request with an `AbortError`. */
@@ -51,7 +51,7 @@ function checkMethod(method: unknown): string {
   return method;
 }
 
-/** Those that are undefined are left out. */
+/** Headers whose value is undefined are left out. */
 function checkHeaders(headers: OutgoingHttpHeaders): OutgoingHttpHeaders {
   if (Symbol.iterator in checkObject('headers', headers)) throw wrongType('headers', 'a plain object', headers);
   const entries = Object.entries(headers).filter(([, value]) => value !== undefined);
@@ -75,14 +75,14 @@ class Exchange {
   private head: HttpHead = { status: 0, headers: {} };
   private readonly collected: Buffer[] = [];
   private collectedBytes = 0;
-  /** What waits for `onBody` to be done with a chunk: more chunks, and the end. */
+  /** Further chunks, and the end of the response, queued until `onBody` has finished with the current chunk. */
   private readonly steps: (() => void)[] = [];
   private state: 'flowing' | 'waiting' | 'over' = 'flowing';
 
   constructor(start: HttpStart, { onBody, signal }: HttpOptions) {
     this.onBody = onBody;
     this.signal = signal;
-    // Without the parts that may be secret.
+    // The entry leaves out the URL's credentials and query, which may be secret.
     const { origin, pathname } = new URL(start.url);
     this.call = callHelper<HttpMessage, void, HttpProgress>('http', start, {
       entry: { type: 'httpRequest', callback: nameOf(onBody), url: origin + pathname },
@@ -122,7 +122,7 @@ class Exchange {
       this.goOn();
     };
     let verdict: unknown;
-    // From here, since the callback may run the loop.
+    // Set before the callback, which may run the loop and so receive the next chunk.
     this.state = 'waiting';
     try {
       verdict = this.consume(asBuffer(progress));
@@ -144,7 +144,7 @@ class Exchange {
     return this.collected.push(chunk);
   }
 
-  /** Returns false if it had ended before. */
+  /** Ends the request. Returns false if it had ended already. */
   private end(): boolean {
     if (this.state === 'over') return false;
     this.state = 'over';
@@ -164,8 +164,8 @@ class Exchange {
 }
 
 /**
- * Makes an HTTP or HTTPS request with Node's own client; that also goes on inside a blocking `recv`. The condvar is sent
- * with any status, and croaks if there is no whole answer. It follows no redirect, and decodes no content.
+ * Makes an HTTP or HTTPS request with Node's own client, also inside a blocking `recv`. The condvar gets the response
+ * whatever its status, or croaks if there is no complete one. It follows no redirect, and decodes no content.
  */
 export function httpRequest(url: string | URL, options: HttpOptions = {}): Condvar<HttpResponse> {
   const { href } = checkUrl(url);

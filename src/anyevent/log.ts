@@ -37,7 +37,7 @@ export type LogMessage = string | Error | (() => unknown);
 /** One message of a logger. */
 export interface LogRecord {
   time: Date;
-  /** Its first name, such as `'warn'`. */
+  /** The level's main name, such as `'warn'`, and never an alias. */
   level: string;
   /** The logger's name. */
   context: string;
@@ -55,7 +55,7 @@ export function checkLevel(level: unknown, lowest: number): number {
   return number;
 }
 
-/** A bad setting is no reason to fail the library that happens to log first. */
+/** An invalid setting only warns, so that it does not break whichever library happens to log first. */
 function verbosityOfEnvironment(): number {
   const setting = process.env.ANYEVENT_VERBOSE;
   if (!setting) return DEFAULT_VERBOSITY;
@@ -74,7 +74,7 @@ function isMessage(value: unknown): boolean {
 function lineOf({ time, level, context, message }: LogRecord): string {
   const stamp = time.toISOString();
   const text = context === '' ? message : `${context}: ${message}`;
-  // Later lines are marked, so that no message can pass for two.
+  // Continuation lines get a "+", so that no message can forge a second log entry.
   return `${stamp} ${level} ${text.replace(/\n$/, '').replace(/\r\n?|\n/g, `\n${stamp} + `)}`;
 }
 
@@ -83,7 +83,7 @@ export function writeToStderr(line: string): void {
   console.error('%s', line);
 }
 
-/** @internal With no `limit`, the verbosity is it. */
+/** @internal `limit` is the last level to write. With null, the verbosity applies. */
 export function logTo(
   write: (line: string, record: LogRecord) => void,
   limit: number | null,

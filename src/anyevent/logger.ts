@@ -5,7 +5,7 @@ import { checkOptions } from '../base/options.js';
 import { checkName, checkText } from '../base/validate.js';
 import { checkLevel, type LogLevel, type LogMessage, type LogRecord, logTo, writeToStderr } from './log.js';
 
-/** Where a logger writes. A function gets the line, without a last LF, and what it was made of. */
+/** Where a logger writes. A function gets the line, without its final newline, and the record behind it. */
 export type LogTarget = 'stderr' | { file: string } | ((line: string, record: LogRecord) => void);
 
 export interface LoggerOptions {
@@ -40,7 +40,7 @@ function fileWriter(path: string): Write {
     try {
       append(path, `${line}\n`);
     } catch (error) {
-      // A full disk is no reason to fail whoever logs, nor to lose the line.
+      // An error such as a full disk must not make the caller fail, nor lose the line.
       writeToStderr(`${line} (${(error as Error).message})`);
     }
   };

@@ -32,11 +32,11 @@ export interface Model {
   poll?(): boolean;
 }
 
-/** @internal A model as the layer uses it. Passing the watch itself saves a closure for each. */
+/** @internal A model in the form that this package calls. Passing the watch saves a closure for each watcher. */
 export interface Driver {
   readonly name: string;
   timer(after: number, interval: number, watch: Watch): Stoppable;
-  /** A timer with no watch, for a loop that can list its own. Null if it cannot make one. */
+  /** A cheaper timer with no `Watch`, for a loop that can list its own timers. Null if the model cannot make one. */
   bareTimer(after: number, interval: number, callback: () => void): Guard | null;
   io(fd: number, poll: 'r' | 'w', watch: Watch): Stoppable;
   signal(signal: string | number, watch: Watch): Stoppable;
@@ -51,10 +51,10 @@ export interface Driver {
   otherWatchers(): (() => string)[];
   /** Turns the loop's own tracing on or off, if it has any. */
   setTracing?(isOn: boolean): void;
-  /** These two are those of a loop's `Insight`. */
+  /** These two forward to the methods of the same names on the loop's `Insight`. */
   made?(subject: Subject): void;
   calling?(subject: Subject): void;
-  /** Keeps a fake clock from jumping, until the result is called. */
+  /** Keeps a fake clock from jumping until the returned function is called. */
   holdFakeTime?(): (() => void) | undefined;
 }
 

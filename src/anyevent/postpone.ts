@@ -16,7 +16,7 @@ function startWakeUp(): Guard {
 }
 
 function runPostponed(): void {
-  // Set first, so that the rest still run if a callback throws or blocks in `recv`.
+  // Start the next timer first, so that the remaining callbacks still run if one throws or blocks in `recv`.
   wakeUp = startWakeUp();
   if (due.length === 0) [due, arriving] = [arriving.reverse(), due];
   while (due.length > 0) due.pop()?.();

@@ -2,8 +2,8 @@ import type { AnyRecord, CaaRecord, MxRecord, NaptrRecord, SoaRecord, SrvRecord 
 import { outOfRange, wrongType } from '../base/errors.js';
 import { checkName } from '../base/validate.js';
 import { checkExactOptions } from './checks.js';
-import { type Condvar, condvar } from './condvar.js';
-import { callHelper } from './helper-thread/index.js';
+import type { Condvar } from './condvar.js';
+import { askHelper } from './helper-thread/index.js';
 import type { DnsMessage } from './helper-thread/programs/dns.js';
 import { loadDns, loadNet } from './lazy.js';
 
@@ -31,7 +31,7 @@ export interface ResolveOptions {
 const TYPES = ['A', 'AAAA', 'ANY', 'CAA', 'CNAME', 'MX', 'NAPTR', 'NS', 'PTR', 'SOA', 'SRV', 'TXT'];
 const MAX_NAME_LENGTH = 1024;
 
-/** Node wraps a large port around, and aborts the process for 0. */
+/** Node's `setServers` silently wraps a port above 65535, and aborts the process for port 0. */
 function hasBadPort(server: string): boolean {
   const port = Number(/:(\d+)$/.exec(server)?.[1] ?? 53);
   return loadNet().isIP(server) === 0 && (port < 1 || port > 0xffff);
@@ -50,7 +50,7 @@ function checkServers(servers: readonly string[]): string[] {
 }
 
 /**
- * Asks the DNS, with Node's own client; that also goes on inside a blocking `recv`. Records and errors are those of
+ * Queries the DNS with Node's own client. This also works inside a blocking `recv`. Records and errors are those of
  * `dns.resolve`. Unlike `lookup` of node-ev/net, it does not read the hosts file.
  */
 export function resolve<Type extends keyof DnsRecords = 'A'>(
@@ -68,11 +68,5 @@ export function resolve<Type extends keyof DnsRecords = 'A'>(
     type,
     servers: servers === undefined ? loadDns().getServers() : checkServers(servers),
   };
-  const result = condvar<DnsRecords[Type]>();
-  callHelper('dns', message, {
-    entry: { type: 'resolve', name, record: type },
-    send: result.send,
-    croak: result.croak,
-  });
-  return result;
+  return askHelper('dns', message, { type: 'resolve', name, record: type });
 }

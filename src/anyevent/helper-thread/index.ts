@@ -1,8 +1,9 @@
-// One lasting thread does, with Node's own loop, what could not go on inside a blocking `recv`.
+// One long-lived helper thread runs Node's asynchronous APIs, which stand still here during a blocking `recv`.
 import { types } from 'node:util';
 import type { MessagePort, Worker } from 'node:worker_threads';
 import { codedError } from '../../base/errors.js';
 import type { LoopEntry, Subject } from '../../base/tracing.js';
+import { type Condvar, condvar } from '../condvar.js';
 import { driver } from '../detect.js';
 import { type Guard, workFor } from '../guard.js';
 import { loadThreads } from '../lazy.js';
@@ -12,15 +13,15 @@ import { timer } from '../watchers.js';
 import type { HelperData, Reply, Request, ServiceName } from './messages.js';
 import { type Notifier, openNotifier } from './notifier.js';
 
-/** Set by the bundler: programs/ as a script. Unlike a function, a string passes an application's bundler unchanged. */
+/** The source of programs/, set by our bundler. Unlike functions, a string survives an application's bundler. */
 declare const THREAD_PROGRAMS: string;
 const MAIN =
   'helperMain(require, { forkCall: forkCallService, http: httpService, files: filesService, dns: dnsService });';
 
-/** Inside a blocking `recv`, only its silence shows that a thread could not start. */
+/** In seconds. A blocking `recv` cannot see the worker's 'error' event, so only a timeout shows a failed start. */
 const START_TIMEOUT = 30;
 
-/** Who is told how a call goes. */
+/** Receives the progress and the outcome of a call. */
 export interface Caller<Value = never, Progress = never> {
   /** For `keptAliveBy`. */
   readonly entry: { type: string } & Partial<LoopEntry>;
@@ -32,7 +33,7 @@ export interface Caller<Value = never, Progress = never> {
 /** A call that is under way. */
 export interface Call<Message> {
   steer(message: Message): void;
-  /** The caller hears no more of it. */
+  /** Stops reporting this call to its caller. */
   forget(): void;
 }
 
@@ -72,7 +73,7 @@ class Helper {
 
   call<Message>(service: ServiceName, message: Message, caller: Caller): Call<Message> {
     const id = ++this.lastId;
-    // Before the request, since a wake-up that nobody listens to is lost.
+    // Start listening before the request is posted, since a wake-up with no listener is lost.
     this.listening ??= this.notifier.listen();
     this.releaseClock ??= driver().holdFakeTime?.();
     const subject = { ...caller, _entry: () => ({ callback: '', ...caller.entry }) };
@@ -106,7 +107,7 @@ class Helper {
     }
   }
 
-  /** It is about to be called. */
+  /** Finds the caller of a call, and tells the loop's `Insight` that its callback runs next. */
   private callerOf(id: number): Caller | undefined {
     const caller = this.callers.get(id);
     if (caller !== undefined) driver().calling?.(caller);
@@ -123,7 +124,7 @@ class Helper {
     this.releaseClock = undefined;
   }
 
-  /** The time may also have passed because this thread was too busy to read the reply, or on a fake clock. */
+  /** The timeout may be false: the reply may be waiting unread, or a fake clock may have been advanced. */
   private checkStarted(): void {
     const received = loadThreads().receiveMessageOnPort(this.port);
     if (received !== undefined) this.receive(received.message);
@@ -143,7 +144,7 @@ class Helper {
   }
 }
 
-/** Under a test runner, what a port delivers is not of the realm that this module is in. */
+/** Gives `error` a prototype of this module's realm. Under a test runner, ports deliver objects of another. */
 function adopt(error: Error): void {
   const type = Reflect.get(globalThis, error.constructor.name) as ErrorConstructor | undefined;
   Object.setPrototypeOf(error, (type ?? Error).prototype);
@@ -156,7 +157,7 @@ function restore(error: unknown, properties: object): unknown {
   return Object.assign(error, Object.fromEntries(differing));
 }
 
-/** Starts the thread if this is its first use. Throws if `message` cannot be cloned. */
+/** Calls a service of the helper thread, and starts the thread at first use. Throws if `message` cannot be cloned. */
 export function callHelper<Message, Value, Progress = never>(
   service: ServiceName,
   message: Message,
@@ -166,7 +167,19 @@ export function callHelper<Message, Value, Progress = never>(
   return helper.call(service, message, caller as Caller);
 }
 
-/** For a setting. It starts no thread. */
+/** `callHelper` for a call with one result, which goes through `convert` to a new condvar. */
+export function askHelper<Message, Result, Value = Result>(
+  service: ServiceName,
+  message: Message,
+  entry: Caller['entry'],
+  convert = (value: Value) => value as unknown as Result,
+): Condvar<Result> {
+  const result = condvar<Result>();
+  callHelper(service, message, { entry, send: (value: Value) => result.send(convert(value)), croak: result.croak });
+  return result;
+}
+
+/** Sends a setting to the helper thread if that is running. It does not start the thread. */
 export function tellHelper<Message>(service: ServiceName, message: Message): void {
   helper?.post(service, 0, message);
 }

@@ -7,13 +7,13 @@ export type WakeUp = { asyncHandle: number; evPath: string } | { fd: number } | 
 export interface HelperData {
   readonly port: MessagePort;
   readonly wakeUp: WakeUp;
-  /** All the programs, as a script. */
+  /** The source text of programs/, from which the helper starts the workers of `forkCall`. */
   readonly programs: string;
 }
 
 export type ServiceName = 'forkCall' | 'http' | 'files' | 'dns';
 
-/** The first message with an id begins that call, and later ones steer it. */
+/** The first message with an id begins that call. Later ones with that id control it, for example to cancel it. */
 export interface Request {
   readonly service: ServiceName;
   readonly id: number;
@@ -29,7 +29,7 @@ export type Reply =
   | { kind: 'progress'; id: number; value: unknown }
   | { kind: 'done'; id: number; outcome: Outcome };
 
-/** What a service on the helper thread is made with. */
+/** What each service of the helper thread is given when it is created. */
 export interface Tools {
   readonly load: NodeJS.Require;
   readonly programs: string;
@@ -38,5 +38,5 @@ export interface Tools {
   failure(error: unknown): Outcome;
 }
 
-/** If it returns a promise, or throws, that is the outcome of the call. */
+/** Handles a message. A promise that it returns, or an error that it throws, becomes the outcome of the call. */
 export type Service<Message> = (id: number, message: Message) => Promise<unknown> | undefined;

@@ -1,4 +1,4 @@
-// Node tells only of the end of a process that it has a ChildProcess for.
+// Node reports the exit of a process only if it has a ChildProcess for it.
 import type { ChildProcess } from 'node:child_process';
 import { exists, runningChildren } from '../../base/processes.js';
 import { statusOf } from '../../base/wait-status.js';

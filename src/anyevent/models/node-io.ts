@@ -1,6 +1,6 @@
-// Node has no way to ask whether a descriptor is ready, only streams that read it and close it. But a
-// stream whose buffer has no room reports ENOBUFS whenever there is input, and takes none. Such a stream
-// is put on a second opening of the same pipe or terminal, so the user's descriptor is left as it was.
+// Node cannot report that a descriptor is ready; it only has streams, which read and close it. But a stream with a
+// zero-length buffer fails with ENOBUFS whenever there is input, and consumes none. Such a "probe" is put on a reopened
+// copy of the pipe or terminal, so the user's descriptor is left as it was.
 
 import { closeSync, constants, fstatSync, lstatSync, openSync, readlinkSync, type Stats, statSync } from 'node:fs';
 import type { Socket, SocketConstructorOpts } from 'node:net';
@@ -29,14 +29,14 @@ function reopen(fd: number): number {
   const { mode } = lstatSync(link);
   if ((mode & S_IRUSR) === 0) throw refuse(fd, 'it is not open for reading');
   if (target.endsWith('/ptmx')) throw refuse(fd, 'it is the master side of a terminal');
-  // A second opening is never told of a writer that left before it, so the end could be missed.
+  // A reopened FIFO is not told of a writer that closed before the reopening, so end of file could be missed.
   if (fstatSync(fd).isFIFO() && !target.startsWith('pipe:') && (mode & S_IWUSR) === 0) {
     throw refuse(fd, "a named pipe must be open for both reading and writing ('r+')");
   }
   return openSync(link, O_RDONLY | O_NONBLOCK | O_NOCTTY);
 }
 
-/** The stream owns what it is given, or else that is closed here. */
+/** Opens a probe on a copy of `fd`. The copy is closed here unless the probe has taken it over. */
 function openProbe(fd: number, isTerminal: boolean): Socket {
   const copy = reopen(fd);
   const options = { onread: { buffer: Buffer.alloc(0), callback: () => true }, writable: false };
@@ -47,7 +47,7 @@ function openProbe(fd: number, isTerminal: boolean): Socket {
       : new (loadNet().Socket)({ ...options, fd: copy });
     return probe;
   } finally {
-    // libuv opens a terminal once more for itself.
+    // libuv reopens a terminal for itself, and the probe then does not own `copy`.
     if (handleOf(probe)?.fd !== copy) closeSync(copy);
   }
 }
@@ -60,7 +60,7 @@ function watchInput(probe: Socket, onReady: () => void): Cancellable {
   const stayReady = (): void => {
     if (!isCancelled) afterEnd ??= everyIteration(onReady);
   };
-  // A stream answers every failed read by destroying itself.
+  // A stream destroys itself after any failed read, so ENOBUFS is intercepted here.
   probe.destroy = (error) => {
     if (errorCode(error) !== 'ENOBUFS') return destroy(error);
     onReady();

@@ -5,7 +5,7 @@ import type { Cancellable } from '../model.js';
 /** Node fires a longer timeout at once. */
 const LONGEST_TIMEOUT_MS = MAX_INT32;
 
-/** `setTimeout` may be a millisecond early, drifts, and ends at 24.8 days; this checks it against a deadline. */
+/** A timer with its own deadline: `setTimeout` can be a millisecond early, drifts, and is limited to 24.8 days. */
 export class NodeTimer implements Stoppable {
   private readonly intervalMs: number;
   private readonly target: { fire(): void };
@@ -54,7 +54,7 @@ export function everyIteration(callback: () => void): Cancellable {
   return { cancel: () => clearImmediate(immediate) };
 }
 
-/** Every watcher holds the process open, but Node's listeners alone do not. */
+/** Holds the process open until cancelled, as every watcher must. Node's event listeners alone do not. */
 export function holdingProcess(release: () => void): Cancellable {
   const hold = setInterval(() => {}, LONGEST_TIMEOUT_MS);
   return {

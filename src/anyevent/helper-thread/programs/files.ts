@@ -12,7 +12,7 @@ export function filesService({ load }: Tools): Service<FileMessage> {
   /** The latest save of each path that is being saved. */
   const saving = new Map<string, Promise<void>>();
 
-  /** A link stays a link, even if what it leads to is yet to be made. `stat` has refused a cycle. */
+  /** Follows symbolic links, even dangling ones, so that a save keeps the link. `stat` has ruled out a cycle. */
   async function targetOf(path: string): Promise<string> {
     const link = await fs.readlink(path).catch(() => null);
     return link === null ? path : targetOf(link.startsWith('/') ? link : `${dirname(path)}/${link}`);
@@ -28,7 +28,7 @@ export function filesService({ load }: Tools): Service<FileMessage> {
       const file = await fs.open(partial, 'wx', old === null ? 0o666 : 0o600);
       try {
         await file.writeFile(data);
-        // Only root may give a file away.
+        // Only root may change a file's owner, so a failure is ignored.
         if (old !== null) await file.chown(old.uid, old.gid).catch(() => {});
         if (old !== null) await file.chmod(old.mode);
         await file.sync();
@@ -42,7 +42,7 @@ export function filesService({ load }: Tools): Service<FileMessage> {
     }
   }
 
-  /** Of several saves of one path, the last one stays. */
+  /** Saves of one path run one after another, so the last one wins. */
   function save(path: string, data: Uint8Array): Promise<void> {
     const key = resolve(path);
     const begin = (): Promise<void> => replace(path, data);

@@ -59,7 +59,7 @@ export function forkCallService({ load, programs, reply, finish, failure }: Tool
       outcome ??= result;
       void worker.terminate();
     };
-    // The function may post messages of its own, as a module does that finds itself in a worker.
+    // Other messages are ignored: the function, or a module that it loads, may post to `parentPort` too.
     worker.on('message', (message) => message?.forkCallOutcome && end(message.forkCallOutcome));
     worker.on('messageerror', (error) => end(failure(error)));
     worker.on('error', (error) => end(failure(error)));

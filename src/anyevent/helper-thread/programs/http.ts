@@ -10,7 +10,7 @@ export interface HttpStart {
   readonly timeout: number;
 }
 
-/** `taken` says that the caller is done with so many bytes of the body. */
+/** `taken` says that the caller has consumed another `count` bytes of the body. */
 export type HttpMessage = HttpStart | { kind: 'taken'; count: number } | { kind: 'cancel' };
 
 export interface HttpHead {
@@ -18,11 +18,11 @@ export interface HttpHead {
   headers: IncomingHttpHeaders;
 }
 
-/** The head comes first. */
+/** The first progress message is the head, and the others are chunks of the body. */
 export type HttpProgress = HttpHead | Uint8Array;
 
 export function httpService({ load, reply }: Tools): Service<HttpMessage> {
-  /** How much of a body may be on its way to the caller. */
+  /** How many bytes of a body may have been sent to the caller and not yet consumed. */
   const WINDOW_BYTES = 1 << 20;
   const MAX_TIMEOUT_MS = 2 ** 31 - 1;
 
@@ -34,7 +34,7 @@ export function httpService({ load, reply }: Tools): Service<HttpMessage> {
   }
   const exchanges = new Map<number, Exchange>();
 
-  /** While the caller is slow, silence is not the server's fault. */
+  /** Pauses the response while the window is full, and its timeout too, since the server is not at fault then. */
   function addUntaken(exchange: Exchange, count: number): void {
     const wasFull = exchange.untaken >= WINDOW_BYTES;
     exchange.untaken += count;
@@ -64,7 +64,7 @@ export function httpService({ load, reply }: Tools): Service<HttpMessage> {
     });
   }
 
-  /** Each has a connection of its own, so none stays open, and none is found closed when it is used. */
+  /** Each request has its own connection, so none stays open, and none turns out to be closed when it is reused. */
   function start(id: number, { url, method, headers, body, timeout }: HttpStart): Promise<void> {
     const client = load(url.startsWith('https:') ? 'node:https' : 'node:http') as typeof import('node:http');
     const timeoutMs = Math.min(Math.ceil(timeout * 1000), MAX_TIMEOUT_MS);
@@ -76,12 +76,12 @@ export function httpService({ load, reply }: Tools): Service<HttpMessage> {
     if (body !== undefined && !isFramed && !request.headersSent) request.setHeader('content-length', body.length);
     return new Promise<void>((resolve, reject) => {
       request.on('error', (error) => {
-        // With several addresses, the error has no message of its own.
+        // If several addresses were tried, the AggregateError has no message, so the first error is reported.
         reject(error instanceof AggregateError ? error.errors[0] : error);
       });
       request.on('timeout', () => reject(timedOut()));
       request.on('response', (response) => passOn(id, exchange, response.on('error', reject).on('end', resolve)));
-      // Another protocol would follow. The caller gets the head.
+      // After these, the socket would switch to another protocol. It is closed, and the caller gets only the head.
       for (const event of ['upgrade', 'connect']) {
         request.on(event, (response, socket) => resolve(passOn(id, exchange, socket.destroy() && response)));
       }

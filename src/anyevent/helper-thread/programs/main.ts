@@ -1,7 +1,7 @@
 // The files of this folder are joined and passed to threads as text, so each imports nothing but types.
 import type { HelperData, Outcome, Reply, Request, Service, ServiceName, Tools } from '../messages.js';
 
-/** The error is made anew: a DOMException, or a worker's uncaught error, would not be cloned as one. */
+/** Prepares `error` for posting. A DOMException or a worker's uncaught error would not clone, so it is rebuilt. */
 export function failure(error: unknown): Outcome {
   if (!(error instanceof Error)) return { error, properties: {} };
   const { name, message, stack } = error;
@@ -22,7 +22,7 @@ export function helperMain(load: NodeJS.Require, makers: Record<ServiceName, (to
       if ('fd' in wakeUp) load('node:fs').writeSync(wakeUp.fd, '.');
       else load(wakeUp.evPath).sendAsync(wakeUp.asyncHandle);
     } catch (error) {
-      // A full pipe rings already.
+      // EAGAIN means that the pipe is full, and so already readable.
       if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
     }
   }
