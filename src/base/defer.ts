@@ -1,5 +1,6 @@
-// Test runners replace `process.nextTick`, `queueMicrotask` and the timers by fakes that never run by themselves.
-// Promises are left alone, and so is what was taken from `process` and `node:timers` before.
+// Node's own queues. They wait while a loop blocks; a `Task` (src/watchers/helpers.ts) does not.
+// Test runners replace `process.nextTick`, `queueMicrotask` and the timers by fakes that never run by themselves. They
+// leave promises alone, and cannot reach the functions that were taken from `process` and `node:timers` earlier.
 const { setImmediate }: typeof import('node:timers') = require('node:timers');
 const nextTickAtLoad = process.nextTick;
 let nextTick: typeof process.nextTick | undefined;

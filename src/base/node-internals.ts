@@ -1,5 +1,5 @@
 // All that node-ev assumes of Node beyond its documentation, but for the private state of streams, which
-// src/net/stream-state.ts has. A new major version of Node is checked against these two files.
+// src/net/handle/stream-state.ts has. A new major version of Node is checked against these two files.
 import { AsyncLocalStorage, AsyncResource, executionAsyncResource } from 'node:async_hooks';
 import type { BlockList, Server, Socket } from 'node:net';
 

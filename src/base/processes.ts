@@ -4,7 +4,7 @@
 import type { ChildProcess } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { errorCode, outOfRange, wrongType } from './errors.js';
-import { activeHandles } from './node-internals.js';
+import { activeHandles, isSystemEnvironment } from './node-internals.js';
 import { checkInteger, checkName, checkObject, checkText, MAX_INT32 } from './validate.js';
 
 /** The first two cannot be caught. Returning from a handler of the others repeats the fault for ever. */
@@ -83,8 +83,9 @@ export function checkArgv(argv: readonly string[]): string[] {
   return Array.from(argv, (each, index) => checkText(`argv[${index}]`, each));
 }
 
-/** Returns its variables as `NAME=value`, without those that are undefined. */
-export function checkEnvironment(name: string, env: NodeJS.ProcessEnv): string[] {
+/** Returns its variables as `NAME=value`, without those that are undefined; or null for the process's own. */
+export function checkEnvironment(name: string, env: NodeJS.ProcessEnv): string[] | null {
+  if (isSystemEnvironment(env)) return null;
   return Object.entries(checkObject(name, env)).flatMap(([key, value]) =>
     value === undefined ? [] : `${key}=${checkText(`${name}.${checkName(name, key)}`, value)}`,
   );

@@ -1,4 +1,4 @@
-// How a loop speaks of what the program has made. It needs no addon, so the AnyEvent layer shares it.
+// How a loop describes what the program has made. It needs no addon, so the AnyEvent layer shares it.
 import { type InspectOptions, inspect } from 'node:util';
 
 /** One thing that the program has made, as plain data. It has those settings that the thing has. */
@@ -26,13 +26,19 @@ export interface LoopEntry {
 
 /** @internal Something that the program has made, or a watcher that works for such a thing. */
 export interface Subject {
-  /** What it works for; null if for no one thing. Absent if the program has made it. */
+  /**
+   * What it works for. Absent if the program has made it. A watcher whose owner is another watcher, or null for the loop
+   * itself, is a helper: the program never sees it. Any other watcher stands for its owner in `loop.watchers()`.
+   */
   _owner?: Subject | null;
   _trace?: Trace;
   _entry(): LoopEntry;
 }
 
-/** @internal The thing that the program knows, if there is one. */
+/** @internal The owner of a watcher that serves many subjects, and that `loop.watchers()` lists all the same. */
+export const MANY_SUBJECTS: Subject = { _owner: null, _entry: () => ({ type: '', callback: '' }) };
+
+/** @internal Follows the owners of `worker` to the thing that the program has made. Null if there is none. */
 export function subjectOf(worker: Subject): Subject | null {
   let subject: Subject | null = worker;
   while (subject !== null && subject._owner !== undefined) subject = subject._owner;

@@ -109,12 +109,12 @@ export function checkRevents(value: unknown): number {
 /** A class whose members check their `this`. */
 interface Checked {
   readonly name: string;
-  /** Whether its constructor made `value`. A prototype, or an heir of one, passes `instanceof` but not this. */
+  /** Whether its constructor made `value`. The prototype, or an object created from it, passes `instanceof` but not this. */
   _isInstance(value: object): boolean;
 }
 
 /**
- * For a method or accessor that was taken off its object. `name` is for a class that programs know by another.
+ * For a method or accessor that was taken off its object. `name` is the class's public name, if that differs.
  * V8 inlines all of this only if `Class` is a `const` of the module, so a hot class passes an alias of itself.
  */
 export function checkThis<T>(self: T, Class: Checked, name?: string): T {

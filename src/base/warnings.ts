@@ -5,7 +5,7 @@ const given = new Set<string>();
 
 /**
  * Prints a warning as Node does, unless one with the same `key` came before. It is written at once, since
- * `process.emitWarning` waits for a tick, and those are what these warnings say will not come.
+ * `process.emitWarning` waits for a tick, and many of these warnings are about ticks that will not come.
  */
 export function warnOnce(code: string, message: string, key: string = code): void {
   if (given.has(key)) return;

@@ -1,7 +1,7 @@
 import { addon } from './addon.js';
 
 const WRAPPED = Symbol.for('node-ev: lists active loops');
-/** The mark is not enough: the program may have put a wrapper of its own around ours. */
+/** `WRAPPED` alone is not enough: the program may have put a wrapper of its own around ours. */
 let hasWrapped = false;
 
 /** Has `process.getActiveResourcesInfo()` name each attached loop that holds the process, as `'EvLoop'`. */

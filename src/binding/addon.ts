@@ -35,7 +35,7 @@ interface Addon {
   reserve(loop: LoopId, records: ArrayBuffer): void;
   flush(loop: LoopId): void;
   iterate(loop: LoopId, mayBlock: boolean): void;
-  /** Whether to keep ready for `lookAbove`. */
+  /** Whether the addon maintains the poll sets that `lookAbove` needs. */
   setPreemptible(loop: LoopId, isPreemptible: boolean): void;
   /** Collects the events of the levels above `level`, without waiting. */
   lookAbove(loop: LoopId, level: number): void;
@@ -69,7 +69,7 @@ interface Addon {
   /** Wraps `process.getActiveResourcesInfo`. */
   withActiveLoops(listResources: object): object;
 
-  /** The first call takes the loop off the real clocks. Timers then keep what they have left. */
+  /** The first call takes the loop off the real clocks. Timers keep their remaining time. */
   setFakeTime(loop: LoopId, monotonic: number, wall: number, hasWallStepped: boolean): void;
   useRealTime(loop: LoopId): void;
   /** Seconds to the next timer or periodic: not above 0 if one is due, infinity if there is none. */
@@ -88,7 +88,7 @@ interface Addon {
   periodicTime(loop: LoopId, id: number): number;
   reapedStatus(loop: LoopId, id: number): number;
 
-  /** Returns whether it had to open a new one, which has no watches. */
+  /** Returns true if it opened a new inotify descriptor, which has no watches. */
   openInotify(loop: LoopId): boolean;
   inotifyDescriptor(loop: LoopId): number;
   /** Returns the watch's number, or a negated errno. */

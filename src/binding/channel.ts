@@ -5,10 +5,11 @@ import * as layout from './layout.js';
 const CLOSED: LoopId = -1;
 const INTS_PER_COMMAND = layout.COMMAND_BYTES / 4;
 const FIRST_COMMAND_INT = layout.HEADER_BYTES / 4;
+const INTERVENTIONS = { timing: 1, preemption: 2 };
 
 /**
- * The line to one native loop: its id, its header, and the queue of io and timer commands.
- * Every native call that concerns the loop applies the queue first, so order is kept.
+ * The link to one native loop: its id, its header in shared memory, and the queue of io and timer commands.
+ * The addon applies the queue before it polls, and before any other call whose result depends on those commands.
  */
 export class Channel {
   loopId: LoopId = CLOSED;
@@ -16,7 +17,7 @@ export class Channel {
   isFake = false;
   readonly ints: Int32Array<ArrayBuffer>;
   private readonly doubles: Float64Array;
-  /** The native loop ends when this is collected. */
+  /** The addon holds this function weakly, and closes the native loop when it is collected. */
   private turn: ((reason: number) => void) | null = null;
 
   constructor() {
@@ -49,7 +50,7 @@ export class Channel {
     if (this.ints[layout.STOPS_AT_ONCE] !== 0 && this.loopId !== CLOSED) addon.letGoIfUnwatched(this.loopId, fd);
   }
 
-  /** `deadline` is in running time. */
+  /** `deadline` is on the clock of `runningTime`. */
   startTimer(id: number, deadline: number): void {
     const code = layout.OP_TIMER_START | ((id - layout.FIRST_TIMERS_ID) << layout.OPCODE_BITS);
     this.doubles[this.add(code, id)] = deadline + this.timeSuspended;
@@ -59,7 +60,7 @@ export class Channel {
     this.add(layout.OP_TIMER_STOP, id);
   }
 
-  /** Stops a watcher of any other kind, at once. */
+  /** Stops a native watcher that is neither io nor timer. This is a call, not a queued command. */
   stopWatcher(id: number): void {
     if (this.loopId !== CLOSED) addon.stopWatcher(this.loopId, id);
   }
@@ -83,7 +84,7 @@ export class Channel {
     return this.doubles[layout.WALL_NOW];
   }
 
-  /** Times stay in shared memory, as a double that is passed or returned may have to be allocated. */
+  /** The time that timers count from. It is kept in shared memory, since V8 may allocate a double to pass it. */
   get timeBase(): number {
     return this.doubles[layout.TIME_BASE];
   }
@@ -93,7 +94,7 @@ export class Channel {
     return this.doubles[layout.TIME_BASE] - this.doubles[layout.TIME_SUSPENDED];
   }
 
-  /** Deadlines before this have passed at the time base. On a fake clock, so has one at that very time. */
+  /** Deadlines before this have passed at the time base. A fake clock adds a margin, so that an equal one has too. */
   get passedTime(): number {
     return this.isFake ? this.runningTime + 2e-7 + Math.abs(this.timeBase) * 1e-15 : this.runningTime;
   }
@@ -106,7 +107,7 @@ export class Channel {
     return this.doubles[layout.MONOTONIC_NOW];
   }
 
-  /** The twin of SharedMemory::nextOrder in the addon. */
+  /** Numbers a timer's start. SharedMemory::nextOrder in the addon does the same for C timers. */
   nextOrder(): number {
     const order = (this.ints[layout.TIMER_ORDER] + 1) | 0 || 1;
     this.ints[layout.TIMER_ORDER] = order;
@@ -117,8 +118,10 @@ export class Channel {
     return this.ints[layout.C_TIMERS_EXPIRED] !== 0;
   }
 
-  set intervenes(value: boolean) {
-    this.ints[layout.INTERVENES] = Number(value);
+  /** While there is any reason, the addon returns after each C callback, so that JavaScript can come in between. */
+  setIntervening(reason: keyof typeof INTERVENTIONS, isOn: boolean): void {
+    const bit = INTERVENTIONS[reason];
+    this.ints[layout.INTERVENES] = isOn ? this.ints[layout.INTERVENES] | bit : this.ints[layout.INTERVENES] & ~bit;
   }
 
   countFromLoopTime(): void {
@@ -142,7 +145,7 @@ export class Channel {
     return this.doubles[layout.BUSY_SINCE] !== 0;
   }
 
-  /** These two are the twins of Usage's in the addon. */
+  /** `beginBusy` and `endBusy` must do the same as their namesakes in the addon's `Usage`. */
   beginBusy(): void {
     if (this.doubles[layout.BUSY_SINCE] === 0) this.doubles[layout.BUSY_SINCE] = realTime();
   }
@@ -210,7 +213,7 @@ export class Channel {
     this.ints[layout.WANTS_PREPARE] = Number(value);
   }
 
-  /** Whether the socket engine has queued any. */
+  /** Whether the socket engine has queued writes. */
   get hasWrites(): boolean {
     return this.ints[layout.WRITE_COUNT] > 0;
   }
@@ -219,13 +222,13 @@ export class Channel {
     addon.flushWrites(this.loopId);
   }
 
-  /** Like `notifyNode`, for a change that needs no turn: the addon sees to it before Node waits. */
+  /** Like `notifyNode`, but asks for no turn: the addon sends the queued writes before Node waits. */
   notifyNodeOfWrites(): void {
     const link = this.ints[layout.LINK];
     if (link === layout.LINK_PARKED || link === layout.LINK_WOKEN_LOOSE) addon.touch(this.loopId);
   }
 
-  /** Tells Node that an attached loop changed, unless it already knows all it needs to. */
+  /** Tells Node that an attached loop changed, unless a turn is scheduled already with the right keepalive. */
   notifyNode(): void {
     const ints = this.ints;
     const link = ints[layout.LINK];

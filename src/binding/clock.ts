@@ -4,7 +4,7 @@ const nanoseconds = process.hrtime?.bigint;
 const whole = new BigInt64Array(1);
 const halves = new Uint32Array(whole.buffer);
 
-/** Sets `times[index]` to Node's monotonic time. By this way round, optimised code allocates nothing. */
+/** Sets `times[index]` to Node's monotonic time. Going through typed arrays, optimised code allocates no BigInt. */
 export function readNodeClock(times: Float64Array, index: number): void {
   whole[0] = nanoseconds();
   times[index] = (halves[1] * 2 ** 32 + halves[0]) / 1e9;
@@ -19,7 +19,7 @@ function agreesWithLibev(): boolean {
 }
 
 /**
- * Node's clock costs half as much as a call into the addon. But it need not be libev's, and a test runner may have put
+ * Node's clock costs half as much as a call into the addon. But it may be another clock than libev's, and a test runner may have put
  * a fake in its place.
  */
 export const canUseNodeClock: boolean = agreesWithLibev();

@@ -1,4 +1,4 @@
-/** Up to here a loop is faster than `set`, and than `set` with a view that has to be made. */
+/** Up to these lengths a loop is faster than `set`: of a whole array, and of a part, which needs a new view. */
 const SHORT_WHOLE = 12;
 const SHORT_PART = 64;
 

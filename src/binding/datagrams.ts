@@ -2,7 +2,7 @@
 import { addon, type NativeAddress } from './addon.js';
 
 export const DATAGRAMS_PER_CALL = 32;
-/** Room for the largest datagram. The rest keeps the slots out of each other's lines of the cache. */
+/** Room for the largest datagram. The 64 extra bytes keep the slots from competing for the same cache sets. */
 export const SLOT_BYTES = 65536 + 64;
 
 // A row, in 32-bit integers.

@@ -21,18 +21,18 @@ interface EngineAddon {
   removeSocket(loop: LoopId, id: number): void;
   setReading(loop: LoopId, id: number, on: boolean): void;
   setReferenced(loop: LoopId, id: number, on: boolean): void;
-  /** Its input must have been withdrawn. */
+  /** Call `withdrawInput` first. */
   setSocketLevel(loop: LoopId, id: number, level: number): void;
   readSocket(loop: LoopId, id: number, buffer: Uint8Array): number;
   /** Stops reading, and returns what was read for rows from `nextRow` on; with `takesUnread`, all that has arrived. */
   withdrawInput(loop: LoopId, id: number, nextRow: number, takesUnread: boolean): Buffer | null;
-  /** READ if input has come, and WRITE if the backlog can move, that no row before `nextRow` has told of. */
+  /** READ for input, and WRITE for room for the backlog, if no row before `nextRow` has reported it. */
   unreportedEvents(loop: LoopId, id: number, nextRow: number): number;
   /** One of the INPUT_ values, or a negated errno. */
   inputState(loop: LoopId, id: number): number;
   outputState(loop: LoopId, id: number): OutputState;
   flushSocket(loop: LoopId, id: number): OutputState;
-  /** Writes behind what is queued. With `keepsBuffers`, the backlog holds them instead of a copy. */
+  /** Writes after the socket's queued writes. With `keepsBuffers`, the backlog holds them instead of a copy. */
   writeBuffers(loop: LoopId, id: number, buffers: Uint8Array[], keepsBuffers: boolean): OutputState;
   /** The part of the backlog that may have been reported as written. */
   corkedBacklog(loop: LoopId, id: number): Buffer | null;
@@ -48,7 +48,7 @@ const FIRST_WRITE = layout.ALL_ROWS * layout.ENTRY_INTS;
 export class EngineLink {
   /** The table of rows, then that of writes. */
   readonly entries: Int32Array;
-  /** What the addon's engine is to be opened with. */
+  /** The buffer behind `entries` and `output`, for `openEngine`. */
   readonly tables = new ArrayBuffer(layout.OUTPUT_OFFSET + layout.OUTPUT_BYTES);
   private readonly channel: Channel;
   private readonly header: Int32Array;

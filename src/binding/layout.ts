@@ -24,15 +24,15 @@ export const SUSPENDED = 14;
 export const RECORDS_MOVED = 15;
 /** How many watchers have an id, plus the levels that have active timers. */
 export const WATCHER_COUNT = 16;
-/** Set where the kernel must hear of a stopped io watcher at once, since a close would not end its interest. */
+/** Set for a backend that goes on watching a closed descriptor, and so must be told of each stop at once. */
 export const STOPS_AT_ONCE = 17;
 /** How many writes the socket engine has queued. */
 export const WRITE_COUNT = 18;
-/** Counts the times that they were all sent. */
+/** Counts the flushes of those writes. */
 export const FLUSH_COUNT = 19;
 /** A bit for each level whose lane in the engine has rows to give. */
 export const DUE_LANES = 20;
-/** A bit for each level at which a queued write has blocked or failed, and JavaScript may not have heard. */
+/** A bit for each level at which a queued write has blocked or failed, which no row may have reported yet. */
 export const TROUBLED_LANES = 21;
 /** For C watchers: whether the innermost running callback is this loop's, and whether another loop embeds it. */
 export const DISPATCHING = 22;
@@ -41,7 +41,7 @@ export const EMBEDDED = 23;
 export const TIMER_ORDER = 24;
 /** Set when a C timer has expired, until JavaScript has asked which. */
 export const C_TIMERS_EXPIRED = 25;
-/** Set while JavaScript needs to come between any two callbacks. */
+/** Not 0 while JavaScript must run between any two C callbacks, to time or preempt them. */
 export const INTERVENES = 26;
 /** Set while a fake clock that jumps by itself needs another iteration. */
 export const WANTS_ITERATION = 27;
@@ -58,7 +58,7 @@ export const ITERATIONS = 18;
 export const BUSY_TIME = 19;
 export const BUSY_SINCE = 20;
 export const IDLE_TIME = 21;
-/** When a parked loop's first timer is due, those of the loops that it embeds included; and the first of those alone. */
+/** When a parked loop's first timer is due, counting the loops that it embeds; and when the first of theirs is. */
 export const NEXT_DEADLINE = 22;
 export const NEXT_INNER_DEADLINE = 23;
 export const HEADER_BYTES = 192;
@@ -102,9 +102,8 @@ export const LEVEL_MASK = 7;
 export const LEVELS = 5;
 export const DEFAULT_LEVEL = 2;
 export const KEEPALIVE = 8;
-export const KEEPS_PHASE = 16;
 /** How many bits the flags above take. They are a watcher's traits: its object keeps them while it has no id. */
-export const TRAITS_BITS = 5;
+export const TRAITS_BITS = 4;
 export const ACTIVE = 32;
 export const PENDING = 64;
 /** The id is reserved for the loop's C watchers, and the addon keeps its record. */
@@ -122,7 +121,7 @@ export const FIRST_WATCHER_ID = FIRST_TIMERS_ID + LEVELS;
 
 // What looking at a child gives in place of a wait status.
 export const CHILD_UNCHANGED = -1;
-/** It is another's child, or has been reaped. */
+/** The process is not our child, or has been reaped. */
 export const CHILD_NOT_OURS = -2;
 
 // The session of a spawned program.
@@ -138,14 +137,14 @@ export const ENTRY_SOCKET = 0;
 export const ENTRY_KIND = 1;
 export const ENTRY_OFFSET = 2;
 export const ENTRY_LENGTH = 3;
-/** For each level. */
+/** The most rows of one level. */
 export const MAX_ROWS = 64;
 export const ALL_ROWS = LEVELS * MAX_ROWS;
 export const MAX_WRITES = 2048;
 export const OUTPUT_OFFSET = (ALL_ROWS + MAX_WRITES) * ENTRY_INTS * 4;
 export const OUTPUT_BYTES = 256 * 1024;
 
-/** The socket of an entry that has been taken back. */
+/** Marks a row or a write that has been withdrawn. */
 export const NO_SOCKET = 0;
 /** A range of the input buffer. */
 export const ROW_DATA = 0;
@@ -153,20 +152,20 @@ export const ROW_DATA = 0;
 export const ROW_READABLE = 1;
 /** The length is one of the INPUT_ values, or a negated errno. */
 export const ROW_INPUT_OVER = 2;
-/** Its backlog has changed, or a write has failed. */
+/** The socket's backlog has changed, or a write has failed. */
 export const ROW_OUTPUT = 3;
 
 export const INPUT_OPEN = 0;
 export const INPUT_ENDED = 1;
 
 // How a socket is added to the engine.
-/** It is known to be a non-blocking stream socket. */
+/** The socket is known to be a non-blocking stream socket. */
 export const SOCKET_FRESH = 1;
-/** Its reader keeps what it gets, and so wants ROW_READABLE for large transfers. */
+/** The reader keeps what it gets, and so wants ROW_READABLE for large transfers. */
 export const SOCKET_KEEPS_INPUT = 2;
-/** It is read and written through io_uring, where that can be had. */
+/** The socket is read and written through io_uring, where that is available. */
 export const SOCKET_RING = 4;
-/** Its queued writes were reported as done, so the end of the process or thread waits for them. */
+/** The queued writes were reported as done, so the end of the process or thread waits for them. */
 export const SOCKET_CORKED = 8;
 /** Reading does not hold the loop open. */
 export const SOCKET_UNREFERENCED = 16;

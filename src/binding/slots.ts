@@ -18,19 +18,17 @@ export const TRAITS_MASK = (1 << layout.TRAITS_BITS) - 1;
 
 /**
  * A watcher's traits are the settings that the addon reads too: its level, which is its priority counted
- * from 0, `keepalive`, and a timer's `keepPhase`. They are packed as the flags of its record hold them.
+ * from 0, and `keepalive`. They are packed as the flags of its record hold them.
  */
 export const traits = {
   level: (packed: number): number => packed & layout.LEVEL_MASK,
   isKeepalive: (packed: number): boolean => (packed & layout.KEEPALIVE) !== 0,
   withLevel: (packed: number, level: number): number => (packed & ~layout.LEVEL_MASK) | level,
   withKeepalive: (packed: number, on: boolean): number => (on ? packed | layout.KEEPALIVE : packed & ~layout.KEEPALIVE),
-  keepsPhase: (packed: number): boolean => (packed & layout.KEEPS_PHASE) !== 0,
-  keepingPhase: (packed: number): number => packed | layout.KEEPS_PHASE,
 };
 
 /**
- * A loop's watcher ids, with what both languages know of each: active and pending.
+ * A loop's watcher ids, with the state that JavaScript and the addon share: active and pending.
  * The pending ones form one last-in-first-out list for each priority, which the addon also adds to.
  * Id 0 is never in use, so its record answers "no" for a watcher that has no id.
  */
@@ -40,7 +38,7 @@ export class SlotTable<Owner> {
   private readonly channel: Channel;
   private readonly header: Int32Array;
   private records = new Int32Array(FIRST_CAPACITY * INTS);
-  /** Of the watchers that have an id, and the active timers. */
+  /** How many watchers have an id, plus the active timers. */
   private count = 0;
   private keepaliveTimers = 0;
   private freeId = 0;
@@ -90,12 +88,12 @@ export class SlotTable<Owner> {
     return this.pages[id >> PAGE_BITS][id & PAGE_MASK];
   }
 
-  /** All that are active or pending. */
+  /** The watchers that are active or pending. */
   owners(): Owner[] {
     return this.pages.flatMap((page) => page.filter((owner) => owner !== null));
   }
 
-  /** An active timer has no id, but counts as the other watchers do. */
+  /** An active timer has no id, but counts towards the limit and the keepalive count. */
   addTimer(isKeepalive: boolean): void {
     if (this.count >= MAX_WATCHERS) throw tooManyWatchers();
     this.count++;
@@ -113,7 +111,8 @@ export class SlotTable<Owner> {
     this.channel.notifyNode();
   }
 
-  countAlarm(change: number): void {
+  /** The libev timer of a `TimerQueue` has been started or stopped. */
+  countLibevTimer(change: number): void {
     this.header[layout.WATCHER_COUNT] += change;
   }
 
@@ -135,7 +134,7 @@ export class SlotTable<Owner> {
   }
 
   release(id: number): void {
-    // Through a copy of a watcher, an id can come back twice.
+    // A program that has cloned a watcher can stop it twice.
     if (this.owner(id) === null) return;
     this.pages[id >> PAGE_BITS][id & PAGE_MASK] = null;
     this.records[id * INTS + layout.RECORD_NEXT] = this.freeId;
@@ -208,7 +207,7 @@ export class SlotTable<Owner> {
     if (wasActive) this.activate(id);
   }
 
-  /** The twin of SharedMemory::enqueue in the addon. */
+  /** Makes `id` pending. SharedMemory::enqueue in the addon must do the same. */
   enqueue(id: number, revents: number): void {
     const { records, header } = this;
     const at = id * INTS;
@@ -223,6 +222,21 @@ export class SlotTable<Owner> {
     records[at + layout.RECORD_NEXT] = header[head];
     records[header[head] * INTS + layout.RECORD_PREVIOUS] = id;
     header[head] = id;
+    header[layout.PENDING_COUNT]++;
+  }
+
+  /** Like `enqueue`, but `id` goes directly ahead of `successor`, which is pending at the same level. `id` is not. */
+  enqueueAheadOf(successor: number, id: number, revents: number): void {
+    const { records, header } = this;
+    const head = layout.PENDING_HEADS + this.levelOf(id);
+    const previous = records[successor * INTS + layout.RECORD_PREVIOUS];
+    if (header[head] === successor) header[head] = id;
+    else records[previous * INTS + layout.RECORD_NEXT] = id;
+    records[successor * INTS + layout.RECORD_PREVIOUS] = id;
+    records[id * INTS + layout.RECORD_FLAGS] |= layout.PENDING;
+    records[id * INTS + layout.RECORD_REVENTS] = revents;
+    records[id * INTS + layout.RECORD_NEXT] = successor;
+    records[id * INTS + layout.RECORD_PREVIOUS] = previous;
     header[layout.PENDING_COUNT]++;
   }
 

@@ -38,7 +38,7 @@ export class CWatchers extends Watcher {
   override _invoke(revents: number, id?: number): void {
     if (id === undefined) return;
     const count = capi.invokeC(this._core.channel.loopId, id, revents);
-    // The loop has counted one.
+    // The dispatcher has counted one callback already.
     this._core.insight.callbacks += count - 1;
   }
 

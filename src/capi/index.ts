@@ -15,7 +15,7 @@ function cLoop(this: Loop, version: number): unknown {
   }
   const { loopId } = core.ensureOpen().channel;
   capi.openCWatchers(loopId, new Services(this));
-  core.expireWithC = expireTogether;
+  core.timers.expireWithC = (lowestLevel) => expireTogether(core, lowestLevel);
   return capi.cPointer(loopId);
 }
 

@@ -4,31 +4,30 @@ import type { Core } from '../core/core.js';
 import { ChildWatcher } from '../watchers/child.js';
 import { CleanupWatcher } from '../watchers/cleanup.js';
 import { ForkWatcher } from '../watchers/fork.js';
-import { Helpers } from '../watchers/helpers.js';
 import { PrepareWatcher } from '../watchers/prepare.js';
 import { SignalWatcher } from '../watchers/signal.js';
-import type { Watcher, WatcherOptions } from '../watchers/watcher.js';
+import type { Watcher } from '../watchers/watcher.js';
 
 /** No wait(2) gives this: none of its macros is true of it. */
 const UNKNOWN_STATUS = -1;
 
-type Make = (core: Core, options: WatcherOptions, first: number, second: number) => Watcher;
+type Make = (core: Core, first: number, second: number) => Watcher;
 
 const MAKERS: Record<number, Make> = {
-  [PREPARE]: (core, options) => new PrepareWatcher(core, null, options),
-  [FORK]: (core, options) => new ForkWatcher(core, null, options),
-  [CLEANUP]: (core, options) => new CleanupWatcher(core, null, options),
-  [SIGNAL]: (core, options, signum) => new SignalWatcher(core, signum, null, options),
-  [CHILD]: (core, options, pid, trace) => new ChildWatcher(core, pid, trace !== 0, null, options),
+  [PREPARE]: (core) => new PrepareWatcher(core, null),
+  [FORK]: (core) => new ForkWatcher(core, null),
+  [CLEANUP]: (core) => new CleanupWatcher(core, null),
+  [SIGNAL]: (core, signum) => new SignalWatcher(core, signum, null),
+  [CHILD]: (core, pid, trace) => new ChildWatcher(core, pid, trace !== 0, null),
 };
 
 /**
- * Hidden watchers for the types that JavaScript serves. Each stands for one C watcher in the list of its type, and
- * where it would become pending, the C watcher does.
+ * Serves the C watchers of the types that are implemented in JavaScript. Each gets a helper of its type, a relay. When
+ * the relay would become pending, the C watcher does instead.
  */
 export class Relays {
   private readonly core: Core;
-  private readonly byId = new Map<number, Helpers>();
+  private readonly byId = new Map<number, Watcher>();
 
   constructor(core: Core) {
     this.core = core;
@@ -36,10 +35,9 @@ export class Relays {
 
   start(id: number, type: number, priority: number, first: number, second: number): void {
     this.stop(id);
-    const helpers = new Helpers(this.core, null, priority);
-    const relay = helpers.add((core, options) => MAKERS[type](core, options, first, second));
+    const relay = MAKERS[type](this.core, first, second)._beginAsHelper(null, priority);
     relay._feed = () => this.pass(id, type, relay);
-    this.byId.set(id, helpers);
+    this.byId.set(id, relay);
     relay._start();
   }
 

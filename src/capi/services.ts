@@ -23,7 +23,7 @@ export class Services {
     this.idPool._reserveIds();
   }
 
-  /** Returns 0 if the watcher cannot start, which C hears of as libev tells it: by an `ERROR` event. */
+  /** Returns 0 if the watcher cannot start. As in libev, the C watcher then gets an `ERROR` event. */
   start(id: number, type: number, priority: number, first: number, second: number): number {
     try {
       this.relays.start(id, type, priority, first, second);

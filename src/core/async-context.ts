@@ -1,5 +1,5 @@
-// `AsyncLocalStorage.enterWith` lasts until the end of the callback that Node made. One of those holds
-// many of ours, so what each of them entered is taken back before the next.
+// `AsyncLocalStorage.enterWith` lasts until the end of the callback that Node made. One callback of Node's runs many of
+// the loop's, so each one's changes are undone before the next.
 
 import { AsyncResource } from 'node:async_hooks';
 import { type FrameClass, findFrameClass, isExiting, keepsStoresOnResources } from '../base/node-internals.js';
@@ -18,7 +18,7 @@ export interface AsyncContext {
 
 type Stores = Record<PropertyKey, unknown>;
 
-/** For stores that are properties of the current async resource. Ours is a proxy, and so hears of each. */
+/** For stores that are properties of the current async resource. Our resource is a proxy that records each change. */
 class ResourceContext implements AsyncContext {
   private readonly changes: { stores: Stores; key: PropertyKey; earlier: unknown }[] = [];
   private readonly recorder: ProxyHandler<Stores> = {
@@ -31,16 +31,14 @@ class ResourceContext implements AsyncContext {
   readonly turnScope: object = new Proxy({}, this.recorder);
 
   isolate<T>(action: () => T): T {
-    return this.callWith(new AsyncResource('EVRUN') as unknown as Stores, action);
+    const scope = new Proxy(new AsyncResource('EVRUN') as unknown as Stores, this.recorder);
+    // In an 'exit' listener no callback scope of Node's is open, so closing ours would run the ticks.
+    return isExiting() ? action() : addon.callInScope(scope, action);
   }
 
   withoutStores(action: () => void): void {
-    this.callWith({}, action);
-  }
-
-  private callWith<T>(stores: Stores, action: () => T): T {
-    // In an 'exit' listener no callback of Node's is open, and ours would run the ticks at its end.
-    return isExiting() ? action() : addon.callInScope(new Proxy(stores, this.recorder), action);
+    if (isExiting()) action();
+    else addon.callInScope(new Proxy({}, this.recorder), action);
   }
 
   save(): number {

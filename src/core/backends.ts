@@ -13,7 +13,7 @@ const NAMES = new Map([
 ]);
 
 const BACKEND_MASK = 0xffff;
-/** libev's flags that have no constant here: three about its signals, which are not used, and its timerfd. */
+/** libev's flags that have no constant here: two for its signal code, which is compiled out, and one for its timerfd. */
 const FLAG_SIGNALFD = 0x200000;
 const FLAG_NOSIGMASK = 0x400000;
 const FLAG_NOTIMERFD = 0x800000;

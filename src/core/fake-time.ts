@@ -2,9 +2,9 @@
 
 export interface FakeTime<Core> {
   readonly wall: number;
-  /** Whether it is running the loop one callback at a time, so that Node must not. */
+  /** Whether the clock is running the loop one callback at a time. Node then gives the loop no turns. */
   readonly isStepping: boolean;
-  /** Whether the last poll was to wait, and only looked whether time may jump. */
+  /** Whether the last poll skipped its wait to see if time may jump. Even `RUN_ONCE` then polls again. */
   readonly isSeeking: boolean;
   /** Takes over a loop that is being embedded. */
   adopt(core: Core): void;
@@ -15,15 +15,15 @@ export interface FakeTime<Core> {
   /** Call after the poll's callbacks. `wasQuiet` if it had no events but those of idle and check watchers. */
   afterPoll(core: Core, wasToBlock: boolean, wasQuiet: boolean): void;
   sleep(seconds: number): void;
-  /** Keeps time from jumping by itself, until the result is called. For real work that takes no time to speak of. */
+  /** Keeps time from jumping until the result is called. For short real work, such as a DNS look-up. */
   hold(): () => void;
 }
 
-/** Those in effect in this thread, the newest last. */
+/** The fake clocks of this thread, the newest last. */
 export const fakeClocks: Pick<FakeTime<never>, 'wall' | 'sleep'>[] = [];
 
 /**
- * Takes the noise of floating point off a fake time that is meant to be whole microseconds. Else ten times 0.1 would
+ * Rounds a fake time to whole microseconds, if only a floating-point error parts it from them. Otherwise ten times 0.1 would
  * come before or after 1, depending on how long the machine has been up.
  */
 export function snap(time: number): number {

@@ -5,15 +5,15 @@ import { traceFile } from './trace-file.js';
 /** Gets the entry of what was called, and how long the call took. */
 export type SlowHandler = (entry: LoopEntry, seconds: number) => void;
 
-/** @internal The call that a nested run has interrupted. */
+/** @internal The callback that a nested run has interrupted. */
 export interface Lap {
   readonly subject: Subject;
   readonly start: number;
 }
 
 /**
- * @internal Times the callbacks of a loop, for `onSlow`, `trace` and the trace file. A loop has one only while it
- * needs it. The end of one callback is the start of the next, so each costs one reading of the clock.
+ * @internal Times the callbacks of a loop, for `onSlow`, `trace` and the trace file. A loop uses it only while one
+ * of those is on. The end of one callback is the start of the next, so each costs one reading of the clock.
  */
 export class Monitor {
   onSlow: SlowHandler | null = null;
@@ -58,7 +58,7 @@ export class Monitor {
     }
   }
 
-  /** The time of a helper is its owner's, but is no call. */
+  /** A helper's time is added to its owner's, but does not count as a call. */
   private record(called: Subject, start: number, seconds: number): void {
     const subject = subjectOf(called);
     if (subject === null) return;

@@ -3,7 +3,7 @@ import type { Dispatched } from './upper-layers.js';
 /** The started prepare, fork or cleanup watchers of a loop, in the order that libev would keep. */
 export class PhaseList {
   private readonly watchers: Dispatched[] = [];
-  /** Only a hint, since a terminated script can leave it a step behind. */
+  /** Each watcher's index. Only a hint, since a terminated script can change the list without updating this. */
   private readonly positions = new Map<Dispatched, number>();
   private readonly revents: number;
 
@@ -19,7 +19,7 @@ export class PhaseList {
     this.positions.set(watcher, this.watchers.push(watcher) - 1);
   }
 
-  /** The last watcher takes the place of the one that goes. Harmless if it is not listed. */
+  /** The last watcher takes the place of the removed one. Harmless for a watcher that is not listed. */
   remove(watcher: Dispatched): void {
     const { watchers, positions } = this;
     const hint = positions.get(watcher) ?? 0;
@@ -32,10 +32,8 @@ export class PhaseList {
     positions.delete(watcher);
   }
 
-  /** Makes them all pending. False if there are none. */
-  queue(): boolean {
+  feedAll(): void {
     const { watchers } = this;
     for (let i = 0; i < watchers.length; i++) watchers[i]._feed(this.revents);
-    return watchers.length > 0;
   }
 }

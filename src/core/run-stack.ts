@@ -4,17 +4,17 @@ import { afterThisTick } from '../base/defer.js';
 import { limitReached } from '../base/errors.js';
 import type { FakeTime } from './fake-time.js';
 
-/** A loop's core. */
-export interface Runner {
+/** What the stack needs of a loop's core. */
+export interface RunningLoop {
   readonly channel: { isDispatching: boolean };
   readonly clock: Pick<FakeTime<never>, 'wall' | 'sleep'> | null;
-  runEnded(): void;
+  readonly runner: { runEnded(): void };
 }
 
 /** What `setAside` has hidden. */
 interface HiddenCalls {
-  readonly dispatching: Runner | null;
-  readonly turning: Runner | null;
+  readonly dispatching: RunningLoop | null;
+  readonly turning: RunningLoop | null;
   readonly level: number;
   readonly base: number;
   readonly ownHeight: number;
@@ -26,23 +26,24 @@ const NO_HEIGHT = -1;
 
 class RunStack {
   /** The loop whose callback is running. Changed only by `setDispatching`. */
-  dispatching: Runner | null = null;
+  dispatching: RunningLoop | null = null;
   /** The level of that callback. */
   level = 0;
   /** The loop that Node is giving a turn. It lies below all frames. */
-  private turning: Runner | null = null;
-  /** Null for a call that does not add to its loop's depth. */
-  private readonly frames: (Runner | null)[] = [];
+  private turning: RunningLoop | null = null;
+  /** The loop of each call, the outermost first. Null for a call that does not add to its loop's depth. */
+  private readonly frames: (RunningLoop | null)[] = [];
   private height = 0;
   /** The frames below this height are set aside. */
   private base = 0;
   /** Up to this height, the frames of a turn were entered by loops, with no function of the program's between them. */
   private ownHeight = NO_HEIGHT;
+  /** Whether a microtask is queued to clear what a terminated script may leave. */
   private isClearDue = false;
-  /** The height of the outermost run that keeps Node waiting, which a sweep does not. */
+  /** The height of the outermost `run()`, which keeps Node waiting. A sweep of an embedded loop is no such run. */
   private blockingHeight = NO_HEIGHT;
   private readonly postponedErrors: unknown[] = [];
-  /** Told when that begins and ends. */
+  /** Called when `isBlocking` changes. */
   onBlocking: ((isBlocking: boolean) => void) | null = null;
 
   get isBlocking(): boolean {
@@ -58,7 +59,7 @@ class RunStack {
     return this.ownHeight === this.height;
   }
 
-  /** Call when a run that `enter` gave this height keeps Node waiting. */
+  /** Call when a blocking `run()` begins, with the height that `enter` returned for it. */
   block(height: number): void {
     if (this.isBlocking) return;
     this.blockingHeight = height;
@@ -66,7 +67,7 @@ class RunStack {
   }
 
   /** Returns the height to unwind to. `isOwnCall` is true if a loop made the call, and not the program. */
-  enter(runner: Runner | null, isOwnCall: boolean = false): number {
+  enter(loop: RunningLoop | null, isOwnCall: boolean = false): number {
     if (this.height >= MAX_NESTING) throw limitReached(`Loops nest at most ${MAX_NESTING} deep`);
     if (this.turning === null && !this.isClearDue) {
       Promise.resolve().then(() => {
@@ -76,34 +77,34 @@ class RunStack {
       this.isClearDue = true;
     }
     if (isOwnCall && this.hasOnlyOwnCalls) this.ownHeight++;
-    this.frames[this.height] = runner;
+    this.frames[this.height] = loop;
     return this.height++;
   }
 
   unwindTo(height: number): void {
     if (this.ownHeight > height) this.ownHeight = height;
     while (this.height > height) {
-      const runner = this.frames[--this.height];
+      const loop = this.frames[--this.height];
       this.frames[this.height] = null;
-      runner?.runEnded();
+      loop?.runner.runEnded();
     }
     if (height > this.blockingHeight) return;
     this.blockingHeight = NO_HEIGHT;
     this.onBlocking?.(false);
   }
 
-  setDispatching(runner: Runner | null): void {
+  setDispatching(loop: RunningLoop | null): void {
     if (this.dispatching !== null) this.dispatching.channel.isDispatching = false;
-    this.dispatching = runner;
-    if (runner !== null) runner.channel.isDispatching = true;
+    this.dispatching = loop;
+    if (loop !== null) loop.channel.isDispatching = true;
   }
 
-  beginTurn(runner: Runner, mayRunTicks: boolean = true): void {
-    this.turning = runner;
+  beginTurn(loop: RunningLoop, mayRunTicks: boolean = true): void {
+    this.turning = loop;
     this.ownHeight = mayRunTicks ? this.height : NO_HEIGHT;
   }
 
-  /** For when no loop can be running. */
+  /** Call where no loop can be running. */
   clear(): void {
     this.setDispatching(null);
     this.turning = null;
@@ -129,8 +130,8 @@ class RunStack {
   }
 
   /**
-   * For what an urgent callback has thrown inside `preempt()`, whose caller has nothing to do with it. It leaves the
-   * loop that is running, once the caller has returned, or else becomes an uncaught exception.
+   * Keeps an error that an urgent callback threw inside `preempt()`, whose caller must not get it. The running loop
+   * throws the error once that caller has returned. If no loop is running, it becomes an uncaught exception.
    */
   postponeError(error: unknown): void {
     this.postponedErrors.push(error);
@@ -141,14 +142,14 @@ class RunStack {
     if (this.postponedErrors.length > 0) throw this.postponedErrors.shift();
   }
 
-  /** Whether `runner` is inside a call of `run`, which a turn is not. */
-  isInRun(runner: Runner): boolean {
-    return this.depthOf(runner) > Number(this.turning === runner);
+  /** Whether `loop` is inside a call of `run`, which a turn is not. */
+  isInRun(loop: RunningLoop): boolean {
+    return this.depthOf(loop) > Number(this.turning === loop);
   }
 
-  depthOf(runner: Runner): number {
-    let depth = Number(this.turning === runner);
-    for (let i = this.base; i < this.height; i++) if (this.frames[i] === runner) depth++;
+  depthOf(loop: RunningLoop): number {
+    let depth = Number(this.turning === loop);
+    for (let i = this.base; i < this.height; i++) if (this.frames[i] === loop) depth++;
     return depth;
   }
 }

@@ -6,7 +6,7 @@ import { runStack } from './run-stack.js';
 /** The version of the libev inside, such as `'4.33'`. */
 export const libevVersion: string = `${addon.LIBEV_MAJOR}.${addon.LIBEV_MINOR}`;
 
-/** In a callback that of its loop, and elsewhere the newest. */
+/** In a callback, the clock of that callback's loop. Elsewhere, the newest fake clock. */
 function fakeClockInEffect(): (typeof fakeClocks)[number] | null {
   return runStack.dispatching === null ? (fakeClocks.at(-1) ?? null) : runStack.dispatching.clock;
 }

@@ -13,19 +13,19 @@ const CLOSING = '\n]}\n';
 const { O_WRONLY, O_CREAT, O_EXCL } = constants;
 
 /**
- * A thread's waits and callbacks in the Trace Event format. Each write ends the JSON, and the next writes over that
- * end, so the file is valid whenever the process dies.
+ * A thread's waits and callbacks in the Trace Event format. Each write closes the JSON, and the next overwrites that
+ * closing, so the file is valid whenever the process dies.
  */
 class TraceFile {
-  /** Adds the callback that is running, if one is. */
+  /** Records the callback that is running, if any. */
   endCallback: (() => void) | null = null;
   private readonly setting: string;
   private readonly threadId: number = require('node:worker_threads').threadId;
   private pid = process.pid;
-  /** Null once it has been given up. */
+  /** Null once writing has failed, or in a forked child that has no file of its own. */
   private path: string | null;
   private fd = -1;
-  /** Without the closing. */
+  /** The file's size without `CLOSING`. */
   private size = 0;
   private buffered = '';
   private flushTime = 0;

@@ -5,7 +5,7 @@ import type { Subject } from '../base/tracing.js';
 export interface Dispatched extends Subject {
   _isActive(): boolean;
   _feed(revents: number): void;
-  /** Returns what the callback did. */
+  /** Returns the callback's result. */
   _invoke(revents: number, id: number): unknown;
   _release(): void;
   _stop(): void;
@@ -15,11 +15,10 @@ export interface Dispatched extends Subject {
 export interface Timer extends Dispatched {
   readonly _id: number;
   _place: number | null;
-  _clearPending(): number;
-  _onExpired(queue: object): void;
-  _markDue(): void;
-  _isDueIn(queue: object): boolean;
-  _takeDue(): number;
+  /** Call when its queue has taken it out and its callback is next. Returns its events. */
+  _takeExpiry(queue: object): number;
+  /** Call when its queue has taken it out ahead of its callback. */
+  _keepExpiry(queue: object): void;
 }
 
 /**

@@ -4,8 +4,8 @@ import { checkFunction, checkInteger } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import { traceFile } from '../core/trace-file.js';
 import { defaultLoop } from '../loop/loop.js';
+import { ChildWatcher } from '../watchers/child.js';
 import { becomeChild, reapOwn, trackOwn } from '../watchers/child-table.js';
-import { Helpers } from '../watchers/helpers.js';
 import { warnOfAsyncWork } from './fork-warning.js';
 
 const STDERR = 2;
@@ -19,7 +19,7 @@ function runChild(main: () => unknown, pid: number): never {
   try {
     becomeChild(pid);
     const warnOfPendingWork = warnOfAsyncWork();
-    // Node's own would run the parent's 'exit' listeners, then wait for threads that are gone.
+    // Node's own `exit` would run the parent's 'exit' listeners, then wait for threads that are gone.
     process.exit = (code) => {
       warnOfPendingWork();
       return exit(code ?? undefined);
@@ -39,7 +39,7 @@ function runChild(main: () => unknown, pid: number): never {
 function reapWhenEnded(pid: number): void {
   trackOwn(pid);
   try {
-    new Helpers(defaultLoop._core, null).start((_core, options) => defaultLoop.child(pid, false, null, options));
+    new ChildWatcher(defaultLoop._core, pid, false, null)._beginAsHelper(null).start();
   } catch {
     // Out of descriptors. The caller must still get the pid; the next fork reaps the child.
   }

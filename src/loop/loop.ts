@@ -19,6 +19,7 @@ import {
 } from '../base/validate.js';
 import { warnOnce } from '../base/warnings.js';
 import { addon } from '../binding/addon.js';
+import { asyncContext } from '../core/async-context.js';
 import { backendName, checkFlags } from '../core/backends.js';
 import { Core } from '../core/core.js';
 import type { SlowHandler } from '../core/monitor.js';
@@ -29,7 +30,6 @@ import { ChildWatcher } from '../watchers/child.js';
 import { CleanupWatcher } from '../watchers/cleanup.js';
 import { EmbedWatcher } from '../watchers/embed.js';
 import { ForkWatcher } from '../watchers/fork.js';
-import { Helpers } from '../watchers/helpers.js';
 import { IdleWatcher } from '../watchers/idle.js';
 import { type DescriptorLike, IoWatcher } from '../watchers/io.js';
 import { type PeriodicOptions, PeriodicWatcher, type Reschedule } from '../watchers/periodic.js';
@@ -37,8 +37,8 @@ import { PrepareWatcher } from '../watchers/prepare.js';
 import { type Signal, SignalWatcher } from '../watchers/signal.js';
 import { feedSignalWatchers } from '../watchers/signal-hub.js';
 import { checkSignal } from '../watchers/signal-names.js';
-import type { SpawnOptions } from '../watchers/spawn/options.js';
-import { type SpawnedWatcher, spawn } from '../watchers/spawn/spawned.js';
+import { checkProgram, checkStdio, type Program, type SpawnOptions } from '../watchers/spawn/options.js';
+import { Spawned, type SpawnedWatcher } from '../watchers/spawn/spawned.js';
 import { type StatOptions, StatWatcher } from '../watchers/stat.js';
 import { Timeouts, type TimeoutsOptions } from '../watchers/timeouts.js';
 import { type TimerOptions, TimerWatcher } from '../watchers/timer.js';
@@ -66,8 +66,8 @@ export interface LoopStats {
 }
 
 /**
- * For each factory's first overload: with no `data` given, the callback may find none, whatever type it was told. The
- * watcher that is returned keeps the type, since a program may set `data` on it.
+ * The last arguments of each factory's first overload. Without the `data` option, `data` may be undefined in the
+ * callback, whatever `Data` is. The returned watcher keeps `Data`, since a program may set `data` on it.
  */
 type WithoutData<W, Options = WatcherOptions> = [
   callback: Callback<W> | null,
@@ -76,7 +76,7 @@ type WithoutData<W, Options = WatcherOptions> = [
 
 type AnyCallback = Callback<never> | null;
 
-/** A wait this long cannot be interrupted, not even by the end of a worker. */
+/** The sleep for a collect interval cannot be interrupted, not even by the end of a worker. Hence the limit. */
 const MAX_COLLECT_INTERVAL = 60;
 
 /** In place of flags, makes the default loop: attached, and opened on first use. */
@@ -110,12 +110,12 @@ export class Loop {
     return value instanceof Loop && value._core !== undefined;
   }
 
-  /** The core of `self`, opened if it is the default loop's and this is its first use. */
+  /** The core of `self`. Opens the default loop at its first use, and throws for a destroyed loop. */
   static #use(self: Loop): Core {
     return checkThis(self, LOOP)._core.ensureOpen();
   }
 
-  /** `#use` for a question, which does not open the default loop. */
+  /** Like `#use`, but leaves the default loop unopened. */
   static #look(self: Loop): Core {
     return checkThis(self, LOOP)._core.isDestroyed ? Loop.#use(self) : self._core;
   }
@@ -128,13 +128,13 @@ export class Loop {
    * @returns Whether keepalive watchers remain.
    */
   run(mode: number = 0): boolean {
-    return Loop.#use(this).run(checkInteger('mode', mode, 0, RUN_NOWAIT | RUN_ONCE));
+    return Loop.#use(this).runner.run(checkInteger('mode', mode, 0, RUN_NOWAIT | RUN_ONCE));
   }
 
   /** Ends the innermost `run`, or with `BREAK_ALL` every one, after this iteration's pending callbacks. */
   break(how: number = BREAK_ONE): void {
     const core = Loop.#use(this);
-    core.breakHow = checkInteger('how', how, 0, BREAK_ALL);
+    core.runner.breakHow = checkInteger('how', how, 0, BREAK_ALL);
     if (how === BREAK_CANCEL || runStack.isInRun(core)) return;
     const message = 'break() has no run() of its loop to end. To end an attached loop, stop its watchers or detach it.';
     warnOnce('ERR_EV_NO_RUN', message);
@@ -213,7 +213,11 @@ export class Loop {
 
   /** Runs the callbacks of all pending watchers. */
   invokePending(): void {
-    Loop.#use(this).invokePending();
+    const core = Loop.#use(this);
+    core.dispatcher.dispatchFromOutside(() => {
+      core.refreshStaleTime();
+      asyncContext.isolate(() => core.dispatcher.dispatch());
+    });
   }
 
   /** Has libev check its data structures. Only a debug build has these checks. */
@@ -223,7 +227,10 @@ export class Loop {
 
   /** Has the next iteration fire the fork watchers and replace the loop's kernel objects. */
   loopFork(): void {
-    Loop.#use(this).markForked();
+    for (const core of Loop.#use(this).withInners()) {
+      addon.markForked(core.channel.loopId);
+      core.changed();
+    }
   }
 
   /** Makes the watchers of `fd` pending as if `revents` had occurred. */
@@ -251,9 +258,7 @@ export class Loop {
   }
 
   set preemptInterval(seconds: number) {
-    const { preemption, isAttached } = Loop.#use(this);
-    preemption.setInterval(checkDuration('preemptInterval', seconds));
-    preemption.updateNodeLooks(isAttached);
+    Loop.#use(this).preemption.setInterval(checkDuration('preemptInterval', seconds));
   }
 
   /**
@@ -265,9 +270,9 @@ export class Loop {
   }
 
   set preemptPromises(isOn: boolean) {
-    const { preemption, isAttached } = Loop.#look(this);
+    const { preemption } = Loop.#look(this);
     preemption.looksBetweenPromises = checkBoolean('preemptPromises', isOn);
-    preemption.updateNodeLooks(isAttached);
+    preemption.updateNodeLooks();
   }
 
   /**
@@ -331,7 +336,7 @@ export class Loop {
     const core = checkThis(this, LOOP)._core;
     const onError = checkFunctionOrNull('onError', handler ?? null);
     this._onError = onError;
-    core.insight.onError = onError && ((error, watcher) => onError(error, Helpers.ownerOf(watcher as Watcher)));
+    core.insight.onError = onError && ((error, watcher) => onError(error, (watcher as Watcher)._visibleWatcher));
   }
 
   /**
@@ -361,7 +366,7 @@ export class Loop {
   keptAliveBy(): LoopEntry[] {
     const core = Loop.#look(this);
     const holding = (core.watchers() as Watcher[]).filter((each) => each._isActive() && each.keepalive);
-    const subjects = new Set([...holding, ...core.listHeld()].map(subjectOf));
+    const subjects = new Set([...holding, ...core.insight.listHeld()].map(subjectOf));
     return [...subjects].filter((subject) => subject !== null).map(entryOf);
   }
 
@@ -375,32 +380,30 @@ export class Loop {
 
   set trace(isOn: boolean) {
     checkThis(this, LOOP)._core.insight.setTracing(checkBoolean('trace', isOn));
-    this._core.updateIntervening();
   }
 
   /** Is called after each callback that took longer than `slowThreshold`. It is cheap enough to stay on. */
   get onSlow(): SlowHandler | null {
-    return checkThis(this, LOOP)._core.insight.onSlow;
+    return checkThis(this, LOOP)._core.insight.timing.onSlow;
   }
 
   set onSlow(handler: SlowHandler | null | undefined) {
-    checkThis(this, LOOP)._core.insight.onSlow = checkFunctionOrNull('onSlow', handler ?? null);
-    this._core.updateIntervening();
+    checkThis(this, LOOP)._core.insight.setOnSlow(checkFunctionOrNull('onSlow', handler ?? null));
   }
 
   /** In seconds. Default: 0.1. */
   get slowThreshold(): number {
-    return checkThis(this, LOOP)._core.insight.slowThreshold;
+    return checkThis(this, LOOP)._core.insight.timing.slowThreshold;
   }
 
   set slowThreshold(seconds: number) {
-    checkThis(this, LOOP)._core.insight.slowThreshold = checkDuration('slowThreshold', seconds);
+    checkThis(this, LOOP)._core.insight.timing.slowThreshold = checkDuration('slowThreshold', seconds);
   }
 
   /** The active watchers. A loop's sockets have one for each priority. */
   watchers(): Watcher[] {
     const all = Loop.#use(this).watchers() as Watcher[];
-    return all.filter((each) => each._isActive() && !Helpers.includes(each));
+    return all.filter((each) => each._isActive() && !each._isHelper);
   }
 
   /** Fires the cleanup watchers, stops all watchers and frees the descriptors. Safe in a callback, and twice. */
@@ -445,7 +448,7 @@ export class Loop {
   io(fd: DescriptorLike, events: number, callback: AnyCallback, options?: WatcherOptions): IoWatcher {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ fd, events }, callback);
-    return new IoWatcher(core, fd, events, callback, options);
+    return new IoWatcher(core, fd, events, callback)._begin(options);
   }
 
   /** @hidden */
@@ -472,10 +475,7 @@ export class Loop {
     const core = Loop.#use(this);
     checkFunction('callback', callback);
     const { priority, keepalive } = checkOptions(options, ['priority', 'keepalive']);
-    return new Timeouts(
-      callback,
-      (onEvent) => new TimerWatcher(core, 0, 0, onEvent, { start: false, priority, keepalive }),
-    );
+    return new Timeouts(core, callback, { priority, keepalive });
   }
 
   /** @hidden */
@@ -502,7 +502,7 @@ export class Loop {
   ): PeriodicWatcher {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ at, interval, reschedule }, callback);
-    return new PeriodicWatcher(core, at, interval, reschedule, callback, options);
+    return new PeriodicWatcher(core, at, interval, reschedule, callback)._begin(options);
   }
 
   /** @hidden */
@@ -519,7 +519,7 @@ export class Loop {
   signal(signal: Signal, callback: AnyCallback, options?: WatcherOptions): SignalWatcher {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ signal }, callback);
-    return new SignalWatcher(core, signal, callback, options);
+    return new SignalWatcher(core, signal, callback)._begin(options);
   }
 
   /** @hidden */
@@ -538,7 +538,7 @@ export class Loop {
   child(pid: number | ChildProcess, trace: boolean, callback: AnyCallback, options?: WatcherOptions): ChildWatcher {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ pid, trace }, callback);
-    return new ChildWatcher(core, pid, trace, callback, options);
+    return new ChildWatcher(core, pid, trace, callback)._begin(options);
   }
 
   /**
@@ -559,8 +559,19 @@ export class Loop {
   ): SpawnedWatcher {
     const core = Loop.#use(this);
     const hasOptions = callback !== null || (options !== null && typeof options !== 'function');
-    if (!hasOptions) return spawn(core, defaultLoop._core, argv, {}, options as AnyCallback);
-    return spawn(core, defaultLoop._core, argv, options as SpawnOptions, callback);
+    const [settings, onExit] = hasOptions ? [options as SpawnOptions, callback] : [{}, options as AnyCallback];
+    return new Spawned(core, defaultLoop._core, checkProgram(argv, settings), settings, onExit);
+  }
+
+  /** @internal `spawn` for `runCmd`, which has checked all but `stdio` under the names of its own options. */
+  _spawnChecked(program: Program, callback: Callback<SpawnedWatcher>): SpawnedWatcher {
+    return new Spawned(
+      Loop.#use(this),
+      defaultLoop._core,
+      { ...program, stdio: checkStdio(program.stdio) },
+      {},
+      callback,
+    );
   }
 
   /** @hidden */
@@ -579,7 +590,7 @@ export class Loop {
   stat(path: PathLike, interval: number, callback: AnyCallback, options?: StatOptions): StatWatcher {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ path, interval }, callback);
-    return new StatWatcher(core, path, interval, callback, options);
+    return new StatWatcher(core, path, interval, callback)._begin(options);
   }
 
   /** @hidden */
@@ -587,7 +598,7 @@ export class Loop {
   /** Fires whenever the loop has nothing else to do. */
   idle<Data = unknown>(callback: Callback<IdleWatcher<Data>> | null, options?: WatcherOptions<Data>): IdleWatcher<Data>;
   idle(callback: AnyCallback, options?: WatcherOptions): IdleWatcher {
-    return new IdleWatcher(Loop.#use(this), callback, options);
+    return new IdleWatcher(Loop.#use(this), callback)._begin(options);
   }
 
   /** @hidden */
@@ -598,7 +609,7 @@ export class Loop {
     options?: WatcherOptions<Data>,
   ): PrepareWatcher<Data>;
   prepare(callback: AnyCallback, options?: WatcherOptions): PrepareWatcher {
-    return new PrepareWatcher(Loop.#use(this), callback, options);
+    return new PrepareWatcher(Loop.#use(this), callback)._begin(options);
   }
 
   /** @hidden */
@@ -609,7 +620,7 @@ export class Loop {
     options?: WatcherOptions<Data>,
   ): CheckWatcher<Data>;
   check(callback: AnyCallback, options?: WatcherOptions): CheckWatcher {
-    return new CheckWatcher(Loop.#use(this), callback, options);
+    return new CheckWatcher(Loop.#use(this), callback)._begin(options);
   }
 
   /** @hidden */
@@ -617,7 +628,7 @@ export class Loop {
   /** Fires in the child, in the first iteration after a fork. */
   fork<Data = unknown>(callback: Callback<ForkWatcher<Data>> | null, options?: WatcherOptions<Data>): ForkWatcher<Data>;
   fork(callback: AnyCallback, options?: WatcherOptions): ForkWatcher {
-    return new ForkWatcher(Loop.#use(this), callback, options);
+    return new ForkWatcher(Loop.#use(this), callback)._begin(options);
   }
 
   /** @hidden */
@@ -628,7 +639,7 @@ export class Loop {
     options?: WatcherOptions<Data>,
   ): CleanupWatcher<Data>;
   cleanup(callback: AnyCallback, options?: WatcherOptions): CleanupWatcher {
-    return new CleanupWatcher(Loop.#use(this), callback, options);
+    return new CleanupWatcher(Loop.#use(this), callback)._begin(options);
   }
 
   /** @hidden */
@@ -640,7 +651,7 @@ export class Loop {
     options?: WatcherOptions<Data>,
   ): EmbedWatcher<Data>;
   embed(otherLoop: Loop, callback: AnyCallback = null, options?: WatcherOptions): EmbedWatcher {
-    return new EmbedWatcher(Loop.#use(this), otherLoop, callback, options);
+    return new EmbedWatcher(Loop.#use(this), otherLoop, callback)._begin(options);
   }
 
   /** @hidden */
@@ -651,7 +662,7 @@ export class Loop {
     options?: WatcherOptions<Data>,
   ): AsyncWatcher<Data>;
   async(callback: AnyCallback, options?: WatcherOptions): AsyncWatcher {
-    return new AsyncWatcher(Loop.#use(this), callback, options);
+    return new AsyncWatcher(Loop.#use(this), callback)._begin(options);
   }
 }
 

@@ -5,8 +5,8 @@ import { nameOf, type Subject } from '../base/tracing.js';
 import { checkAbortSignal, checkDelay } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
+import { callWith } from '../core/dispatcher.js';
 import { CleanupWatcher } from '../watchers/cleanup.js';
-import { Helpers } from '../watchers/helpers.js';
 import { type DescriptorLike, IoWatcher } from '../watchers/io.js';
 import { TimerWatcher } from '../watchers/timer.js';
 import type { Watcher } from '../watchers/watcher.js';
@@ -46,7 +46,7 @@ export function startOnce(
     },
   };
   core.insight.made(subject);
-  const finish = (_watcher: Watcher, revents: number): unknown => {
+  const finish = (first: Watcher, revents: number): void => {
     let all = revents;
     for (const watcher of watchers) {
       all |= watcher._clearPending();
@@ -55,10 +55,9 @@ export function startOnce(
     // The last poll may have left out an event that came in time: it reports only so many.
     const [io] = watchers;
     if (all === TIMER && io instanceof IoWatcher) all |= addon.readiness(io.fd, io.events & (READ | WRITE));
-    core.insight.calling(subject);
-    return callback(all);
+    core.dispatcher.call(first, subject, callWith, callback, all);
   };
-  if (fd !== null && fd !== undefined) watchers.push(new IoWatcher(core, fd, events, finish, options));
+  if (fd !== null && fd !== undefined) watchers.push(new IoWatcher(core, fd, events, finish)._begin(options));
   if (timeout !== null && timeout !== undefined && checkDelay('timeout', timeout) >= 0) {
     watchers.push(new TimerWatcher(core, timeout, 0, finish, options));
   }
@@ -100,9 +99,7 @@ export function waitFor(core: Core, options: WaitOptions): Promise<number> {
       signal?.removeEventListener('abort', onAbort);
     };
     const onDestroy = (): void => fail(loopDestroyed());
-    watchers.push(
-      new Helpers(core, watchers[0]).start((core, options) => new CleanupWatcher(core, onDestroy, options)),
-    );
+    watchers.push(new CleanupWatcher(core, onDestroy)._beginAsHelper(watchers[0]).start());
     signal?.addEventListener('abort', onAbort);
   });
 }

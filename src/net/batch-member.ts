@@ -41,7 +41,7 @@ export interface BatchSocket {
   destroy(): void;
 }
 
-/** After a failed write: a socket that has paused until `onDrain` will never take the input ahead of it. */
+/** Limits how long a write error waits behind unread input: a socket that has paused until `onDrain` never reads it. */
 const failureTimers = new WeakMap<BatchMember, TimerWatcher>();
 
 export class BatchMember extends Connection implements BatchSocket {
@@ -104,7 +104,7 @@ export class BatchMember extends Connection implements BatchSocket {
   close(): void {
     if (checkThis(this, BATCH_MEMBER, 'BatchSocket').#isClosing) return;
     this.#isClosing = true;
-    // It goes on reading, into nothing: a peer that cannot write may not read either.
+    // Input is read and discarded, since a peer that is blocked in writing may not read either.
     this.resume();
     const hadReader = this.#onData !== undefined;
     this.#onData = hadReader ? ignore : undefined;

@@ -1,34 +1,34 @@
 // Promises and ticks wait while a loop blocks. Callback forms do not: the loop itself calls them.
 import { AsyncResource } from 'node:async_hooks';
-import { NONE } from '../base/constants.js';
 import { afterThisCall } from '../base/defer.js';
 import type { Subject } from '../base/tracing.js';
 import { checkFunction } from '../base/validate.js';
 import { defaultLoop, type Loop } from '../loop/loop.js';
 import { CleanupWatcher } from '../watchers/cleanup.js';
-import { Helpers } from '../watchers/helpers.js';
-import { TimerWatcher } from '../watchers/timer.js';
+import { Task } from '../watchers/helpers.js';
 
 /** Takes the place of a promise. `error` is null on success; after a failure there is no `value`. */
 export type ResultCallback<T> = (error: Error | null, value: T) => void;
 
-/** @internal Where an operation leaves its outcome. It may be called at once, so it may not call the program. */
+/** @internal Receives the outcome of an operation. It may be called synchronously, so it must not call the program. */
 export type Settle<T> = (error: Error | null, value?: T) => void;
 
-/** So that a callback which always asks again does not starve the loop. */
+/** A limit, so that a callback which always asks again does not starve the loop. */
 const CALLS_PER_ITERATION = 1024;
 
 interface Call {
-  /** What the program knows it as a part of. */
+  /** What the call is counted and timed for. */
   readonly subject: Subject;
   readonly call: () => void;
 }
 
+const callAlone = (call: () => void): unknown => call();
+
 /** Calls in order of arrival, each as an event of its own, so that one may throw or run the loop. */
 class CallQueue {
   private readonly loop: Loop;
-  /** It holds the loop open. It is fed, and gets to expire only when the iteration's share is used up. */
-  private readonly timer: TimerWatcher;
+  /** Makes one call each time it runs. Once an iteration's `share` of calls is used up, it waits for the next poll. */
+  private readonly task: Task;
   private arriving: Call[] = [];
   /** The next one last. */
   private due: Call[] = [];
@@ -36,11 +36,11 @@ class CallQueue {
   private share = 0;
 
   constructor(loop: Loop, priority: number) {
-    const helpers = new Helpers(loop._core.ensureOpen(), null, priority);
+    const core = loop._core.ensureOpen();
     this.loop = loop;
-    this.timer = helpers.add((core, options) => new TimerWatcher(core, 0, 0, () => this.callNext(), options)).ref();
-    if (loop !== defaultLoop) helpers.start((core, options) => new CleanupWatcher(core, () => this.handOn(), options));
-    loop._core.insight.holders.add(() => [...this.due, ...this.arriving].map(({ subject }) => subject));
+    this.task = new Task(core, null, priority, () => this.callNext()).ref();
+    if (loop !== defaultLoop) new CleanupWatcher(core, () => this.handOn())._beginAsHelper(null, priority).start();
+    core.insight.holders.add(() => [...this.due, ...this.arriving].map(({ subject }) => subject));
   }
 
   add(call: Call): void {
@@ -52,8 +52,9 @@ class CallQueue {
     const { iteration } = this.loop._core.channel;
     if (iteration !== this.iteration) this.share = CALLS_PER_ITERATION;
     this.iteration = iteration;
-    this.timer.start();
-    if (this.share > 0) this.timer._feed(NONE);
+    // The started task holds the loop open.
+    this.task.start();
+    if (this.share > 0) this.task.runNext();
   }
 
   private callNext(): void {
@@ -61,14 +62,9 @@ class CallQueue {
     const next = this.due.pop();
     this.share--;
     if (!this.isEmpty) this.schedule();
-    if (next !== undefined) {
-      const { insight } = this.loop._core;
-      const { subject, call } = next;
-      insight.calling(subject);
-      insight.follow(call(), this.timer);
-    }
-    // Only now, since a callback usually asks for the next. After an exception it expires with nothing to do.
-    if (this.isEmpty) this.timer.stop();
+    if (next !== undefined) this.loop._core.dispatcher.call(this.task, next.subject, callAlone, next.call);
+    // Not before the call, which usually queues another. After an exception, the task runs once with nothing to do.
+    if (this.isEmpty) this.task.stop();
   }
 
   private get isEmpty(): boolean {
@@ -83,7 +79,7 @@ class CallQueue {
 /** By priority. */
 const queues = new WeakMap<Loop, Map<number, CallQueue>>();
 
-/** What a destroyed loop owes is still paid, if possible where a blocking `recv` sees it. */
+/** A destroyed loop's calls are still made: by the default loop if possible, so that a blocking `recv` sees them. */
 function callWithoutLoop({ subject, call }: Call): void {
   if (defaultLoop._core.isOpen && defaultLoop.attached) callFromLoop(defaultLoop, subject, call);
   else afterThisCall(call);

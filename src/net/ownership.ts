@@ -2,6 +2,7 @@
 import { closeSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
 import { errorCode, loopDestroyed, wrongType } from '../base/errors.js';
+import { MANY_SUBJECTS } from '../base/tracing.js';
 import { addon } from '../binding/addon.js';
 import { defaultLoop, Loop } from '../loop/loop.js';
 import type { CleanupWatcher } from '../watchers/cleanup.js';
@@ -30,7 +31,7 @@ function openTracker(loop: Loop): Tracker {
   const abortAll = () => {
     for (const resource of tracker.resources) resource.onLoopDestroyed(loopDestroyed());
   };
-  const tracker: Tracker = { resources: new Set(), cleanup: loop.cleanup(abortAll)._workFor(null) };
+  const tracker: Tracker = { resources: new Set(), cleanup: loop.cleanup(abortAll)._workFor(MANY_SUBJECTS) };
   trackers.set(loop, tracker);
   return tracker;
 }
@@ -63,8 +64,8 @@ export function disown(loop: Loop, fd: number): void {
 
 /**
  * A worker remembers what it opened with `fs`, and at its end closes those numbers, whoever has them by
- * then. Only a close through `fs` makes it forget one. That warns if it did not know it, and there is no
- * way to ask first.
+ * then. Only a close through `fs` makes it forget one. That close warns of a number that the worker did
+ * not know, and there is no way to ask first.
  */
 function closeThroughFs(fd: number): void {
   const { emitWarning } = process;

@@ -1,6 +1,6 @@
 import { ERROR, READ } from '../base/constants.js';
 import { errnoError, systemError } from '../base/system-error.js';
-import type { Subject } from '../base/tracing.js';
+import { MANY_SUBJECTS, type Subject } from '../base/tracing.js';
 import { socketAddon } from '../binding/net.js';
 import type { Loop } from '../loop/loop.js';
 import type { IoWatcher } from '../watchers/io.js';
@@ -8,7 +8,7 @@ import type { Settle } from './callbacks.js';
 import { read } from './descriptors.js';
 import { closeOwned, disown, own, type Resource, track, untrack } from './ownership.js';
 
-/** Each takes a thread and two descriptors, until the system answers. Nothing can call it off. */
+/** A look-up takes a thread and two descriptors until the system answers, and cannot be cancelled. */
 const MAX_RUNNING = 16;
 const READ_BYTES = 4096;
 
@@ -39,9 +39,9 @@ export class Resolver implements Resource {
   private readonly loop: Loop;
   /** The questions whose answers are still wanted. */
   private readonly open = new Set<Question>();
-  /** Those of them that have no thread yet, the oldest first. */
+  /** The open questions that have no thread yet, the oldest first. */
   private readonly waiting = new Set<Question>();
-  /** The `data` of each is its answer so far. */
+  /** A watcher for each running look-up. Its `data` is the answer so far. */
   private readonly running = new Set<IoWatcher<string>>();
 
   private constructor(loop: Loop) {
@@ -90,7 +90,9 @@ export class Resolver implements Resource {
       fd = socketAddon.startLookup(Buffer.from(asciiOf(question.host)));
       own(this.loop, fd);
       const onReadable = (watcher: IoWatcher<string>, revents: number) => this.receive(question, watcher, revents);
-      this.running.add(this.loop.io(fd, READ, onReadable, { data: '', priority: question.priority })._workFor(null));
+      this.running.add(
+        this.loop.io(fd, READ, onReadable, { data: '', priority: question.priority })._workFor(MANY_SUBJECTS),
+      );
     } catch (error) {
       if (fd >= 0) closeOwned(this.loop, fd);
       this.answer(question, error as Error);

@@ -1,7 +1,7 @@
 import { lstatSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 
-/** Returns what removes a socket's file, unless another has taken its place or this is a forked child. */
+/** Returns a function that removes a socket's file, unless another has taken its place or this is a forked child. */
 export function fileRemover(path: string | undefined): (() => void) | null {
   if (!path || path.startsWith('\0')) return null;
   const file = resolve(path);

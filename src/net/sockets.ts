@@ -49,7 +49,7 @@ const LOOPBACK = '127.0.0.1';
 const NO_PORT = -1;
 const MAX_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
 const SHUTDOWN_MODES = ['read', 'write', 'both'];
-/** With the other fields of a socket's address, so that one can be passed as it is. */
+/** Includes `address` and `family`, so that the result of `address()` can be passed as options. */
 const ENDPOINT_KEYS = ['host', 'port', 'path', 'address', 'family'];
 
 /** @internal */
@@ -76,7 +76,7 @@ export function encodeHost(host: unknown, name: string = 'host'): Buffer {
   return Buffer.from(host);
 }
 
-/** Has a system error of `call` say where, as Node's do. */
+/** Adds the address to a system error that `call` throws, as Node does. */
 function at<T>(name: Buffer, port: number, call: () => T): T {
   try {
     return call();

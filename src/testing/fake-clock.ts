@@ -35,7 +35,7 @@ export interface FakeClock {
   [Symbol.dispose](): void;
 }
 
-/** What is ready gets this many iterations before time moves on. A descriptor may stay ready for good. */
+/** The most iterations with events before time moves on. A limit, since a descriptor may stay ready for good. */
 const MAX_ITERATIONS_AT_REST = 100;
 
 class Clock implements FakeClock {
@@ -61,7 +61,7 @@ class Clock implements FakeClock {
       do {
         // Of Node's ways to let a whole iteration pass, this is the one that no test runner fakes.
         await scheduler.yield();
-        if (this.#timeline.isStepping && !core.channel.isSuspended) core.step();
+        if (this.#timeline.isStepping && !core.channel.isSuspended) core.runner.step();
       } while (this.#timeline.isStepping && !core.channel.isSuspended && core.slots.pendingCount > 0);
       await scheduler.yield();
     }
@@ -105,7 +105,7 @@ class Clock implements FakeClock {
 
   #advanceTo(target: number): void {
     const core = this.#core;
-    for (const _ of this.#iterationsTo(target, 'advancing')) if (!core.channel.isSuspended) core.run(RUN_NOWAIT);
+    for (const _ of this.#iterationsTo(target, 'advancing')) if (!core.channel.isSuspended) core.runner.run(RUN_NOWAIT);
   }
 
   /** Moves the time from deadline to deadline, and yields whenever the loop is to run one iteration. */

@@ -9,9 +9,9 @@ import type { Watcher } from '../watchers/watcher.js';
 
 /** How many iterations in a row may have a timer due, without time passing. */
 const MAX_CHAIN = 100_000;
-/** Two, so that Node has had an iteration of its own in between if the loop is attached. */
+/** Two polls, so that for an attached loop Node has had an iteration of its own in between. */
 const QUIET_POLLS_BEFORE_JUMP = 2;
-/** Nothing from outside makes these fire. */
+/** The kinds of watcher that no event from outside the loop can fire. */
 const SELF_CONTAINED = ['timer', 'periodic', 'prepare', 'check', 'fork', 'cleanup'];
 
 /** Who is moving the time: the program by a call, or nobody. */
@@ -91,14 +91,14 @@ export class Timeline implements FakeTime<Core> {
     let delay = Number.POSITIVE_INFINITY;
     for (const core of this.cores) {
       if (core.channel.isSuspended || (core !== this.root && core.outers.length === 0)) continue;
-      core.correctAlarms();
+      core.timers.syncLibevTimers();
       delay = Math.min(delay, addon.fakeDelay(core.channel.loopId));
     }
     if (delay === 0) return this.now;
     return this.wall + delay > MAX_SECONDS ? Number.POSITIVE_INFINITY : snap(this.now + delay);
   }
 
-  /** It never goes back. */
+  /** Time never goes back. */
   moveTo(time: number): void {
     if (time <= this.now) return;
     this.now = time;
@@ -154,7 +154,7 @@ export class Timeline implements FakeTime<Core> {
     this.quietPolls = wasQuiet ? this.quietPolls + 1 : 0;
     if (!this.isAuto || (this.motion !== 'still' && !wasToBlock)) return;
     const deadline = this.holds === 0 ? this.nextDeadline() : Number.POSITIVE_INFINITY;
-    const goesOn = core.breakHow === BREAK_CANCEL || !wasToBlock;
+    const goesOn = core.runner.breakHow === BREAK_CANCEL || !wasToBlock;
     const mayJump = Number.isFinite(deadline) && goesOn && (core.slots.aliveCount > 0 || !wasToBlock);
     core.channel.wantsIteration = mayJump || !wasQuiet;
     this.isSeeking = mayJump && wasToBlock && wasQuiet;

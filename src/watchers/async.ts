@@ -1,8 +1,7 @@
 import { ASYNC } from '../base/constants.js';
 import { checkInteger, checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
-import type { Core } from '../core/core.js';
-import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+import { Watcher } from './watcher.js';
 
 /** Names an async watcher in every thread of this process. It survives `postMessage` and `workerData`. */
 export type AsyncHandle = number & { readonly __brand: 'AsyncHandle' };
@@ -11,12 +10,6 @@ export type AsyncHandle = number & { readonly __brand: 'AsyncHandle' };
 export class AsyncWatcher<Data = unknown> extends Watcher<Data> {
   private readonly _handle = addon.newAsyncHandle() as AsyncHandle;
   private _owesEvent = false;
-
-  /** @internal */
-  constructor(core: Core, callback: Callback<AsyncWatcher<Data>> | null, options?: WatcherOptions<Data>) {
-    super(core, callback);
-    this._begin(options);
-  }
 
   /** What `sendAsync` takes. It stays the same when the watcher is stopped and started. */
   get handle(): AsyncHandle {
@@ -36,7 +29,7 @@ export class AsyncWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   override _stopToChange(): boolean {
-    // A sender that was told true will not send again.
+    // A send that has returned true must survive the restart: its sender will not repeat it.
     this._owesEvent = this._isActive() && ((this._clearPending() & ASYNC) !== 0 || this.asyncPending);
     return super._stopToChange();
   }

@@ -1,16 +1,9 @@
 import { CHECK } from '../base/constants.js';
 import { addon } from '../binding/addon.js';
-import type { Core } from '../core/core.js';
-import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+import { Watcher } from './watcher.js';
 
 /** Fires right after each wait, before the other watchers of its priority. */
 export class CheckWatcher<Data = unknown> extends Watcher<Data> {
-  /** @internal */
-  constructor(core: Core, callback: Callback<CheckWatcher<Data>> | null, options?: WatcherOptions<Data>) {
-    super(core, callback);
-    this._begin(options);
-  }
-
   /** @internal */
   override get _type(): string {
     return 'check';

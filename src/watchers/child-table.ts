@@ -15,14 +15,14 @@ const REMEMBERED_EXITS = 4096;
 export interface Child {
   readonly pid: number;
   readonly process: ChildProcess | null;
-  /** Whether it is ours to reap. */
+  /** Whether this package reaps it, and not libuv. */
   readonly isOwn: boolean;
   hasEnded: boolean;
   /** The wait status of its latest change; null if there was none, or it is unknown. */
   status: number | null;
 }
 
-/** A link in the list of all changes. Each reader holds its place; what no one holds is collected. */
+/** A link in the list of all changes. Each reader holds the last link that it has read; older ones are garbage. */
 export interface Change {
   readonly pid: number;
   readonly status: number | null;
@@ -128,12 +128,12 @@ export function observe(child: Child): void {
 }
 
 /**
- * For a process that is known to have ended. What the kernel kept of a reaped one beats a
+ * For a process that is known to have ended. The status that the kernel kept for its pidfd is preferred to that of a
  * ChildProcess, which knows neither real-time signals nor core dumps.
  */
 export function observeEnd(child: Child, keptStatus: () => number | null): void {
   observe(child);
-  // Asked second, as another thread may reap it at any moment.
+  // After `observe`, since another thread may reap the process at any moment.
   const status = keptStatus() ?? (child.hasEnded ? child.status : null);
   if (child.hasEnded) child.status = status;
   else record(child, status);
@@ -163,7 +163,7 @@ export function reapOwn(): void {
   for (const child of running.values()) if (child.isOwn) observe(child);
 }
 
-/** The place from which to read the changes that are yet to come. */
+/** The link after which future changes will be added. */
 export function endOfChanges(): Change {
   catchUp();
   return latestChange;

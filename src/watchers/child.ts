@@ -8,11 +8,10 @@ import { addon } from '../binding/addon.js';
 import { peekChild, reapedStatus } from '../binding/children.js';
 import type { Core } from '../core/core.js';
 import { type Child, endOfChanges, findChild, observe, observeAll, observeEnd } from './child-table.js';
-import { Helpers } from './helpers.js';
+import { NativeHelper, Task } from './helpers.js';
 import { SignalWatcher } from './signal.js';
 import { signalName } from './signal-names.js';
-import { TimerWatcher } from './timer.js';
-import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+import { type Callback, Watcher } from './watcher.js';
 
 /** Without a pidfd, nothing announces the end of a process that is not our child. */
 const POLL_SECONDS = 0.1;
@@ -32,19 +31,12 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
   private _tracesStops = false;
   private _rpid = 0;
   private _rstatus: number | null = null;
-  private readonly _helpers: Helpers = new Helpers(this._core, this);
+  private readonly _helpers: Watcher[] = [];
 
   /** @internal */
-  constructor(
-    core: Core,
-    pid: number | ChildProcess,
-    trace: boolean,
-    callback: Callback<ChildWatcher<Data>> | null,
-    options?: WatcherOptions<Data>,
-  ) {
+  constructor(core: Core, pid: number | ChildProcess, trace: boolean, callback: Callback<ChildWatcher<Data>> | null) {
     super(core, callback);
     this.set(pid, trace);
-    this._begin(options);
   }
 
   /** The process that is watched, or 0 for every child of this thread. */
@@ -91,8 +83,13 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
     this._feed(CHILD);
   }
 
+  private _keep<W extends Watcher>(helper: W): W {
+    this._helpers.push(helper);
+    return helper;
+  }
+
   private _onSigchld(callback: Callback<Watcher>): Watcher {
-    return this._helpers.start((core, options) => new SignalWatcher(core, 'SIGCHLD', callback, options));
+    return this._keep(new SignalWatcher(this._core, 'SIGCHLD', callback)._beginAsHelper(this)).start();
   }
 
   private _watchAll(): void {
@@ -102,7 +99,7 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
       while (place.next !== null) {
         place = place.next;
         if (!this._tracesStops && !place.isEnd) continue;
-        // One change for each callback. The helper is queued first, so it runs again right after.
+        // Each callback reports one change. The helper is fed first, so it runs again right after that callback.
         helper._feed(NONE);
         this._report(place.pid, place.status);
         return;
@@ -128,16 +125,17 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
     };
     const hasExitWatcher = !child.hasEnded && this._tryExitWatcher(child.pid, onExit);
     if (isOurs && (this._tracesStops || !hasExitWatcher)) this._onSigchld(look);
-    if (!isOurs && !hasExitWatcher) {
-      this._helpers.start((core, options) => new TimerWatcher(core, POLL_SECONDS, POLL_SECONDS, look, options));
-    }
-    // It may have changed already, and then no signal is to come.
-    if (this._tracesStops || !hasExitWatcher) this._helpers.addTask(look)._feed(NONE);
+    if (hasExitWatcher && !this._tracesStops) return;
+    const looking = this._keep(new Task(this._core, this, this.priority, look));
+    if (!isOurs && !hasExitWatcher) looking.again(POLL_SECONDS);
+    // The child may have changed already, and then no signal is to come.
+    looking.runNext();
   }
 
   private _tryExitWatcher(pid: number, onExit: Callback<Watcher>): boolean {
     try {
-      this._helpers.startNative((loop, id) => addon.startExitWatcher(loop, id, pid), onExit);
+      const start = (id: number): void => addon.startExitWatcher(this._core.channel.loopId, id, pid);
+      this._keep(new NativeHelper(this._core, start, onExit)._beginAsHelper(this)).start();
       return true;
     } catch (error) {
       // Kernels and sandboxes have many ways to say that there is no such process, or no pidfd.
@@ -159,18 +157,14 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _arm(): void {
-    try {
-      if (this._target === 0) this._watchAll();
-      else this._watchOne(this._findChild());
-    } catch (error) {
-      this._disarm();
-      throw error;
-    }
+    if (this._target === 0) this._watchAll();
+    else this._watchOne(this._findChild());
   }
 
   /** @internal */
   _disarm(): void {
-    this._helpers.stop();
+    for (const helper of this._helpers) helper._stop();
+    this._helpers.length = 0;
   }
 
   /** @internal */

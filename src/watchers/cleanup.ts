@@ -1,14 +1,7 @@
-import type { Core } from '../core/core.js';
-import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+import { Watcher } from './watcher.js';
 
 /** Fires when its loop is destroyed. It never holds the loop open. */
 export class CleanupWatcher<Data = unknown> extends Watcher<Data> {
-  /** @internal */
-  constructor(core: Core, callback: Callback<CleanupWatcher<Data>> | null, options?: WatcherOptions<Data>) {
-    super(core, callback);
-    this._begin(options === undefined ? {} : options);
-  }
-
   /** @internal */
   override get _type(): string {
     return 'cleanup';

@@ -2,9 +2,8 @@ import { EMBED, ERROR, NONE, READ } from '../base/constants.js';
 import { addon } from '../binding/addon.js';
 import { traits } from '../binding/slots.js';
 import type { Core, Embedding } from '../core/core.js';
-import { Helpers } from './helpers.js';
+import { Task } from './helpers.js';
 import { IoWatcher } from './io.js';
-import { TimerWatcher } from './timer.js';
 import type { Watcher } from './watcher.js';
 
 /** How often a loop is swept that cannot be waited for, as when the process is out of descriptors. */
@@ -20,10 +19,9 @@ export class Bridge implements Embedding {
   readonly outer: Core;
   readonly inner: Core;
   private readonly watcher: Watcher;
-  private readonly helpers: Helpers;
-  private readonly timer: TimerWatcher;
-  /** Being pending keeps the outer loop from sleeping before it has parked the inner one again. */
-  private readonly nudge: Watcher;
+  private readonly timer: Task;
+  /** Does nothing. While it is pending, the outer loop cannot sleep without parking the inner one again. */
+  private readonly nudge: Task;
   private io: IoWatcher | null = null;
   private generation: number;
   private isParked = false;
@@ -33,9 +31,8 @@ export class Bridge implements Embedding {
     this.outer = watcher._core;
     this.inner = inner;
     this.generation = inner.channel.waitGeneration;
-    this.helpers = new Helpers(this.outer, watcher);
-    this.timer = this.helpers.add((core, options) => new TimerWatcher(core, 0, 0, () => this.onReady(NONE), options));
-    this.nudge = this.helpers.addTask(null);
+    this.timer = new Task(this.outer, watcher, watcher.priority, () => this.onReady(NONE));
+    this.nudge = new Task(this.outer, watcher, watcher.priority, null);
   }
 
   get level(): number {
@@ -57,11 +54,12 @@ export class Bridge implements Embedding {
     }
     this.inner.channel.isEmbedded = this.inner.outers.length > 0;
     this.outer.prepareWorkChanged();
-    this.helpers.stop();
+    this.stopWaiting();
+    this.nudge.stop();
   }
 
   park(): void {
-    // Parking the loops further in changes the inner one, which is no reason to come back.
+    // Parking its own inner loops changes the inner loop. With `isParked` false, that does not wake the outer one.
     this.isParked = false;
     if (this.inner.channel.isSuspended) this.stopWaiting();
     else this.sweepWithin(this.parkInner());
@@ -71,7 +69,7 @@ export class Bridge implements Embedding {
   innerChanged(): void {
     if (!this.isParked) return;
     this.isParked = false;
-    this.nudge._feed(NONE);
+    this.nudge.runNext();
   }
 
   innerDestroyed(): void {
@@ -86,7 +84,7 @@ export class Bridge implements Embedding {
       const delay = addon.park(channel.loopId);
       const wasRenewed = this.generation !== channel.waitGeneration;
       if (this.io === null || wasRenewed) this.watchDescriptor();
-      // After a fork, its fork watchers are due.
+      // The descriptor is renewed by a fork, and then the inner loop's fork watchers are due.
       return wasRenewed ? 0 : delay;
     } catch (error) {
       if (!(error instanceof Error && 'syscall' in error)) throw error;
@@ -98,24 +96,24 @@ export class Bridge implements Embedding {
   private sweepWithin(delay: number): void {
     const { timer } = this;
     if (timer._isPending()) return;
-    // Left alone if it is early enough: a restart would wake every other loop that embeds the outer one.
+    // The timer is left alone if it is early enough: a restart would wake every other loop that embeds the outer one.
     const latest = delay > 0 ? delay + DEADLINE_SLACK : 0;
     if (Number.isFinite(delay) && timer._isActive() && timer.remaining <= latest) return;
     timer._stop();
     // Negative, to be due whichever reading of the clock it counts from.
-    if (Number.isFinite(delay)) timer.set(delay > 0 ? delay : -1, 0).start();
+    if (Number.isFinite(delay)) timer.runIn(delay > 0 ? delay : -1);
   }
 
   private watchDescriptor(): void {
     const { waitFd, waitGeneration } = this.inner.channel;
     this.unwatchDescriptor();
     const onReady = (_io: Watcher, revents: number): void => this.onReady(revents);
-    this.io = this.helpers.start((core, options) => new IoWatcher(core, waitFd, READ, onReady, options));
+    this.io = new IoWatcher(this.outer, waitFd, READ, onReady)._beginAsHelper(this.watcher).start();
     this.generation = waitGeneration;
   }
 
   private unwatchDescriptor(): void {
-    if (this.io !== null) this.helpers.remove(this.io);
+    this.io?._stop();
     this.io = null;
   }
 

@@ -6,7 +6,7 @@ import { backendNames, embeddableBackends } from '../core/backends.js';
 import { Core } from '../core/core.js';
 import type { Loop } from '../core/upper-layers.js';
 import { Bridge } from './embed-bridge.js';
-import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+import { type Callback, Watcher } from './watcher.js';
 
 /** How many loops a chain of embeddings may have. Linux nests five epoll sets, and Node's is one. */
 export const MAX_EMBED_CHAIN = 4;
@@ -25,17 +25,13 @@ function checkEmbeddable(loop: unknown): Core {
   return core;
 }
 
-function contains(core: Core, wanted: Core): boolean {
-  return core === wanted || core.inners.some(({ inner }) => contains(inner, wanted));
-}
-
 function chainLength(core: Core, direction: 'inner' | 'outer'): number {
   const embeddings = direction === 'inner' ? core.inners : core.outers;
   return 1 + embeddings.reduce((most, each) => Math.max(most, chainLength(each[direction], direction)), 0);
 }
 
 function checkFits(outer: Core, inner: Core): void {
-  if (contains(inner, outer))
+  if (inner.withInners().includes(outer))
     throw outOfRange('otherLoop', 'a loop that is not, and does not embed, this one', inner.loop);
   if (chainLength(outer, 'outer') + chainLength(inner, 'inner') > MAX_EMBED_CHAIN) {
     throw limitReached(`"otherLoop" would make a chain of more than ${MAX_EMBED_CHAIN} embedded loops`);
@@ -51,15 +47,9 @@ export class EmbedWatcher<Data = unknown> extends Watcher<Data> {
   private _bridge: Bridge | null = null;
 
   /** @internal */
-  constructor(
-    core: Core,
-    otherLoop: Loop,
-    callback: Callback<EmbedWatcher<Data>> | null,
-    options?: WatcherOptions<Data>,
-  ) {
+  constructor(core: Core, otherLoop: Loop, callback: Callback<EmbedWatcher<Data>> | null) {
     super(core, callback);
     this._inner = checkEmbeddable(otherLoop);
-    this._begin(options);
   }
 
   /** Changes the embedded loop, restarting an active watcher. */

@@ -53,7 +53,7 @@ export class Extras {
 
   released(): void {
     this.signal?.removeEventListener('abort', this);
-    // Later, as the last event may be on its way, and a restart also passes through here.
+    // Deferred: the last event may not have been delivered yet, and a restart also releases the watcher.
     if (this.streams.length > 0) afterThisCall(() => this.endStreamsIfStopped());
   }
 
@@ -93,7 +93,7 @@ export class Extras {
     this.streams = [];
   }
 
-  /** A readable descriptor would otherwise spin the loop for as long as a consumer takes. */
+  /** Disarms the watcher while every consumer has an unread event. A readable descriptor would otherwise spin the loop. */
   private pauseIfUnread(): void {
     const { watcher, streams } = this;
     if (this.isPaused || !watcher._isLevelTriggered() || !watcher._isActive()) return;

@@ -1,95 +1,58 @@
-import type { LoopId } from '../binding/addon.js';
+// Two kinds of watcher that the package makes for itself. Any other kind becomes a helper through `_beginAsHelper`.
+import { NONE } from '../base/constants.js';
+import type { Subject } from '../base/tracing.js';
 import type { Core } from '../core/core.js';
-import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+import { runStack } from '../core/run-stack.js';
+import { TimerWatcher } from './timer.js';
+import { type Callback, Watcher } from './watcher.js';
 
-/** Calls the constructor of a watcher with what it is given. */
-type Make<W> = (core: Core, options: WatcherOptions) => W;
-type StartNative = (loop: LoopId, id: number) => void;
-
-/** A watcher of no kind: it fires when it is fed, or when the native watcher that it starts does. */
-class Relay extends Watcher {
-  private readonly startNative: StartNative | null;
-
-  constructor(
-    core: Core,
-    startNative: StartNative | null,
-    callback: Callback<Watcher> | null,
-    options: WatcherOptions,
-  ) {
-    super(core, callback);
-    this.startNative = startNative;
-    this._begin(options);
+/**
+ * The way to have a loop call something later. Unlike ticks and promises, it works in a blocking run too. A task can be
+ * scheduled again and again, and `stop()` cancels it. After `ref()`, waiting in `runIn` holds the loop open.
+ */
+export class Task extends TimerWatcher {
+  /** `owner` decides whether the task is hidden: see `Subject._owner`. */
+  constructor(core: Core, owner: Subject | null, priority: number, callback: Callback<Task> | null) {
+    super(core, 0, 0, callback as Callback<TimerWatcher> | null, { start: false, keepalive: false, priority });
+    this._workFor(owner);
   }
 
-  _arm(id: number): void {
-    this.startNative?.(this._core.channel.loopId, id);
+  /** Runs before the next poll, ahead of the watchers of its priority that are pending now. */
+  runNext(): void {
+    this._feed(NONE);
   }
 
-  _disarm(id: number): void {
-    if (this.startNative !== null) this._core.channel.stopWatcher(id);
+  /** Runs before the next poll, once no other watcher is pending. Outside the loop's callbacks, it is `runNext`. */
+  runLast(): void {
+    if (runStack.dispatching === this._core) this._core.dispatcher.afterAll.add(this);
+    else this.runNext();
+  }
+
+  /** Runs after a poll, when `seconds` have passed. It replaces an earlier `runIn`. */
+  runIn(seconds: number): void {
+    this.set(seconds, 0).start();
+  }
+
+  override stop(): this {
+    this._core.dispatcher.afterAll.delete(this);
+    return super.stop();
   }
 }
 
-const groups = new WeakMap<Watcher, Helpers>();
+/** Fires when the addon makes its id pending. `startNative` starts a native watcher under that id. */
+export class NativeHelper extends Watcher {
+  private readonly startNative: (id: number) => void;
 
-/**
- * The watchers that work for another, their owner. The program never sees them: they are not listed, hold
- * nothing open, and what they throw counts as the owner's. They have its priority and stop together.
- */
-export class Helpers {
-  private readonly core: Core;
-  private readonly owner: Watcher | null;
-  private readonly priority: number | undefined;
-  private readonly members = new Set<Watcher>();
-
-  /** There is no `owner` if they serve many watchers at once. `priority` replaces the owner's. */
-  constructor(core: Core, owner: Watcher | null, priority?: number) {
-    this.core = core;
-    this.owner = owner;
-    this.priority = priority;
+  constructor(core: Core, startNative: (id: number) => void, callback: Callback<Watcher>) {
+    super(core, callback);
+    this.startNative = startNative;
   }
 
-  static includes(watcher: Watcher): boolean {
-    return groups.has(watcher);
+  _arm(id: number): void {
+    this.startNative(id);
   }
 
-  /** The watcher that the program knows: `watcher` itself, or the one that it works for. */
-  static ownerOf(watcher: Watcher): Watcher {
-    const owner = groups.get(watcher)?.owner;
-    return owner ? Helpers.ownerOf(owner) : watcher;
-  }
-
-  /** Makes a helper, and leaves it stopped. */
-  add<W extends Watcher>(make: Make<W>): W {
-    const priority = this.priority ?? this.owner?.priority;
-    const helper = make(this.core, { start: false, keepalive: false, priority })._workFor(this.owner);
-    groups.set(helper, this);
-    this.members.add(helper);
-    return helper;
-  }
-
-  start<W extends Watcher>(make: Make<W>): W {
-    return this.add(make).start();
-  }
-
-  /** Makes a helper that fires only when it is fed. */
-  addTask(callback: Callback<Watcher> | null): Watcher {
-    return this.add((core, options) => new Relay(core, null, callback, options));
-  }
-
-  /** Starts a helper that fires with the native watcher which `startNative` starts under its id. */
-  startNative(startNative: StartNative, callback: Callback<Watcher>): Watcher {
-    return this.start((core, options) => new Relay(core, startNative, callback, options));
-  }
-
-  /** Stops one helper, and lets go of it. */
-  remove(helper: Watcher): void {
-    helper._stop();
-    this.members.delete(helper);
-  }
-
-  /** Stops them all, and lets go of them. */
-  stop(): void {
-    for (const helper of this.members) this.remove(helper);
+  _disarm(id: number): void {
+    this._core.channel.stopWatcher(id);
   }
 }

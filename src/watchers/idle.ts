@@ -1,16 +1,9 @@
 import { IDLE } from '../base/constants.js';
 import { addon } from '../binding/addon.js';
-import type { Core } from '../core/core.js';
-import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+import { Watcher } from './watcher.js';
 
 /** Fires in every iteration that has no other event of its priority or a higher one. The loop does not sleep meanwhile. */
 export class IdleWatcher<Data = unknown> extends Watcher<Data> {
-  /** @internal */
-  constructor(core: Core, callback: Callback<IdleWatcher<Data>> | null, options?: WatcherOptions<Data>) {
-    super(core, callback);
-    this._begin(options);
-  }
-
   /** @internal */
   override get _type(): string {
     return 'idle';

@@ -3,7 +3,7 @@ import { checkDescriptor, checkInteger, checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import { traits } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
-import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+import { type Callback, Watcher } from './watcher.js';
 
 /** A descriptor, or an object that has one, such as a `FileHandle` or `process.stdin`. */
 export type DescriptorLike = number | { readonly fd: number };
@@ -30,17 +30,10 @@ export class IoWatcher<Data = unknown> extends Watcher<Data> {
   declare private _events: number;
 
   /** @internal */
-  constructor(
-    core: Core,
-    fd: DescriptorLike,
-    events: number,
-    callback: Callback<IoWatcher<Data>> | null,
-    options?: WatcherOptions<Data>,
-  ) {
+  constructor(core: Core, fd: DescriptorLike, events: number, callback: Callback<IoWatcher<Data>> | null) {
     super(core, callback);
     this._events = checkEvents(events);
     this._fd = checkOpenDescriptor(fd);
-    this._begin(options);
   }
 
   /** Setting it restarts an active watcher. */
@@ -85,13 +78,7 @@ export class IoWatcher<Data = unknown> extends Watcher<Data> {
   _arm(id: number): void {
     const { channel } = this._core;
     channel.startIo(id, traits.level(this._traits), this._fd, this._events & ~PRI);
-    if ((this._events & PRI) === 0) return;
-    try {
-      addon.startPri(channel.loopId, id);
-    } catch (error) {
-      this._disarm(id);
-      throw error;
-    }
+    if ((this._events & PRI) !== 0) addon.startPri(channel.loopId, id);
   }
 
   /** @internal */

@@ -2,12 +2,11 @@ import { ERROR, FLAG_NOINOTIFY, MAXPRI, NONE, READ } from '../base/constants.js'
 import { addon, isLinux } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
 import { ForkWatcher } from './fork.js';
-import { Helpers } from './helpers.js';
 import { IoWatcher } from './io.js';
-import { bytesOf, entryOf, type Place } from './path-route.js';
+import { bytesOf, type Place, placeInParent } from './path-route.js';
 import type { Watcher } from './watcher.js';
 
-// struct inotify_event, and the events that come unasked.
+// The header of struct inotify_event, and the events that the kernel reports whatever the mask.
 const HEADER_INTS = 4;
 const HEADER_BYTES = 16;
 const OVERFLOW = 0x4000;
@@ -26,19 +25,19 @@ let landing: Buffer | undefined;
 /** A loop's inotify watches. It feeds a listener when one of its places may have changed. */
 export class PathNotifier {
   private readonly core: Core;
-  private readonly helpers: Helpers;
+  private readonly onFork: Watcher;
   private readonly byWatch = new Map<number, Set<Interest>>();
   private readonly byListener = new Map<Watcher, Interest[]>();
   private reader: IoWatcher | null = null;
 
   private constructor(core: Core) {
     this.core = core;
-    this.helpers = new Helpers(core, null, MAXPRI);
+    this.onFork = new ForkWatcher(core, () => this.startOver())._beginAsHelper(null, MAXPRI);
   }
 
   /** Null if the loop only polls. */
   static of(core: Core): PathNotifier | null {
-    if (!isLinux || (core.flags & FLAG_NOINOTIFY) !== 0) return null;
+    if (!isLinux || core.hasFlag(FLAG_NOINOTIFY)) return null;
     const notifier = notifiers.get(core) ?? new PathNotifier(core);
     notifiers.set(core, notifier);
     return notifier;
@@ -56,7 +55,7 @@ export class PathNotifier {
       interests.push(interest);
       this.byWatch.set(interest.watch, (this.byWatch.get(interest.watch) ?? new Set()).add(interest));
     }
-    // Last, so that a watch which is still wanted stays.
+    // After the new interests are added, so that a watch which is still wanted is not removed in between.
     this.drop(earlier);
     return interests.length === places.length;
   }
@@ -71,8 +70,8 @@ export class PathNotifier {
   private watch(listener: Watcher, place: Place): Interest | null {
     const watch = addon.addInotifyWatch(this.core.channel.loopId, bytesOf(place.path), place.events);
     if (watch >= 0) return { watch, place, listener };
-    // It has just gone. It may be back at once with the same inode number, and then no second look would tell.
-    const entry = watch === -ENOENT ? entryOf(place) : null;
+    // The path has just gone. It may return at once with the same inode number, which only its directory would show.
+    const entry = watch === -ENOENT ? placeInParent(place) : null;
     return entry && this.watch(listener, entry);
   }
 
@@ -102,8 +101,8 @@ export class PathNotifier {
       // After a fork, what is there to read is the parent's.
       else if (this.open() && this.reader === reader) this.read(fd);
     };
-    this.reader = this.helpers.start((core, options) => new IoWatcher(core, fd, READ, onReadable, options));
-    this.helpers.start((core, options) => new ForkWatcher(core, () => this.startOver(), options));
+    this.reader = new IoWatcher(this.core, fd, READ, onReadable)._beginAsHelper(null, MAXPRI).start();
+    this.onFork.start();
     return true;
   }
 
@@ -116,7 +115,8 @@ export class PathNotifier {
   }
 
   private stopReading(): void {
-    this.helpers.stop();
+    this.reader?.stop();
+    this.onFork.stop();
     this.reader = null;
   }
 

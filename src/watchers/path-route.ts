@@ -1,4 +1,5 @@
-// The places whose change can change what a path leads to. Names are bytes, held as latin1 text.
+// A path's route: the directories and links whose change can change what the path leads to.
+// Names are bytes, held as latin1 text.
 import { lstatSync, readlinkSync, type Stats } from 'node:fs';
 import { basename, dirname } from 'node:path';
 
@@ -18,7 +19,7 @@ export interface Place {
   readonly events: number;
   /** Of a directory's entries, the only one that matters. */
   readonly entry: string | null;
-  /** Tells a place from another that has taken its name. */
+  /** Tells this file from another that later takes its name. */
   readonly inode: number;
 }
 
@@ -34,8 +35,8 @@ function examine(path: string): { stats: Stats; target: string | null } | null {
 }
 
 /**
- * Resolves an absolute path as the kernel would. Most directories on the way are asked only whether they
- * move, so that a busy one does not wake the loop.
+ * Resolves an absolute path as the kernel would. Most directories on the way are watched only for being
+ * moved or deleted, so that a busy one does not wake the loop.
  */
 export function routeOf(path: string, followsLastLink: boolean): Place[] {
   const places: Place[] = [];
@@ -44,7 +45,7 @@ export function routeOf(path: string, followsLastLink: boolean): Place[] {
   const watchEntry = (depth: number, entry: string): void => {
     places.push({ path: pathAt(depth), events: ENTRIES | ATTRIB, entry, inode: 0 });
   };
-  // A directory that somebody has open is not told of its own removal.
+  // inotify reports no DELETE_SELF for a directory that somebody has open, so its parent is watched too.
   const watchRemoval = (): void => {
     if (reached.length > 0) watchEntry(reached.length - 1, reached[reached.length - 1]);
   };
@@ -79,8 +80,8 @@ export function routeOf(path: string, followsLastLink: boolean): Place[] {
   return places;
 }
 
-/** Where the same changes show, for a place that is not there to be watched. Null for the root. */
-export function entryOf({ path, events }: Place): Place | null {
+/** For a path that does not exist: its entry in the parent directory, where the same changes show. Null for the root. */
+export function placeInParent({ path, events }: Place): Place | null {
   return path === '/' ? null : { path: dirname(path), events: events | ENTRIES, entry: basename(path), inode: 0 };
 }
 

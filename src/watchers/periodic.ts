@@ -6,7 +6,7 @@ import type { LoopEntry } from '../base/tracing.js';
 import { checkBoolean, checkDuration, checkFunctionOrNull, checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
-import { Helpers } from './helpers.js';
+import { NativeHelper } from './helpers.js';
 import { type Callback, COMMON_OPTIONS, Watcher, type WatcherOptions } from './watcher.js';
 
 /** Returns the next time to fire, in seconds since the epoch, no earlier than `now`. */
@@ -22,8 +22,10 @@ const OPTIONS = [...COMMON_OPTIONS, 'catchUp'] as const;
 
 /** @internal The range of a `Date`. Beyond it, libev's arithmetic on intervals loses its precision and can spin. */
 export const MAX_SECONDS = 8.64e12;
-/** A whole millisecond, so that a `Date` shows it. */
+/** How late a fake clock pretends to be for `reschedule`. A whole millisecond, so that a `Date` shows it. */
 const FAKE_LATENESS = 0.001;
+
+function ignore(): void {}
 
 function toSeconds(name: string, time: unknown): number {
   if (types.isDate(time)) return Date.prototype.getTime.call(time) / 1000;
@@ -52,7 +54,6 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
   private _reschedule: Reschedule<never> | null = null;
   /** Gets an event when libev wants the next time. */
   private _rescheduler: Watcher | null = null;
-  private _helpers: Helpers | null = null;
   /** `_offset`, or the latest result of `reschedule`. */
   private _givenTime = 0;
   private _isRescheduling = false;
@@ -65,11 +66,9 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
     interval: number,
     reschedule: Reschedule<PeriodicWatcher<Data>> | null,
     callback: Callback<PeriodicWatcher<Data>> | null,
-    options?: PeriodicOptions<Data>,
   ) {
     super(core, callback);
     this.set(at, interval, reschedule);
-    this._begin(options);
   }
 
   /** When it fires next, in seconds since the epoch. For a stopped watcher, the `at` that it was given. */
@@ -110,7 +109,7 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
     return super._stopToChange();
   }
 
-  /** @internal The user's function runs first, while nothing is half done. */
+  /** @internal Calls `reschedule` before anything changes, since it may throw or use the watcher. */
   override _start(): void {
     this._startAt(this._firstTime(this._offset, this._reschedule));
   }
@@ -173,8 +172,10 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
   /** @internal */
   _arm(id: number): void {
     if (this._reschedule !== null) {
-      this._helpers ??= new Helpers(this._core, this, MAXPRI);
-      this._rescheduler = this._helpers.addTask(() => this._moveOn()).start();
+      // `startPeriodic` tells the addon its id, so it has no native watcher to start.
+      this._rescheduler = new NativeHelper(this._core, ignore, () => this._moveOn())
+        ._beginAsHelper(this, MAXPRI)
+        .start();
     }
     const rescheduler = this._rescheduler?._id ?? 0;
     addon.startPeriodic(this._core.channel.loopId, id, this._givenTime, this._interval, rescheduler, this._catchesUp);
@@ -183,11 +184,11 @@ export class PeriodicWatcher<Data = unknown> extends Watcher<Data> {
   /** @internal */
   _disarm(id: number): void {
     this._core.channel.stopWatcher(id);
-    this._helpers?.stop();
+    this._rescheduler?.stop();
     this._rescheduler = null;
   }
 
-  /** @internal Without calling `reschedule`, as `at` may. */
+  /** @internal Avoids the getter `at`, which may call `reschedule`. */
   override _entry(): LoopEntry {
     const at = this._reschedule === null ? this.at : this._givenTime;
     return { ...super._entry(), ...(Number.isFinite(at) && { at, remaining: at - this._core.channel.wallNow }) };

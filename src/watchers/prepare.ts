@@ -1,14 +1,7 @@
-import type { Core } from '../core/core.js';
-import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+import { Watcher } from './watcher.js';
 
 /** Fires right before each wait. */
 export class PrepareWatcher<Data = unknown> extends Watcher<Data> {
-  /** @internal */
-  constructor(core: Core, callback: Callback<PrepareWatcher<Data>> | null, options?: WatcherOptions<Data>) {
-    super(core, callback);
-    this._begin(options);
-  }
-
   /** @internal */
   override get _type(): string {
     return 'prepare';

@@ -1,6 +1,6 @@
 // A `vm` call with `breakOnSigint`, as the REPL makes, ends by setting SIGINT to kill the process. Node adds its
-// listeners again to repair that, which does nothing while libuv has a handle of ours. So we repair it then,
-// and the addon also does before each wait.
+// listeners again to repair that, which does nothing while libuv has a handle of ours. So our handler is
+// put back at that moment, and by the addon before each wait.
 
 import { afterThisCall } from '../base/defer.js';
 import { addon } from '../binding/addon.js';
@@ -17,7 +17,7 @@ function onNewListener(event: string | symbol): void {
   afterThisCall(() => addon.reclaimSigint());
 }
 
-/** Call after subscribing to a signal. Returns what to call when that ends, if anything. */
+/** Call after subscribing to a signal. For SIGINT, returns a function to call when the subscription ends. */
 export function guardSigint(signum: number): (() => void) | null {
   if (signum !== SIGINT) return null;
   if (users++ === 0) process.on('newListener', onNewListener);

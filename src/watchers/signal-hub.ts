@@ -3,13 +3,13 @@
 import { MAXPRI, SIGNAL } from '../base/constants.js';
 import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
-import { Helpers } from './helpers.js';
+import { NativeHelper } from './helpers.js';
 import { guardSigint } from './sigint-guard.js';
 import { signalNumber } from './signal-names.js';
 import type { Watcher } from './watcher.js';
 
 interface Subscription {
-  readonly helpers: Helpers;
+  readonly helper: Watcher;
   readonly watchers: Set<Watcher>;
   readonly releaseGuard: (() => void) | null;
 }
@@ -36,17 +36,14 @@ export function unsubscribe(watcher: Watcher, signum: number): void {
   if (!subscription?.watchers.delete(watcher) || subscription.watchers.size > 0) return;
   hub?.delete(signum);
   subscription.releaseGuard?.();
-  subscription.helpers.stop();
+  subscription.helper.stop();
   restoreAfterListeners(signum);
 }
 
 function openSubscription(core: Core, signum: number): Subscription {
-  const helpers = new Helpers(core, null, MAXPRI);
-  helpers.startNative(
-    (loop, id) => addon.startSignal(loop, id, signum),
-    () => feedSignalWatchers(core, signum),
-  );
-  return { helpers, watchers: new Set(), releaseGuard: guardSigint(signum) };
+  const start = (id: number): void => addon.startSignal(core.channel.loopId, id, signum);
+  const helper = new NativeHelper(core, start, () => feedSignalWatchers(core, signum))._beginAsHelper(null, MAXPRI);
+  return { helper: helper.start(), watchers: new Set(), releaseGuard: guardSigint(signum) };
 }
 
 /** The signals that `process.on` listeners have taken over from us. */
@@ -58,7 +55,7 @@ function hasListeners(signum: number): boolean {
     .some((name) => typeof name === 'string' && name.startsWith('SIG') && signalNumber(name) === signum);
 }
 
-/** Node would end on the default action, though it ignored SIGPIPE before, and handled SIGINT. */
+/** When its last listener goes, Node sets the default action, though it used to ignore SIGPIPE and handle SIGINT. */
 function restoreAfterListeners(signum: number): void {
   if (!hasListeners(signum)) return;
   if (leftToNode.size === 0) process.on('removeListener', restoreAbandoned);

@@ -24,7 +24,7 @@ export function signalName(signum: number): string | null {
   return standardSignalName(signum);
 }
 
-/** Also one that cannot be watched. */
+/** Unlike `checkSignal`, accepts a signal that cannot be watched, such as SIGKILL. */
 export function checkAnySignal(signal: unknown): number {
   if (typeof signal !== 'string' && typeof signal !== 'number') throw wrongType('signal', 'a name or a number', signal);
   const signum = typeof signal === 'string' ? signalNumber(signal) : signal;

@@ -2,10 +2,9 @@ import type { Spelled } from '../base/processes.js';
 import { checkThis } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
-import { Helpers } from './helpers.js';
 import { subscribe, unsubscribe } from './signal-hub.js';
 import { checkSignal, signalName } from './signal-names.js';
-import { type Callback, Watcher, type WatcherOptions } from './watcher.js';
+import { type Callback, Watcher } from './watcher.js';
 
 /** A signal's number or name: `1`, `'SIGHUP'`, `'HUP'`, `'hup'`, `'SIGRTMIN+2'`. */
 export type Signal = number | string;
@@ -13,19 +12,13 @@ export type Signal = number | string;
 /** Fires when the process gets a signal, on any loop and thread, and beside `process.on`. */
 export class SignalWatcher<Data = unknown> extends Watcher<Data> {
   private _signum: number;
-  /** Holds the signal during a restart. */
-  private _standIn: Helpers | null = null;
+  /** A helper that keeps the signal caught during a restart. */
+  private _standIn: Watcher | null = null;
 
   /** @internal */
-  constructor(
-    core: Core,
-    signal: Signal,
-    callback: Callback<SignalWatcher<Data>> | null,
-    options?: WatcherOptions<Data>,
-  ) {
+  constructor(core: Core, signal: Signal, callback: Callback<SignalWatcher<Data>> | null) {
     super(core, callback);
     this._signum = checkSignal(signal);
-    this._begin(options);
   }
 
   /** The signal's number. Setting it restarts an active watcher. */
@@ -50,10 +43,8 @@ export class SignalWatcher<Data = unknown> extends Watcher<Data> {
   /** @internal */
   override _stopToChange(): boolean {
     // Between the stop and the start, the signal would have its default action: often, to kill.
-    if (this._isActive()) {
-      this._standIn ??= new Helpers(this._core, this);
-      this._standIn.start((core, options) => new SignalWatcher(core, this._signum, null, options));
-    }
+    if (this._isActive())
+      this._standIn ??= new SignalWatcher(this._core, this._signum, null)._beginAsHelper(this).start();
     return super._stopToChange();
   }
 
@@ -63,6 +54,7 @@ export class SignalWatcher<Data = unknown> extends Watcher<Data> {
       super._start();
     } finally {
       this._standIn?.stop();
+      this._standIn = null;
     }
   }
 

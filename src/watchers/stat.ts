@@ -1,15 +1,14 @@
 import { lstatSync, type PathLike, type Stats, statSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
-import { NONE, STAT } from '../base/constants.js';
+import { STAT } from '../base/constants.js';
 import { outOfRange, wrongType } from '../base/errors.js';
 import { checkOptions } from '../base/options.js';
 import { checkBoolean, checkDuration, checkThis } from '../base/validate.js';
 import type { Core } from '../core/core.js';
-import { Helpers } from './helpers.js';
+import { Task } from './helpers.js';
 import { PathNotifier } from './path-notifier.js';
 import { isSameRoute, routeOf } from './path-route.js';
-import { TimerWatcher } from './timer.js';
 import { type Callback, COMMON_OPTIONS, Watcher, type WatcherOptions } from './watcher.js';
 
 /** The last argument of `stat`. */
@@ -61,21 +60,13 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
   private _follows = false;
   private _attr: Stats | null = null;
   private _prev: Stats | null = null;
-  private readonly _helpers: Helpers = new Helpers(this._core, this);
-  /** While active: it looks at the path when it expires, and when inotify feeds it. */
-  private _poll: TimerWatcher | null = null;
+  /** Set while the watcher is active. Examines the path at each interval, and when inotify reports a change. */
+  private _poll: Task | null = null;
 
   /** @internal */
-  constructor(
-    core: Core,
-    path: PathLike,
-    interval: number,
-    callback: Callback<StatWatcher<Data>> | null,
-    options?: StatOptions<Data>,
-  ) {
+  constructor(core: Core, path: PathLike, interval: number, callback: Callback<StatWatcher<Data>> | null) {
     super(core, callback);
     this.set(path, interval);
-    this._begin(options);
   }
 
   /** The path as it was given. Setting it restarts an active watcher. */
@@ -143,30 +134,30 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
     }
   }
 
-  /** The kernel watches first, so that whatever changes after the look is announced. */
-  private _look(poll: TimerWatcher): Stats | null {
+  /** Sets the inotify watches before it examines the path, so that no later change goes unannounced. */
+  private _look(poll: Task): Stats | null {
     const fallback = this._listen(poll) ? ANNOUNCED_INTERVAL : UNANNOUNCED_INTERVAL;
     const seconds = this._interval > 0 ? Math.max(this._interval, SHORTEST_INTERVAL) : fallback;
     if (poll.repeat !== seconds) {
       const isDue = poll.pending;
       poll.again(seconds);
-      if (isDue) poll._feed(NONE);
+      if (isDue) poll.runNext();
     }
     return this._examine();
   }
 
   /** Returns whether the kernel announces changes. */
-  private _listen(poll: TimerWatcher): boolean {
+  private _listen(poll: Task): boolean {
     const notifier = PathNotifier.of(this._core);
     if (notifier === null) return false;
     const findRoute = () => routeOf(this._absolutePath.toString('latin1'), this._follows);
     const route = findRoute();
     const isAnnounced = notifier.listen(poll, route);
-    if (!isSameRoute(route, findRoute())) poll._feed(NONE);
+    if (!isSameRoute(route, findRoute())) poll.runNext();
     return isAnnounced;
   }
 
-  private _compare(poll: TimerWatcher): void {
+  private _compare(poll: Task): void {
     const attr = this._look(poll);
     if (isSame(attr, this._attr)) return;
     this._prev = this._attr;
@@ -187,21 +178,14 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _arm(): void {
-    this._poll = this._helpers.add(
-      (core, options) => new TimerWatcher(core, 0, 0, (poll) => this._compare(poll), options),
-    );
-    try {
-      this._attr = this._look(this._poll);
-    } catch (error) {
-      this._disarm();
-      throw error;
-    }
+    this._poll = new Task(this._core, this, this.priority, (poll) => this._compare(poll));
+    this._attr = this._look(this._poll);
   }
 
   /** @internal */
   _disarm(): void {
     if (this._poll !== null) PathNotifier.of(this._core)?.forget(this._poll);
-    this._helpers.stop();
+    this._poll?.stop();
     this._poll = null;
   }
 

@@ -1,12 +1,12 @@
 import { NONE } from '../base/constants.js';
-import { illegalConstructor } from '../base/errors.js';
-import { type LoopEntry, nameOf, showTrace } from '../base/tracing.js';
+import { type LoopEntry, nameOf, type Subject, showTrace } from '../base/tracing.js';
 import { checkDelay, checkInteger, checkThis } from '../base/validate.js';
 import { MAX_WATCHERS } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
+import { callWith } from '../core/dispatcher.js';
 import { snap } from '../core/fake-time.js';
 import { Deadlines, NO_KEY } from '../core/timers/deadlines.js';
-import type { TimerWatcher } from './timer.js';
+import { TimerWatcher } from './timer.js';
 import type { Watcher } from './watcher.js';
 
 /** The last argument of `timeouts`. */
@@ -34,21 +34,16 @@ export class Timeouts {
   #timerDeadline = Number.POSITIVE_INFINITY;
   /** The time at which the timer last expired. A key set since then waits for the next iteration. */
   #expiredAt = 0;
-  /** On a fake clock, keys of that very time are due too, if they were set before this. */
+  /** The start order at that moment. On a fake clock, which stands still, it tells the keys that were set since. */
   #expiredOrder = 0;
 
-  /** @internal `makeTimer` returns a stopped timer. */
-  constructor(
-    callback: (key: number) => void,
-    makeTimer: (onEvent: (timer: Watcher, revents: number) => void) => TimerWatcher,
-  ) {
-    if (typeof makeTimer !== 'function') throw illegalConstructor();
+  /** @internal With an `owner`, the set is a helper of that watcher. */
+  constructor(core: Core, callback: (key: number) => void, options: TimeoutsOptions, owner?: Watcher) {
+    this.#core = core;
     this.#callback = callback;
-    this.#timer = makeTimer((_timer, revents) => this.#expire(revents));
-    this.#core = this.#timer._core;
-    if (this.#timer._owner !== undefined) return;
-    this.#timer._workFor(this);
-    this.#core.insight.made(this);
+    this.#timer = new TimerWatcher(core, 0, 0, (_, revents) => this.#expire(revents), { ...options, start: false });
+    this.#timer._workFor(owner ?? this);
+    core.insight.made(this);
     showTrace(this, this);
   }
 
@@ -59,7 +54,7 @@ export class Timeouts {
 
   /** How many keys are set. */
   get size(): number {
-    return checkThis(this, TIMEOUTS).#liveDeadlines().size;
+    return checkThis(this, TIMEOUTS).#timer._isInUse() ? this.#deadlines.size : 0;
   }
 
   /** Adds the key, or moves it, to expire in `seconds`. */
@@ -127,19 +122,19 @@ export class Timeouts {
     return { type: 'timeouts', callback: nameOf(this.#callback), ...settings, priority: this.#timer.priority };
   }
 
-  /** A fake clock would stop at a deadline that no key has any more. */
+  /** Moves the timer to the first key. A fake clock would otherwise stop at a deadline that no key has any more. */
   #correctTimer(): void {
     const first = this.#deadlines.first();
     if (this.#deadlines.firstTime !== this.#timerDeadline && !this.#timer._isPending()) this.#schedule(first);
   }
 
-  /** Call `first` of the deadlines first. */
+  /** Valid after a call of `#deadlines.first()`. */
   get #isFirstDue(): boolean {
     const { firstTime, firstOrder } = this.#deadlines;
     return firstTime < this.#expiredAt && !(this.#core.channel.isFake && ((firstOrder - this.#expiredOrder) | 0) > 0);
   }
 
-  /** The keys go when the timer is stopped from outside: with its loop, or through `loop.watchers()`. */
+  /** Deletes the keys if the timer was stopped from outside: with its loop, or through `loop.watchers()`. */
   #liveDeadlines(): Deadlines {
     if (!this.#timer._isInUse() && this.#deadlines.size > 0) this.clear();
     return this.#deadlines;
@@ -157,8 +152,8 @@ export class Timeouts {
     this.#timerDeadline = earliest;
   }
 
-  /** One key for each event, so that an exception, a nested run and priorities work as with any callback. */
-  #expire(revents: number): unknown {
+  /** Expires one key for each event of the timer, so that an exception, a nested run and priorities work as with any callback. */
+  #expire(revents: number): void {
     if (revents !== NONE) {
       this.#core.setTimeBase();
       this.#expiredAt = this.#core.channel.passedTime;
@@ -177,10 +172,8 @@ export class Timeouts {
     } else {
       this.#schedule(next);
     }
-    const callback = this.#callback;
-    if (key === NO_KEY) return;
-    if (this.#timer._owner === this) this.#core.insight.calling(this);
-    return callback(key);
+    if (key !== NO_KEY)
+      this.#core.dispatcher.call(this.#timer, this.#timer._owner as Subject, callWith, this.#callback, key);
   }
 }
 

@@ -1,4 +1,4 @@
-import { NONE, TIMER } from '../base/constants.js';
+import { TIMER } from '../base/constants.js';
 import { checkOptions } from '../base/options.js';
 import { checkBoolean, checkDelay, checkDuration, checkThis } from '../base/validate.js';
 import { traits } from '../binding/slots.js';
@@ -14,14 +14,10 @@ export interface TimerOptions<Data = unknown> extends WatcherOptions<Data> {
 
 const OPTIONS = [...COMMON_OPTIONS, 'keepPhase'] as const;
 
-// A timer's state, in the bits between a watcher's traits and its id. A repeating timer can have both.
-/** It has a deadline in its queue. */
-const ACTIVE = 32;
-/** It has expired and been taken out, and waits for its callback. */
-const DUE = 64;
-
-/** What `feedEvent` has added to timers that were due. */
-const fedEvents = new Map<object, number>();
+// A timer's flags, in the bits of `_state` between the traits and the id.
+const KEEPS_PHASE = 16;
+/** The timer is in its queue. It may have expired there: see `_hasExpired`. */
+const QUEUED = 32;
 
 /**
  * Fires after a delay on the monotonic clock, and then every `repeat` seconds if that is not zero.
@@ -29,13 +25,13 @@ const fedEvents = new Map<object, number>();
  * Timers with one deadline fire in the order of their starts. As in libev, `stop()` and `start()` pause and continue it.
  */
 export class TimerWatcher<Data = unknown> extends Watcher<Data> {
-  // Null is zero in both. V8 would give a field that is always a number a box in every timer.
-  /** @internal While it is active, its place in its queue. Otherwise the delay of its next start. */
+  // In both fields null stands for zero. For a field that only ever holds numbers, V8 allocates a box in every timer.
+  /** @internal While the timer is QUEUED, its place in the queue. Otherwise the delay of its next start. */
   declare _place: number | null;
   declare private _repeat: number | null;
   declare private _missed: number;
 
-  /** @internal */
+  /** @internal Unlike the other kinds it calls `_begin` itself, so that a plain timer can skip that. */
   constructor(
     core: Core,
     after: number,
@@ -62,7 +58,7 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     Object.defineProperty(TimerWatcher.prototype, '_missed', { value: 0, writable: true });
   }
 
-  /** @internal Not the inherited one, which sees every kind of watcher and is slower for it. */
+  /** @internal The inherited method sees every kind of watcher, which makes it polymorphic and slower. */
   static override _isInstance(value: object): boolean {
     return value instanceof TimerWatcher && value._core !== undefined;
   }
@@ -80,7 +76,7 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
 
   /** Seconds until it fires; for a stopped timer, the delay that `start()` would wait. */
   get remaining(): number {
-    return checkThis(this, TIMER_WATCHER)._isActive() ? this._timeLeft() : (this._place ?? 0);
+    return (checkThis(this, TIMER_WATCHER)._state & QUEUED) !== 0 ? this._timeLeft() : (this._place ?? 0);
   }
 
   /** With `keepPhase`, how many ticks were skipped ahead of its latest one. Otherwise 0. */
@@ -113,8 +109,8 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
       this._stop();
       return this;
     }
-    if ((this._state & DUE) !== 0 || this._id !== 0) this._clearPending();
-    if ((this._state & ACTIVE) === 0) {
+    if (this._id !== 0) this._clearPending();
+    if ((this._state & QUEUED) === 0) {
       this._place = interval;
       this._start();
       return this;
@@ -125,48 +121,60 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   private get _queue(): TimerQueue {
-    return this._core.timerQueue(traits.level(this._state));
+    return this._core.timers.queue(traits.level(this._state));
+  }
+
+  /** Whether the timer has expired, and its queue has yet to take it out. It then counts as pending. */
+  private get _hasExpired(): boolean {
+    return (this._state & QUEUED) !== 0 && this._queue.hasExpired(this);
+  }
+
+  /** Call before a change that must keep the event of an expired timer. */
+  private _settle(): void {
+    if (this._hasExpired) this._queue.feedExpired();
   }
 
   private _timeLeft(): number {
-    const core = this._core;
+    const { _core: core, _queue: queue } = this;
     core.setTimeBase();
-    return this._queue.timeOf(this) - core.channel.runningTime;
+    return queue.hasExpired(this) ? this._timeLeftAfterExpiry(queue) : queue.timeOf(this) - core.channel.runningTime;
   }
 
-  /** Call before its state is read: it may have expired, and not know yet. */
-  private _settle(): void {
-    if ((this._state & ACTIVE) === 0) return;
-    const queue = this._queue;
-    if (queue.expiredAt > 0 && queue.timeOf(this) < queue.expiredAt) queue.settle();
+  private _timeLeftAfterExpiry(queue: TimerQueue): number {
+    if (this._repeat === null) return 0;
+    return this._nextDeadline(queue.timeOf(this), queue.pollTime, this._repeat) - this._core.channel.runningTime;
+  }
+
+  private _nextDeadline(deadline: number, now: number, repeat: number): number {
+    if (now - deadline <= repeat) return Math.max(deadline + repeat, now);
+    return (this._state & KEEPS_PHASE) === 0 ? now : now + repeat - ((now - deadline) % repeat);
   }
 
   /** @internal */
   override _takeOwnOptions(options: TimerOptions<Data>): void {
     const { keepPhase = false } = checkOptions(options, OPTIONS);
-    if (checkBoolean('options.keepPhase', keepPhase)) this._setTraits(traits.keepingPhase(this._traits));
+    if (checkBoolean('options.keepPhase', keepPhase)) this._state |= KEEPS_PHASE;
   }
 
   /** @internal */
   override _isActive(): boolean {
-    this._settle();
-    return (this._state & ACTIVE) !== 0;
+    return (this._state & QUEUED) !== 0 && (this._repeat !== null || !this._hasExpired);
   }
 
   /** @internal */
   override _isPending(): boolean {
-    this._settle();
-    return (this._state & DUE) !== 0 || super._isPending();
+    return this._hasExpired || super._isPending();
   }
 
   /** @internal */
   override _isInUse(): boolean {
-    return (this._state & (ACTIVE | DUE)) !== 0 || this._id !== 0;
+    return (this._state & QUEUED) !== 0 || this._id !== 0;
   }
 
   /** @internal */
   override _start(): void {
     this._core.ensureOpen();
+    this._settle();
     const extras = this._extras;
     if (extras?.isAborted) return;
     this._activate(this._place ?? 0);
@@ -179,12 +187,12 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     core.setTimeBase();
     core.slots.addTimer(traits.isKeepalive(state));
     try {
-      core.timerQueue(traits.level(state)).add(this, delay);
+      core.timers.queue(traits.level(state)).add(this, delay);
     } catch (error) {
       this._deactivate(delay);
       throw error;
     }
-    this._state |= ACTIVE;
+    this._state |= QUEUED;
   }
 
   /** @internal */
@@ -193,9 +201,8 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   private _stopInUse(): void {
-    this._settle();
-    if ((this._state & DUE) !== 0 || this._id !== 0) this._clearPending();
-    if ((this._state & ACTIVE) === 0) return;
+    if (this._id !== 0) this._clearPending();
+    if ((this._state & QUEUED) === 0) return;
     const place = this._place as number;
     const delay = this._timeLeft();
     this._queue.remove(this, place);
@@ -204,86 +211,65 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   private _deactivate(delay: number | null): void {
-    this._state &= ~ACTIVE;
+    this._state &= ~QUEUED;
     this._place = delay;
     this._core.slots.removeTimer(traits.isKeepalive(this._state));
   }
 
   /** @internal */
+  override _stopToChange(): boolean {
+    this._settle();
+    return super._stopToChange();
+  }
+
+  /** @internal */
   override _feed(revents: number): void {
     this._settle();
-    if ((this._state & DUE) === 0) super._feed(revents);
-    else fedEvents.set(this, (fedEvents.get(this) ?? NONE) | revents);
+    super._feed(revents);
   }
 
   /** @internal */
   override _clearPending(): number {
     this._settle();
-    const revents = super._clearPending();
-    return (this._state & DUE) === 0 ? revents : revents | this._takeDue();
-  }
-
-  /** @internal */
-  override _dequeue(): number {
-    if ((this._state & DUE) !== 0) {
-      this._acquire();
-      return this._takeDue();
-    }
-    return super._dequeue();
+    return super._clearPending();
   }
 
   /** @internal */
   override _setTraits(packed: number): void {
     const { slots } = this._core;
-    const isActive = this._isActive();
-    if (isActive) slots.removeTimer(traits.isKeepalive(this._state));
+    const isQueued = (this._state & QUEUED) !== 0;
+    if (isQueued) slots.removeTimer(traits.isKeepalive(this._state));
     super._setTraits(packed);
-    if (isActive) slots.addTimer(traits.isKeepalive(this._state));
+    if (isQueued) slots.addTimer(traits.isKeepalive(this._state));
   }
 
-  /** @internal Its queue has taken it out. */
-  _onExpired(queue: TimerQueue): void {
-    const repeat = this._repeat;
-    if (repeat !== null) {
-      this._scheduleNext(queue, repeat);
-      return;
-    }
-    this._deactivate(null);
-    if (!this._isInUse()) this._extras?.released();
+  /** @internal An event that was fed before the timer expired is merged into this one. */
+  _takeExpiry(queue: TimerQueue): number {
+    this._repeatOrEnd(queue);
+    if (this._id !== 0) return TIMER | super._clearPending();
+    if (this._repeat === null) this._extras?.released();
+    return TIMER;
   }
 
   /** @internal */
-  _markDue(): void {
-    this._state |= DUE;
+  _keepExpiry(queue: TimerQueue): void {
+    const { slots } = this._core;
+    this._repeatOrEnd(queue);
+    const id = this._acquire();
+    slots.enqueueAheadOf(queue.id, id, slots.isPending(id) ? TIMER | slots.dequeue(id) : TIMER);
+  }
+
+  private _repeatOrEnd(queue: TimerQueue): void {
+    if (this._repeat === null) this._deactivate(null);
+    else this._scheduleNext(queue, this._repeat);
   }
 
   private _scheduleNext(queue: TimerQueue, repeat: number): void {
-    const now = queue.pollTime;
-    const late = now - queue.takenTime;
-    let next = Math.max(queue.takenTime + repeat, now);
-    if (traits.keepsPhase(this._state)) {
-      const rest = late > repeat ? late % repeat : late;
-      this._missed = Math.round((late - rest) / repeat);
-      if (late > repeat) next = now + repeat - rest;
+    const late = queue.pollTime - queue.taken.time;
+    if ((this._state & KEEPS_PHASE) !== 0) {
+      this._missed = late > repeat ? Math.round((late - (late % repeat)) / repeat) : 0;
     }
-    queue.repeat(this, next);
-  }
-
-  /** @internal */
-  _isDueIn(queue: TimerQueue): boolean {
-    return (this._state & DUE) !== 0 && this._queue === queue;
-  }
-
-  /** @internal Returns its events. */
-  _takeDue(): number {
-    let revents = TIMER;
-    this._state &= ~DUE;
-    if (fedEvents.size > 0) {
-      revents |= fedEvents.get(this) ?? NONE;
-      fedEvents.delete(this);
-    }
-    if (!this._isInUse()) this._extras?.released();
-    return revents;
+    queue.repeat(this, this._nextDeadline(queue.taken.time, queue.pollTime, repeat));
   }
 
   /** @internal */
@@ -291,7 +277,7 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     return 'timer';
   }
 
-  /** @internal It has an id only for an event that was fed. */
+  /** @internal Never called: a timer starts without an id, and has one only while an event of its own is pending. */
   _arm(): void {}
 
   /** @internal */

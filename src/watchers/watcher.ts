@@ -37,7 +37,7 @@ export interface WatcherOptions<Data = unknown> {
 /** @internal */
 export const COMMON_OPTIONS = ['start', 'priority', 'keepalive', 'data', 'signal'] as const;
 
-const ID_SHIFT = 7;
+const ID_SHIFT = 6;
 const DEFAULT_TRAITS = traits.withKeepalive(traits.withLevel(0, -MINPRI), true);
 
 /**
@@ -46,11 +46,11 @@ const DEFAULT_TRAITS = traits.withKeepalive(traits.withLevel(0, -MINPRI), true);
  * An active watcher keeps firing even if the program drops it. A stopped one is ordinary garbage.
  */
 export abstract class Watcher<Data = unknown> {
-  // Most of what a watcher costs is the collector's work on its fields, so they are few. `declare` keeps
+  // A watcher's main cost is the garbage collector's work on its fields, so it has few. `declare` keeps
   // the compiler from setting each to `undefined` ahead of the constructor.
   /** @internal */
   declare readonly _core: Core;
-  /** @internal From the lowest bit up: its traits (see slots.ts), two bits for a timer's state, and its id. */
+  /** @internal From the lowest bit up: the watcher's traits (see slots.ts), two bits for a timer's flags, and its id. */
   declare protected _state: number;
   /** The callback; or, to spare a field, the `Extras` of a watcher that has them, which hold the callback. */
   declare private _handler: Callback<never> | Extras | null;
@@ -63,7 +63,7 @@ export abstract class Watcher<Data = unknown> {
 
   /** @hidden The classes are for `instanceof`. This signature is the one that programs see, and none can call. */
   constructor(useAMethodOfLoopInsteadOfNew: never);
-  /** @internal A subclass checks its arguments and sets its fields, then calls `_begin`. */
+  /** @internal A subclass checks its arguments and sets its fields. Its maker then calls `_begin` or `_beginAsHelper`. */
   constructor(core: Core, callback: Callback<never> | null);
   constructor(core: Core, callback?: Callback<never> | null) {
     if ((core as Core | undefined)?.slots === undefined) throw illegalConstructor();
@@ -121,7 +121,7 @@ export abstract class Watcher<Data = unknown> {
     const { slots } = this._core;
     const wasActive = this._stopToChange();
     // An expired timer is inactive but may still be pending; its event moves along.
-    const revents = this._isPending() ? this._dequeue() : null;
+    const revents = slots.isPending(this._id) ? slots.dequeue(this._id) : null;
     this._setTraits(packed);
     if (revents !== null) slots.enqueue(this._id, revents);
     if (wasActive) this._start();
@@ -248,7 +248,7 @@ export abstract class Watcher<Data = unknown> {
   /** @internal Makes the watcher known to libev, or to whatever feeds it. */
   abstract _arm(id: number): void;
 
-  /** @internal Undoes whatever part of `_arm` is still in effect. */
+  /** @internal Undoes whatever part of `_arm` is in effect, also after `_arm` has thrown. */
   abstract _disarm(id: number): void;
 
   /** @internal The settings that `util.inspect` shows. */
@@ -272,10 +272,20 @@ export abstract class Watcher<Data = unknown> {
     };
   }
 
-  /** @internal From now on it counts as a part of `owner`; with null, of nothing that the program knows. */
+  /** @internal From now on its time and its entry are those of `owner`: see `Subject._owner`. */
   _workFor(owner: Subject | null): this {
     this._owner = owner;
     return this;
+  }
+
+  /** @internal */
+  get _isHelper(): boolean {
+    return this._owner === null || this._owner instanceof Watcher;
+  }
+
+  /** @internal The watcher that `onError` gets for this one. */
+  get _visibleWatcher(): Watcher {
+    return this._owner instanceof Watcher ? this._owner._visibleWatcher : this;
   }
 
   /** @internal True if it fires in every iteration until the program acts. */
@@ -289,14 +299,21 @@ export abstract class Watcher<Data = unknown> {
   }
 
   /** @internal Applies the options, and starts the watcher unless they say not to. */
-  _begin(options: WatcherOptions<Data> | undefined): void {
+  _begin(options: WatcherOptions<Data> | undefined): this {
     checkFunctionOrNull('callback', this._handler);
     const core = this._core.ensureOpen();
     core.insight.made(this);
-    if ((options === undefined && !core.keepsAsyncContext) || this._configure(options)) this._start();
+    const isPlain = options === undefined && !core.keepsAsyncContext && this._canKeepAlive();
+    if (isPlain || this._configure(options)) this._start();
+    return this;
   }
 
-  /** @internal A kind that has options of its own checks all names, and takes those. */
+  /** @internal Leaves the watcher stopped, hidden and not keepalive. A null `owner` is the loop itself. */
+  _beginAsHelper(owner: Watcher | null, priority: number | undefined = owner?.priority): this {
+    return this._begin({ start: false, keepalive: false, priority })._workFor(owner);
+  }
+
+  /** @internal Warns of unknown options. A kind that has options of its own overrides this, and applies them. */
   _takeOwnOptions(options: WatcherOptions<Data>): void {
     checkOptions(options, COMMON_OPTIONS);
   }
@@ -329,24 +346,20 @@ export abstract class Watcher<Data = unknown> {
     return this._id !== 0;
   }
 
-  /** @internal Takes its pending event, and leaves it an id. */
-  _dequeue(): number {
-    return this._core.slots.dequeue(this._id);
-  }
-
   /** @internal The watcher must be inactive. */
   _start(): void {
     const core = this._core.ensureOpen();
     const extras = this._extras;
     if (extras?.isAborted) return;
     const id = this._acquire();
-    // First, so that a start which is cut off leaves nothing armed that a stop would not find.
+    // Before arming: if a terminated script cuts this off, a later stop still finds whatever was armed.
     core.slots.activate(id);
     try {
       this._arm(id);
     } catch (error) {
       if (core.slots.isActive(id)) core.slots.deactivate(id);
       this._releaseIfUnused();
+      this._disarm(id);
       throw error;
     }
     extras?.started();
@@ -399,7 +412,7 @@ export abstract class Watcher<Data = unknown> {
     return revents;
   }
 
-  /** @internal The loop also passes the id, for the one owner that has many: that of the C watchers. */
+  /** @internal The loop also passes the id, for `CWatchers`, the only watcher that has many. */
   _invoke(revents: number, _id?: number): unknown {
     const handler = this._handler;
     return typeof handler === 'function' ? (handler as Callback<this>)(this, revents) : handler?.deliver(revents);

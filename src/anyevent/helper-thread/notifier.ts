@@ -1,5 +1,5 @@
 import type { MessagePort } from 'node:worker_threads';
-import type { Subject } from '../../base/tracing.js';
+import { MANY_SUBJECTS, type Subject } from '../../base/tracing.js';
 import { driver } from '../detect.js';
 import { loadDescriptors, loadEv, loadThreads } from '../lazy.js';
 import type { Cancellable } from '../model.js';
@@ -40,7 +40,7 @@ export function openNotifier(port: MessagePort, onReply: (reply: Reply) => void,
   if (name === 'ev') {
     const watcher = loadEv()
       .async(() => drain(port, onReply), { start: false })
-      ._workFor(null);
+      ._workFor(MANY_SUBJECTS);
     watcher._core.insight.holders.add(listCalls);
     return {
       // With a second argument, bundlers leave the call alone and do not warn of it.

@@ -17,7 +17,7 @@ export function bareTimers(): (after: number, interval: number, callback: () => 
   const core = ev.defaultLoop._core;
 
   class BareTimer extends ev.TimerWatcher implements Guard {
-    // Spelled out, as the default one passes its arguments in an array.
+    // Spelled out, since the default constructor passes its arguments in an array.
     constructor(after: number, interval: number, callback: () => void) {
       super(core, after, interval, callback);
     }

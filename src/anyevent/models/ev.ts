@@ -7,7 +7,7 @@ import { loadEv } from '../lazy.js';
 import type { Driver } from '../model.js';
 import { bareTimers, describeWatcher } from './ev-timer.js';
 
-/** The watch is about to call the program. */
+/** Also counts the running callback as a call of that watch. */
 function watchOf(watcher: Watcher): Watch {
   const watch = watcher._owner as Watch;
   watcher._core.insight.calling(watch);
@@ -50,7 +50,7 @@ export function evDriver(): Driver {
     nowUpdate: () => loop.nowUpdate(),
     poll: () => loop.run(RUN_ONCE),
     otherWatchers: () =>
-      [...new Set([...loop.watchers(), ...loop._core.listHeld()].map(subjectOf))]
+      [...new Set([...loop.watchers(), ...loop._core.insight.listHeld()].map(subjectOf))]
         .filter((subject): subject is Subject => subject !== null && !(subject instanceof Watch))
         .map((subject) => () => describe(subject)),
     setTracing(isOn) {

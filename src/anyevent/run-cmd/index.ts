@@ -43,7 +43,7 @@ class Run implements Scope {
   private readonly collected = { stdout: [] as Buffer[], stderr: [] as Buffer[] };
   private child: Started | null = null;
   private status: number | null = null;
-  /** The exit, and the end of each output pipe. */
+  /** How many events are still to come: the exit, and the end of each output pipe. */
   private awaitedCount = 1;
 
   constructor(command: Command) {
@@ -171,7 +171,7 @@ class Run implements Scope {
  */
 export function runCmd(argv: readonly string[], options: CommandOptions = {}): RunningCommand {
   const command = checkCommand(argv, options);
-  // A closed number could be taken by one of our own pipes.
+  // Throws for a closed descriptor, whose number one of our own pipes could take.
   for (const place of [command.stdin, command.stdout, command.stderr]) {
     if (typeof place === 'object' && 'fd' in place) fstatSync(place.fd);
   }

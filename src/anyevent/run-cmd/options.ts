@@ -32,6 +32,8 @@ export interface CommandOptions {
 export interface Command extends CommandOptions {
   readonly file: string;
   readonly args: string[];
+  /** `env` as `checkEnvironment` returns it. Undefined if there is no `env`. */
+  readonly environment: string[] | null | undefined;
   stdout: CommandOutput;
   stderr: CommandOutput;
   maxBuffer: number;
@@ -73,8 +75,8 @@ export function checkCommand(argv: readonly string[], options: CommandOptions): 
   checkOutput('stdout', stdout);
   checkOutput('stderr', stderr);
   if (cwd !== undefined) checkName('cwd', cwd);
-  if (env !== undefined) checkEnvironment('env', env);
+  const environment = env === undefined ? undefined : checkEnvironment('env', env);
   checkInteger('maxBuffer', maxBuffer, 0, bufferLimits.MAX_LENGTH);
   if (signal !== undefined) checkAbortSignal('signal', signal);
-  return { file, args, stdin, stdout, stderr, cwd, env, maxBuffer, signal };
+  return { file, args, stdin, stdout, stderr, cwd, env, environment, maxBuffer, signal };
 }

@@ -1,8 +1,9 @@
-// The ways to start a command. Node reaps its children only when its own loop turns, so where the addon is at hand,
-// they are left to that.
+// The ways to start a command. Node reaps its children only when its own loop turns, so on the ev model the
+// addon starts and reaps the command.
 import type { ChildProcess } from 'node:child_process';
 import type { SpawnedWatcher } from 'node-ev';
 import { errorCode } from '../../base/errors.js';
+import { checkEnvironment } from '../../base/processes.js';
 import { statusOf } from '../../base/wait-status.js';
 import { driver } from '../detect.js';
 import { loadChildProcess, loadEv } from '../lazy.js';
@@ -20,24 +21,26 @@ export interface Started {
 type Stdios = Stdio['forChild'][];
 type OnExit = (status: number | null) => void;
 
-/** Those that Node reports by an event, and does not throw. */
+/** The failures that `child_process.spawn` reports by an event, and does not throw. */
 const LATE_FAILURES: unknown[] = ['EACCES', 'EAGAIN', 'EMFILE', 'ENFILE', 'ENOENT'];
 
-function spawnOnLoop(argv: string[], { cwd, env }: Command, stdio: Stdios, onExit: OnExit): SpawnedWatcher {
-  const spawn = (all: string[]): SpawnedWatcher =>
-    loadEv().spawn(all, { cwd, env, stdio }, ({ rstatus }) => onExit(rstatus));
+function spawnOnLoop(command: Command, stdio: Stdios, onExit: OnExit): SpawnedWatcher {
+  const { file, args, cwd, environment = checkEnvironment('options.env', process.env) } = command;
+  const program = { environment, cwd, stdio, detached: false, pty: undefined };
+  const spawn = (argv: string[]): SpawnedWatcher =>
+    loadEv().defaultLoop._spawnChecked({ ...program, argv }, ({ rstatus }) => onExit(rstatus));
   try {
-    return spawn(argv);
+    return spawn([file, ...args]);
   } catch (error) {
     if (errorCode(error) !== 'ENOEXEC') throw error;
     // As execvp(3) does on the other models, for a script that names no interpreter. The arguments stay as they are.
-    return spawn(['/bin/sh', '-c', 'exec "$0" "$@"', ...argv]);
+    return spawn(['/bin/sh', '-c', 'exec "$0" "$@"', file, ...args]);
   }
 }
 
 function startOnLoop(scope: Scope, command: Command, stdio: Stdios, onExit: OnExit): Started | null {
   try {
-    const watcher = spawnOnLoop([command.file, ...command.args], command, stdio, onExit)._workFor(scope);
+    const watcher = spawnOnLoop(command, stdio, onExit)._workFor(scope);
     scope.defer(() => watcher.stop());
     return { pid: watcher.pid, child: null, kill: () => watcher.kill() };
   } catch (error) {

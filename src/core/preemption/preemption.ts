@@ -4,23 +4,25 @@ import { DEFAULT_LEVEL, LEVELS } from '../../binding/layout.js';
 import type { SlotTable } from '../../binding/slots.js';
 import { asyncContext } from '../async-context.js';
 import type { Insight } from '../insight.js';
-import { type Runner, runStack } from '../run-stack.js';
+import { type RunningLoop, runStack } from '../run-stack.js';
+import type { Dispatched } from '../upper-layers.js';
 import { type Looker, nodeLooks } from './node-looks.js';
 
-/** The core of the loop that preempts. */
-interface Preempted extends Runner {
+/** What preemption needs of its loop's core. */
+export interface PreemptionHost extends RunningLoop {
   readonly channel: Channel;
-  readonly slots: SlotTable<unknown>;
+  readonly slots: SlotTable<Dispatched>;
   readonly insight: Insight;
   readonly preemption: Preemption;
+  readonly dispatcher: {
+    dispatchAbove(level: number): void;
+    dispatchFromOutside(dispatch: () => void, isOwnCall?: boolean): void;
+  };
   readonly isOpen: boolean;
+  readonly isAttached: boolean;
   readonly canTurn: boolean;
   /** Makes pending what has come for the levels above `level`, without waiting. */
   lookAbove(level: number): void;
-  dispatchAbove(level: number): void;
-  /** Calls `dispatch` for a caller that is not the loop's own run. */
-  dispatchFromOutside(dispatch: () => void, isOwnCall?: boolean): void;
-  updateIntervening(): void;
 }
 
 /** An outer loop that is running this one, and the level of its embed watcher. */
@@ -30,8 +32,8 @@ interface Sweep {
 }
 
 /**
- * Lets events of a higher priority in ahead of work that is waiting. A look can come between two of the loop's own
- * callbacks, between two of Node's callbacks or promise continuations, and in `preempt()`.
+ * Runs events of a higher priority ahead of work that is waiting. A look is a poll for such events that never waits. It
+ * can come between two of the loop's callbacks, between two of Node's callbacks or continuations, and in `preempt()`.
  */
 export class Preemption implements Looker {
   interval = 0;
@@ -40,22 +42,22 @@ export class Preemption implements Looker {
   isOn = false;
   /** True while prepare or fork watchers run, since nothing may come between two of those. */
   isHeldBack = false;
-  private readonly core: Preempted;
+  private readonly core: PreemptionHost;
   private sweep: Sweep | null = null;
-  /** On the loop's clock. */
+  /** When the next look is due, on the loop's clock. */
   private nextLook = 0;
   /** The lowest level that has had a callback since the last poll. */
   private lowestLevel = LEVELS;
   /** The highest level whose corked writes may be waiting. */
   private writingLevel = 0;
 
-  constructor(core: Preempted) {
+  constructor(core: PreemptionHost) {
     this.core = core;
   }
 
   get secondsToLook(): number {
     const { channel } = this.core;
-    // Fake time does not pass while Node works, so there the real interval of `nodeLooks` alone decides.
+    // Fake time does not pass while Node works, so a look is always due, and `nodeLooks` limits the rate in real time.
     if (channel.isFake) return 0;
     channel.countFromClock();
     return this.nextLook - channel.timeBase;
@@ -67,11 +69,12 @@ export class Preemption implements Looker {
     this.interval = seconds;
     this.nextLook = core.channel.monotonicNow + seconds;
     this.setSweep(this.sweep);
+    this.updateNodeLooks();
   }
 
-  /** Call when the loop is attached or detached, and after a change to the two settings. */
-  updateNodeLooks(isAttached: boolean): void {
-    if (isAttached && this.interval > 0) nodeLooks.add(this);
+  /** Call when the loop is attached or detached, and after a change to `interval` or `looksBetweenPromises`. */
+  updateNodeLooks(): void {
+    if (this.core.isAttached && this.interval > 0) nodeLooks.add(this);
     else nodeLooks.remove(this);
   }
 
@@ -79,9 +82,10 @@ export class Preemption implements Looker {
   turnOff(): void {
     this.interval = 0;
     this.setSweep(null);
+    this.updateNodeLooks();
   }
 
-  /** Calls `run`, whose callbacks of `inner` count as being of `level` in this loop. */
+  /** Calls `run`, which sweeps the loop of `inner`. In this loop, all callbacks of that sweep count as `level`. */
   sweepOver(inner: Preemption, level: number, run: () => void): void {
     const earlier = inner.sweep;
     inner.setSweep(this.isOn ? { outer: this, level } : null);
@@ -95,7 +99,7 @@ export class Preemption implements Looker {
   private setSweep(sweep: Sweep | null): void {
     this.sweep = sweep;
     this.isOn = this.interval > 0 || sweep !== null;
-    this.core.updateIntervening();
+    this.core.channel.setIntervening('preemption', this.isOn);
   }
 
   /** Call before the callbacks of a poll. */
@@ -123,12 +127,6 @@ export class Preemption implements Looker {
     if (level > this.writingLevel) this.writingLevel = level;
   }
 
-  /** For a watcher that calls the program many times, as for each socket: call between two of those calls. */
-  betweenCallbacks(level: number): void {
-    this.afterCallback(level);
-    this.beforeCallback(level);
-  }
-
   /** Call before a callback of `level`, if `isOn`. Returns whether others may have run. */
   beforeCallback(level: number): boolean {
     const { core, sweep } = this;
@@ -151,7 +149,7 @@ export class Preemption implements Looker {
     this.core.insight.monitor?.skip();
   }
 
-  /** The level that a callback of `level` has in `loop`, which sweeps this loop; or else in the outermost that does. */
+  /** Translates `level` into the level that it counts as in `loop`, an outer loop. With null, in the outermost one. */
   private levelOutside(level: number, loop: Preemption | null): number {
     const { sweep } = this;
     return this === loop || sweep === null ? level : sweep.outer.levelOutside(sweep.level, loop);
@@ -161,12 +159,12 @@ export class Preemption implements Looker {
   preempt(): boolean {
     const { core } = this;
     if (this.interval === 0 || core.channel.isSuspended || !this.isDue()) return false;
-    const caller = runStack.dispatching as Preempted | null;
+    const caller = runStack.dispatching as PreemptionHost | null;
     const level = caller?.preemption.levelOutside(runStack.level, this) ?? DEFAULT_LEVEL;
     if (level === LEVELS - 1 || !this.look(level)) return false;
     const { callbacks } = core.insight;
     try {
-      core.dispatchFromOutside(() => asyncContext.withoutStores(() => this.runAbove(level)));
+      core.dispatcher.dispatchFromOutside(() => asyncContext.withoutStores(() => this.runAbove(level)));
     } catch (error) {
       runStack.postponeError(error);
     }
@@ -188,7 +186,7 @@ export class Preemption implements Looker {
     if (!core.canTurn) return;
     runStack.beginTurn(core, mayRunTicks);
     try {
-      core.dispatchFromOutside(() => asyncContext.withoutStores(() => this.runAbove(DEFAULT_LEVEL)), true);
+      core.dispatcher.dispatchFromOutside(() => asyncContext.withoutStores(() => this.runAbove(DEFAULT_LEVEL)), true);
     } finally {
       runStack.clear();
     }
@@ -213,7 +211,7 @@ export class Preemption implements Looker {
   private runAbove(level: number): void {
     const { core } = this;
     try {
-      core.dispatchAbove(level);
+      core.dispatcher.dispatchAbove(level);
     } finally {
       if (core.isOpen) {
         this.sendUrgentWrites(level);
@@ -222,14 +220,14 @@ export class Preemption implements Looker {
     }
   }
 
-  /** So that the other work gets a whole interval, however long the urgent callbacks took. */
+  /** Gives the less urgent work a whole interval, however long the urgent callbacks took. */
   private restartInterval(): void {
     const { channel } = this.core;
     channel.countFromClock();
     this.nextLook = channel.timeBase + this.interval;
   }
 
-  /** An urgent answer does not wait for the work of `level` that is behind it. */
+  /** Sends the corked writes of higher levels now, so that they do not wait for the callbacks of `level`. */
   private sendUrgentWrites(level: number): void {
     const { channel } = this.core;
     if (level < this.writingLevel && channel.hasWrites) channel.flushWrites();

@@ -1,6 +1,6 @@
 const FIRST_CAPACITY = 16;
 const LARGEST_KEPT = 2048;
-/** Each entry has four children. With this many places left out ahead of the root, they share a line of the cache. */
+/** Each entry has four children. With the root at this index, the four share one cache line. */
 const ROOT = 3;
 
 // An entry is a time, then two integers.
@@ -11,8 +11,8 @@ const parentOf = (place: number): number => (place >> 2) + 2;
 const firstChildOf = (place: number): number => (place - 2) << 2;
 
 /**
- * Keys by their time, and among equal times by their order, which may wrap around. A time is passed as a place in an
- * array, since a double that is passed may have to be allocated.
+ * A min-heap of keys by time, and among equal times by order, which may wrap around. A time is passed as an array and
+ * an index, since V8 may allocate a double to pass it.
  */
 export class DeadlineHeap {
   private times = new Float64Array(FIRST_CAPACITY * 2);
@@ -95,7 +95,7 @@ export class DeadlineHeap {
     );
   }
 
-  /** The entry waits in the unused place 0 meanwhile. */
+  /** Sifts an entry down. Place 0, which is not part of the heap, holds the entry meanwhile. */
   private sink(start: number): void {
     const { end } = this;
     let place = start;

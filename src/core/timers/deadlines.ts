@@ -3,15 +3,17 @@ import { DeadlineHeap } from './deadline-heap.js';
 const PAGE_BITS = 10;
 const PAGE_SIZE = 1 << PAGE_BITS;
 const PAGE_MASK = PAGE_SIZE - 1;
-/** Up to this many entries may be dead beyond as many as are live. */
+/** The heap is compacted when its dead entries outnumber the live ones by this many. */
 const SPARE_ENTRIES = 1024;
 
 // A key's record is its deadline, then two integers.
 const ORDER = 2;
-/** The order that its entry was queued with, or 0 if the key is absent. */
+/** The order in the key's live heap entry, or 0 if the key is absent. */
 const QUEUED_ORDER = 3;
 
 export const NO_KEY = -1;
+/** The first value of a field that holds times. Starting as an integer, it would make V8 change its layout later. */
+export const ANY_DOUBLE = 0.5;
 
 class Page {
   size = 0;
@@ -21,18 +23,18 @@ class Page {
 
 /**
  * A deadline for each of many integer keys, with no object for any. Equal deadlines go by their `order`. The heap is
- * not touched when a key moves later or is deleted. Such an entry is put right when it comes to the top.
+ * not touched when a key moves later or is deleted: the stale entry is corrected or dropped when it reaches the top.
  */
 export class Deadlines {
   size = 0;
-  /** Of the key that `first` gave last. */
-  firstTime = 0.5;
+  /** The deadline and the order of the key that `first` returned last. */
+  firstTime = ANY_DOUBLE;
   firstOrder = 0;
-  /** By key. A page goes with its last key. */
+  /** The records, by key. A page is dropped when its last key is deleted. */
   private pages: (Page | undefined)[] = [];
   private sparePage: Page | undefined;
   private readonly heap = new DeadlineHeap();
-  /** A terminated script may leave the entries half changed. They can be made again from the pages. */
+  /** A terminated script may leave the heap half changed. `repair` then rebuilds it from the pages. */
   private isChanging = false;
 
   has(key: number): boolean {
@@ -45,7 +47,7 @@ export class Deadlines {
     return (this.pages[key >> PAGE_BITS] as Page).times[(key & PAGE_MASK) * 2];
   }
 
-  /** `order` is never 0. Returns whether the key may now be the first, and was not. */
+  /** `order` is never 0. Returns true if the key is new or has moved earlier, and so may have become the first. */
   set(key: number, time: number, order: number): boolean {
     const page = this.pages[key >> PAGE_BITS] ?? this.addPage(key >> PAGE_BITS);
     const { times, ints } = page;
@@ -79,7 +81,7 @@ export class Deadlines {
     return true;
   }
 
-  /** Deletes the key that `first` gave, with its entry, so that it can come back with the same order. */
+  /** Deletes the key that `first` returned and its heap entry, so that the key can be set again with the same order. */
   deleteFirst(): void {
     const key = this.heap.firstKey;
     this.isChanging = true;

@@ -1,12 +1,12 @@
 import type { Timer } from '../upper-layers.js';
 import { Deadlines, NO_KEY } from './deadlines.js';
-import type { Deadline } from './timer-run.js';
+import type { Deadline } from './sorted-timers.js';
 
 const PAGE_BITS = 12;
 const PAGE_SIZE = 1 << PAGE_BITS;
 const PAGE_MASK = PAGE_SIZE - 1;
 
-/** Timers whose deadlines come in any order. Each is told the complement of its key as its `_place`. */
+/** Timers whose deadlines come in any order. A timer's `_place` is the complement of its key. */
 export class TimerHeap {
   readonly deadlines = new Deadlines();
   /** By key: a timer, or the next free key. In pages, so growth copies nothing. */
@@ -15,18 +15,10 @@ export class TimerHeap {
   private nextKey = 0;
   private firstKey = NO_KEY;
 
-  get size(): number {
-    return this.deadlines.size;
-  }
-
   list(): Timer[] {
     return this.pages.flatMap((page) =>
       page.filter((entry): entry is Timer => typeof entry === 'object' && entry !== null),
     );
-  }
-
-  timeOf(key: number): number {
-    return this.deadlines.timeOf(key);
   }
 
   add(timer: Timer, deadline: Deadline): void {
@@ -45,13 +37,16 @@ export class TimerHeap {
   }
 
   remove(key: number, timer: Timer): void {
-    const page = this.pages[key >> PAGE_BITS];
-    // Through a copy of a timer, a key can come back twice.
-    if (page?.[key & PAGE_MASK] !== timer) return;
+    // A program that has cloned a timer can stop it twice.
+    if (this.pages[key >> PAGE_BITS]?.[key & PAGE_MASK] !== timer) return;
     this.deadlines.delete(key);
-    page[key & PAGE_MASK] = this.freeKey;
+    this.recycle(key);
+  }
+
+  private recycle(key: number): void {
+    this.pages[key >> PAGE_BITS][key & PAGE_MASK] = this.freeKey;
     this.freeKey = key;
-    if (this.size > 0) return;
+    if (this.deadlines.size > 0) return;
     this.freeKey = NO_KEY;
     this.nextKey = 0;
     this.pages.length = 1;
@@ -73,7 +68,7 @@ export class TimerHeap {
     const key = this.firstKey;
     const timer = this.pages[key >> PAGE_BITS][key & PAGE_MASK] as Timer;
     this.deadlines.deleteFirst();
-    this.remove(key, timer);
+    this.recycle(key);
     return timer;
   }
 }

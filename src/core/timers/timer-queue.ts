@@ -4,212 +4,184 @@ import { FIRST_TIMERS_ID } from '../../binding/layout.js';
 import type { SlotTable } from '../../binding/slots.js';
 import { snap } from '../fake-time.js';
 import type { Dispatched, Timer } from '../upper-layers.js';
+import { ANY_DOUBLE } from './deadlines.js';
+import { Deadline, SortedTimers } from './sorted-timers.js';
 import { TimerHeap } from './timer-heap.js';
-import { Deadline, TimerRun } from './timer-run.js';
 
 const NEVER = Number.POSITIVE_INFINITY;
 const LONG_AGO = Number.NEGATIVE_INFINITY;
-/** A run of no more entries gives way to a deadline that is out of order, or one far deadline would block it. */
-const SHORT_RUN = 16;
+/** A sorted list this short moves to the heap when it refuses a deadline. Otherwise one far deadline would block it. */
+const SHORT_LIST = 16;
 
-/** A loop's core. */
-interface Host {
+/** What a queue needs of its loop's core. */
+export interface QueueHost {
   readonly channel: Channel;
   readonly slots: SlotTable<Dispatched>;
   changed(): void;
 }
 
 /**
- * The timers of one priority level. libev has one timer for them all, the alarm, which is set to the first deadline.
- * When that is pending, it stands in its list for all that have expired. So a timer needs no id, and no native memory.
+ * The timers of one priority level. libev has a single timer for them all, set to the first deadline. While that timer
+ * is pending, it holds the place of all expired timers in the pending list. So a timer needs no id and no native memory.
  *
- * Deadlines of one delay are born sorted, and go in a plain queue, the run. The others go in a heap. A timer's `_place`
- * is its index in the run, or the complement of its key in the heap. Times are on the channel's `runningTime`.
+ * Timers of one delay arrive in the order of their deadlines, and go in a plain list. The others go in a heap. A timer's
+ * `_place` is its index in the list, or the complement of its key in the heap. Times are on the channel's `runningTime`.
  */
 export class TimerQueue {
-  /** That of the alarm. */
+  /** The id of the libev timer. */
   readonly id: number;
-  /** The deadline and the start order of the timer that was taken out last. */
-  takenTime = 0.5;
-  takenOrder = 0;
+  /** The deadline of the timer that was taken out last. */
+  readonly taken = new Deadline();
+  /** The time of the last poll that found expired timers. */
+  pollTime = ANY_DOUBLE;
   /**
-   * Timers before this time have expired. They are taken out only as their callbacks come, which saves a pass over
-   * them, unless the program looks at one first: see `settle`.
+   * Timers before this time have expired. Each stays in the queue until its callback is next: taking them all out at
+   * the poll is a second pass over them, which makes firing a timer 40% slower.
    */
-  expiredAt = LONG_AGO;
-  /** The time of the poll at which the last ones expired. */
-  pollTime = 0.5;
-  private readonly host: Host;
+  private expiredAt = LONG_AGO;
+  private readonly host: QueueHost;
   private readonly channel: Channel;
-  /** Of the timer that is being added or moved. */
+  /** The deadline of the timer that is being added or moved. */
   private readonly deadline = new Deadline();
-  private readonly run = new TimerRun();
+  private readonly sorted = new SortedTimers();
   private readonly heap = new TimerHeap();
-  /** Those that have been taken out ahead of their callbacks, the next one last. */
-  private due: Timer[] = [];
-  /** Never later than the first deadline. LONG_AGO while the alarm is pending. */
-  private alarmTime = NEVER;
+  /** What the libev timer is set to, which is never later than the first deadline. LONG_AGO while it is pending. */
+  private libevTime = NEVER;
 
-  constructor(host: Host, level: number) {
+  constructor(host: QueueHost, level: number) {
     this.id = FIRST_TIMERS_ID + level;
     this.host = host;
     this.channel = host.channel;
   }
 
-  /** Those that are active or have expired. */
   list(): Timer[] {
-    return [...this.run.list(), ...this.heap.list(), ...this.due];
-  }
-
-  countDue(): number {
-    this.settle();
-    return this.listDue().length;
+    return [...this.sorted.list(), ...this.heap.list()];
   }
 
   timeOf(timer: Timer): number {
     const place = timer._place as number;
-    return place >= 0 ? this.run.timeOf(place) : this.heap.timeOf(~place);
+    return place >= 0 ? this.sorted.timeOf(place) : this.heap.deadlines.timeOf(~place);
   }
 
-  /** `delay` counts from the time base. */
+  hasExpired(timer: Timer): boolean {
+    return this.expiredAt !== LONG_AGO && this.timeOf(timer) < this.expiredAt;
+  }
+
+  /** `delay` counts from the channel's time base. */
   add(timer: Timer, delay: number): void {
     this.setDeadline(delay);
     this.insert(timer);
   }
 
-  /** `add` for a timer that is here already. */
+  /** `add` for a timer that is in the queue already. */
   move(timer: Timer, delay: number): void {
     this.setDeadline(delay);
     const place = timer._place as number;
     if (place < 0) {
       this.heap.move(~place, this.deadline);
     } else {
-      this.run.remove(place, timer);
+      this.sorted.remove(place, timer);
       this.insert(timer);
     }
   }
 
-  /** Puts back the timer that was taken out last. The alarm is pending meanwhile. */
+  /** Puts back the timer that was taken out last. The libev timer is pending meanwhile, and so need not move. */
   repeat(timer: Timer, time: number): void {
     this.deadline.time = this.channel.isFake ? Math.max(snap(time), this.expiredAt) : time;
-    this.deadline.order = this.takenOrder;
+    this.deadline.order = this.taken.order;
     this.insert(timer);
   }
 
   private setDeadline(delay: number): void {
     const { channel, deadline } = this;
     const time = channel.isFake ? snap(channel.runningTime + delay) : channel.runningTime + delay;
-    if (time < this.expiredAt) this.settle();
-    if (time < this.alarmTime) this.setAlarm(time);
+    // Otherwise the new timer would count as expired, and fire without waiting for a poll.
+    if (time < this.expiredAt) this.feedExpired();
+    if (time < this.libevTime) this.setLibevTimer(time);
     deadline.time = time;
     deadline.order = channel.nextOrder();
   }
 
   private insert(timer: Timer): void {
-    const { run, heap, deadline } = this;
-    if (run.append(timer, deadline)) return;
+    const { sorted, heap, deadline } = this;
+    if (sorted.append(timer, deadline)) return;
     heap.add(timer, deadline);
-    if (run.length <= SHORT_RUN) run.drain((each, own) => heap.add(each, own));
+    if (sorted.length <= SHORT_LIST) sorted.drain((each, own) => heap.add(each, own));
   }
 
   remove(timer: Timer, place: number): void {
-    const { run, heap } = this;
-    if (place >= 0) run.remove(place, timer);
+    const { sorted, heap } = this;
+    if (place >= 0) sorted.remove(place, timer);
     else heap.remove(~place, timer);
-    if (run.size + heap.size === 0) this.correctAlarm();
+    if (sorted.size + heap.deadlines.size === 0) this.syncLibevTimer();
   }
 
-  /** Call before a wait, so that nothing ends it but a deadline that still stands. */
-  correctAlarm(): void {
-    if (this.alarmTime === LONG_AGO) return;
-    const time = Math.min(this.run.firstTime(), this.heap.firstTime());
-    if (time !== this.alarmTime) this.setAlarm(time);
+  /** Call before a wait, so that the deadline of a stopped or postponed timer does not end it. */
+  syncLibevTimer(): void {
+    if (this.libevTime === LONG_AGO) return;
+    const time = Math.min(this.sorted.firstTime(), this.heap.firstTime());
+    if (time !== this.libevTime) this.setLibevTimer(time);
   }
 
   /** Call after a poll, with the loop's time as the time base. */
   expire(): void {
     const { slots } = this.host;
     const { passedTime } = this.channel;
-    // After a suspension, libev may round otherwise.
-    if (this.alarmTime >= passedTime && !slots.isPending(this.id)) return;
+    // Both are asked, because after a suspension libev may round the deadline differently.
+    if (this.libevTime >= passedTime && !slots.isPending(this.id)) return;
     slots.enqueue(this.id, TIMER);
-    if (this.alarmTime !== NEVER && this.alarmTime !== LONG_AGO) slots.countAlarm(-1);
-    this.alarmTime = LONG_AGO;
+    if (this.libevTime !== NEVER && this.libevTime !== LONG_AGO) slots.countLibevTimer(-1);
+    this.libevTime = LONG_AGO;
     this.expiredAt = passedTime;
     this.pollTime = this.channel.runningTime;
   }
 
-  /**
-   * Takes all expired timers out now, so that each tells its true state. They go behind those that were taken out
-   * before. `onTaken` may look at `takenTime`.
-   */
-  settle(onTaken?: (timer: Timer) => void): void {
-    const taken: Timer[] = [];
+  /** Turns all expired timers into ordinary pending watchers, keeping their order. `onFed` may read `taken`. */
+  feedExpired(onFed?: (timer: Timer) => void): void {
     for (let timer = this.takeExpired(); timer !== null; timer = this.takeExpired()) {
-      taken.push(timer);
-      onTaken?.(timer);
-      timer._markDue();
-      timer._onExpired(this);
+      timer._keepExpiry(this);
+      onFed?.(timer);
     }
-    if (taken.length > 0) this.due = taken.reverse().concat(this.due);
     this.expiredAt = LONG_AGO;
   }
 
-  /** The timer whose callback is next, if that one is still in its place. */
-  takeNextExpired(): Timer | null {
-    if (this.due.length === 0) return this.takeExpired();
-    // A later poll may have expired more, while these waited for their callbacks.
-    if (this.expiredAt !== LONG_AGO) this.settle();
-    return null;
+  /** Call while the libev timer is pending. Returns the timer to fire, or after the last null, and sets the libev timer. */
+  takeNext(): Timer | null {
+    return this.takeExpired() ?? this.endExpiry();
   }
 
-  /** Those that have been taken out, in the order of their callbacks. */
-  listDue(): Timer[] {
-    return [...new Set(this.due.filter((timer) => timer._isDueIn(this)).reverse())];
+  private endExpiry(): null {
+    this.expiredAt = LONG_AGO;
+    this.host.slots.dequeue(this.id);
+    if (this.libevTime === LONG_AGO) this.libevTime = NEVER;
+    this.syncLibevTimer();
+    return null;
   }
 
   private takeExpired(): Timer | null {
-    const { run, heap } = this;
-    const time = run.firstTime();
-    if (heap.size > 0 && heap.startsBefore(time, run.firstOrder)) return this.takeExpiredFromHeap();
+    const { sorted, heap, taken } = this;
+    const time = sorted.firstTime();
+    if (heap.deadlines.size > 0 && heap.startsBefore(time, sorted.firstOrder)) return this.takeExpiredFromHeap();
     if (time >= this.expiredAt) return null;
-    this.takenTime = time;
-    this.takenOrder = run.firstOrder;
-    return run.shift();
+    taken.time = time;
+    taken.order = sorted.firstOrder;
+    return sorted.shift();
   }
 
+  /** A method of its own, so that `takeExpired` stays small enough for V8 to inline. */
   private takeExpiredFromHeap(): Timer | null {
-    const { heap } = this;
-    if (heap.deadlines.firstTime >= this.expiredAt) return null;
-    this.takenTime = heap.deadlines.firstTime;
-    this.takenOrder = heap.deadlines.firstOrder;
-    return heap.shift();
+    const { heap, taken } = this;
+    taken.time = heap.deadlines.firstTime;
+    taken.order = heap.deadlines.firstOrder;
+    return taken.time < this.expiredAt ? heap.shift() : null;
   }
 
-  /** The timer whose callback is next, once `takeNextExpired` gives none. After the last, the alarm is set anew. */
-  takeDue(): Timer | null {
-    for (let timer = this.due.pop(); timer !== undefined; timer = this.due.pop()) {
-      if (timer._isDueIn(this)) return timer;
-    }
-    this.expiredAt = LONG_AGO;
-    this.host.slots.dequeue(this.id);
-    if (this.alarmTime === LONG_AGO) this.alarmTime = NEVER;
-    this.correctAlarm();
-    return null;
-  }
-
-  /** Drops the events of all that have expired. */
-  dropDue(): void {
-    this.settle();
-    for (let timer = this.takeDue(); timer !== null; timer = this.takeDue()) timer._takeDue();
-  }
-
-  private setAlarm(time: number): void {
+  private setLibevTimer(time: number): void {
     const { host, channel } = this;
     if (time === NEVER) channel.stopTimer(this.id);
     else channel.startTimer(this.id, time);
-    host.slots.countAlarm(Number(time !== NEVER) - Number(this.alarmTime !== NEVER));
-    this.alarmTime = time;
+    host.slots.countLibevTimer(Number(time !== NEVER) - Number(this.libevTime !== NEVER));
+    this.libevTime = time;
     host.changed();
   }
 }

@@ -4,7 +4,6 @@ import { DEFAULT_LEVEL } from '../../binding/layout.js';
 import type { Core } from '../../core/core.js';
 import type { Loop } from '../../loop/loop.js';
 import { CleanupWatcher } from '../../watchers/cleanup.js';
-import { Helpers } from '../../watchers/helpers.js';
 import { Lane, type Member } from './lane.js';
 
 const engines = new WeakMap<Loop, Engine>();
@@ -14,13 +13,12 @@ export class Engine {
   readonly loop: Loop;
   readonly core: Core;
   readonly link: EngineLink;
-  /** What the rows point into. */
+  /** The buffer that the ranges of ROW_DATA rows lie in. */
   readonly input: Buffer;
   private size = 0;
   private readonly members: (Member | null)[] = [null];
   /** By level. Each is made when it is first needed. */
   private readonly lanes: (Lane | undefined)[] = [];
-  private readonly helpers: Helpers;
   private readonly cleanup: CleanupWatcher;
 
   private constructor(loop: Loop) {
@@ -28,8 +26,10 @@ export class Engine {
     this.core = loop._core.ensureOpen();
     this.link = new EngineLink(this.core.channel);
     this.input = Buffer.from(engineAddon.openEngine(this.core.channel.loopId, this.link.tables));
-    this.helpers = new Helpers(this.core, this.lane(DEFAULT_LEVEL).watcher, -1);
-    this.cleanup = this.helpers.add((core, options) => new CleanupWatcher(core, () => this.abortAll(), options));
+    this.cleanup = new CleanupWatcher(this.core, () => this.abortAll())._beginAsHelper(
+      this.lane(DEFAULT_LEVEL).watcher,
+      -1,
+    );
     this.core.insight.holders.add(() => this.list().filter((member) => member._holdsLoop));
   }
 
@@ -43,7 +43,7 @@ export class Engine {
     return this.core.isOpen && engineAddon.hasRing(this.core.channel.loopId);
   }
 
-  /** Keeps the ring open, if one can be had, until `releaseRing`. */
+  /** Keeps io_uring open, if it is available, until `releaseRing`. */
   retainRing(): void {
     engineAddon.retainRing(this.core.channel.loopId);
     this.core.notifyOuters();

@@ -1,40 +1,38 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { MINPRI, NONE } from '../../base/constants.js';
-import type { Subject } from '../../base/tracing.js';
+import { MANY_SUBJECTS, type Subject } from '../../base/tracing.js';
 import { type EngineLink, engineAddon } from '../../binding/engine-link.js';
 import * as layout from '../../binding/layout.js';
-import { asyncContext } from '../../core/async-context.js';
 import type { Core } from '../../core/core.js';
-import type { Insight } from '../../core/insight.js';
-import { Helpers } from '../../watchers/helpers.js';
 import { Timeouts } from '../../watchers/timeouts.js';
-import { TimerWatcher } from '../../watchers/timer.js';
 import { Watcher } from '../../watchers/watcher.js';
 
-/** Beside the ROW_ kinds of the addon: input that was kept is due, or the socket has been idle for too long. */
+/** Two kinds of row that JavaScript adds to the addon's: kept input can be passed on; the socket has timed out. */
 export const ROW_KEPT = 4;
 export const ROW_TIMEOUT = 5;
 
 /** A socket as its engine sees it. */
 export interface Member extends Subject {
   readonly _holdsLoop: boolean;
-  /** Where its rows are to be taken, if not in the loop's own context. */
+  /** The async context in which it takes its rows. Null for the loop's own. */
   readonly _context: AsyncResource | null;
   _takeRow(kind: number, offset: number, length: number): void;
   /** The loop is being destroyed. */
   _abort(error: Error): void;
 }
 
-function giveRow(insight: Insight, member: Member | null, kind: number, offset: number, length: number): void {
-  if (member === null) return;
-  const context = member._context;
-  insight.calling(member);
-  if (context === null) member._takeRow(kind, offset, length);
-  else context.runInAsyncScope(member._takeRow, member, kind, offset, length);
-  insight.called();
+function takeRow(this: Member, kind: number, offset: number = 0, length: number = 0): void {
+  const context = this._context;
+  if (context === null) this._takeRow(kind, offset, length);
+  else context.runInAsyncScope(this._takeRow, this, kind, offset, length);
 }
 
-/** Stands for all sockets of one priority in `loop.watchers()`. It is the addon that lets them hold the loop open. */
+function takeRowAt(this: Member, entries: Int32Array, row: number): void {
+  const kind = entries[row + layout.ENTRY_KIND];
+  takeRow.call(this, kind, entries[row + layout.ENTRY_OFFSET], entries[row + layout.ENTRY_LENGTH]);
+}
+
+/** Stands for all sockets of one priority in `loop.watchers()`. It is not keepalive: the addon counts the sockets. */
 class SocketsWatcher extends Watcher {
   sockets = 0;
   private readonly level: number;
@@ -42,10 +40,10 @@ class SocketsWatcher extends Watcher {
   constructor(core: Core, level: number, callback: () => void) {
     super(core, callback);
     this.level = level;
-    this._workFor(null).unref().priority = level + MINPRI;
+    this._workFor(MANY_SUBJECTS).unref().priority = level + MINPRI;
   }
 
-  /** Sockets would go on being ready with nobody to serve them, so it stops only with the last. */
+  /** The program cannot stop it: the sockets would stay ready, with nobody to serve them. */
   override stop(): this {
     return this;
   }
@@ -72,7 +70,7 @@ export class Lane {
   private rowCount = 0;
   private readonly core: Core;
   private readonly link: EngineLink;
-  /** By id, of all lanes. */
+  /** The members of all lanes, by id. */
   private readonly members: (Member | null)[];
   /** Members that have kept input to pass on, the next one last. */
   private readonly revisits: Member[] = [];
@@ -98,10 +96,12 @@ export class Lane {
       this.timeouts?.delete(id);
       return;
     }
-    const { core } = this;
+    const { core, watcher, members } = this;
     this.timeouts ??= new Timeouts(
-      (key) => giveRow(core.insight, this.members[key], ROW_TIMEOUT, 0, 0),
-      (onEvent) => new Helpers(core, this.watcher).add((_, options) => new TimerWatcher(core, 0, 0, onEvent, options)),
+      core,
+      (key) => members[key] && core.dispatcher.call(watcher, members[key], takeRow, ROW_TIMEOUT),
+      { priority: watcher.priority, keepalive: false },
+      watcher,
     );
     this.timeouts.set(id, seconds);
   }
@@ -122,23 +122,15 @@ export class Lane {
       this.rowCount = engineAddon.fillRows(core.channel.loopId, level);
       this.nextRow = 0;
     }
-    // Pending meanwhile, so that the other rows survive an exception, and come first in a nested run.
+    // The watcher stays pending meanwhile, so that the other rows survive an exception, and come first in a nested run.
     watcher._feed(NONE);
-    const context = asyncContext.save();
     while (this.nextRow < this.rowCount) {
       const row = (level * layout.MAX_ROWS + this.nextRow++) * layout.ENTRY_INTS;
-      giveRow(
-        core.insight,
-        members[entries[row + layout.ENTRY_SOCKET]],
-        entries[row + layout.ENTRY_KIND],
-        entries[row + layout.ENTRY_OFFSET],
-        entries[row + layout.ENTRY_LENGTH],
-      );
-      asyncContext.restore(context);
-      if (core.preemption.isOn && (this.nextRow < this.rowCount || revisits.length > 0))
-        core.preemption.betweenCallbacks(level);
+      const member = members[entries[row + layout.ENTRY_SOCKET]];
+      if (member !== null) core.dispatcher.call(watcher, member, takeRowAt, entries, row);
+      if (this.nextRow < this.rowCount || revisits.length > 0) core.dispatcher.preemptBetweenCalls(level);
     }
-    if (revisits.length > 0) giveRow(core.insight, revisits.pop() as Member, ROW_KEPT, 0, 0);
+    if (revisits.length > 0) core.dispatcher.call(watcher, revisits.pop() as Member, takeRow, ROW_KEPT);
     if (watcher._isActive() && (link.isDue(level) || revisits.length > 0)) watcher._feed(NONE);
     else watcher._clearPending();
   }

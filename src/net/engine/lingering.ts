@@ -6,8 +6,8 @@ import { Connection } from './connection.js';
 import type { Engine } from './engine.js';
 
 /**
- * Finishes the corked writes of a stream that is being closed. They were reported as done, as the descriptor
- * nearly always takes them; had the program known better, it would have waited.
+ * Finishes the corked writes of a stream that is being closed. They were reported as done before they were sent, so
+ * the program had no reason to wait, and they must not be lost.
  */
 class Lingering extends Connection {
   constructor(engine: Engine, fd: number, bytes: Buffer) {

@@ -11,7 +11,7 @@ import type { HandleSettings } from '../handle/handle-options.js';
 import { closeOwned, disown, own, type Resource, track, untrack } from '../ownership.js';
 import { connect, type Endpoint, finishConnect, locate, type Origin } from '../sockets.js';
 
-/** How long an address that does not answer has to itself, before the next is tried beside it. */
+/** How long to wait for one address before the next is tried in parallel. */
 const HEAD_START_SECONDS = 0.25;
 
 /** Connects to the first of some endpoints that answers. */
@@ -31,7 +31,7 @@ export class Dialer implements Resource {
   private untried: Endpoint[] = [];
   private isSettled = false;
 
-  /** The time counts from here, so that it covers a look-up before `dial`. `onSettled` comes to own the socket. */
+  /** The timeout counts from here, so that it covers a look-up before `dial`. `onSettled` takes over the socket. */
   constructor(
     { loop, timeout, priority }: HandleSettings,
     subject: Subject,
@@ -72,7 +72,7 @@ export class Dialer implements Resource {
     this.fail(aborted(this.signal as AbortSignal));
   }
 
-  /** The loop may get to the deadline ahead of a connection that was made in time. */
+  /** First checks the attempts: the timer may fire before the event of a connection that was made in time. */
   private expire(): void {
     for (const attempt of [...this.attempts]) {
       if (this.attempts.has(attempt) && addon.readiness(attempt.fd, WRITE) !== 0) attempt.invoke(WRITE);
@@ -80,7 +80,7 @@ export class Dialer implements Resource {
     this.fail(systemError('ETIMEDOUT', 'connect'));
   }
 
-  /** What `prepare` throws is the fault of no address. It may also have aborted, or destroyed the loop. */
+  /** An error of `prepare` fails the whole call, not one address. `prepare` may also abort, or destroy the loop. */
   private prepare(prepare: (fd: number) => void, fd: number): void {
     try {
       prepare(fd);

@@ -89,7 +89,7 @@ class Connecting implements Subject {
       settle(aborted(signal));
       return;
     }
-    // Or a fake clock would jump to the timeout while the system looks up the name.
+    // Otherwise a fake clock would jump to the timeout while the system looks up the name.
     const release = path === undefined && this.lookup === undefined ? loop._core.clock?.hold() : undefined;
     const dialer = new Dialer(this.settings, this, signal, this.origin, (error, fd) => {
       release?.();

@@ -4,8 +4,8 @@ import { systemError } from '../../base/system-error.js';
 import { type LoopEntry, nameOf, showTrace } from '../../base/tracing.js';
 import { checkFunction } from '../../base/validate.js';
 import { streamAddon } from '../../binding/net.js';
+import { Task } from '../../watchers/helpers.js';
 import type { IoWatcher } from '../../watchers/io.js';
-import type { TimerWatcher } from '../../watchers/timer.js';
 import { adoptListener } from '../bound-sockets.js';
 import { Handle } from '../handle/handle.js';
 import { HANDLE_KEYS, type HandleOptions, HandleSettings } from '../handle/handle-options.js';
@@ -52,7 +52,7 @@ class Listener implements TcpServer {
   readonly #onError: TcpServerOptions['onError'];
   readonly #removeFile: (() => void) | null;
   readonly #watcher: IoWatcher;
-  readonly #retry: TimerWatcher;
+  readonly #retry: Task;
   readonly #resource: Resource = { onLoopDestroyed: () => this.close() };
   #isClosed = false;
 
@@ -71,8 +71,8 @@ class Listener implements TcpServer {
     this.#onError = options.onError === undefined ? undefined : checkFunction('options.onError', options.onError);
     warnOfUnknownOptions(options, KEYS);
     const { loop, priority } = this.#settings;
-    // First, as this may have to open the loop, which can fail.
-    this.#retry = loop.timer(0, 0, () => this.#watcher.start(), { start: false, priority })._workFor(this);
+    // The loop is opened before the socket, since opening it can fail.
+    this.#retry = new Task(loop._core, this, priority, () => this.#watcher.start()).ref();
     this.#fd = options.fd === undefined ? openListener(options) : adoptListener(options);
     try {
       this.#address = localAddress(this.#fd);
@@ -141,15 +141,17 @@ class Listener implements TcpServer {
       this.#onError?.(systemError('EBADF', 'accept'));
     }
     const { loop, priority } = this.#settings;
-    const { insight } = loop._core;
+    const { dispatcher } = loop._core;
     for (let i = 0; i < ACCEPTS_PER_EVENT && !this.#isClosed; i++) {
       const handle = this.#accept();
       if (handle === null) return;
-      insight.calling(this);
-      insight.follow(this.#onHandle(handle), this.#watcher);
-      insight.called();
-      if (loop._core.preemption.isOn) loop._core.preemption.betweenCallbacks(priority - MINPRI);
+      dispatcher.call(this.#watcher, this, this.#giveHandle, handle);
+      dispatcher.preemptBetweenCalls(priority - MINPRI);
     }
+  }
+
+  #giveHandle(handle: Handle): unknown {
+    return this.#onHandle(handle);
   }
 
   #accept(): Handle | null {
@@ -161,7 +163,7 @@ class Listener implements TcpServer {
       if (fd >= 0) closeOwned(this.#settings.loop, fd);
       // The connection stays in the backlog and the socket stays readable: watching it would spin.
       this.#watcher.stop();
-      this.#retry.set(RETRY_SECONDS, 0).start();
+      this.#retry.runIn(RETRY_SECONDS);
       this.#onError?.(error as Error);
       return null;
     }

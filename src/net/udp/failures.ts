@@ -1,18 +1,13 @@
 import { wrongState } from '../../base/errors.js';
-import { errnoError, systemError } from '../../base/system-error.js';
+import { errnoError } from '../../base/system-error.js';
 import { datagramAddon, ROW_INTS, ROW_LENGTH } from '../../binding/datagrams.js';
 import { locate } from '../sockets.js';
 import { peerOf } from './peers.js';
 
-/** So that a flood of them leaves time for the rest. They keep the socket ready. */
+/** A limit, so that a flood of errors leaves time for other work. Those left over keep the socket ready. */
 const ICMP_ERRORS_PER_CALL = 64;
 
-/** How much a socket keeps of what waits for room. */
-export const MAX_BACKLOG_BYTES = 4 << 20;
-/** What each thing that waits is taken to weigh beside its bytes. */
-export const BACKLOG_OVERHEAD = 512;
-
-/** It may not call the program. */
+/** Queues an error for `onError`. It never calls the program synchronously. */
 export type Report = (error: Error) => void;
 
 const icmpRow = new Int32Array(ROW_INTS);
@@ -25,10 +20,6 @@ export function sendError(errno: number, table: Int32Array, index: number): Erro
 
 export function closedError(): Error {
   return wrongState('The socket has been closed');
-}
-
-export function droppedError(code: 'ENOBUFS' | 'ECANCELED', dropped: number): Error {
-  return Object.assign(systemError(code, 'send'), { dropped });
 }
 
 /** Returns whether there were any. */

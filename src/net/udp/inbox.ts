@@ -4,7 +4,7 @@ import { DATAGRAMS_PER_CALL, datagramAddon, ROW_INTS, ROW_LENGTH, SLOT_BYTES } f
 import { type Report, reportIcmpErrors } from './failures.js';
 import { peerOf, type UdpPeer, type UnixPeer } from './peers.js';
 
-/** The smallest buffer that the kernel allows has room behind a datagram of this size. */
+/** One datagram of this size cannot fill even the smallest receive buffer, so nothing was dropped behind it. */
 const SMALL_BYTES = 512;
 
 /** Shared by the thread's sockets. Of the slots, only the pages that datagrams have reached take memory. */
@@ -22,7 +22,7 @@ function copyOut(offset: number, length: number): Buffer {
   return message;
 }
 
-/** The way into a datagram socket: what has been received and not yet passed on. */
+/** The datagrams that a socket has received and not yet passed on. */
 export abstract class Inbox {
   count = 0;
   protected next = 0;
@@ -51,7 +51,7 @@ export abstract class Inbox {
     this.next = this.count = this.messages.length = 0;
   }
 
-  /** Call when it is empty. All are copied out at once, since a callback may run the loop. */
+  /** Call when the inbox is empty. Copies all datagrams out of the shared buffer, since a callback may run the loop. */
   abstract fill(): void;
 }
 

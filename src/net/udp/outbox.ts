@@ -1,4 +1,4 @@
-import { MAXPRI, NONE, WRITE } from '../../base/constants.js';
+import { MAXPRI, WRITE } from '../../base/constants.js';
 import { outOfRange } from '../../base/errors.js';
 import { isExiting } from '../../base/node-internals.js';
 import { checkInteger } from '../../base/validate.js';
@@ -12,19 +12,10 @@ import {
   ROW_VERSION,
 } from '../../binding/datagrams.js';
 import { runStack } from '../../core/run-stack.js';
-import type { Loop } from '../../loop/loop.js';
-import { Helpers } from '../../watchers/helpers.js';
+import { Task } from '../../watchers/helpers.js';
 import { IoWatcher } from '../../watchers/io.js';
-import type { Watcher } from '../../watchers/watcher.js';
-import {
-  BACKLOG_OVERHEAD,
-  closedError,
-  droppedError,
-  MAX_BACKLOG_BYTES,
-  type Report,
-  reportIcmpErrors,
-  sendError,
-} from './failures.js';
+import { BacklogBudget } from './backlog.js';
+import { closedError, type Report, reportIcmpErrors, sendError } from './failures.js';
 import { packedHost, type UdpPeer } from './peers.js';
 
 const BATCH_BYTES = 128 * 1024;
@@ -57,30 +48,29 @@ function emptyOpenBatch(batch: Batch): void {
   openFor = null;
 }
 
-/** The way out of a UDP socket. What one callback sends goes together, and what finds no room waits in order. */
+/** Sends for a UDP socket. The datagrams of one callback share a system call; those that find no room wait in order. */
 export class Outbox {
-  private readonly loop: Loop;
   private readonly fd: number;
   private readonly isV6: boolean;
   private readonly canJoin: boolean;
   private readonly report: Report;
-  private readonly afterCallback: Watcher;
+  private readonly afterCallback: Task;
   private readonly room: IoWatcher;
   private readonly backlog: Batch[] = [];
-  private backlogWeight = 0;
+  private readonly budget: BacklogBudget;
   private isClosed = false;
 
   /** `owner` is the socket's watcher. */
   constructor(owner: IoWatcher, isV6: boolean, report: Report) {
-    const helpers = new Helpers(owner._core, owner, MAXPRI);
-    this.loop = owner.loop;
     this.fd = owner.fd;
     this.isV6 = isV6;
     this.canJoin = datagramAddon.canJoinDatagrams(this.fd);
     this.report = report;
-    this.afterCallback = helpers.addTask(() => this.flush());
-    const onRoom = () => this.sendBacklog();
-    this.room = helpers.add((core, options) => new IoWatcher(core, this.fd, WRITE, onRoom, options)).ref();
+    this.budget = new BacklogBudget(report);
+    this.afterCallback = new Task(owner._core, owner, MAXPRI, () => this.flush());
+    this.room = new IoWatcher(owner._core, this.fd, WRITE, () => this.sendBacklog())
+      ._beginAsHelper(owner, MAXPRI)
+      .ref();
   }
 
   /** Copies the message. Returns false while there is a backlog. */
@@ -105,12 +95,12 @@ export class Outbox {
     openFor = this;
     openInProcess = process.pid;
     if (open.count === DATAGRAMS_PER_CALL || !this.willCallbackReturn) this.flush();
-    else if (open.count === 1) this.afterCallback._feed(NONE);
+    else if (open.count === 1) this.afterCallback.runNext();
     return this.backlog.length === 0;
   }
 
   private get willCallbackReturn(): boolean {
-    return runStack.dispatching === this.loop._core && !isExiting();
+    return runStack.dispatching === this.room._core && !isExiting();
   }
 
   flush(): void {
@@ -138,7 +128,7 @@ export class Outbox {
       }
       // Not every route takes joined datagrams.
       mayJoin = false;
-      // The kernel fails a send with what ICMP said of an earlier one, to whichever peer. This one is still good.
+      // The kernel fails a send with the ICMP error of an earlier one, to any peer. So this datagram is tried again.
       const mayBeAnothers = reportIcmpErrors(this.fd, this.report) || tries === 1;
       if (mayBeAnothers && tries < MAX_TRIES) continue;
       this.report(sendError(sent, table, batch.first++));
@@ -148,26 +138,19 @@ export class Outbox {
   }
 
   private keep({ table, bytes, first, count }: Batch, size: number): void {
-    if (this.backlogWeight + size + BACKLOG_OVERHEAD > MAX_BACKLOG_BYTES) {
-      this.report(droppedError('ENOBUFS', count - first));
-      return;
-    }
+    if (!this.budget.admit(size, count - first)) return;
     this.backlog.push({
       table: table.slice(0, count * ROW_INTS),
       bytes: new Uint8Array(bytes.subarray(0, size)),
       first,
       count,
     });
-    this.backlogWeight += size + BACKLOG_OVERHEAD;
     this.room.start();
   }
 
   private sendBacklog(): void {
-    const { backlog } = this;
-    let done = 0;
-    while (done < backlog.length && this.send(backlog[done])) done++;
-    for (const { bytes } of backlog.splice(0, done)) this.backlogWeight -= bytes.length + BACKLOG_OVERHEAD;
-    if (backlog.length === 0) this.room.stop();
+    this.budget.drain(this.backlog, (batch) => this.send(batch));
+    if (this.backlog.length === 0) this.room.stop();
   }
 
   /** Sends all that there is room for. */
@@ -186,6 +169,6 @@ export class Outbox {
     this.room.stop();
     this.afterCallback.stop();
     const dropped = this.backlog.splice(0).reduce((sum, { first, count }) => sum + count - first, 0);
-    if (dropped > 0) this.report(droppedError('ECANCELED', dropped));
+    this.budget.reportDropped('ECANCELED', dropped);
   }
 }

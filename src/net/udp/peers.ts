@@ -1,5 +1,5 @@
-// Between the text of a host and its place in a row. Both ways cost more than the rest of a datagram's
-// way through JavaScript, so both are remembered.
+// Converts a host between text and its packed form in a row. Either direction costs more than all the other
+// JavaScript for a datagram, so both are cached.
 import { datagramAddon, ROW_HOST, ROW_INTS, ROW_PORT, ROW_VERSION } from '../../binding/datagrams.js';
 import { socketAddon } from '../../binding/net.js';
 import { encodeHost } from '../sockets.js';
@@ -41,7 +41,7 @@ function remember(host: string, packed: number[]): number[] {
   return packed;
 }
 
-/** By a hash of the packed form. A newcomer takes the place of whoever has the same. */
+/** Indexed by a hash of the packed form. On a collision, the newer host replaces the older. */
 const namedHosts: ({ packed: number[]; host: string } | undefined)[] = Array(REMEMBERED_HOSTS);
 
 function isSameHost(table: Int32Array, at: number, packed: number[]): boolean {
@@ -59,7 +59,7 @@ export function peerOf(table: Int32Array, index: number): UdpPeer {
     const { host } = datagramAddon.describeDatagramRow(table, index);
     const packed: number[] = [];
     for (let i = 0; i < HOST_INTS; i++) packed.push(table[at + i]);
-    // An answer is likely.
+    // `remember` fills the other cache, since a reply to this host is likely.
     named = { packed: remember(host, packed), host };
     namedHosts[hash] = named;
   }

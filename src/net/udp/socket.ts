@@ -1,4 +1,4 @@
-import { ERROR, MINPRI, NONE, READ } from '../../base/constants.js';
+import { ERROR, NONE, READ } from '../../base/constants.js';
 import { errorCode, wrongType } from '../../base/errors.js';
 import { warnOfUnknownOptions } from '../../base/options.js';
 import { systemError } from '../../base/system-error.js';
@@ -6,7 +6,7 @@ import { type LoopEntry, nameOf, showTrace } from '../../base/tracing.js';
 import { checkBoolean, checkFunction, checkObject, checkPriority } from '../../base/validate.js';
 import { warnOnce } from '../../base/warnings.js';
 import { isLinux } from '../../binding/addon.js';
-import { asyncContext } from '../../core/async-context.js';
+import { traits } from '../../binding/slots.js';
 import type { Loop } from '../../loop/loop.js';
 import type { IoWatcher } from '../../watchers/io.js';
 import { adoptDatagrams } from '../bound-sockets.js';
@@ -86,13 +86,13 @@ const KEYS = [
   'family',
 ] as (keyof UdpOptions)[];
 
-/** Anyone on the network can cause these, so they must not end the process. */
+/** Anyone on the network can cause these errors, so they must not end the process. */
 function warnOf(error: Error): void {
   const message = `A UDP socket without onError has met ${error.message}. Its like will not be reported again.`;
   warnOnce('ERR_EV_UDP', message, `udp ${errorCode(error)}`);
 }
 
-/** Linux otherwise keeps them from a socket that is not connected. */
+/** Linux otherwise withholds ICMP errors from a socket that is not connected. */
 function askForIcmpErrors(fd: number, isV6: boolean): void {
   if (!isLinux) return;
   setOption(fd, 'IP_RECVERR', true);
@@ -107,6 +107,8 @@ function openSocket(options: UdpOptions): number {
   if (reusePort || reuseAddr) throw wrongType('path', 'given without "reusePort" and "reuseAddr"', path);
   return openUnixDatagrams({ host, port, path });
 }
+
+const passNext = (inbox: Inbox, onMessage: OnMessage): unknown => inbox.passNext(onMessage);
 
 class DatagramSocket implements UdpSocket<AnyPeer> {
   readonly #loop: Loop;
@@ -235,19 +237,12 @@ class DatagramSocket implements UdpSocket<AnyPeer> {
       return;
     }
     if (inbox.isEmpty) inbox.fill();
-    const onMessage = this.#onMessage;
-    const core = this.#loop._core;
-    const { insight } = core;
-    const context = asyncContext.save();
-    // Pending meanwhile, so that the others survive an exception, and come first in a nested run.
+    const { dispatcher } = this.#loop._core;
+    // The watcher stays pending meanwhile, so that the rest survive an exception, and come first in a nested run.
     if (inbox.count > 1) this.#watcher._feed(NONE);
     while (!inbox.isEmpty) {
-      insight.calling(this);
-      const result = inbox.passNext(onMessage);
-      if (result !== undefined) insight.follow(result, this.#watcher);
-      insight.called();
-      asyncContext.restore(context);
-      if (core.preemption.isOn && !inbox.isEmpty) core.preemption.betweenCallbacks(this.#watcher.priority - MINPRI);
+      dispatcher.call(this.#watcher, this, passNext, inbox, this.#onMessage);
+      if (!inbox.isEmpty) dispatcher.preemptBetweenCalls(traits.level(this.#watcher._traits));
     }
     this.#watcher._clearPending();
   }

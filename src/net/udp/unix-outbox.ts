@@ -1,26 +1,26 @@
 import { errorCode, outOfRange } from '../../base/errors.js';
 import { errnoError } from '../../base/system-error.js';
 import { datagramAddon } from '../../binding/datagrams.js';
-import { Helpers } from '../../watchers/helpers.js';
+import { Task } from '../../watchers/helpers.js';
 import type { IoWatcher } from '../../watchers/io.js';
-import { TimerWatcher } from '../../watchers/timer.js';
 import { encodePath, locate } from '../sockets.js';
-import { BACKLOG_OVERHEAD, closedError, droppedError, MAX_BACKLOG_BYTES, type Report } from './failures.js';
+import { BacklogBudget } from './backlog.js';
+import { closedError, type Report } from './failures.js';
 import type { UnixPeer } from './peers.js';
 
 const MAX_BYTES = 1 << 20;
-/** No event tells a socket that is not connected when a peer has room again. It tries, ever more seldom. */
+/** No event tells an unconnected socket that a peer has room again, so it retries with exponential backoff. */
 const FIRST_RETRY_SECONDS = 0.0002;
 const LAST_RETRY_SECONDS = 0.05;
 
-/** The way out of a Unix datagram socket. What a peer has no room for waits in order, and holds up no other peer. */
+/** Sends for a Unix datagram socket. Each peer has its own backlog, so a full one holds up no other. */
 export class UnixOutbox {
   private readonly fd: number;
   private readonly report: Report;
-  private readonly retry: TimerWatcher;
+  private readonly retry: Task;
   /** By path. */
-  private readonly backlogs = new Map<string, Uint8Array[]>();
-  private backlogWeight = 0;
+  private readonly backlogs = new Map<string, { bytes: Uint8Array }[]>();
+  private readonly budget: BacklogBudget;
   private retrySeconds = FIRST_RETRY_SECONDS;
   private isClosed = false;
 
@@ -28,8 +28,8 @@ export class UnixOutbox {
   constructor(owner: IoWatcher, report: Report) {
     this.fd = owner.fd;
     this.report = report;
-    const helpers = new Helpers(owner._core, owner);
-    this.retry = helpers.add((core, options) => new TimerWatcher(core, 0, 0, () => this.sendAll(), options)).ref();
+    this.budget = new BacklogBudget(report);
+    this.retry = new Task(owner._core, owner, owner.priority, () => this.sendAll()).ref();
   }
 
   /** Copies the message. Returns false while there is a backlog for that peer. */
@@ -41,12 +41,7 @@ export class UnixOutbox {
     if (this.isClosed) throw closedError();
     const backlog = this.backlogs.get(path) ?? [];
     if (backlog.length === 0 && this.send(message, path)) return true;
-    if (this.backlogWeight + message.length + BACKLOG_OVERHEAD > MAX_BACKLOG_BYTES) {
-      this.report(droppedError('ENOBUFS', 1));
-      return false;
-    }
-    this.backlogWeight += message.length + BACKLOG_OVERHEAD;
-    if (backlog.push(new Uint8Array(message)) > 1) return false;
+    if (!this.budget.admit(message.length, 1) || backlog.push({ bytes: new Uint8Array(message) }) > 1) return false;
     this.backlogs.set(path, backlog);
     this.retryIn(FIRST_RETRY_SECONDS);
     return false;
@@ -64,20 +59,17 @@ export class UnixOutbox {
 
   private retryIn(seconds: number): void {
     this.retrySeconds = Math.min(seconds, LAST_RETRY_SECONDS);
-    this.retry.set(this.retrySeconds, 0).start();
+    this.retry.runIn(this.retrySeconds);
   }
 
   /** Sends all that there is room for. */
   sendAll(): void {
-    const weightBefore = this.backlogWeight;
+    let hasSent = false;
     for (const [path, backlog] of this.backlogs) {
-      let done = 0;
-      while (done < backlog.length && this.send(backlog[done], path)) done++;
-      for (const { length } of backlog.splice(0, done)) this.backlogWeight -= length + BACKLOG_OVERHEAD;
+      if (this.budget.drain(backlog, ({ bytes }) => this.send(bytes, path))) hasSent = true;
       if (backlog.length === 0) this.backlogs.delete(path);
     }
-    if (this.backlogs.size > 0)
-      this.retryIn(this.backlogWeight < weightBefore ? FIRST_RETRY_SECONDS : this.retrySeconds * 2);
+    if (this.backlogs.size > 0) this.retryIn(hasSent ? FIRST_RETRY_SECONDS : this.retrySeconds * 2);
   }
 
   /** Drops what is unsent, and touches the descriptor no more. */
@@ -86,6 +78,6 @@ export class UnixOutbox {
     this.retry.stop();
     const dropped = [...this.backlogs.values()].reduce((sum, { length }) => sum + length, 0);
     this.backlogs.clear();
-    if (dropped > 0) this.report(droppedError('ECANCELED', dropped));
+    this.budget.reportDropped('ECANCELED', dropped);
   }
 }

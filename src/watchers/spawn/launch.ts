@@ -3,7 +3,7 @@ import { addon } from '../../binding/addon.js';
 import { SESSION_NEW, SESSION_SAME, SESSION_TERMINAL } from '../../binding/layout.js';
 import type { Program } from './options.js';
 
-/** A program that has been started, and our ends of what leads to it. */
+/** A program that has been started, and our ends of its pipes and terminal. */
 export interface Launched {
   readonly pid: number;
   readonly stdio: (number | null)[];

@@ -1,5 +1,4 @@
 import { outOfRange, wrongType } from '../../base/errors.js';
-import { isSystemEnvironment } from '../../base/node-internals.js';
 import { checkOptions } from '../../base/options.js';
 import { checkArgv, checkEnvironment } from '../../base/processes.js';
 import { checkBoolean, checkInteger, checkName, checkObject, MAX_INT32 } from '../../base/validate.js';
@@ -53,7 +52,7 @@ export function checkPtySize(name: string, size: PtySize): PtySize {
   };
 }
 
-/** A closed number could be taken by one of the new pipes. */
+/** A descriptor must be open, or one of the new pipes could take its number. */
 function checkChoice(choice: unknown, index: number): StdioChoice {
   const name = `options.stdio[${index}]`;
   if (choice === 'ignore' || choice === 'pipe') return choice;
@@ -74,7 +73,8 @@ function checkChoice(choice: unknown, index: number): StdioChoice {
   return fd;
 }
 
-function checkStdio(stdio: readonly StdioChoice[]): StdioChoice[] {
+/** @internal */
+export function checkStdio(stdio: readonly StdioChoice[]): StdioChoice[] {
   if (!Array.isArray(stdio)) throw wrongType('options.stdio', 'an array', stdio);
   if (stdio.length > MAX_STDIO) throw outOfRange('options.stdio', `at most ${MAX_STDIO} long`, stdio.length);
   const length = Math.max(stdio.length, STANDARD_STREAMS);
@@ -87,7 +87,7 @@ export function checkProgram(argv: readonly string[], options: SpawnOptions): Pr
   const { cwd, env = process.env, detached = false, stdio = [], pty } = checkOptions(options, KEYS);
   return {
     argv: checkedArgv,
-    environment: isSystemEnvironment(env) ? null : checkEnvironment('options.env', env),
+    environment: checkEnvironment('options.env', env),
     cwd: cwd === undefined ? undefined : checkName('options.cwd', cwd),
     detached: checkBoolean('options.detached', detached),
     stdio: checkStdio(stdio),

@@ -6,11 +6,10 @@ import { peekChild } from '../../binding/children.js';
 import type { Core } from '../../core/core.js';
 import { ChildWatcher } from '../child.js';
 import { type Child, observe, trackOwn } from '../child-table.js';
-import { Helpers } from '../helpers.js';
 import { checkAnySignal } from '../signal-names.js';
-import type { Callback, WatcherOptions } from '../watcher.js';
+import type { Callback } from '../watcher.js';
 import { launch } from './launch.js';
-import { checkProgram, type SpawnOptions } from './options.js';
+import type { Program, SpawnOptions } from './options.js';
 
 /** The child watcher of a program that `spawn` has started. */
 export interface SpawnedWatcher<Data = unknown> extends ChildWatcher<Data> {
@@ -22,7 +21,7 @@ export interface SpawnedWatcher<Data = unknown> extends ChildWatcher<Data> {
   kill<Name extends string = string>(signal?: Spelled<Name>): boolean;
 }
 
-/** Only this thread reaps it, so until then its pid can be nobody else's. */
+/** Only this thread reaps the child, so until then its pid cannot be reused. */
 function isUnreaped(child: Child): boolean {
   return !child.hasEnded && peekChild(child.pid) !== 'not ours';
 }
@@ -34,8 +33,8 @@ class Reaping<Data = unknown> extends ChildWatcher<Data> {
   private readonly _heir: Core;
   private _hasReaper = false;
 
-  constructor(core: Core, heir: Core, callback: Callback<never> | null, options: WatcherOptions<Data>) {
-    super(core, 0, false, callback, { ...options, start: false });
+  constructor(core: Core, heir: Core, callback: Callback<never> | null) {
+    super(core, 0, false, callback);
     this._heir = heir;
   }
 
@@ -57,9 +56,8 @@ class Reaping<Data = unknown> extends ChildWatcher<Data> {
     const { _child: child, _heir: heir } = this;
     if (child === null || this._hasReaper || !isUnreaped(child)) return;
     try {
-      const helpers = new Helpers(this._core.isOpen ? this._core : heir, null);
-      const reaper = helpers.add((core, options) => new Reaping(core, heir, null, options))._take(child);
-      // A start that fails would otherwise try another, without end.
+      const reaper = new Reaping(this._core.isOpen ? this._core : heir, heir, null)._beginAsHelper(null)._take(child);
+      // A failed start disarms the reaper, which would otherwise make another reaper, without end.
       reaper._hasReaper = true;
       reaper.start()._hasReaper = false;
       this._hasReaper = true;
@@ -69,21 +67,17 @@ class Reaping<Data = unknown> extends ChildWatcher<Data> {
   }
 }
 
-class Spawned<Data> extends Reaping<Data> implements SpawnedWatcher<Data> {
+/** @internal */
+export class Spawned<Data> extends Reaping<Data> implements SpawnedWatcher<Data> {
   readonly stdio: readonly (number | null)[];
   readonly pty: number | null;
   private readonly _file: string;
 
-  constructor(
-    core: Core,
-    heir: Core,
-    argv: readonly string[],
-    options: SpawnOptions<Data>,
-    callback: Callback<never> | null,
-  ) {
-    const program = checkProgram(argv, options);
+  /** `heir` reaps the child if the loop is destroyed first. Of `options`, only those of the watcher are read. */
+  constructor(core: Core, heir: Core, program: Program, options: SpawnOptions<Data>, callback: Callback<never> | null) {
+    super(core, heir, callback);
     const { start = true, priority, keepalive, data, signal } = options;
-    super(core, heir, callback, { priority, keepalive, data, signal });
+    this._begin({ start: false, priority, keepalive, data, signal });
     checkBoolean('options.start', start);
     if (signal?.aborted) throw aborted(signal);
     const { pid, stdio, pty } = launch(program);
@@ -114,15 +108,4 @@ class Spawned<Data> extends Reaping<Data> implements SpawnedWatcher<Data> {
   override _describe(): object {
     return { pid: this.pid, path: this._file };
   }
-}
-
-/** @internal `heir` reaps the child if the loop is destroyed first. */
-export function spawn<Data>(
-  core: Core,
-  heir: Core,
-  argv: readonly string[],
-  options: SpawnOptions<Data>,
-  callback: Callback<SpawnedWatcher<Data>> | null,
-): SpawnedWatcher<Data> {
-  return new Spawned(core, heir, argv, options, callback);
 }

@@ -1,4 +1,5 @@
 import type { Timer } from '../upper-layers.js';
+import { ANY_DOUBLE } from './deadlines.js';
 
 const PAGE_BITS = 10;
 const PAGE_SIZE = 1 << PAGE_BITS;
@@ -7,32 +8,32 @@ const PAGE_MASK = PAGE_SIZE - 1;
 const SPARE_PAGES = 16;
 
 class Page {
-  /** Null where one has been removed. */
+  /** Null where a timer has been removed. */
   readonly timers: (Timer | null)[] = new Array(PAGE_SIZE).fill(null);
   readonly times = new Float64Array(new ArrayBuffer(PAGE_SIZE * 12), 0, PAGE_SIZE);
   readonly orders = new Int32Array(this.times.buffer, PAGE_SIZE * 8);
 }
 
-/** A timer's time, and its number among the starts. As an object, since a double that is passed may be allocated. */
+/** When a timer fires, and its start order, which breaks ties. An object, since V8 may allocate a double to pass it. */
 export class Deadline {
-  time = 0.5;
+  time = ANY_DOUBLE;
   order = 0;
 }
 
-/** Timers that came in the order of their deadlines. Each is told its index as its `_place`. */
-export class TimerRun {
+/** A queue of timers that arrived in the order of their deadlines. A timer's `_place` is its index. */
+export class SortedTimers {
   /** How many timers it has. */
   size = 0;
-  /** Of the timer whose time `firstTime` gave last. */
+  /** The start order of the first timer, as of the last call of `firstTime`. */
   firstOrder = 0;
-  /** So that growth copies nothing. */
+  /** In pages, so that growth copies nothing. */
   private readonly pages: Page[] = [];
   private start = 0;
   private end = 0;
-  private lastTime = 0.5;
+  private lastTime = ANY_DOUBLE;
   private lastOrder = 0;
 
-  /** With the places of those that were removed. */
+  /** `size` plus the gaps that removed timers have left. */
   get length(): number {
     return this.end - this.start;
   }
@@ -64,7 +65,7 @@ export class TimerRun {
 
   remove(place: number, timer: Timer): void {
     const timers = this.pages[place >> PAGE_BITS]?.timers;
-    // Through a copy of a timer, a place can come back twice.
+    // A program that has cloned a timer can stop it twice.
     if (timers?.[place & PAGE_MASK] !== timer) return;
     timers[place & PAGE_MASK] = null;
     this.size--;
@@ -114,7 +115,7 @@ export class TimerRun {
     if (this.end >> PAGE_BITS === this.pages.length) this.pages.push(new Page());
   }
 
-  /** Each step leaves all timers where they can be found, as a terminated script may stop at any. */
+  /** A terminated script may stop between any two steps, so every timer has a valid `_place` after each. */
   private closeGaps(): void {
     const { pages, end } = this;
     let next = 0;
