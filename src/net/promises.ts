@@ -1,8 +1,7 @@
 // Promise forms, and the warning for one that a blocking run keeps waiting.
 import { warnOnce } from '../base/warnings.js';
 import type { Loop } from '../loop/loop.js';
-import { Helpers } from '../watchers/helpers.js';
-import { TimerWatcher } from '../watchers/timer.js';
+import { Task } from '../watchers/helpers.js';
 import type { Settle } from './callbacks.js';
 
 /** A run that is over sooner only delays the promise. */
@@ -21,13 +20,12 @@ function warn(form: Form): void {
 
 /** An attached loop lets microtasks run after each iteration. A loop that turns twice without them blocks. */
 class Alarm {
-  private readonly timer: TimerWatcher;
+  private readonly timer: Task;
   private waiting: Form | null = null;
   private hasLooked = false;
 
   constructor(loop: Loop) {
-    const helpers = new Helpers(loop._core, null);
-    this.timer = helpers.add((core, options) => new TimerWatcher(core, 0, 0, () => this.look(), options));
+    this.timer = new Task(loop._core, null, 0, () => this.look());
   }
 
   set(form: Form): void {

@@ -4,12 +4,9 @@ import { AsyncResource } from 'node:async_hooks';
 import { MINPRI } from '../../base/constants.js';
 import { afterThisCall } from '../../base/defer.js';
 import type { Subject } from '../../base/tracing.js';
-import { asyncContext } from '../../core/async-context.js';
 import type { Core } from '../../core/core.js';
 import { runStack } from '../../core/run-stack.js';
-import { Helpers } from '../../watchers/helpers.js';
-import { TimerWatcher } from '../../watchers/timer.js';
-import type { Watcher } from '../../watchers/watcher.js';
+import { Task } from '../../watchers/helpers.js';
 
 type Action = (...args: unknown[]) => void;
 type Post = (action: () => void) => void;
@@ -30,7 +27,7 @@ interface Place {
 const MAX_WAIT_SECONDS = 1;
 const MAX_LEFT_TO_NODE = 4096;
 
-const tasks = new WeakMap<Core, Watcher>();
+const tasks = new WeakMap<Core, Task>();
 /** Null until the first handle is made. */
 let findSubject: FindSubject | null = null;
 /** The handle whose method is running, where the ticks of that do not name it. */
@@ -42,7 +39,7 @@ let nextTick = wrapped(nodesNextTick);
 /** Who runs the ticks. It is Node again as soon as that has had a turn. */
 let runner: 'node' | 'loop' = 'node';
 let leftToNode: Place[] = [];
-const deadlines = new Map<Core, TimerWatcher>();
+const deadlines = new Map<Core, Task>();
 
 let arriving: Tick[] = [];
 /** The next one last. */
@@ -58,7 +55,7 @@ function divert(subject: Subject | null, action: Action, args: unknown[], post: 
     leaveToNode(core, tick, post);
   } else {
     arriving.push(tick);
-    core.last ??= taskOf(core);
+    taskOf(core).runLast();
   }
   return true;
 }
@@ -76,10 +73,7 @@ function leaveToNode(core: Core, tick: Tick, post: Post): void {
     takeOver(core);
   } else if (!deadlines.has(core)) {
     const expire = (): unknown => runStack.isBlocking && takeOver(core);
-    deadlines.set(
-      core,
-      new Helpers(core, null).start((_, options) => new TimerWatcher(core, MAX_WAIT_SECONDS, 0, expire, options)),
-    );
+    deadlines.set(core, new Task(core, null, 0, expire).set(MAX_WAIT_SECONDS, 0).start());
   }
 }
 
@@ -89,7 +83,7 @@ function takeOver(core: Core): void {
     if (place.tick !== null) arriving.push(place.tick);
     place.tick = null;
   }
-  core.last ??= taskOf(core);
+  taskOf(core).runLast();
 }
 
 function onNodesTurn(): void {
@@ -99,29 +93,29 @@ function onNodesTurn(): void {
   deadlines.clear();
 }
 
-function taskOf(core: Core): Watcher {
-  const task = tasks.get(core) ?? new Helpers(core, null, MINPRI).addTask(() => runTicks(core));
+function taskOf(core: Core): Task {
+  const task = tasks.get(core) ?? new Task(core, null, MINPRI, () => runTicks(core));
   tasks.set(core, task);
   return task;
 }
 
 /** As Node would if the loop were attached: after all other callbacks of the iteration. */
 function runTicks(core: Core): void {
-  const context = asyncContext.save();
   const wasTicking = isTicking;
   isTicking = true;
   try {
     while (due.length + arriving.length > 0) {
       if (due.length === 0) [due, arriving] = [arriving.reverse(), due];
       const { subject, action, args } = due.pop() as Tick;
-      core.insight.workingFor(subject);
-      action(...args);
-      core.insight.called();
-      asyncContext.restore(context);
+      core.dispatcher.call(
+        taskOf(core),
+        { _owner: subject, _entry: () => subject._entry() },
+        () => void action(...args),
+      );
     }
   } finally {
     isTicking = wasTicking;
-    if (core.isOpen) core.last = due.length + arriving.length > 0 ? taskOf(core) : null;
+    if (core.isOpen && due.length + arriving.length > 0) taskOf(core).runLast();
   }
 }
 
