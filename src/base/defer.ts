@@ -5,15 +5,14 @@ const { setImmediate }: typeof import('node:timers') = require('node:timers');
 const nextTickAtLoad = process.nextTick;
 let nextTick: typeof process.nextTick | undefined;
 
-/** Jest gives each test file a copy of `process`, which may have had a fake from the start. */
-function findNextTick(): typeof process.nextTick {
-  const real: NodeJS.Process | undefined = require('node:vm').runInThisContext('globalThis.process');
-  return real === process || real === undefined ? nextTickAtLoad : real.nextTick;
+/** The `process` that Node's own code uses. Jest gives each test file a copy, which may have fakes from the start. */
+export function realProcess(): NodeJS.Process {
+  return require('node:vm').runInThisContext('globalThis.process') ?? process;
 }
 
 /** Calls `action` as a tick. */
 export function afterThisTick(action: () => void): void {
-  nextTick ??= findNextTick();
+  nextTick ??= realProcess() === process ? nextTickAtLoad : realProcess().nextTick;
   nextTick(action);
 }
 

@@ -40,14 +40,16 @@ class RunStack {
   private ownHeight = NO_HEIGHT;
   /** Whether a microtask is queued to clear what a terminated script may leave. */
   private isClearDue = false;
-  /** The height of the outermost `run()`, which keeps Node waiting. A sweep of an embedded loop is no such run. */
-  private blockingHeight = NO_HEIGHT;
+  /** The height of each `run()`, which keeps Node waiting. A sweep of an embedded loop is no such run. */
+  private readonly blockingHeights: number[] = [];
   private readonly postponedErrors: unknown[] = [];
-  /** Called when `isBlocking` changes. */
-  onBlocking: ((isBlocking: boolean) => void) | null = null;
+  /** Each is called when a `run()` has begun or ended. */
+  readonly blockingListeners: (() => void)[] = [];
+  /** The loop of the innermost `run()`. */
+  blocking: RunningLoop | null = null;
 
   get isBlocking(): boolean {
-    return this.blockingHeight >= 0;
+    return this.blocking !== null;
   }
 
   get isEmpty(): boolean {
@@ -61,9 +63,14 @@ class RunStack {
 
   /** Call when a blocking `run()` begins, with the height that `enter` returned for it. */
   block(height: number): void {
-    if (this.isBlocking) return;
-    this.blockingHeight = height;
-    this.onBlocking?.(true);
+    this.blockingHeights.push(height);
+    this.updateBlocking();
+  }
+
+  private updateBlocking(): void {
+    const height = this.blockingHeights.at(-1);
+    this.blocking = height === undefined ? null : this.frames[height];
+    for (const listener of this.blockingListeners) listener();
   }
 
   /** Returns the height to unwind to. `isOwnCall` is true if a loop made the call, and not the program. */
@@ -88,9 +95,10 @@ class RunStack {
       this.frames[this.height] = null;
       loop?.runner.runEnded();
     }
-    if (height > this.blockingHeight) return;
-    this.blockingHeight = NO_HEIGHT;
-    this.onBlocking?.(false);
+    const { blockingHeights } = this;
+    const count = blockingHeights.length;
+    while ((blockingHeights.at(-1) ?? NO_HEIGHT) >= height) blockingHeights.pop();
+    if (blockingHeights.length < count) this.updateBlocking();
   }
 
   setDispatching(loop: RunningLoop | null): void {

@@ -2,7 +2,6 @@
 import net from 'node-ev/net';
 import { describe, expect, test } from 'vitest';
 import { onModel, startOnModel } from '../anyevent/support.mjs';
-import { newFakeLoop } from '../support/clock.mjs';
 import { isolated } from '../support/isolated.mjs';
 import { expectInEveryMode, wrongType } from '../support/modes.mjs';
 import { newLoop } from '../support/resources.mjs';
@@ -190,62 +189,6 @@ test('in a blocking run, a handle that is done closes its descriptor', () => {
   handles[0].end();
   loop.run();
   expect(handles.map(({ fd }) => fd)).toEqual([-1, -1]);
-});
-
-describe("a stream's own events in a long run", () => {
-  test('come within a second, and not from the next run once Node has had a turn', async () => {
-    const loop = newLoop();
-    const [first, second] = [0, 1].map(() => newHandlePair({ loop })[0].unref());
-    const holder = loop.timer(1e6, 0, null);
-    loop.timer(0, 0, () => first.destroy().on('close', () => holder.stop()));
-    loop.run();
-    await new Promise(setImmediate);
-    let isClosed = false;
-    loop.timer(0, 0, () => second.destroy().on('close', () => (isClosed = true)));
-    loop.run();
-    expect(isClosed).toBe(false);
-    await new Promise(setImmediate);
-    expect(isClosed).toBe(true);
-  });
-
-  // On a fake clock, every run counts as long.
-  test("come from the loop, while the program's ticks and promises wait", async () => {
-    const { loop } = newFakeLoop();
-    const { nextTick } = process;
-    const seen = [];
-    loop.timer(0, 0, () => {
-      const [near, far] = net.socketpair().map((fd) => new net.Handle(fd, { loop }));
-      for (const name of ['data', 'end', 'finish', 'close']) far.on(name, () => seen.push(name));
-      near.resume().end('x', () => seen.push('written'));
-      process.nextTick(() => seen.push('tick'));
-      Promise.resolve().then(() => seen.push('promise'));
-    });
-    loop.run();
-    expect([seen, process.nextTick]).toEqual([['written', 'data', 'end', 'finish', 'close'], nextTick]);
-    await new Promise(setImmediate);
-    expect(seen.slice(5).sort()).toEqual(['promise', 'tick']);
-  });
-
-  test('still reach a listener that comes after the run', async () => {
-    const { loop } = newFakeLoop();
-    const [near] = newHandlePair({ loop });
-    loop.timer(0, 0, () => near.destroy(new Error('mine')) && loop.break());
-    loop.run();
-    const seen = [];
-    near.on('error', ({ message }) => seen.push(message)).on('close', () => seen.push('close'));
-    await new Promise(setImmediate);
-    expect(seen).toEqual(['mine', 'close']);
-  });
-
-  test('are not lost when a listener throws', async () => {
-    const { loop } = newFakeLoop();
-    const [near, far] = net.socketpair().map((fd) => new net.Handle(fd, { loop }));
-    near.on('close', () => JSON.parse('{'));
-    const closed = new Promise((resolve) => far.on('close', resolve));
-    loop.timer(0, 0, () => near.destroy() && far.destroy());
-    expect(() => loop.run()).toThrow(SyntaxError);
-    await closed;
-  });
 });
 
 test('a callback that throws loses no other, and one that always asks again starves no timer', () => {

@@ -1,11 +1,7 @@
-import type { Readable } from 'node:stream';
-import { wrongState } from '../../base/errors.js';
 import type { Settle } from '../callbacks.js';
-import { readableState } from '../handle/stream-state.js';
+import type { InputBuffer } from '../handle/input-buffer.js';
 import { type Framing, INCOMPLETE, isFatal, tooLarge } from './framings.js';
 
-/** Taking the stream's whole buffer for each frame would copy it each time, and ask for more input. */
-const MAX_TAKE = 16 * 1024;
 const EMPTY = Buffer.alloc(0);
 
 interface Request {
@@ -14,140 +10,93 @@ interface Request {
   next: Request | null;
 }
 
-/** Serves framed reads in order. Between frames, all unread bytes are in the stream's own buffer. */
+/** The handle whose frames are read. */
+export interface FrameSource {
+  readonly input: InputBuffer;
+  /** What reads fail with once `input` is used up, if the handle was destroyed early. */
+  readonly abortError: Error | null;
+  /** Makes sure that all unread bytes are in `input`. Throws if framed reads are not possible now. */
+  claimInput(): void;
+  /** A read has been given the end of the input. */
+  onEndRead(): void;
+  /** Nobody knows where the next frame begins. */
+  onBadFrame(error: Error): void;
+}
+
+/** Serves a handle's framed reads, in the order of the calls. */
 export class FrameReader {
-  /** Called when a read has been given the end of the input. */
-  onEnd: (() => void) | null = null;
-  private readonly stream: Readable;
+  private readonly source: FrameSource;
   private readonly limit: number;
-  private readonly hasInputEnded: () => boolean;
   private first: Request | null = null;
   private last: Request | null = null;
   /** The start of an incomplete frame: `heldSize` bytes of `held`. */
   private held = EMPTY;
   private heldSize = 0;
-  /** The size of what was last given back, which the stream can return without a copy. */
-  private returnedSize = 0;
-  /** Once the stream has been destroyed with input unread, this stands in for its buffer. */
-  private leftOver: Buffer | null = null;
-  private isServing = false;
 
-  constructor(stream: Readable, limit: number, hasInputEnded: () => boolean) {
-    this.stream = stream;
+  constructor(source: FrameSource, limit: number) {
+    this.source = source;
     this.limit = limit;
-    this.hasInputEnded = hasInputEnded;
-    // The reads report errors from now on.
-    stream.on('error', () => {});
   }
 
   get isWaiting(): boolean {
     return this.first !== null;
   }
 
-  read<T>(framing: Framing<T>, settle: Settle<T>): void {
+  /** Returns whether the read is the next to be served. */
+  add<T>(framing: Framing<T>, settle: Settle<T>): boolean {
     const request: Request = { framing, settle: settle as Settle<unknown>, next: null };
     if (this.last === null) this.first = request;
     else this.last.next = request;
     this.last = request;
-    if (this.first === request) this.serve();
+    return this.first === request;
   }
 
-  /** Call before the stream gets bytes. It would queue a tick to tell nobody, and in a blocking run those pile up. */
-  spareTick(): void {
-    const { stream } = this;
-    if (stream.readableFlowing || stream.listenerCount('readable') > 0) return;
-    readableState(stream).needReadable = false;
-  }
-
-  continueFrom(leftOver: Buffer): void {
-    this.leftOver = leftOver;
-  }
-
-  /** Call when the stream has got input, ended or been destroyed. */
+  /** Call after `add`, and when the handle has got input, has ended or has been destroyed. */
   serve(): void {
-    // Taking bytes calls the 'data' listeners, and those may destroy the stream.
-    if (this.isServing) return;
-    this.isServing = true;
-    try {
-      for (let request = this.first; request !== null && this.tryToSettle(request); request = this.first) {
-        this.first = request.next;
-        if (this.first === null) this.last = null;
+    for (let request = this.first; request !== null; request = this.first) {
+      let failure: Error | null = null;
+      try {
+        if (!this.settle(request)) return;
+      } catch (error) {
+        failure = error as Error;
+        request.settle(failure);
+        this.source.input.prepend(this.release());
       }
-    } finally {
-      this.isServing = false;
+      this.first = request.next;
+      if (this.first === null) this.last = null;
+      if (failure !== null && isFatal(failure)) this.source.onBadFrame(failure);
     }
   }
 
   /** Returns false if it needs more input. */
-  private tryToSettle(request: Request): boolean {
-    try {
-      return this.settle(request);
-    } catch (error) {
-      request.settle(error as Error);
-      if (isFatal(error)) {
-        this.release();
-        this.leftOver = null;
-        this.stream.destroy(error as Error);
-      }
-      return true;
-    }
-  }
-
   private settle({ framing, settle }: Request): boolean {
-    const { stream } = this;
-    const isCutOff = stream.destroyed && (stream.errored || !this.hasInputEnded() || stream.readableLength > 0);
-    if (isCutOff && this.leftOver === null) throw this.cutOff();
-    if (stream.readableEncoding !== null) throw wrongState('Framed reads need bytes, and setEncoding() was called');
-    if (stream.readableFlowing) throw wrongState('Framed reads need a handle that is not flowing; call pause()');
+    const { source } = this;
+    const { input, abortError } = source;
+    if (abortError !== null && input.length === 0) this.abort(abortError);
+    source.claimInput();
     for (;;) {
-      const bytes = this.take();
-      const end = framing.scan(bytes);
+      const end = framing.scan(input.first);
       if (end !== INCOMPLETE) {
-        this.giveBack(bytes.subarray(end));
-        settle(null, framing.decode(this.checkSize(framing.content(this.complete(bytes.subarray(0, end))))));
+        settle(null, framing.decode(this.checkSize(framing.content(this.complete(input.take(end))))));
         return true;
       }
-      if (bytes.length === 0) break;
-      if (this.heldSize + bytes.length > this.limit + framing.slack) throw tooLarge(this.limit);
-      this.hold(bytes, this.limit + framing.slack);
+      if (input.length === 0) break;
+      if (this.heldSize + input.first.length > this.limit + framing.slack) throw tooLarge(this.limit);
+      this.hold(input.take(), this.limit + framing.slack);
     }
-    if (isCutOff && (this.heldSize === 0 || !this.hasInputEnded())) throw this.cutOff();
-    if (!this.hasInputEnded()) {
-      if (stream.destroyed) throw this.cutOff();
-      return false;
-    }
+    if (abortError !== null && !input.hasEnded) this.abort(abortError);
+    if (!input.hasEnded) return false;
     const rest = this.release();
     const value = framing.decodeRest(rest);
     this.checkSize(rest);
     settle(null, value);
-    if (value === null || value === undefined) this.onEnd?.();
+    if (value === null || value === undefined) source.onEndRead();
     return true;
   }
 
-  private cutOff(): Error {
+  private abort(error: Error): never {
     this.release();
-    return this.stream.errored ?? wrongState('The handle has been destroyed');
-  }
-
-  private giveBack(bytes: Buffer): void {
-    this.returnedSize = bytes.length;
-    if (this.leftOver !== null) {
-      this.leftOver = bytes;
-    } else if (bytes.length > 0) {
-      this.spareTick();
-      this.stream.unshift(bytes);
-    }
-  }
-
-  private take(): Buffer {
-    const { leftOver } = this;
-    if (leftOver !== null) {
-      this.leftOver = EMPTY;
-      return leftOver;
-    }
-    const size = Math.min(this.stream.readableLength, this.returnedSize || MAX_TAKE);
-    this.returnedSize = 0;
-    return this.stream.read(size) ?? EMPTY;
+    throw error;
   }
 
   private hold(bytes: Buffer, mostNeeded: number): void {

@@ -1,141 +1,139 @@
 import type { Duplex } from 'node:stream';
-import type { TimerWatcher } from '../../watchers/timer.js';
+import { Task } from '../../watchers/helpers.js';
 import { UNREAD_INPUT_SECONDS } from '../time-limits.js';
-import { bufferedWrites, readableState, writableState } from './stream-state.js';
+import type { InputBuffer } from './input-buffer.js';
+import { bufferedWrites, writableState } from './stream-state.js';
 import { soon } from './stream-ticks.js';
 import type { Wire } from './wire.js';
 
 /** Node's TLS socket asks for more while it still has unread text, which an error would discard. */
 const WRAPPER_GRACE_SECONDS = 0.1;
 
+interface FailedHandle {
+  readonly stream: Duplex;
+  readonly wire: Wire;
+  readonly input: InputBuffer;
+  /** Whether Node's TLS or HTTP/2 is the reader. */
+  readonly isWrapped: boolean;
+}
+
 function ignore(): void {}
 
+function isEndUnread({ input, stream }: FailedHandle): boolean {
+  return input.hasEnded && stream.readable;
+}
+
 /**
- * Destroying a stream discards what it has not given out. This keeps a failure back until the reader has
- * everything, or has stopped taking anything where it may never come back.
+ * Destroying a stream discards its unread input. So a failure is held back until the reader has all of the input, or
+ * has stopped reading and may never come back.
  */
 export class HeldFailure {
   readonly error: Error;
-  private readonly stream: Duplex;
-  private readonly wire: Wire;
-  private readonly isWrapped: boolean;
-  private readonly release: () => void;
-  private readonly timer: TimerWatcher;
-  private isOver = false;
+  private readonly handle: FailedHandle;
+  /** Destroys the handle. It is null once that has happened. */
+  private release: (() => void) | null;
+  private readonly timer: Task;
+  private waitSeconds = 0;
 
-  /** `isWrapped` says that TLS or HTTP/2 of Node's is the reader. `release` is to destroy the stream. */
-  constructor(stream: Duplex, wire: Wire, error: Error, isWrapped: boolean, release: () => void) {
+  constructor(handle: FailedHandle, error: Error, release: () => void) {
+    const { stream, wire } = handle;
     this.error = error;
-    this.stream = stream;
-    this.wire = wire;
-    this.isWrapped = isWrapped;
+    this.handle = handle;
     this.release = release;
-    this.timer = wire.loop.timer(0, 0, () => this.expire(), { start: false, priority: wire.priority })._workFor(wire);
-    this.watchReader();
+    this.timer = new Task(wire.loop._core, wire, wire.priority, () => this.expire()).ref();
+    stream.on('resume', () => this.noteProgress()).prependListener('end', () => this.noteProgress());
+    soon(wire, () => {
+      // A reader that waits for more than will ever come tries again, and so shows itself.
+      if (this.release !== null && stream.readableLength > 0) stream.emit('readable');
+      this.noteProgress();
+    });
     // A wrapper would take a failed write for its own end.
-    if (!isWrapped) this.failWrites();
+    if (!handle.isWrapped) this.failWaitingWrites();
     this.wait(UNREAD_INPUT_SECONDS);
   }
 
-  static isNeeded(stream: Duplex, isWrapped: boolean): boolean {
-    return isWrapped || stream.readableLength > 0 || isEndUnread(stream);
+  static isNeeded(handle: FailedHandle): boolean {
+    return handle.isWrapped || handle.stream.readableLength > 0 || isEndUnread(handle);
   }
 
   cancel(): void {
-    this.isOver = true;
+    this.release = null;
     this.timer.stop();
   }
 
-  private watchReader(): void {
-    const { stream } = this;
-    const { read } = stream;
-    stream.read = (size) => {
-      const chunk = read.call(stream, size);
-      // It waits for more than will ever come.
-      if (chunk === null && size !== undefined && size > stream.readableLength) soon(this.wire, () => this.finish());
-      else if (chunk !== null) this.noteProgress();
-      return chunk;
-    };
-    stream.on('resume', () => this.noteProgress()).prependListener('end', () => this.noteProgress());
-    soon(this.wire, () => {
-      if (this.isOver) return;
-      if (stream.readableLength > 0) stream.emit('readable');
-      this.noteProgress();
-    });
+  /** Call after the stream's `read(size)` has returned `chunk`. */
+  noteRead(size: number | undefined, chunk: unknown): void {
+    if (chunk !== null) this.noteProgress();
+    else if (size !== undefined && size > this.handle.stream.readableLength)
+      soon(this.handle.wire, () => this.finish());
   }
 
-  /** A program that waits for a write before it reads on must not wait for the reader. */
-  private failWrites(): void {
-    const { stream, error } = this;
-    const state = writableState(stream);
-    const fail = (callback: unknown): void => {
-      if (typeof callback === 'function') soon(this.wire, () => callback(error));
-    };
-    if (state.writecb !== null) {
-      fail(state.writecb);
-      state.writecb = ignore;
-    }
-    for (const write of bufferedWrites(stream)) {
-      fail(write.callback);
-      write.callback = ignore;
-    }
-    const { write } = stream;
-    stream.write = (...args: unknown[]) => {
-      fail(args.find((argument) => typeof argument === 'function'));
-      this.wait(UNREAD_INPUT_SECONDS, true);
-      // It stays unfinished, which holds the writer back.
-      Reflect.apply(
-        write,
-        stream,
-        args.filter((argument) => typeof argument !== 'function'),
-      );
-      return false;
-    };
-  }
-
-  private get isDelivered(): boolean {
-    const { stream } = this;
-    const isPipeFull = stream.readableFlowing === false && stream.listenerCount('data') > 0;
-    return stream.readableLength === 0 && !isEndUnread(stream) && !isPipeFull;
-  }
-
-  private noteProgress(): void {
-    if (this.isWrapped) {
+  noteProgress(): void {
+    const { stream, wire, isWrapped } = this.handle;
+    if (this.release === null) return;
+    if (isWrapped) {
       this.wait(this.isDelivered ? WRAPPER_GRACE_SECONDS : UNREAD_INPUT_SECONDS);
       return;
     }
     // Later, since a reader may be about to put something back. In a blocking run, the timer may come first.
-    soon(this.wire, () => this.isDelivered && this.finish());
-    this.wait(this.stream.readableLength === 0 ? 0 : UNREAD_INPUT_SECONDS);
+    soon(wire, () => this.isDelivered && this.finish());
+    this.wait(stream.readableLength === 0 ? 0 : UNREAD_INPUT_SECONDS);
   }
 
-  private wait(seconds: number, keepsEarlier: boolean = false): void {
-    const { timer } = this;
-    if (this.isOver || timer.loop.destroyed || (keepsEarlier && timer.active)) return;
-    timer.data = seconds;
-    timer.set(seconds, 0).start();
+  /** Call for each new write. Returns true if `callback` is told of the failure here, and not by the stream. */
+  refuseWrite(callback: unknown): boolean {
+    if (this.handle.isWrapped) return false;
+    this.failWrite(callback);
+    if (!this.timer.active) this.wait(UNREAD_INPUT_SECONDS);
+    return true;
+  }
+
+  /** A program that waits for a write before it reads on must not wait for the reader. */
+  private failWaitingWrites(): void {
+    const { stream } = this.handle;
+    const state = writableState(stream);
+    if (state.writecb !== null) {
+      this.failWrite(state.writecb);
+      state.writecb = ignore;
+    }
+    for (const write of bufferedWrites(stream)) {
+      this.failWrite(write.callback);
+      write.callback = ignore;
+    }
+  }
+
+  private failWrite(callback: unknown): void {
+    if (typeof callback === 'function') soon(this.handle.wire, () => callback(this.error));
+  }
+
+  private get isDelivered(): boolean {
+    const { stream } = this.handle;
+    const isPipeFull = stream.readableFlowing === false && stream.listenerCount('data') > 0;
+    return stream.readableLength === 0 && !isEndUnread(this.handle) && !isPipeFull;
+  }
+
+  private wait(seconds: number): void {
+    if (this.release === null || this.handle.wire.loop.destroyed) return;
+    this.waitSeconds = seconds;
+    this.timer.runIn(seconds);
   }
 
   private expire(): void {
-    const { stream } = this;
+    const { stream, isWrapped } = this.handle;
     if (this.isDelivered) {
       this.finish();
-    } else if (this.timer.data !== UNREAD_INPUT_SECONDS) {
+    } else if (this.waitSeconds !== UNREAD_INPUT_SECONDS) {
       this.wait(UNREAD_INPUT_SECONDS);
     } else {
       // A reader that has paused will be back, unless it waits for a write, which will never be done.
-      const hasPaused = stream.readableFlowing === false && (stream.readableLength > 0 || this.isWrapped);
+      const hasPaused = stream.readableFlowing === false && (stream.readableLength > 0 || isWrapped);
       if (!hasPaused || stream.writableLength > 0) this.finish();
     }
   }
 
   private finish(): void {
-    if (this.isOver) return;
+    const { release } = this;
     this.cancel();
-    this.release();
+    release?.();
   }
-}
-
-function isEndUnread(stream: Duplex): boolean {
-  return readableState(stream).ended && stream.readable;
 }

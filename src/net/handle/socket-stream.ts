@@ -4,7 +4,7 @@ import { CLOSED } from '../engine/connection.js';
 import { checkReceivers } from '../receivers.js';
 import { localAddress, remoteAddress, type SocketAddress } from '../sockets.js';
 import { type StreamAddress, streamAddress } from '../stream-address.js';
-import { TickingDuplex } from './ticking-duplex.js';
+import { StreamAdapter } from './stream-adapter.js';
 
 const MAX_KEEPALIVE_SECONDS = 32767;
 
@@ -25,7 +25,7 @@ export function ifSupported<T>(fd: number, call: (fd: number) => T): T | undefin
 }
 
 /** The members of `net.Socket` that need no more than a stream and its descriptor. */
-export abstract class SocketStream extends TickingDuplex {
+export abstract class SocketStream extends StreamAdapter {
   #local: SocketAddress | undefined;
   #remote: SocketAddress | undefined;
 
@@ -114,6 +114,12 @@ export abstract class SocketStream extends TickingDuplex {
     if (this.writable) this.end();
     if (this.writableFinished) this.destroy();
     else this.once('finish', () => this.destroy());
+  }
+
+  /** @internal */
+  _keepAddresses(): void {
+    this.#local = this.#localAddress;
+    this.#remote = this.#remoteAddress;
   }
 
   get #localAddress(): SocketAddress {

@@ -1,16 +1,18 @@
 // All that src/net uses of the private state of Node's streams.
-import type { Duplex, Readable } from 'node:stream';
+import type { Duplex, Readable, Stream } from 'node:stream';
 import type { Piece } from '../../base/node-internals.js';
 import type { Done } from './transport.js';
 
 interface ReadableState {
   /** `push(null)` has been called. */
   readonly ended: boolean;
+  /** How many bytes or characters are in the stream's own buffer. */
+  readonly length: number;
   readonly pipes: unknown[];
   /** `_read` has been called, and is not again before the next `push`. */
   reading: boolean;
-  /** The next `push` queues a tick, to emit 'readable'. */
-  needReadable: boolean;
+  /** While it is true, `push` queues no tick to call `_read` again. */
+  readingMore: boolean;
   autoDestroy: boolean;
   highWaterMark: number;
 }
@@ -37,6 +39,11 @@ interface PrivateState {
 export const readableState = (stream: Readable): ReadableState => (stream as Readable & PrivateState)._readableState;
 
 export const writableState = (stream: Duplex): WritableState => (stream as Duplex & PrivateState)._writableState;
+
+/** False for a stream of the old kind, which keeps no list of its pipes. */
+export function isPiped(source: Stream, destination: Stream): boolean {
+  return (source as Partial<PrivateState>)._readableState?.pipes.includes(destination) ?? false;
+}
 
 /** The writes that the stream has not passed on. */
 export const bufferedWrites = (stream: Duplex): BufferedWrite[] => (stream as Duplex & PrivateState).writableBuffer;

@@ -1,177 +1,168 @@
-// Node's streams go on through `process.nextTick`, and a blocking run has no ticks. Those of a handle would pile up,
-// each holding it in memory. So a run that goes on for long takes them over, and only them.
+// Node's streams go on through `process.nextTick`, and no tick runs while a loop blocks. A handle would stall there, and
+// its ticks would keep it in memory. So every tick of a handle is listed here as well as in Node's queue, and a long
+// run takes them over.
+//
+// A tick is a handle's if Node's stream code queued it while working for that handle, with no function of the program's
+// in between. `callAs` marks each way into that code and out of it, and replaces `process.nextTick` only while inside.
 import { AsyncResource } from 'node:async_hooks';
-import { MINPRI } from '../../base/constants.js';
-import { afterThisCall } from '../../base/defer.js';
-import type { Subject } from '../../base/tracing.js';
-import type { Core } from '../../core/core.js';
-import { runStack } from '../../core/run-stack.js';
-import { Task } from '../../watchers/helpers.js';
+import { afterThisCall, realProcess } from '../../base/defer.js';
+import type { LoopEntry, Subject } from '../../base/tracing.js';
+import { realTime } from '../../binding/clock.js';
+import type { Member } from '../engine/lane.js';
+import { inBlockingRuns } from './blocking-task.js';
 
-type Action = (...args: unknown[]) => void;
-type Post = (action: () => void) => void;
-type FindSubject = (value: unknown) => Subject | null;
+type Action = (...args: never[]) => unknown;
 
-interface Tick {
-  readonly subject: Subject;
-  readonly action: Action;
-  readonly args: unknown[];
-}
+/** Programs count on a stream's events coming after a short run. Past either limit, a run is long. */
+export const LONG_RUN_SECONDS = 1;
+const MOST_WAITING_TICKS = 4096;
 
-/** A tick's place in Node's queue. It is emptied if the loop takes the tick. */
-interface Place {
-  tick: Tick | null;
-}
+const nodeProcess = realProcess();
+/** The handle for which Node's stream code is running, or null while any other code is. */
+let owner: Member | null = null;
+/** What `process.nextTick` was when the stream code was entered. */
+let nextTick = nodeProcess.nextTick;
 
-/** Programs count on a stream's events coming after a short run. A longer one stops waiting for Node. */
-const MAX_WAIT_SECONDS = 1;
-const MAX_LEFT_TO_NODE = 4096;
-
-const tasks = new WeakMap<Core, Task>();
-/** Null until the first handle is made. */
-let findSubject: FindSubject | null = null;
-/** The handle whose method is running, where the ticks of that do not name it. */
-let acting: Subject | null = null;
-/** `process.nextTick` as the latest run found it, and what stands in its place while a run blocks. */
-let nodesNextTick = process.nextTick;
-let nextTick = wrapped(nodesNextTick);
-
-/** Who runs the ticks. It is Node again as soon as that has had a turn. */
+/** Who runs the ticks. It is Node again as soon as Node has had a turn. */
 let runner: 'node' | 'loop' = 'node';
-let leftToNode: Place[] = [];
-const deadlines = new Map<Core, Task>();
+/** When the runs that have kept ticks waiting since Node's last turn become long, on the real clock. */
+let deadline: number | null = null;
+let isInLoopsTick = false;
 
-let arriving: Tick[] = [];
-/** The next one last. */
-let due: Tick[] = [];
-let isTicking = false;
-
-/** Returns false if it is no concern of the loop's. `post` gives an action to Node. */
-function divert(subject: Subject | null, action: Action, args: unknown[], post: Post): boolean {
-  const core = runStack.dispatching as Core | null;
-  if (subject === null || core === null || !runStack.isBlocking || !core.isOpen || core.isDestroying) return false;
-  const tick = { subject, action: core.keepsAsyncContext ? AsyncResource.bind(action, 'EVWATCHER') : action, args };
-  if (runner === 'node') {
-    leaveToNode(core, tick, post);
-  } else {
-    arriving.push(tick);
-    taskOf(core).runLast();
-  }
-  return true;
+/** The ticks that wait form a ring with `waiting`, the oldest next after it. One that has run is a ring by itself. */
+class Link {
+  previous: Link = this;
+  next: Link = this;
 }
 
-function leaveToNode(core: Core, tick: Tick, post: Post): void {
-  const place: Place = { tick };
-  if (leftToNode.push(place) === 1) afterThisCall(onNodesTurn);
-  post(() => {
-    const left = place.tick;
-    place.tick = null;
-    left?.action(...left.args);
-  });
-  // Fake time may never pass.
-  if (leftToNode.length === MAX_LEFT_TO_NODE || core.clock !== null) {
-    takeOver(core);
-  } else if (!deadlines.has(core)) {
-    const expire = (): unknown => runStack.isBlocking && takeOver(core);
-    deadlines.set(core, new Task(core, null, 0, expire).set(MAX_WAIT_SECONDS, 0).start());
+const waiting = new Link();
+let waitingCount = 0;
+
+class Tick extends Link implements Subject {
+  readonly _owner: Member;
+  private readonly isStreamCode: boolean;
+  /** Null once the tick has run. */
+  private action: Action | null;
+  private readonly args: unknown[];
+
+  constructor(handle: Member, isStreamCode: boolean, action: Action, args: unknown[]) {
+    super();
+    this._owner = handle;
+    this.isStreamCode = isStreamCode;
+    this.action = handle._context === null ? action : AsyncResource.bind(action as () => void, 'EVWATCHER');
+    this.args = args;
+    this.previous = waiting.previous;
+    this.next = waiting;
+    waiting.previous = waiting.previous.next = this;
+    waitingCount++;
+  }
+
+  _entry(): LoopEntry {
+    return this._owner._entry();
+  }
+
+  /** Node and a loop may both come to a tick. The later of them finds nothing to do. */
+  run(): void {
+    const { action, previous, next } = this;
+    if (action === null) return;
+    this.action = null;
+    previous.next = next;
+    next.previous = previous;
+    this.previous = this.next = this;
+    waitingCount--;
+    // A script that was terminated inside stream code has left its handle as the owner.
+    setOwner(null);
+    callAs(this.isStreamCode ? this._owner : null, action, undefined, this.args);
   }
 }
 
-function takeOver(core: Core): void {
-  runner = 'loop';
-  for (const place of leftToNode) {
-    if (place.tick !== null) arriving.push(place.tick);
-    place.tick = null;
+function runTick(tick: Link): void {
+  (tick as Tick).run();
+}
+
+function setOwner(handle: Member | null): void {
+  try {
+    if (owner === null && handle !== null) {
+      nextTick = nodeProcess.nextTick;
+      nodeProcess.nextTick = queueOwnersTick;
+    } else if (owner !== null && handle === null) {
+      nodeProcess.nextTick = nextTick;
+    }
+  } catch {
+    // The program has frozen `process`. Its handles work, but their ticks always wait for Node.
   }
-  taskOf(core).runLast();
+  owner = handle;
+}
+
+/** Calls Node's stream code for `handle`. With null it calls any other code, whose ticks are no handle's. */
+export function callAs<Result>(
+  handle: Member | null,
+  method: (...args: never[]) => Result,
+  self: unknown,
+  args: unknown[],
+): Result {
+  const outer = owner;
+  setOwner(handle);
+  try {
+    return Reflect.apply(method, self, args);
+  } finally {
+    setOwner(outer);
+  }
+}
+
+function queueOwnersTick(action: Action, ...args: unknown[]): void {
+  if (owner === null) nextTick(action, ...args);
+  else callAs(null, queueStreamTick, undefined, [owner, action, args]);
+}
+
+function queueStreamTick(handle: Member, action: Action, args: unknown[]): void {
+  const tick = new Tick(handle, true, action, args);
+  if (runner === 'node') nodeProcess.nextTick(runTick, tick);
+  review();
+}
+
+/** Calls `action` as a microtask, or with the handle's ticks if a long run has taken those over. */
+export function soon(handle: Member, action: () => void): void {
+  const tick = new Tick(handle, false, action, []);
+  if (runner === 'node') afterThisCall(() => tick.run());
+  review();
+}
+
+/** Whether the caller is Node's stream code, in a tick that a loop has taken over. */
+export function isLoopsTick(): boolean {
+  return isInLoopsTick && owner !== null;
 }
 
 function onNodesTurn(): void {
+  const wereTakenOver = runner === 'loop';
   runner = 'node';
-  leftToNode = [];
-  for (const timer of deadlines.values()) timer._stop();
-  deadlines.clear();
+  deadline = null;
+  if (!wereTakenOver) return;
+  for (let tick = waiting.next; tick !== waiting; tick = tick.next) nodeProcess.nextTick(runTick, tick);
 }
 
-function taskOf(core: Core): Task {
-  const task = tasks.get(core) ?? new Task(core, null, MINPRI, () => runTicks(core));
-  tasks.set(core, task);
-  return task;
-}
+const review = inBlockingRuns({
+  isNeeded: () => waitingCount > 0,
 
-/** As Node would if the loop were attached: after all other callbacks of the iteration. */
-function runTicks(core: Core): void {
-  const wasTicking = isTicking;
-  isTicking = true;
-  try {
-    while (due.length + arriving.length > 0) {
-      if (due.length === 0) [due, arriving] = [arriving.reverse(), due];
-      const { subject, action, args } = due.pop() as Tick;
-      core.dispatcher.call(
-        taskOf(core),
-        { _owner: subject, _entry: () => subject._entry() },
-        () => void action(...args),
-      );
+  schedule(task, core) {
+    if (deadline === null) afterThisCall(onNodesTurn);
+    deadline ??= realTime() + LONG_RUN_SECONDS;
+    // Fake time may never pass, so on a fake clock every run is long.
+    if (waitingCount >= MOST_WAITING_TICKS || core.clock !== null) runner = 'loop';
+    if (runner === 'loop') task.runNext();
+    else if (!task.active) task.runIn(deadline - realTime());
+  },
+
+  run(task, core) {
+    const wasInLoopsTick = isInLoopsTick;
+    runner = 'loop';
+    isInLoopsTick = true;
+    try {
+      while (waitingCount > 0) core.dispatcher.call(task, waiting.next as Tick, Tick.prototype.run);
+    } finally {
+      isInLoopsTick = wasInLoopsTick;
+      // After an exception, the other ticks are still waiting.
+      review();
     }
-  } finally {
-    isTicking = wasTicking;
-    if (core.isOpen && due.length + arriving.length > 0) taskOf(core).runLast();
-  }
-}
-
-/** Each wrapper keeps its own `post`: a program may wrap ours in turn, and the next run then wraps that. */
-function wrapped(post: typeof process.nextTick): typeof process.nextTick {
-  return function nextTick(action: Action, ...args: unknown[]): void {
-    if (typeof action === 'function') {
-      const find = findSubject as FindSubject;
-      // Node passes the stream as one of the first two arguments, or in the first. By name, so that no getter of the
-      // program's is run.
-      const first = action.name === 'afterWriteTick' ? (args[0] as { stream?: unknown } | undefined)?.stream : args[0];
-      if (divert(acting ?? find(first) ?? find(args[1]), action, args, post)) return;
-    }
-    post(action, ...args);
-  };
-}
-
-function onBlocking(isBlocking: boolean): void {
-  if (isBlocking) {
-    if (process.nextTick !== nextTick && process.nextTick !== nodesNextTick) {
-      nodesNextTick = process.nextTick;
-      nextTick = wrapped(nodesNextTick);
-    }
-    Reflect.set(process, 'nextTick', nextTick);
-    return;
-  }
-  if (process.nextTick === nextTick) process.nextTick = nodesNextTick;
-  if (due.length + arriving.length === 0) return;
-  for (const { action, args } of [...due.splice(0).reverse(), ...arriving.splice(0)]) nodesNextTick(action, ...args);
-}
-
-/** Call when a handle is made. `find` gives null for any other value. */
-export function serveTicks(find: FindSubject): void {
-  if (findSubject !== null) return;
-  findSubject = find;
-  runStack.onBlocking = onBlocking;
-  if (runStack.isBlocking) onBlocking(true);
-}
-
-/** `afterThisCall` that does not wait for the end of a long run. */
-export function soon(subject: Subject, action: () => void): void {
-  if (!divert(subject, action, [], afterThisCall)) afterThisCall(action);
-}
-
-/** Whether the loop, not Node, is running a tick. */
-export function isLoopsTick(): boolean {
-  return isTicking;
-}
-
-/** Calls a method of a handle, so that all ticks which it queues count as the handle's. */
-export function callOnHandle<Result>(method: (...args: never[]) => Result, handle: object, args: unknown[]): Result {
-  const outer = acting;
-  acting = findSubject?.(handle) ?? null;
-  try {
-    return Reflect.apply(method, handle, args);
-  } finally {
-    acting = outer;
-  }
-}
+  },
+});

@@ -32,13 +32,11 @@ function applyOptions(server: ServerInternals, connection: Handle): void {
 
 /** The count falls inside `destroy()`, as Node's does. `'close'` needs a tick, and its listeners can be removed. */
 function countUntilDestroyed(server: ServerInternals, connection: Handle): void {
-  const { _destroy: release } = connection;
   server._connections++;
-  connection._destroy = (error, done) => {
-    release.call(connection, error, done);
+  connection._whenDestroyed(() => {
     server._connections--;
     server._emitCloseIfDrained();
-  };
+  });
 }
 
 /** Emits `'connection'`, unless the server's `maxConnections` or `blockList` turns the connection away. */
