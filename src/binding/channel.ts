@@ -17,7 +17,7 @@ export class Channel {
   isFake = false;
   readonly ints: Int32Array<ArrayBuffer>;
   private readonly doubles: Float64Array;
-  /** The addon holds this function weakly, and closes the native loop when it is collected. */
+  /** The native loop is closed when this function is collected, so the channel holds it. */
   private turn: ((reason: number) => void) | null = null;
 
   constructor() {

@@ -101,12 +101,21 @@ export class Dispatcher {
       const result = action.call(subject, a as A, b as B);
       if (result !== undefined) insight.follow(result, watcher);
     } catch (error) {
-      if ((subject as Subject) !== watcher) throw error;
+      this.report(error, watcher, subject);
+    }
+    if (insight.monitor !== null) insight.monitor.lap();
+    asyncContext.restore(context);
+  }
+
+  /** A method of its own, so that V8 has room to inline all of a timer's path into `dispatchAbove`. */
+  private report(error: unknown, watcher: Dispatched, subject: Subject): void {
+    const { insight } = this.core;
+    try {
+      if (subject !== watcher) throw error;
       insight.fail(error, watcher);
     } finally {
       insight.monitor?.lap();
     }
-    asyncContext.restore(context);
   }
 
   /** For a watcher that makes several calls in one callback: lets more urgent events in between two of them. */

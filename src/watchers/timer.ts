@@ -243,12 +243,18 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     if (isQueued) slots.addTimer(traits.isKeepalive(this._state));
   }
 
-  /** @internal An event that was fed before the timer expired is merged into this one. */
+  /** @internal */
   _takeExpiry(queue: TimerQueue): number {
-    this._repeatOrEnd(queue);
-    if (this._id !== 0) return TIMER | super._clearPending();
-    if (this._repeat === null) this._extras?.released();
+    if (this._repeat !== null || this._id !== 0) return this._takeExpiryInUse(queue);
+    this._deactivate(null);
+    this._extras?.released();
     return TIMER;
+  }
+
+  /** The timer repeats, or was fed before it expired. In the second case the two events make one call. */
+  private _takeExpiryInUse(queue: TimerQueue): number {
+    this._repeatOrEnd(queue);
+    return this._id === 0 ? TIMER : TIMER | this._clearPending();
   }
 
   /** @internal */

@@ -145,11 +145,12 @@ export class TimerQueue {
     this.expiredAt = LONG_AGO;
   }
 
-  /** Call while the libev timer is pending. Returns the timer to fire, or after the last null, and sets the libev timer. */
+  /** Call while the libev timer is pending. Returns the timer to fire next, or null after the last. */
   takeNext(): Timer | null {
     return this.takeExpired() ?? this.endExpiry();
   }
 
+  /** Takes the libev timer off the pending list, and sets it to the next deadline. */
   private endExpiry(): null {
     this.expiredAt = LONG_AGO;
     this.host.slots.dequeue(this.id);
