@@ -5,10 +5,10 @@ import { checkBoolean, checkFd, checkFunction, checkInteger, checkObject, checkP
 import { SOCKET_RING } from '../binding/layout.js';
 import type { Loop } from '../loop/loop.js';
 import { type BatchHandlers, BatchMember, type BatchSocket } from './batch-member.js';
+import { checkThisInMembers } from './check-this.js';
 import type { ConnectionSettings } from './engine/connection.js';
 import { Engine } from './engine/engine.js';
 import { checkLoop } from './ownership.js';
-import { checkReceivers } from './receivers.js';
 
 /** The settings of a `Batch`. */
 export interface BatchOptions {
@@ -30,7 +30,7 @@ export class Batch {
   #isClosed = false;
 
   static {
-    checkReceivers(Batch);
+    checkThisInMembers(Batch);
   }
 
   /** @internal */

@@ -5,6 +5,7 @@ import { checkFd, checkFunction, checkInteger, checkObject, checkPriority } from
 import { type StreamKind, streamAddon } from '../../binding/net.js';
 import type { Loop } from '../../loop/loop.js';
 import { adoptCallback, type ResultCallback, type Settle } from '../callbacks.js';
+import { checkThisInMembers } from '../check-this.js';
 import { DelimitedFraming } from '../frames/delimited.js';
 import { chunkOf, encodeJson, type Framing, JsonFraming, LINE } from '../frames/framings.js';
 import {
@@ -16,7 +17,6 @@ import {
   type PrefixOptions,
 } from '../frames/sized.js';
 import { type Form, promised, warnIfBlocked } from '../promises.js';
-import { checkReceivers } from '../receivers.js';
 import { Drains } from './drains.js';
 import { checkHandleOptions, type HandleOptions, HandleSettings } from './handle-options.js';
 import { HandleState, ignore } from './handle-state.js';
@@ -42,7 +42,7 @@ export class Handle extends SocketStream {
   timeout: number | undefined;
 
   static {
-    checkReceivers(Handle);
+    checkThisInMembers(Handle);
   }
 
   /** @internal */

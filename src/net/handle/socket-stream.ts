@@ -1,7 +1,7 @@
 import { outOfRange, wrongType } from '../../base/errors.js';
 import { streamAddon } from '../../binding/net.js';
+import { checkThisInMembers } from '../check-this.js';
 import { CLOSED } from '../engine/connection.js';
-import { checkReceivers } from '../receivers.js';
 import { localAddress, remoteAddress, type SocketAddress } from '../sockets.js';
 import { type StreamAddress, streamAddress } from '../stream-address.js';
 import { StreamAdapter } from './stream-adapter.js';
@@ -30,7 +30,7 @@ export abstract class SocketStream extends StreamAdapter {
   #remote: SocketAddress | undefined;
 
   static {
-    checkReceivers(SocketStream, 'Handle');
+    checkThisInMembers(SocketStream, 'Handle');
   }
 
   /** @internal */

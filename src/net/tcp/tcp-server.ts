@@ -7,10 +7,10 @@ import { streamAddon } from '../../binding/net.js';
 import { Task } from '../../watchers/helpers.js';
 import type { IoWatcher } from '../../watchers/io.js';
 import { adoptListener } from '../bound-sockets.js';
+import { checkThisInMembers } from '../check-this.js';
 import { Handle } from '../handle/handle.js';
 import { HANDLE_KEYS, type HandleOptions, HandleSettings } from '../handle/handle-options.js';
 import { closeOwned, disown, own, type Resource, track, untrack } from '../ownership.js';
-import { checkReceivers } from '../receivers.js';
 import { fileRemover } from '../socket-file.js';
 import { accept, LISTEN_KEYS, type ListenOptions, localAddress, openListener, type SocketAddress } from '../sockets.js';
 import { type StreamAddress, streamAddress } from '../stream-address.js';
@@ -57,7 +57,7 @@ class Listener implements TcpServer {
   #isClosed = false;
 
   static {
-    checkReceivers(Listener, 'TcpServer');
+    checkThisInMembers(Listener, 'TcpServer');
   }
 
   /** @internal */

@@ -12,8 +12,8 @@ import type { IoWatcher } from '../../watchers/io.js';
 import { adoptDatagrams } from '../bound-sockets.js';
 import { checkBytes } from '../bytes.js';
 import { adoptCallback, callFromLoop } from '../callbacks.js';
+import { checkThisInMembers } from '../check-this.js';
 import { checkLoop, closeOwned, disown, own, type Resource, track, untrack } from '../ownership.js';
-import { checkReceivers } from '../receivers.js';
 import { fileRemover } from '../socket-file.js';
 import { setOption } from '../socket-options.js';
 import { localAddress, openBound, openUnixDatagrams } from '../sockets.js';
@@ -123,7 +123,7 @@ class DatagramSocket implements UdpSocket<AnyPeer> {
   #fd: number;
 
   static {
-    checkReceivers(DatagramSocket, 'UdpSocket');
+    checkThisInMembers(DatagramSocket, 'UdpSocket');
   }
 
   /** @internal */

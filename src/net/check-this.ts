@@ -6,7 +6,7 @@ type Member = (this: unknown, ...args: unknown[]) => unknown;
  * Puts `checkThis` ahead of all methods and getters of a class, where a private field would give the
  * engine's own error. Names with an underscore are Node's hooks, and are left alone.
  */
-export function checkReceivers(
+export function checkThisInMembers(
   Class: Parameters<typeof checkThis>[1] & { prototype: object },
   className?: string,
 ): void {
