@@ -105,10 +105,19 @@ export class HandleState implements WireOwner, FrameSource {
   }
 
   receive(chunk: Buffer | null): boolean {
+    if (chunk !== null && this.emitAtOnce(chunk)) return this.hasRoom;
     if (chunk === null) this.input.hasEnded = true;
     else this.input.append(chunk);
     this.deliver();
     return this.hasRoom;
+  }
+
+  /** Does what `push` does for a flowing stream, without the cost of watching for ticks. Returns false if it cannot. */
+  private emitAtOnce(chunk: Buffer): boolean {
+    const { stream } = this;
+    if (!this.isFlowing() || this.isFrameAwaited || this.isDestroyed) return false;
+    const { dataEmitted, decoder, awaitDrainWriters } = readableState(stream);
+    return dataEmitted && decoder === null && awaitDrainWriters === null && stream.emit('data', chunk);
   }
 
   /** Call before the program reads the handle as a stream. */

@@ -180,13 +180,12 @@ export class StreamAdapter extends Duplex {
     if (typeof encoding === 'function') return StreamAdapter.prototype.write.call(this, chunk, undefined, encoding);
     // A write that is refused stays unfinished in the stream, which holds the writer back.
     const isRefused = this.#state.heldFailure?.refuseWrite(callback) ?? false;
-    const hasRoom = this.#asStreamCode(super.write, [chunk, encoding, isRefused ? undefined : asProgramCode(callback)]);
+    const done = isRefused ? undefined : asProgramCode(callback);
+    // A write that the stream accepts queues its ticks from the `done` of `_writev`.
+    const hasRoom = this.writable
+      ? super.write(chunk, encoding as BufferEncoding, done as Done)
+      : this.#asStreamCode(super.write, [chunk, encoding, done]);
     return this.#checkWriteLimit() && hasRoom && !isRefused;
-  }
-
-  /** @internal */
-  override uncork(): void {
-    this.#asStreamCode(super.uncork, []);
   }
 
   /** @internal */

@@ -9,6 +9,10 @@ interface ReadableState {
   /** How many bytes or characters are in the stream's own buffer. */
   readonly length: number;
   readonly pipes: unknown[];
+  /** The destinations of its pipes whose `'drain'` it waits for. */
+  readonly awaitDrainWriters: object | null;
+  readonly dataEmitted: boolean;
+  readonly decoder: object | null;
   /** `_read` has been called, and is not again before the next `push`. */
   reading: boolean;
   /** While it is true, `push` queues no tick to call `_read` again. */
