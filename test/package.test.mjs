@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { isolated, launch, ROOT } from './support/isolated.mjs';
+import { launch, ROOT } from './support/isolated.mjs';
 
 test('require and import give the same instance, with named exports', async () => {
   const source = `
@@ -17,20 +17,17 @@ test('require and import give the same instance, with named exports', async () =
 });
 
 test('loading opens no descriptor; first use of the default loop does', async () => {
-  const [counts] = await isolated(({ ev, report }) => {
-    const fs = require('node:fs');
-    const count = () => fs.readdirSync('/dev/fd').length;
-    const loaded = count();
-    require('node:util').inspect(ev.defaultLoop);
-    const inspected = count();
+  const source = `
+    const { opened } = require('./test/support/descriptors.cjs').trackDescriptors();
+    const ev = require('node-ev');
+    require('node-ev/net');
+    const loaded = opened();
+    util.inspect(ev.defaultLoop);
+    const inspected = opened();
     ev.now();
-    report({ loaded, inspected, used: count() });
-  });
-  const bare = await launch(process.execPath, ['-e', "fs.writeSync(1, '' + fs.readdirSync('/dev/fd').length)"])
-    .finished;
-  expect(counts.loaded).toBe(Number(bare.stdout));
-  expect(counts.inspected).toBe(counts.loaded);
-  expect(counts.used).toBeGreaterThan(counts.loaded);
+    JSON.stringify({ loaded, inspected, opensOnUse: opened().length > 0 })`;
+  const { stdout } = await launch(process.execPath, ['-p', source]).finished;
+  expect(JSON.parse(stdout)).toEqual({ loaded: [], inspected: [], opensOnUse: true });
 });
 
 test.each(['core', 'sockets'])('dist/%s.js exports plain properties, which V8 can inline', async (name) => {

@@ -78,9 +78,8 @@ test('a timer beyond the range of setTimeout fires on time', async () => {
 });
 
 test.skipIf(!hasPython)('a terminal can be watched (needs python3 for a pty)', async () => {
-  const main = async ({ ae }) => {
+  const main = async ({ ae, trackDescriptors }) => {
     const fs = require('node:fs');
-    const count = () => fs.readdirSync('/proc/self/fd').length;
     const readLine = () => {
       const line = ae.condvar();
       const buffer = Buffer.alloc(99);
@@ -94,13 +93,13 @@ test.skipIf(!hasPython)('a terminal can be watched (needs python3 for a pty)', a
     const first = readLine();
     fs.writeSync(1, 'watching');
     const lines = [await first];
-    const before = count();
+    const descriptors = trackDescriptors();
     lines.push(await readLine());
-    return { lines, leaked: count() - before };
+    return { lines, leaked: descriptors.opened() };
   };
   const wrapper = ['python3', '-c', 'import pty, sys; pty.spawn(sys.argv[1:])'];
   const { child, output, finished } = startOnModel('node', main, { wrapper });
   await until(child.stdout, () => output.stdout.includes('watching'));
   child.stdin.write('one\ntwo\n');
-  expect((await finished).reports).toEqual([{ lines: ['one\n', 'two\n'], leaked: 0 }]);
+  expect((await finished).reports).toEqual([{ lines: ['one\n', 'two\n'], leaked: [] }]);
 });

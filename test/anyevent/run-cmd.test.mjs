@@ -65,10 +65,9 @@ describe.each(WAYS)('runCmd on the %s model, through %s', (model, way) => {
     const directory = newDirectory();
     fs.writeFileSync(`${directory}/plain`, '');
     fs.writeFileSync(`${directory}/script`, '#!/no/such/interpreter\n', { mode: 0o755 });
-    const result = await withRun(async ({ ae, run, input }) => {
-      const count = () => require('node:fs').readdirSync('/dev/fd').length;
+    const result = await withRun(async ({ ae, run, trackDescriptors, input }) => {
       await run(['true']);
-      const before = count();
+      const descriptors = trackDescriptors();
       const aborter = new AbortController();
       const abort = () => ae.postpone(() => aborter.abort());
       const errors = [
@@ -86,14 +85,14 @@ describe.each(WAYS)('runCmd on the %s model, through %s', (model, way) => {
       const interpreter = await run([`${input}/script`]);
       await new Promise((resolve) => setImmediate(setImmediate, resolve));
       // A command that was ended is watched until it has died.
-      for (let i = 0; i < 5000 && count() > before; i++) await new Promise((resolve) => setTimeout(resolve, 1));
+      const leaked = await descriptors.settled();
       const { errno, syscall } = errors[0];
       return {
         codes: errors.map(({ code }) => code),
         errno,
         syscall,
         other: interpreter.code,
-        leaked: count() - before,
+        leaked,
       };
     }, directory);
     expect(result).toEqual({
@@ -104,7 +103,7 @@ describe.each(WAYS)('runCmd on the %s model, through %s', (model, way) => {
       errno: -2,
       syscall: 'spawn no-such-program',
       other: expect.stringMatching(way === 'recv' ? /^ERR_ANYEVENT_SPAWN$/ : /^(ENOENT|ERR_ANYEVENT_SPAWN)$/),
-      leaked: 0,
+      leaked: [],
     });
   });
 });

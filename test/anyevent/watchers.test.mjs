@@ -37,12 +37,13 @@ describe.each(MODELS)('the %s model', (model) => {
   });
 
   test('io is level-triggered, takes no data, sees the end and leaves the descriptor alone', async () => {
-    const result = await onModel(model, async ({ ae, net }) => {
+    const result = await onModel(model, async ({ ae, net, trackDescriptors }) => {
       const fs = require('node:fs');
       const [readEnd, writeEnd] = net.pipe();
       net.setNonblocking(readEnd, false);
       const state = () => fs.readFileSync(`/proc/self/fdinfo/${readEnd}`, 'utf8');
       const before = state();
+      const descriptors = trackDescriptors();
       const seen = [];
       const done = ae.condvar();
       const byte = Buffer.alloc(1);
@@ -60,12 +61,11 @@ describe.each(MODELS)('the %s model', (model) => {
       ae.timer({ after: 0.01, cb: () => seen.push('write') && net.write(writeEnd, Buffer.from('abc')) });
       await done;
       await new Promise(setImmediate);
-      const { ino } = fs.fstatSync(readEnd);
-      const stat = (fd) => fs.statSync(`/proc/self/fd/${fd}`, { throwIfNoEntry: false });
-      const openings = fs.readdirSync('/proc/self/fd').filter((fd) => stat(fd)?.ino === ino).length;
-      return { seen, isUntouched: state() === before, openings };
+      const pipe = fs.readlinkSync(`/proc/self/fd/${readEnd}`);
+      const copies = descriptors.opened().filter(({ target }) => target === pipe);
+      return { seen, isUntouched: state() === before, copies };
     });
-    expect(result).toEqual({ seen: ['write', 'a', 'b', 'c', 'end', 'end'], isUntouched: true, openings: 1 });
+    expect(result).toEqual({ seen: ['write', 'a', 'b', 'c', 'end', 'end'], isUntouched: true, copies: [] });
   });
 
   test('a pipe whose writer has left, a file and /dev/null are ready at once', async () => {

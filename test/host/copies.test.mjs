@@ -20,21 +20,22 @@ test('under jest: reset modules, two files in a process, fake timers and a realm
 
 test.each(['.js', ''])('copies that are dropped give their descriptors back (reloading *%s)', async (suffix) => {
   const reports = await isolated(
-    async ({ report, input }) => {
-      const count = () => require('node:fs').readdirSync('/dev/fd').length;
+    async ({ report, trackDescriptors, input }) => {
       const load = () => {
         for (const file of Object.keys(require.cache)) if (file.endsWith(input)) delete require.cache[file];
         const copy = require('node-ev');
         module.children.length = 0;
         return copy;
       };
-      const before = count();
+      const descriptors = trackDescriptors();
       await Promise.all(Array.from({ length: 20 }, () => load().wait({ timeout: 0.001 })));
-      report(count() >= before + 20);
-      // The latest is still in the cache.
-      while (count() > before + 9) await new Promise((resolve) => setTimeout(resolve, 1, gc()));
+      report(descriptors.opened().length >= 20);
+      // The latest copy is still in the cache, and keeps its descriptors.
+      const allowed = 9;
+      const left = await descriptors.settled({ gc: true, allowed });
+      report(left.length > allowed ? left : []);
     },
     { nodeArgs: ['--expose-gc'], input: suffix },
   );
-  expect(reports).toEqual([true]);
+  expect(reports).toEqual([true, []]);
 });

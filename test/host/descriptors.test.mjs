@@ -46,16 +46,15 @@ describe.each(BACKENDS)('on %s', (_, flag) => {
     'a loop that loses its own descriptors says so, goes on, and closes nothing else, with %s (reads /proc)',
     async (drive) => {
       const reports = await isolated(
-        ({ ev, report, input }) => {
+        ({ ev, report, trackDescriptors, input }) => {
           const fs = require('node:fs');
-          const list = () => fs.readdirSync('/proc/self/fd').filter((fd) => fs.existsSync(`/proc/self/fd/${fd}`));
-          const before = list();
+          const descriptors = trackDescriptors();
           const loop = new ev.Loop(input.flag);
           if (input.drive !== 'run') loop.attach();
-          const own = list().filter((fd) => !before.includes(fd));
+          const own = descriptors.opened();
           let heirs;
           const steal = () => {
-            for (const fd of own) fs.closeSync(Number(fd));
+            for (const { fd } of own) fs.closeSync(fd);
             heirs = own.map(() => fs.openSync('/dev/null', 'r'));
             signal.send();
           };
@@ -119,10 +118,9 @@ test.skipIf(!HAS_LINUX_CALLS || !canTrace()).each([
 
 test('a collected loop closes its handles, servers and batch sockets, and nothing that has taken a number', async () => {
   const reports = await isolated(
-    async ({ ev, net, report }) => {
+    async ({ ev, net, report, trackDescriptors }) => {
       const fs = require('node:fs');
-      const count = () => fs.readdirSync('/dev/fd').length;
-      const before = count();
+      const descriptors = trackDescriptors();
       const heir = (() => {
         const loop = new ev.Loop();
         const [[a, b], [input, output]] = [net.socketpair(), net.pipe()];
@@ -133,12 +131,13 @@ test('a collected loop closes its handles, servers and batch sockets, and nothin
         fs.closeSync(a);
         return fs.openSync('/dev/null');
       })();
-      while (count() > before + 1) await new Promise((resolve) => setTimeout(resolve, 1, gc()));
+      const left = await descriptors.settled({ gc: true, allowed: 1 });
+      report(left.filter(({ fd }) => fd !== heir));
       report(fs.fstatSync(heir).isCharacterDevice());
     },
     { nodeArgs: ['--expose-gc'] },
   );
-  expect(reports).toEqual([true]);
+  expect(reports).toEqual([[], true]);
 });
 
 test.each(['Handle', 'Batch'])("a worker's end closes what its %s still has, and nothing that it had", async (kind) => {

@@ -61,17 +61,12 @@ test('loading without a binary says how to get one', async () => {
 
 // This depends on the toolchain: libev's C needs unwind tables, and a prebuild brings its own unwinder.
 test.skipIf(!HAS_LINUX_CALLS)('a C++ exception passes through libev (needs /proc)', async () => {
-  const [failure] = await isolated(({ ev, report }) => {
+  const [failure] = await isolated(({ ev, report, trackDescriptors }) => {
     const fs = require('node:fs');
-    const epollDescriptors = () =>
-      fs.readdirSync('/proc/self/fd').filter((fd) => {
-        const link = `/proc/self/fd/${fd}`;
-        return fs.existsSync(link) && fs.readlinkSync(link).includes('eventpoll');
-      });
-    const nodes = epollDescriptors();
+    const descriptors = trackDescriptors();
     const loop = new ev.Loop(ev.BACKEND_EPOLL);
     loop.timer(60, 0, () => {});
-    fs.closeSync(Number(epollDescriptors().find((fd) => !nodes.includes(fd))));
+    fs.closeSync(descriptors.opened().find(({ target }) => target.includes('eventpoll')).fd);
     try {
       loop.run(ev.RUN_NOWAIT);
     } catch ({ code, syscall }) {

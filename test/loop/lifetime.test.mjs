@@ -109,10 +109,10 @@ describe('destroy', () => {
   });
 
   test('frees every descriptor, on every backend', async () => {
-    const counts = await isolated(
-      async ({ ev, net, report, input }) => {
+    const reports = await isolated(
+      async ({ ev, net, report, trackDescriptors, input }) => {
         const [fd] = net.pipe();
-        for (let round = 0; round < 2; round++) {
+        const useEveryBackend = async () => {
           for (const flag of input) {
             const loop = new ev.Loop(flag).attach();
             loop.io(fd, ev.READ, null);
@@ -122,28 +122,30 @@ describe('destroy', () => {
             loop.destroy();
           }
           await new Promise(setImmediate);
-          report(require('node:fs').readdirSync('/dev/fd').length);
-        }
+        };
+        // The first round may open what the process keeps for good.
+        await useEveryBackend();
+        const descriptors = trackDescriptors();
+        await useEveryBackend();
+        report(descriptors.opened());
       },
       { input: BACKENDS.map(([, flag]) => flag) },
     );
-    expect(counts[1]).toBe(counts[0]);
+    expect(reports).toEqual([[]]);
   });
 });
 
 describe.concurrent('the collector', () => {
   test('closes a dropped, detached loop, though it has active watchers', async () => {
-    const reports = await isolated(async ({ ev, report }) => {
-      const countOpen = () => require('node:fs').readdirSync('/dev/fd').length;
-      const before = countOpen();
+    const reports = await isolated(async ({ ev, report, trackDescriptors }) => {
+      const descriptors = trackDescriptors();
       (() => {
         for (let i = 0; i < 20; i++) new ev.Loop().attach().detach().timer(1000, 0, null).loop.async(null);
       })();
-      report(countOpen() >= before + 20);
-      while (countOpen() > before) await new Promise((resolve) => setTimeout(resolve, 1, gc()));
-      report('closed');
+      report(descriptors.opened().length >= 20);
+      report(await descriptors.settled({ gc: true }));
     }, WITH_GC);
-    expect(reports).toEqual([true, 'closed']);
+    expect(reports).toEqual([true, []]);
   });
 
   test('takes stopped and expired watchers, and leaves active ones and attached loops', async () => {

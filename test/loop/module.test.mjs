@@ -47,14 +47,13 @@ test('sleep() is not cut short by a signal, and checks its argument', async () =
 });
 
 test('loading the package and looking at the default loop open nothing', async () => {
-  const reports = await isolated(({ ev, report }) => {
-    const countOpen = () => require('node:fs').readdirSync('/dev/fd').length;
-    const before = countOpen();
-    report([require('node:util').inspect(ev.defaultLoop), ev.defaultLoop.attached, countOpen() - before]);
+  const reports = await isolated(({ ev, report, trackDescriptors }) => {
+    const descriptors = trackDescriptors();
+    report([require('node:util').inspect(ev.defaultLoop), ev.defaultLoop.attached, descriptors.opened()]);
     ev.now();
-    report(countOpen() > before);
+    report(descriptors.opened().length > 0);
   });
-  expect(reports).toEqual([['Loop { attached: true, watchers: 0 }', true, 0], true]);
+  expect(reports).toEqual([['Loop { attached: true, watchers: 0 }', true, []], true]);
 });
 
 test.each([

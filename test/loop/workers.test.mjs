@@ -29,10 +29,9 @@ describe.concurrent('a worker', () => {
     ['in ev.sleep()', 'ready(); ev.sleep(1000);'],
   ])('can be terminated %s, and leaves no descriptor', async (_state, body) => {
     const reports = await isolated(
-      async ({ net, report, input }) => {
+      async ({ net, report, trackDescriptors, input }) => {
         const { once } = require('node:events');
         const { Worker } = require('node:worker_threads');
-        const countOpen = () => require('node:fs').readdirSync('/dev/fd').length;
         const [fd] = net.pipe();
         const terminateOne = async (flag) => {
           const source = `
@@ -48,13 +47,13 @@ describe.concurrent('a worker', () => {
           return worker.terminate();
         };
         await once(new Worker('', { eval: true }), 'exit');
-        const before = countOpen();
+        const descriptors = trackDescriptors();
         report(await Promise.all(input.flags.map(terminateOne)));
-        report(countOpen() - before);
+        report(descriptors.opened());
       },
       { input: { body, flags: BACKENDS.map(([, flag]) => flag) } },
     );
-    expect(reports).toEqual([BACKENDS.map(() => 1), 0]);
+    expect(reports).toEqual([BACKENDS.map(() => 1), []]);
   });
 
   test("passes a callback's error to its owner", async () => {

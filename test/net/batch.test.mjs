@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import ev from 'node-ev';
 import net from 'node-ev/net';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { trackDescriptors } from '../support/descriptors.cjs';
 import { isolated } from '../support/isolated.mjs';
 import { newLoop, newSocketPair } from '../support/resources.mjs';
 import { destroyedAfterTest, readAll, readText } from '../support/streams.mjs';
@@ -204,9 +205,8 @@ for (const ioUring of [true, false]) {
     });
 
     test('destroying the loop in a callback sends what is queued and frees every descriptor', async () => {
-      const count = () => fs.readdirSync('/dev/fd').length;
       ev.now();
-      const before = count();
+      const descriptors = trackDescriptors();
       const { loop, batch, turn } = newBatch();
       const { log, sockets } = addReadable(batch, ['a', 'b'], () => {
         for (const socket of sockets) socket.write(bytes('bye'));
@@ -214,7 +214,8 @@ for (const ioUring of [true, false]) {
       });
       turn();
       expect([log.length, ...sockets.map(({ peer }) => drain(peer))]).toEqual([1, 'bye', 'bye']);
-      expect([count() - sockets.length, batch.ioUring]).toEqual([before, false]);
+      const leaked = descriptors.opened().filter(({ fd }) => !sockets.some(({ peer }) => peer === fd));
+      expect([leaked, batch.ioUring]).toEqual([[], false]);
       expect(() => batch.add(sockets[0].peer)).toThrow('destroyed');
     });
 
@@ -241,13 +242,12 @@ for (const ioUring of [true, false]) {
 
 describe.skipIf(!HAS_IO_URING)('the ring (needs io_uring)', () => {
   test('is freed when its batch is collected, and when its worker ends', async () => {
-    const main = async ({ ev, net, report }) => {
+    const main = async ({ ev, net, report, trackDescriptors }) => {
       const { once } = require('node:events');
-      const count = () => require('node:fs').readdirSync('/dev/fd').length;
       await ev.wait({ timeout: 0.01 });
-      const before = count();
-      report(new net.Batch().ioUring && count() - before);
-      for (; count() > before; await new Promise(setImmediate)) gc();
+      const sinceBatch = trackDescriptors();
+      report(new net.Batch().ioUring && sinceBatch.opened().length);
+      report(await sinceBatch.settled({ gc: true }));
       const source = `
         const net = require('node-ev/net');
         const batch = new net.Batch();
@@ -257,12 +257,14 @@ describe.skipIf(!HAS_IO_URING)('the ring (needs io_uring)', () => {
         const worker = new (require('node:worker_threads').Worker)(source, { eval: true });
         report((await once(worker, 'message'))[0]);
         await worker.terminate();
-        return count();
       };
       // The first worker makes Node open its standard streams.
-      report((await runWorker()) - (await runWorker()));
+      await runWorker();
+      const sinceWorker = trackDescriptors();
+      await runWorker();
+      report(sinceWorker.opened());
     };
-    expect(await isolated(main, { nodeArgs: ['--expose-gc'] })).toEqual([1, true, true, 0]);
+    expect(await isolated(main, { nodeArgs: ['--expose-gc'] })).toEqual([1, [], true, true, []]);
   });
 
   test.skipIf(!fs.existsSync('/proc/thread-self/io'))(

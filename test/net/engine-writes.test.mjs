@@ -31,14 +31,10 @@ function writeDigitsInTurn(sockets) {
 test.skipIf(!IS_LINUX).for(FACES)(
   'only a Batch uses io_uring, unless told not to: %s (reads /proc)',
   async (face, { skip }) => {
-    const main = ({ ev, net, report, input }) => {
-      const fs = require('node:fs');
-      const links = () => fs.readdirSync('/proc/self/fd').map((fd) => `/proc/self/fd/${fd}`);
-      const countRings = () =>
-        links().filter((link) => fs.existsSync(link) && /uring/.test(fs.readlinkSync(link))).length;
-      const before = countRings();
+    const main = ({ ev, net, report, trackDescriptors, input }) => {
+      const descriptors = trackDescriptors();
       const socket = require('./test/net/programs/faces.cjs')[input](ev.defaultLoop)(net.socketpair()[0]);
-      report(countRings() - before);
+      report(descriptors.opened().filter(({ target }) => target.includes('uring')).length);
       socket.destroy();
     };
     const countRings = async (name, setting) =>

@@ -81,10 +81,9 @@ test('the loop turns while the resolver is silent, and many questions take few t
 });
 
 test('a silent resolver holds up no timeout, worker or exit, and its late answer is harmless', async (context) => {
-  const reports = await withFakeResolver(context, async ({ ev, net, report }) => {
+  const reports = await withFakeResolver(context, async ({ ev, net, report, trackDescriptors }) => {
     const fs = require('node:fs');
     const { once } = require('node:events');
-    const descriptors = () => fs.readdirSync('/proc/self/fd').length;
     const inWorker = async (source) => {
       const announce = "require('node:worker_threads').parentPort.postMessage(0)";
       const worker = new (require('node:worker_threads').Worker)(`${source};${announce};require('node-ev').run()`, {
@@ -95,17 +94,17 @@ test('a silent resolver holds up no timeout, worker or exit, and its late answer
     };
     await ev.defaultLoop.wait({ timeout: 0 });
     await inWorker('');
-    const before = descriptors();
+    const descriptors = trackDescriptors();
     await inWorker("require('node-ev/net').lookup('held.test', () => {})");
     const loop = new ev.Loop();
     net.tcpConnect({ host: 'held.test', port: 1, timeout: 0.01, loop }, (error) => report(error.code));
     report(loop.run());
     loop.destroy();
     fs.writeFileSync(process.env.HELD_UNTIL, '');
-    while (descriptors() > before) await ev.defaultLoop.wait({ timeout: 0.001 });
+    report(await descriptors.settled());
     fs.rmSync(process.env.HELD_UNTIL);
     net.lookup('held.test', () => report('answered'));
     process.exit(0);
   });
-  expect(reports).toEqual(['ETIMEDOUT', false]);
+  expect(reports).toEqual(['ETIMEDOUT', false, []]);
 });

@@ -5,6 +5,7 @@ import path from 'node:path';
 import ev from 'node-ev';
 import net from 'node-ev/net';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { trackDescriptors } from '../support/descriptors.cjs';
 import { isolated } from '../support/isolated.mjs';
 import { newDirectory, newLoop } from '../support/resources.mjs';
 import { destroyedAfterTest, HAS_IPV6, LOOPBACK, newRefusingPort, newServer, readText } from '../support/streams.mjs';
@@ -13,7 +14,6 @@ const IS_LINUX = process.platform === 'linux';
 const echo = (handle) => handle.on('error', () => {}).pipe(handle);
 const socketPath = () => path.join(newDirectory(), 'socket');
 const neverAnswers = () => {};
-const openCount = () => fs.readdirSync('/dev/fd').length;
 
 function answers(...addresses) {
   const found = addresses.map((address) => ({ address, family: 4 }));
@@ -44,7 +44,7 @@ test.for([
 test('many connections at once leave no descriptor and no watcher', async () => {
   const loop = newLoop().attach();
   await loop.wait({ timeout: 0.002 });
-  const before = openCount();
+  const descriptors = trackDescriptors();
   const closed = [];
   const server = newServer((handle) => closed.push(once(echo(handle), 'close')), { host: LOOPBACK, loop });
   const texts = Array.from({ length: 200 }, (_, i) => `client ${i}`);
@@ -56,7 +56,7 @@ test('many connections at once leave no descriptor and no watcher', async () => 
   expect(await Promise.all(texts.map(exchange))).toEqual(texts);
   await Promise.all(closed);
   server.close();
-  expect([loop.watchers(), openCount()]).toEqual([[], before]);
+  expect([loop.watchers(), descriptors.opened()]).toEqual([[], []]);
 });
 
 describe('tcpServer', () => {

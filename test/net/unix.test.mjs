@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node-ev/net';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { trackDescriptors } from '../support/descriptors.cjs';
 import { isolated } from '../support/isolated.mjs';
 import { expectInEveryMode, outOfRange, wrongType } from '../support/modes.mjs';
 import { newDirectory, newLoop, newSocketPair } from '../support/resources.mjs';
@@ -103,11 +104,11 @@ describe('passing descriptors', () => {
 
   test('takes 253 at once, leaks none, and sends none when it would block', () => {
     const [near, far] = newSocketPair();
-    const before = fs.readdirSync('/dev/fd').length;
+    const descriptors = trackDescriptors();
     net.sendDescriptors(near, 'x', Array(253).fill(near));
     const { fds } = net.receiveDescriptors(far, Buffer.alloc(1));
     for (const fd of fds) net.close(fd);
-    expect([fds.length, fs.readdirSync('/dev/fd').length]).toEqual([253, before]);
+    expect([fds.length, descriptors.opened()]).toEqual([253, []]);
     while (net.write(near, Buffer.alloc(65536)) > 0);
     expect(net.sendDescriptors(near, 'x', [near])).toBe(-1);
   });

@@ -232,8 +232,7 @@ test('a socket holds the process open as in Node, and writes in beforeExit do no
 });
 
 test('a closed socket leaves nothing behind', async () => {
-  const main = async ({ connect, once, report, until }) => {
-    const countDescriptors = () => require('node:fs').readdirSync('/proc/self/fd').length;
+  const main = async ({ connect, once, report, trackDescriptors, until }) => {
     const live = async () => {
       const ends = await connect();
       for (const end of ends) end.resume().end('bye');
@@ -242,13 +241,13 @@ test('a closed socket leaves nothing behind', async () => {
       return references;
     };
     await live();
-    const before = countDescriptors();
+    const descriptors = trackDescriptors();
     const references = [];
     for (let i = 0; i < 100; i++) references.push(...(await live()));
     await until(() => globalThis.gc() ?? references.filter((each) => each.deref()).length <= 4);
-    report(countDescriptors() - before);
+    report(descriptors.opened());
   };
-  expect(await likeNode(main, { nodeArgs: ['--expose-gc'] })).toEqual([0]);
+  expect(await likeNode(main, { nodeArgs: ['--expose-gc'] })).toEqual([[]]);
 });
 
 test('with no descriptor to spare, sockets work as before', async () => {

@@ -24,7 +24,7 @@ describe.each(BACKENDS)('on %s', (_name, backend) => {
           codes.filter((code) => code !== 'EMFILE'),
           name,
         ).toEqual(['worked']);
-      expect(leaked, name).toBe(0);
+      expect(leaked, name).toEqual([]);
     }
     expect(Object.keys(outcomes)).toEqual(expect.arrayContaining([...coping, 'new Loop', 'signal', 'child', 'accept']));
   });

@@ -9,7 +9,7 @@ test.each(['a stack overflow', 'a frozen watcher', 'a copied watcher'])(
     const { outcomes, leaked } = await runProgram('interruptions.cjs', { interruption }, { cwd: newDirectory() });
     expect(Object.entries(outcomes).filter(([, rightEvents]) => rightEvents !== 100)).toEqual([]);
     expect(Object.keys(outcomes)).toContain('timer');
-    expect(leaked).toBe(0);
+    expect(leaked).toEqual([]);
   },
 );
 
@@ -17,5 +17,5 @@ test.each([...KINDS, 'growth'])('a script that is terminated at any call leaves 
   const { terminations, faults, leaked } = await runProgram('terminations.cjs', { kind }, { cwd: newDirectory() });
   expect(faults).toEqual([]);
   expect(terminations).toBeGreaterThan(10);
-  expect(leaked).toBe(0);
+  expect(leaked).toEqual([]);
 });

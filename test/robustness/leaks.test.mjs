@@ -20,7 +20,7 @@ describe.skipIf(SANITIZER || !IS_LINUX)(
         const meter = path.join(newDirectory(), 'meter.node');
         execFileSync('cc', ['-shared', '-fPIC', programPath('allocated-bytes.c'), '-o', meter]);
         const growth = await runProgram('leaks.cjs', { work, count, meter }, { timeout: 170_000 });
-        expect(growth.descriptors).toBe(0);
+        expect(growth.leaked).toEqual([]);
         // Three fifths of the work lie between the readings, so this is 175 bytes a loop and 0.2 a watcher.
         expect(growth.heap).toBeLessThan(MIB);
         expect(growth.allocated).toBeLessThan(MIB);

@@ -30,7 +30,7 @@ describe.skipIf(!IS_LINUX)('a failed allocation (Linux only: the allocator is pr
       const stride = name === 'linuxaio' && !IS_FUZZING ? 23 : 1;
       const options = { env, cwd: newDirectory(), timeout: 280_000 };
       const { failures, ...outcome } = await runProgram('no-memory.cjs', { backend, stride, keepsFailing }, options);
-      expect(outcome).toEqual({ codes: ['ENOMEM'], worksAfterwards: true, leaked: 0 });
+      expect(outcome).toEqual({ codes: ['ENOMEM'], worksAfterwards: true, leaked: [] });
       expect(failures * stride).toBeGreaterThan(40);
     },
     300_000,

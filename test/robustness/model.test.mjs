@@ -18,7 +18,7 @@ test.each(BACKENDS)(
     if (IS_FUZZING) console.log(`${name}: ${result.runs} programs, ${result.events} events`);
     expect(result.failure).toBeNull();
     expect(result.events).toBeGreaterThan(result.runs);
-    expect(result.leakedDescriptors).toBe(0);
+    expect(result.leaked).toEqual([]);
   },
   timeout + 5000,
 );

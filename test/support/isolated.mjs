@@ -29,19 +29,22 @@ export function launch(command, args, { timeout = 45_000, env, cwd = ROOT, uid, 
   return { child, output, finished };
 }
 
+const DESCRIPTORS = fileURLToPath(new URL('descriptors.cjs', import.meta.url));
+
 const PRELUDE = `
   const ev = require('node-ev');
   const net = require('node-ev/net');
+  const trackDescriptors = () => require(${JSON.stringify(DESCRIPTORS)}).trackDescriptors();
   const report = (value) => require('node:fs').writeSync(1, '\\n@report ' + JSON.stringify(value ?? null) + '\\n');
 `;
 
 /**
- * Starts `main({ ev, net, report, input })` in a new Node process. `main` is passed as text, so it
+ * Starts `main({ ev, net, report, trackDescriptors, input })` in a new Node process. `main` is passed as text, so it
  * sees nothing of the test file, and uses `require` for Node's modules.
  * `wrapper` is a command line to put in front of Node's, such as `['prlimit', '--nofile=64']`.
  */
 export function startIsolated(main, { input, nodeArgs = [], wrapper = [], ...options } = {}) {
-  const source = `{${PRELUDE}; (${main})({ ev, net, report, input: ${JSON.stringify(input)} });}`;
+  const source = `{${PRELUDE}; (${main})({ ev, net, report, trackDescriptors, input: ${JSON.stringify(input)} });}`;
   const [command, ...args] = [...wrapper, process.execPath, ...nodeArgs, '-e', source];
   const run = launch(command, args, options);
   const finished = run.finished.then((result) => ({

@@ -4,13 +4,13 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import ev from 'node-ev';
 import net from 'node-ev/net';
+import { trackDescriptors } from '../support/descriptors.cjs';
 
 const { READ, WRITE, PRI, ERROR } = ev;
 const scratch = Buffer.alloc(64);
 
 const record = (watcher, revents) => watcher.data.push(revents);
 const recorder = (loop, fd, events) => loop.io(fd, events, record, { data: [] });
-const openDescriptors = () => fs.readdirSync('/proc/self/fd').length;
 
 /** In the namespace, no other process sees it. */
 const mount = () => execFileSync('mount', ['-n', '-t', 'tmpfs', 'none', '/mnt']);
@@ -114,7 +114,7 @@ export default {
   },
 
   async 'a close is an ERROR for the watchers that are left, and they keep no descriptor'({ loop, until }) {
-    const before = openDescriptors();
+    const descriptors = trackDescriptors();
     const [fd, peer] = net.socketpair();
     const [left, stopped] = [recorder(loop, fd, PRI), recorder(loop, fd, PRI)];
     net.close(fd);
@@ -124,6 +124,6 @@ export default {
     await until(() => left.data.length === 2);
     net.close(peer);
     const errors = left.data.map((revents) => revents & ERROR);
-    assert.deepEqual([errors, left.active, stopped.data, openDescriptors()], [[ERROR, ERROR], false, [], before]);
+    assert.deepEqual([errors, left.active, stopped.data, descriptors.opened()], [[ERROR, ERROR], false, [], []]);
   },
 };

@@ -141,17 +141,15 @@ describe.skipIf(!isLinux)('dispositions (read from /proc)', () => {
   });
 
   test('a destroyed loop and a terminated worker leave no handler and no descriptor', async () => {
-    const [before, during, after] = await isolated(async ({ ev, report }) => {
+    const [before, during, after, leaked] = await isolated(async ({ ev, report, trackDescriptors }) => {
       const fs = require('node:fs');
       const { Worker } = require('node:worker_threads');
       const { once } = require('node:events');
-      const state = () => [
-        ...fs.readFileSync('/proc/self/status', 'utf8').match(/Sig(Ign|Cgt).*/g),
-        fs.readdirSync('/proc/self/fd').length,
-      ];
+      const dispositions = () => fs.readFileSync('/proc/self/status', 'utf8').match(/Sig(Ign|Cgt).*/g);
       // The first worker makes Node and the C library set up handlers and descriptors of their own.
       await once(new Worker('', { eval: true }), 'exit');
-      report(state());
+      const descriptors = trackDescriptors();
+      report(dispositions());
       const source = `
         const ev = require('node-ev');
         for (const name of ['PIPE', 'HUP']) ev.signal(name, null);
@@ -161,13 +159,14 @@ describe.skipIf(!isLinux)('dispositions (read from /proc)', () => {
       const loop = new ev.Loop();
       for (const name of ['PIPE', 'TERM', 'RTMIN']) loop.signal(name, null);
       await once(worker, 'message');
-      report(state());
+      report(dispositions());
       loop.destroy();
       await worker.terminate();
-      report(state());
+      report(dispositions());
+      report(descriptors.opened());
     });
     expect(during).not.toEqual(before);
-    expect(after).toEqual(before);
+    expect([after, leaked]).toEqual([before, []]);
   });
 });
 

@@ -5,12 +5,12 @@ import ev from 'node-ev';
 import net from 'node-ev/net';
 import { describe, expect, test } from 'vitest';
 import { onModel } from '../anyevent/support.mjs';
+import { trackDescriptors } from '../support/descriptors.cjs';
 import { isolated } from '../support/isolated.mjs';
 import { expectInEveryMode, outOfRange, wrongType } from '../support/modes.mjs';
 import { newDirectory, newLoop } from '../support/resources.mjs';
 
 const hasProc = process.platform === 'linux';
-const countOpen = () => fs.readdirSync('/dev/fd').length;
 const readAll = async (fd) => Buffer.concat(await new net.Handle(fd).toArray()).toString();
 
 /** What the program prints. */
@@ -61,7 +61,7 @@ test('a program that cannot be started throws at once, and leaves nothing behind
   fs.writeFileSync(`${directory}/plain`, '');
   fs.writeFileSync(`${directory}/text`, 'echo no shell reads this\n', { mode: 0o755 });
   const loop = newLoop();
-  const before = countOpen();
+  const descriptors = trackDescriptors();
   const failure = (argv, options) => {
     try {
       return loop.spawn(argv, { stdio: ['pipe', 'pipe', 'pipe', 'pipe'], ...options }, null);
@@ -81,7 +81,7 @@ test('a program that cannot be started throws at once, and leaves nothing behind
   expect(failure(['true', 'x'.repeat(4 << 20)])).toEqual(['E2BIG', true, 'spawn', 'true']);
   expect(failure(['true'], { stdio: ['pipe', 2 ** 30] })[0]).toBe('EBADF');
   expect(failure(['true'], { signal: AbortSignal.abort() })[0]).toBe('ABORT_ERR');
-  expect([countOpen(), loop.watchers()]).toEqual([before, []]);
+  expect([descriptors.opened(), loop.watchers()]).toEqual([[], []]);
 });
 
 test('bad input starts nothing', () => {

@@ -94,19 +94,18 @@ test.each([
 test.skipIf(!HAS_LINUX_CALLS)(
   'FLAG_NOINOTIFY opens no inotify descriptor, and destroy closes one (reads /proc)',
   async () => {
-    const reports = await isolated(({ ev, report }) => {
-      const fs = require('node:fs');
-      const links = () => fs.readdirSync('/proc/self/fd').map((fd) => `/proc/self/fd/${fd}`);
-      const count = () => links().filter((link) => fs.existsSync(link) && /inotify/.test(fs.readlinkSync(link))).length;
+    const reports = await isolated(({ ev, report, trackDescriptors }) => {
+      const descriptors = trackDescriptors();
+      const count = () => descriptors.opened().filter(({ target }) => target.includes('inotify')).length;
       for (const flags of [ev.FLAG_NOINOTIFY, 0]) {
         const loop = new ev.Loop(flags);
         loop.stat('.', 0, null);
         report(count());
         loop.destroy();
       }
-      report(count());
+      report(descriptors.opened());
     });
-    expect(reports).toEqual([0, 1, 0]);
+    expect(reports).toEqual([0, 1, []]);
   },
 );
 

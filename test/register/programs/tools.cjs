@@ -2,6 +2,7 @@ const { once } = require('node:events');
 const fs = require('node:fs');
 const net = require('node:net');
 const { setImmediate: nextTurn } = require('node:timers/promises');
+const { trackDescriptors } = require('../../support/descriptors.cjs');
 
 const host = '127.0.0.1';
 
@@ -59,5 +60,6 @@ module.exports = {
   shrinkBuffers,
   status,
   times,
+  trackDescriptors,
   until,
 };

@@ -1,6 +1,5 @@
 // What the programs share: a valid use of every kind of watcher, and the way to talk to the test.
 const { spawn } = require('node:child_process');
-const fs = require('node:fs');
 const ev = require('node-ev');
 
 /** Seconds that no test lives to see. */
@@ -27,23 +26,12 @@ const SETTINGS = {
 
 const newInnerLoop = () => new ev.Loop(ev.embeddableBackends() & (ev.BACKEND_EPOLL | ev.BACKEND_KQUEUE));
 
-const openDescriptors = () => fs.readdirSync('/dev/fd').length;
-
 /** A child that lives until this process ends, and does not hold it open. */
 function idleChild() {
   const child = spawn('cat', { stdio: ['pipe', 'ignore', 'ignore'] });
   child.unref();
   child.stdin.unref();
   return child;
-}
-
-/** Collects garbage until dropped loops have given back their descriptors. */
-async function collectDownTo(descriptors) {
-  for (let round = 0; round < 100; round++) {
-    globalThis.gc();
-    await new Promise((resolve) => setTimeout(resolve, 1));
-    if (openDescriptors() <= descriptors) return;
-  }
 }
 
 /** Calls `main` with the program's input, and prints its result. */
@@ -58,7 +46,5 @@ module.exports = {
   KINDS: Object.keys(SETTINGS),
   SETTINGS,
   answer,
-  collectDownTo,
   idleChild,
-  openDescriptors,
 };

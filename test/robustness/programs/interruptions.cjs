@@ -2,7 +2,8 @@
 const fs = require('node:fs');
 const ev = require('node-ev');
 const net = require('node-ev/net');
-const { FAR, KINDS, SETTINGS, answer, idleChild, openDescriptors, newInnerLoop } = require('./common.cjs');
+const { trackDescriptors } = require('../../support/descriptors.cjs');
+const { FAR, KINDS, SETTINGS, answer, idleChild, newInnerLoop } = require('./common.cjs');
 const { countRightEvents, lifeOf } = require('./life.cjs');
 
 const noop = () => {};
@@ -49,7 +50,7 @@ const INTERRUPTIONS = {
 answer(({ interruption }) => {
   fs.writeFileSync('file', '');
   const own = { fd: net.socketpair()[0], child: idleChild(), path: 'file' };
-  const descriptors = openDescriptors();
+  const descriptors = trackDescriptors();
   const outcomes = {};
   for (const kind of KINDS) {
     const loop = new ev.Loop(ev.FLAG_NOINOTIFY);
@@ -63,5 +64,5 @@ answer(({ interruption }) => {
     ignoring(() => loop.destroy());
     ignoring(() => own.inner.destroy());
   }
-  return { outcomes, leaked: openDescriptors() - descriptors };
+  return { outcomes, leaked: descriptors.opened() };
 });

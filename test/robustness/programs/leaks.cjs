@@ -1,16 +1,8 @@
 // Makes and discards loops or watchers, and prints how much the process grew after the first fifth of them.
 const ev = require('node-ev');
 const net = require('node-ev/net');
-const {
-  FAR,
-  KINDS,
-  SETTINGS,
-  answer,
-  collectDownTo,
-  idleChild,
-  openDescriptors,
-  newInnerLoop,
-} = require('./common.cjs');
+const { trackDescriptors } = require('../../support/descriptors.cjs');
+const { FAR, KINDS, SETTINGS, answer, idleChild, newInnerLoop } = require('./common.cjs');
 
 const ROUNDS = 20;
 const FIFTH = ROUNDS / 5;
@@ -67,11 +59,12 @@ function readMemory(meter) {
 answer(async ({ work, count, meter }) => {
   // Its first periodic gives a loop one more descriptor.
   start(lastingLoop, 'periodic').stop();
-  const descriptors = openDescriptors();
+  const descriptors = trackDescriptors();
   const readings = [];
   for (let round = 0; round < ROUNDS; round++) {
     WORK[work](count / ROUNDS);
-    await collectDownTo(descriptors);
+    const leaked = await descriptors.settled({ gc: true });
+    if (leaked.length > 0) return { leaked };
     // The addon has now let go of the buffers of dropped loops.
     globalThis.gc();
     // A second collection waits for the first to have freed them.
@@ -84,7 +77,7 @@ answer(async ({ work, count, meter }) => {
     return least(ROUNDS - FIFTH) - least(FIFTH);
   };
   return {
-    descriptors: openDescriptors() - descriptors,
+    leaked: descriptors.opened(),
     heap: growth('heap'),
     allocated: growth('allocated'),
     resident: growth('resident'),

@@ -3,7 +3,8 @@ const { spawn } = require('node:child_process');
 const { once } = require('node:events');
 const fc = require('fast-check');
 const ev = require('node-ev');
-const { KINDS, answer, collectDownTo, idleChild, newInnerLoop, openDescriptors } = require('./common.cjs');
+const { trackDescriptors } = require('../../support/descriptors.cjs');
+const { KINDS, answer, idleChild, newInnerLoop } = require('./common.cjs');
 const { Entry } = require('./model-entry.cjs');
 
 const THROWN = new Error('thrown by a callback');
@@ -196,7 +197,7 @@ const programs = steps(
 answer(async ({ seed, runs, seconds, backends }) => {
   const children = { idleChild: idleChild(), endedChild: spawn('true', { stdio: 'ignore' }) };
   await once(children.endedChild, 'exit');
-  const descriptors = openDescriptors();
+  const descriptors = trackDescriptors();
   let world = null;
   let events = 0;
   process.on('uncaughtException', (error) => world.onError(error));
@@ -232,6 +233,5 @@ answer(async ({ seed, runs, seconds, backends }) => {
   } while (!result.failed && Date.now() < end);
   const failure = result.failed ? `${result.errorInstance?.stack}\n${fc.defaultReportMessage(result)}` : null;
   world = null;
-  await collectDownTo(descriptors);
-  return { failure, runs: done, events, leakedDescriptors: openDescriptors() - descriptors };
+  return { failure, runs: done, events, leaked: await descriptors.settled({ gc: true }) };
 });

@@ -2,7 +2,8 @@
 const fs = require('node:fs');
 const ev = require('node-ev');
 const net = require('node-ev/net');
-const { answer, idleChild, openDescriptors, newInnerLoop } = require('./common.cjs');
+const { trackDescriptors } = require('../../support/descriptors.cjs');
+const { answer, idleChild, newInnerLoop } = require('./common.cjs');
 
 const MOST_SPARE = 12;
 
@@ -125,14 +126,13 @@ answer(async ({ backend }) => {
   const child = idleChild();
   const outcomes = {};
   for (const [name, prepare] of Object.entries(OPERATIONS)) {
-    const before = openDescriptors();
+    const descriptors = trackDescriptors();
     const codes = new Set();
     for (let spare = 0; spare <= MOST_SPARE && !codes.has('worked'); spare++) {
       codes.add(await attempt(prepare, backend, child, spare));
     }
     // The thread of a lookup closes its end after it has answered.
-    for (let i = 0; i < 5000 && openDescriptors() > before; i++) ev.sleep(0.001);
-    outcomes[name] = { codes: [...codes], leaked: openDescriptors() - before };
+    outcomes[name] = { codes: [...codes], leaked: await descriptors.settled() };
   }
   return outcomes;
 });

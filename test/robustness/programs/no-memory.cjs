@@ -2,7 +2,8 @@
 const fs = require('node:fs');
 const ev = require('node-ev');
 const net = require('node-ev/net');
-const { FAR, KINDS, SETTINGS, answer, idleChild, openDescriptors, newInnerLoop } = require('./common.cjs');
+const { trackDescriptors } = require('../../support/descriptors.cjs');
+const { FAR, KINDS, SETTINGS, answer, idleChild, newInnerLoop } = require('./common.cjs');
 
 const NEVER = '-1';
 const ALWAYS = '-2';
@@ -42,9 +43,10 @@ answer(async ({ backend, stride, keepsFailing }) => {
   const note = (error) => codes.add(error.code ?? error.stack);
   process.on('uncaughtException', note);
   const ready = Array.from({ length: 35 }, net.socketpair).flat();
-  const own = { fd: ready[0], ready, child: idleChild(), path: 'file', inner: newInnerLoop() };
+  const own = { fd: ready[0], ready, child: idleChild(), path: 'file' };
   fs.writeFileSync(own.path, '');
-  const descriptors = openDescriptors();
+  const descriptors = trackDescriptors();
+  own.inner = newInnerLoop();
   let failures = 0;
   for (let hasFailed = true; hasFailed; failures++) {
     process.env.ALLOCATIONS_LEFT = failures * stride;
@@ -69,10 +71,11 @@ answer(async ({ backend, stride, keepsFailing }) => {
     own.inner = newInnerLoop();
   }
   const revents = await own.inner.attach().wait({ timeout: 0 });
+  own.inner.destroy();
   return {
     codes: [...codes],
     failures,
     worksAfterwards: revents === ev.TIMER,
-    leaked: openDescriptors() - descriptors,
+    leaked: descriptors.opened(),
   };
 });

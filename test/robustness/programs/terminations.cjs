@@ -4,7 +4,8 @@ const fs = require('node:fs');
 const vm = require('node:vm');
 const ev = require('node-ev');
 const net = require('node-ev/net');
-const { FAR, SETTINGS, answer, idleChild, openDescriptors, newInnerLoop } = require('./common.cjs');
+const { trackDescriptors } = require('../../support/descriptors.cjs');
+const { FAR, SETTINGS, answer, idleChild, newInnerLoop } = require('./common.cjs');
 const { countRightEvents, lifeOf } = require('./life.cjs');
 
 const BYSTANDERS = ['prepare', 'check', 'fork', 'cleanup'];
@@ -74,7 +75,7 @@ answer(async ({ kind }) => {
   const { _core: core } = own.inner;
   const samples = Object.entries(SETTINGS).map(([name, of]) => own.inner[name](...of(own), noop, { start: false }));
   for (const object of [core, core.slots, core.channel, core.prepares, new Map(), new Set(), ...samples]) hook(object);
-  const descriptors = openDescriptors();
+  const descriptors = trackDescriptors();
   const faults = [];
   let terminations = 0;
   for (let isTerminated = true; isTerminated; ) {
@@ -100,5 +101,5 @@ answer(async ({ kind }) => {
       faults.push({ terminations, error: error.stack });
     }
   }
-  return { terminations, faults, leaked: openDescriptors() - descriptors };
+  return { terminations, faults, leaked: descriptors.opened() };
 });

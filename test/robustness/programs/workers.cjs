@@ -67,7 +67,7 @@ async function supervise({ workers, seed, backends }) {
   const fc = require('fast-check');
   const ev = require('node-ev');
   const net = require('node-ev/net');
-  const { openDescriptors } = require('./common.cjs');
+  const { trackDescriptors } = require('../../support/descriptors.cjs');
   // Until a worker offers its own, the handle of a watcher that is gone.
   const gone = ev.async(noop);
   const lastHandle = new Int32Array(new SharedArrayBuffer(4)).fill(gone.handle);
@@ -98,9 +98,9 @@ async function supervise({ workers, seed, backends }) {
   };
   // Node opens a spare descriptor with its first stream, which the first worker would cause.
   await new Promise((resolve) => process.stdout.write('', resolve));
-  const descriptors = openDescriptors();
+  const descriptors = trackDescriptors();
   await Promise.all(Array.from({ length: 4 }, runWorkers));
-  const outcome = { ...seen, leaked: openDescriptors() - descriptors };
+  const outcome = { ...seen, leaked: descriptors.opened() };
 
   // A sender that was terminated halfway must not have left either watcher deaf.
   const heard = [wakeUp, signal].map((watcher) => new Promise((resolve) => (watcher.ref().callback = resolve)));
