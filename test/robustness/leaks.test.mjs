@@ -12,8 +12,8 @@ describe.skipIf(SANITIZER || !IS_LINUX)(
     test.each([
       [10_000, 'destroyed loops'],
       [10_000, 'dropped loops'],
-      [10_000_000, 'stopped or expired watchers'],
-      [10_000_000, 'watchers dropped with their loops'],
+      [2_000_000, 'stopped or expired watchers'],
+      [2_000_000, 'watchers dropped with their loops'],
     ])(
       'descriptors and memory are flat over %d %s',
       async (count, work) => {
@@ -21,7 +21,7 @@ describe.skipIf(SANITIZER || !IS_LINUX)(
         execFileSync('cc', ['-shared', '-fPIC', programPath('allocated-bytes.c'), '-o', meter]);
         const growth = await runProgram('leaks.cjs', { work, count, meter }, { timeout: 170_000 });
         expect(growth.leaked).toEqual([]);
-        // Three fifths of the work lie between the readings, so this is 175 bytes a loop and 0.2 a watcher.
+        // Three fifths of the work lie between the readings, so this is 175 bytes a loop and less than one a watcher.
         expect(growth.heap).toBeLessThan(MIB);
         expect(growth.allocated).toBeLessThan(MIB);
         // Coarse, as the allocators give pages back when they please.

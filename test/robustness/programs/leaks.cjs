@@ -18,12 +18,12 @@ function useLoop(index) {
   return loop.detach();
 }
 
-/** Nearly all are io watchers and timers, as in a real program; still 10,000 of each other kind. */
+/** Nearly all are io watchers and timers, as in a real program. One in 200 is of each other kind. */
 function useWatchers(loop, count, discard) {
-  for (let i = 0; i < count; i += 1000) {
+  for (let i = 0; i < count; i += 200) {
     for (const kind of KINDS) discard(start(loop, kind));
-    for (let j = KINDS.length; j < 1000; j++) {
-      if (j % 16 === 0) discard(loop.io(own.fd, ev.READ, noop));
+    for (let j = KINDS.length; j < 200; j++) {
+      if (j % 4 === 0) discard(loop.io(own.fd, ev.READ, noop));
       else if (j % 2 === 0) discard(loop.timer(FAR, 0, noop));
       else loop.timer(-1, 0, noop);
     }

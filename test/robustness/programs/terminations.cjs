@@ -11,6 +11,8 @@ const { countRightEvents, lifeOf } = require('./life.cjs');
 const BYSTANDERS = ['prepare', 'check', 'fork', 'cleanup'];
 const FIRST_CAPACITY = 252;
 
+const NEVER_NOTIFIED = new Int32Array(new SharedArrayBuffer(4));
+
 const noop = () => {};
 const script = new vm.Script('globalThis.action()');
 const hooked = new Set([Object.prototype]);
@@ -19,7 +21,8 @@ let callsLeft = 0;
 function countCall() {
   if (--callsLeft !== 0) return;
   process.kill(process.pid, 'SIGINT');
-  for (;;);
+  // The termination ends this wait.
+  Atomics.wait(NEVER_NOTIFIED, 0, 0);
 }
 
 /** Makes the methods and accessors of an object's classes count their calls. */
