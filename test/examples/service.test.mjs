@@ -6,6 +6,7 @@ import { launch } from '../support/isolated.mjs';
 import { hasTool, LOOPBACK as host } from '../support/streams.mjs';
 import { startExample } from './support.mjs';
 
+const HAS_WRK = hasTool('wrk');
 const CONNECTIONS = 200;
 /** Two renewals have the time for 20 between them, and a slow machine makes that fewer. A block has one per connection. */
 const MOST_SERVED_BETWEEN_RENEWALS = CONNECTIONS / 5;
@@ -32,16 +33,19 @@ async function putUnderLoad({ port, checkHealth }, requests) {
   return answers;
 }
 
-test.runIf(hasTool('wrk'))('the service renews its lease and reports its health amid a block of requests', async () => {
-  const answers = await putUnderLoad(await startService(), 8 * CONNECTIONS);
-  expect(answers.every(({ status }) => status === 200)).toBe(true);
-  expect(answers.at(-1).mostServedBetweenRenewals).toBeGreaterThan(0);
-  expect(answers.at(-1).mostServedBetweenRenewals).toBeLessThanOrEqual(MOST_SERVED_BETWEEN_RENEWALS);
-  // Requests wait for the CPU only inside a block of continuations, so such an answer was given from within one.
-  expect(answers.some(({ waitingForCpu }) => waitingForCpu > 0)).toBe(true);
-});
+test.runIf(HAS_WRK)(
+  'the service renews its lease and reports its health amid a block of requests (needs wrk)',
+  async () => {
+    const answers = await putUnderLoad(await startService(), 8 * CONNECTIONS);
+    expect(answers.every(({ status }) => status === 200)).toBe(true);
+    expect(answers.at(-1).mostServedBetweenRenewals).toBeGreaterThan(0);
+    expect(answers.at(-1).mostServedBetweenRenewals).toBeLessThanOrEqual(MOST_SERVED_BETWEEN_RENEWALS);
+    // Requests wait for the CPU only inside a block of continuations, so such an answer was given from within one.
+    expect(answers.some(({ waitingForCpu }) => waitingForCpu > 0)).toBe(true);
+  },
+);
 
-test.runIf(hasTool('wrk'))('on SIGTERM the service answers every request in flight, and then ends', async () => {
+test.runIf(HAS_WRK)('on SIGTERM the service answers every request in flight, and then ends (needs wrk)', async () => {
   const service = await startService();
   const slow = http.request({ host, port: service.port, method: 'POST', headers: { Expect: '100-continue' } });
   await once(slow, 'continue');

@@ -79,34 +79,37 @@ describe('closing waits for a request in flight', () => {
     expect(await expectDrain(app.server, get({ host: address, port }), () => app.close())).toBe('Handle');
   });
 
-  test.runIf(HAS_IPV6)("fastify with two addresses for localhost, of which the second stays Node's", async () => {
-    const addresses = [
-      { address: host, family: 4 },
-      { address: '::1', family: 6 },
-    ];
-    const { lookup } = dns;
-    const mock = vi.spyOn(dns, 'lookup').mockImplementation((name, ...rest) => {
-      if (name === 'localhost' && rest[0].all) process.nextTick(rest[1], null, addresses);
-      else lookup(name === 'localhost' ? host : name, ...rest);
-    });
-    onTestFinished(() => mock.mockRestore());
-    const { answer, expectDrain } = newSlowRequest();
-    const app = fastify().get('/', answer);
-    const arrivingAtSecond = new Promise((resolve) => app.get('/second', (_, reply) => resolve({ reply })));
-    net.useLoop(app.server);
-    await app.listen({ host: 'localhost', port: 0 });
-    expect(app.addresses()).toHaveLength(2);
-    const { port } = app.server.address();
-    const secondBody = get({ host: '::1', port, path: '/second' });
-    const { reply } = await arrivingAtSecond;
-    expect(await expectDrain(app.server, get({ port }), () => app.close())).toBe('Handle');
-    // Fastify never waits for its second server, but it lets a request there finish.
-    reply.send(reply.raw.socket.constructor.name);
-    expect(await secondBody).toBe('Socket');
-    await expect(get({ host: '::1', port })).rejects.toMatchObject({ code: 'ECONNREFUSED' });
-  });
+  test.runIf(HAS_IPV6)(
+    "fastify with two addresses for localhost, of which the second stays Node's (needs IPv6)",
+    async () => {
+      const addresses = [
+        { address: host, family: 4 },
+        { address: '::1', family: 6 },
+      ];
+      const { lookup } = dns;
+      const mock = vi.spyOn(dns, 'lookup').mockImplementation((name, ...rest) => {
+        if (name === 'localhost' && rest[0].all) process.nextTick(rest[1], null, addresses);
+        else lookup(name === 'localhost' ? host : name, ...rest);
+      });
+      onTestFinished(() => mock.mockRestore());
+      const { answer, expectDrain } = newSlowRequest();
+      const app = fastify().get('/', answer);
+      const arrivingAtSecond = new Promise((resolve) => app.get('/second', (_, reply) => resolve({ reply })));
+      net.useLoop(app.server);
+      await app.listen({ host: 'localhost', port: 0 });
+      expect(app.addresses()).toHaveLength(2);
+      const { port } = app.server.address();
+      const secondBody = get({ host: '::1', port, path: '/second' });
+      const { reply } = await arrivingAtSecond;
+      expect(await expectDrain(app.server, get({ port }), () => app.close())).toBe('Handle');
+      // Fastify never waits for its second server, but it lets a request there finish.
+      reply.send(reply.raw.socket.constructor.name);
+      expect(await secondBody).toBe('Socket');
+      await expect(get({ host: '::1', port })).rejects.toMatchObject({ code: 'ECONNREFUSED' });
+    },
+  );
 
-  test.runIf(HAS_OPENSSL)('https', async () => {
+  test.runIf(HAS_OPENSSL)('https (needs openssl)', async () => {
     const { key, cert } = newCertificate();
     const { answer, expectDrain } = newSlowRequest();
     const server = https.createServer({ key, cert }, async (req, res) => res.end(await answer(req)));
@@ -116,7 +119,7 @@ describe('closing waits for a request in flight', () => {
     expect(await accepted).toBeInstanceOf(net.Handle);
   });
 
-  test.runIf(HAS_OPENSSL)('tls', async () => {
+  test.runIf(HAS_OPENSSL)('tls (needs openssl)', async () => {
     const { key, cert } = newCertificate();
     const { answer, expectDrain } = newSlowRequest();
     const server = tls.createServer({ key, cert }, async (socket) => {

@@ -130,7 +130,7 @@ describe('listen', () => {
       return [...seen, fs.existsSync(file)];
     }));
 
-  test.runIf(HAS_IPV6)('passes ipv6Only on', async () => {
+  test.runIf(HAS_IPV6)('passes ipv6Only on (needs IPv6)', async () => {
     const [, handle] = await connectTo(await listening(newOnLoop(), { port: 0, host: '::1', ipv6Only: true }));
     expect(net.getOption(handle, 'IPV6_V6ONLY')).toBe(1);
   });
@@ -253,29 +253,32 @@ describe('the loop and the process', () => {
     expect(reports).toEqual([true]);
   });
 
-  test.runIf(hasTool('prlimit'))("running out of descriptors is no 'error', and the connection waits", async () => {
-    const main = ({ ev, net, report }) => {
-      const fs = require('node:fs');
-      const server = net.useLoop(require('node:net').createServer()).listen(0, '127.0.0.1', () => {
-        net.connect({ port: server.address().port });
-        const hoard = [];
-        try {
-          for (;;) hoard.push(fs.openSync('/dev/null'));
-        } catch (error) {
-          report(error.code);
-        }
-        ev.run(ev.RUN_ONCE);
-        for (const fd of hoard) fs.closeSync(fd);
-        report('freed');
-      });
-      server.on('connection', (handle) => {
-        report('accepted');
-        handle.destroy();
-        server.close();
-      });
-    };
-    expect(await isolated(main, { wrapper: ['prlimit', '--nofile=64'] })).toEqual(['EMFILE', 'freed', 'accepted']);
-  });
+  test.runIf(hasTool('prlimit'))(
+    "running out of descriptors is no 'error', and the connection waits (needs prlimit)",
+    async () => {
+      const main = ({ ev, net, report }) => {
+        const fs = require('node:fs');
+        const server = net.useLoop(require('node:net').createServer()).listen(0, '127.0.0.1', () => {
+          net.connect({ port: server.address().port });
+          const hoard = [];
+          try {
+            for (;;) hoard.push(fs.openSync('/dev/null'));
+          } catch (error) {
+            report(error.code);
+          }
+          ev.run(ev.RUN_ONCE);
+          for (const fd of hoard) fs.closeSync(fd);
+          report('freed');
+        });
+        server.on('connection', (handle) => {
+          report('accepted');
+          handle.destroy();
+          server.close();
+        });
+      };
+      expect(await isolated(main, { wrapper: ['prlimit', '--nofile=64'] })).toEqual(['EMFILE', 'freed', 'accepted']);
+    },
+  );
 
   test('it serves in a worker, whose end frees the port', async () => {
     const reports = await isolated(async ({ net, report }) => {
