@@ -189,17 +189,19 @@ describe('a vm context', () => {
     expect(reports).toEqual(expected);
   });
 
-  test('whose timeout ends an urgent callback leaves the loop preempting', async () => {
+  test('that is terminated in an urgent callback leaves the loop preempting', async () => {
     const reports = await isolated(({ ev, report }) => {
       ev.defaultLoop.preemptInterval = 1e-9;
+      // Unlike a timeout, which terminates the script in the same way, this cannot come before the callback.
       const spin = () => {
+        process.kill(process.pid, 'SIGINT');
         for (;;);
       };
       try {
         require('node:vm').runInNewContext(
           'ev.timer(-1, 0, spin, { priority: 2 }); ev.preempt()',
           { ev, spin },
-          { timeout: 100 },
+          { breakOnSigint: true },
         );
       } catch ({ code }) {
         report(code);
@@ -207,7 +209,7 @@ describe('a vm context', () => {
       setImmediate(() => ev.timer(-1, 0, () => report('urgent'), { priority: 1 }));
       setImmediate(report, 'next');
     });
-    expect(reports).toEqual(['ERR_SCRIPT_EXECUTION_TIMEOUT', 'urgent', 'next']);
+    expect(reports).toEqual(['ERR_SCRIPT_EXECUTION_INTERRUPTED', 'urgent', 'next']);
   });
 });
 

@@ -159,19 +159,30 @@ describe('a callback that throws', () => {
   });
 });
 
-test('runs nest 256 deep, and the loop survives an attempt at more', () => {
-  const loop = newLoop();
-  let deepest = 0;
-  const idle = loop.idle(() => {
-    deepest = loop.depth;
-    loop.run(ev.RUN_NOWAIT);
-  });
-  for (let attempt = 0; attempt < 2; attempt++) {
-    expect(() => loop.run(ev.RUN_NOWAIT)).toThrow(withCode('ERR_EV_LIMIT'));
-    expect([deepest, loop.depth]).toEqual([256, 0]);
-  }
-  idle.stop();
-  expect(loop.run(ev.RUN_NOWAIT)).toBe(false);
+// On Node 20 and 22 so many runs take nearly all of V8's stack, so this needs a process with little else on it.
+test('runs nest 256 deep, and the loop survives an attempt at more', async () => {
+  const reports = await isolated(
+    ({ ev, report }) => {
+      const loop = new ev.Loop();
+      let deepest = 0;
+      const idle = loop.idle(() => {
+        deepest = loop.depth;
+        loop.run(ev.RUN_NOWAIT);
+      });
+      for (let round = 0; round < 2; round++) {
+        try {
+          loop.run(ev.RUN_NOWAIT);
+        } catch ({ code }) {
+          report([code, deepest, loop.depth]);
+        }
+      }
+      idle.stop();
+      report(loop.run(ev.RUN_NOWAIT));
+    },
+    // A sanitizer's frames are larger.
+    { nodeArgs: process.env.NODE_EV_SANITIZER ? ['--stack-size=2000'] : [] },
+  );
+  expect(reports).toEqual([['ERR_EV_LIMIT', 256, 0], ['ERR_EV_LIMIT', 256, 0], false]);
 });
 
 test.skipIf(!HAS_LINUX_CALLS)('loopFork loses no change that inotify had noted (Linux only)', () => {

@@ -143,7 +143,9 @@ test('setTime moves periodics and no timer; only one with catchUp makes up for t
   clock.advance(0);
   expect([seen, hourly.at - EPOCH, asked.at - EPOCH]).toEqual([['catches up'], 90_000, 86_930]);
   clock.setTime(EPOCH - 0.5);
-  expect([hourly.at, timer.remaining, loop.monotonicNow(), ev.time()]).toEqual([EPOCH, 100, monotonic, EPOCH - 0.5]);
+  expect([hourly.at, loop.monotonicNow(), ev.time()]).toEqual([EPOCH, monotonic, EPOCH - 0.5]);
+  // The monotonic clock starts at the machine's uptime, which decides how the deadline is rounded.
+  expect(timer.remaining).toBeCloseTo(100, 7);
 });
 
 test('timers keep their remaining time in both directions, also through a suspension', () => {
