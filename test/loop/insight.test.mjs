@@ -223,18 +223,16 @@ test('stats count the callbacks of the program alone, and tell work from sleep',
         (_, now) => Math.max(times.shift() ?? 1e30, now),
         () => {
           periodic.stop();
-          loop.timer(0.02, 0.02, finish);
+          // This makes the loop sleep even if a stall of the machine has made the timer due.
+          loop.timeoutCollectInterval = 0.001;
+          loop.timer(0.02, 0, finish);
         },
       );
-      let retries = 0;
-      function finish(timer) {
+      function finish() {
         const [iterations, callbacks, busy, idle] = Object.entries(loop.stats()).map(([key, now]) => now - before[key]);
-        // After a stall of the machine there was no time left to sleep.
-        if (!loop.attached && idle === 0 && retries++ < 100) return;
-        timer.stop();
         const fits = busy >= 0.01 && busy + idle <= (performance.now() - start) / 1000;
         log({
-          callbacks: callbacks - retries,
+          callbacks,
           iterates: iterations > 1,
           fits,
           slept: loop.attached ? idle === 0 : idle > 0,

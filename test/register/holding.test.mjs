@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { canTrace } from '../support/isolated.mjs';
-import { preloading } from '../support/preload.mjs';
+import { preloading, withStoppableClock } from '../support/preload.mjs';
 import { newDirectory } from '../support/resources.mjs';
 import { afterWriting, FLAG, LINES, RAW_KILL, received, run, writer } from './support.mjs';
 
@@ -46,13 +46,16 @@ test('nor are those that come one to an iteration', async () => {
   expect(await run(main)).toEqual([0]);
 });
 
-test('turnOff() sends what is held, and holds nothing more', async () => {
-  const main = async ({ connect, report, times }) => {
+test('turnOff() sends what is held, and holds nothing more', async (context) => {
+  const main = async ({ connect, inNoTime, report, times }) => {
     const { status, turnOff } = require('node-ev/register/status');
     const [near, far] = await connect();
-    let count = 0;
-    for (; status().writes === 0; count += 10) times(10, () => near.write('x'));
-    turnOff();
+    const count = 10;
+    inNoTime(() => {
+      times(count, () => near.write('x'));
+      report([status().writes > 0, status().sends]);
+      turnOff();
+    });
     const { writes } = status();
     report(require('node:fs').readSync(far._handle.fd, Buffer.alloc(1 << 20)) - count);
     const [later] = await connect();
@@ -61,23 +64,25 @@ test('turnOff() sends what is held, and holds nothing more', async () => {
     process.exit();
   };
   const off = { active: false, reason: 'turnOff() has been called.', liveSockets: 0, writes: 0, isCounted: true };
-  expect(await run(main)).toMatchObject([0, off]);
+  expect(await run(main, { env: withStoppableClock(context) })).toMatchObject([[true, 0], 0, off]);
 });
 
-test.skipIf(process.env.NODE_EV_SANITIZER)('no thread wakes in an idle process (not under a sanitizer)', async () => {
-  const main = async ({ connect, report, status, times }) => {
+test('no thread wakes in an idle process', async (context) => {
+  context.skip(Boolean(process.env.NODE_EV_SANITIZER), 'a sanitizer has threads of its own');
+  const main = async ({ connect, inNoTime, report, status, times }) => {
     const fs = require('node:fs');
     const { setTimeout } = require('node:timers/promises');
     const [near] = await connect();
     const tasks = fs.readdirSync('/proc/self/task');
     const countSwitches = () =>
       /^voluntary_ctxt_switches:\s*(\d+)/m.exec(fs.readFileSync(`/proc/self/task/${tasks.at(-1)}/status`))[1];
-    while (status().writes === 0) times(10, () => near.write('x'));
+    inNoTime(() => times(10, () => near.write('x')));
+    // The newest thread is the one that watches held writes. If it never came to rest, this would never end.
     for (let before; before !== countSwitches(); await setTimeout(100)) before = countSwitches();
-    report(true);
+    report(status().writes > 0);
     process.exit();
   };
-  expect(await run(main)).toEqual([true]);
+  expect(await run(main, { env: withStoppableClock(context) })).toEqual([true]);
 });
 
 describe('a held write that the kernel refuses', () => {

@@ -1,5 +1,6 @@
 // Reads, accepts and large writes are libuv's, so what depends on their order or their requests is as in Node.
 import { expect, test } from 'vitest';
+import { withStoppableClock } from '../support/preload.mjs';
 import { likeNode, run } from './support.mjs';
 
 test('a server takes no more waiting connections in an iteration than in Node', async () => {
@@ -95,26 +96,27 @@ test('a reset under a write that waits is no end of the input', async () => {
   expect(seen).toEqual(['ECONNRESET']);
 });
 
-test('a CPU profile gives no native function the name of another', async () => {
-  const main = async ({ connect, once, report, times }) => {
+test('a CPU profile gives no native function the name of another', async (context) => {
+  const main = async ({ connect, inNoTime, once, report, times }) => {
     const session = new (require('node:inspector/promises').Session)();
     const [near, far] = await connect();
-    const callers = new Set();
     session.connect();
     await session.post('Profiler.enable');
-    while (!callers.has('flushHeldOf')) {
-      await session.post('Profiler.start');
-      for (let round = 0; round < 500; round++) {
+    await session.post('Profiler.start');
+    for (let round = 0; round < 20; round++) {
+      inNoTime(() => {
         times(3, () => near.write('x'));
+        // An empty write sends the held ones, in flushHeldOf.
         near.write('');
-        await once(far, 'data');
-      }
-      for (const { callFrame } of (await session.post('Profiler.stop')).profile.nodes)
-        callers.add(callFrame.functionName);
+      });
+      await once(far, 'data');
     }
+    const { profile } = await session.post('Profiler.stop');
+    const callers = new Set(profile.nodes.map(({ callFrame }) => callFrame.functionName));
+    report(callers.has('flushHeldOf'));
     const natives = Object.keys(require('node-gyp-build')('.'));
     report([...callers].filter((name) => natives.includes(name) && /inotify|loop|fork|socket|watcher/i.test(name)));
     process.exit();
   };
-  expect(await run(main)).toEqual([[]]);
+  expect(await run(main, { env: withStoppableClock(context, 'profiled-send') })).toEqual([true, []]);
 });

@@ -1,26 +1,26 @@
 // A reset that comes right behind input, or right behind a write that waits.
 import { expect, test } from 'vitest';
+import { withStoppableClock } from '../support/preload.mjs';
 import { newDirectory } from '../support/resources.mjs';
 import { likeNode, run } from './support.mjs';
 
-test('input ahead of a reset arrives, and then the reset, though a held write has been told of it first', async () => {
-  const outcomes = await run(async ({ connect, nextTurn, report, resetUnderHeldWrite }) => {
-    for (const sizes = [5, 3000, 50_000]; sizes.length > 0; ) {
+test('input ahead of a reset arrives, and then the reset, though a held write has been told of it first', async (context) => {
+  const main = async ({ connect, nextTurn, report, resetUnderHeldWrite }) => {
+    for (const size of [5, 3000, 50_000]) {
       const [near, far] = await connect({ allowHalfOpen: false });
-      const outcome = { missing: sizes[0] };
+      const outcome = { missing: size };
       const closed = new Promise((resolve) => near.on('close', resolve));
       near.on('data', ({ length }) => (outcome.missing -= length));
       near.on('end', () => Object.assign(outcome, { hasEnded: true }));
       near.on('error', ({ message }) => Object.assign(outcome, { message }));
       await nextTurn();
-      far.write(Buffer.alloc(sizes[0]));
-      const wasHeld = await resetUnderHeldWrite(near, far);
+      far.write(Buffer.alloc(size));
+      await resetUnderHeldWrite(near, far);
       await closed;
-      if (!wasHeld) continue;
-      sizes.shift();
       report(outcome);
     }
-  });
+  };
+  const outcomes = await run(main, { env: withStoppableClock(context) });
   expect(outcomes).toEqual(Array(3).fill({ missing: 0, message: 'read ECONNRESET' }));
 });
 
@@ -61,25 +61,22 @@ test('a reset after the input was read is an error, and so is answering one that
   expect(seen).toEqual(['read ECONNRESET', 'write']);
 });
 
-test('a failed write waits for a reader that has paused, but not for ever', async () => {
-  const seen = await run(async ({ connect, nextTurn, once, report, resetUnderHeldWrite }) => {
-    async function failWhilePaused() {
+test('a failed write waits for a reader that has paused, but not for ever', async (context) => {
+  const main = async ({ connect, nextTurn, once, report, resetUnderHeldWrite }) => {
+    for (const resumes of [true, false]) {
       const [near, far] = await connect();
       near.on('data', (bytes) => report(`${bytes}`) && near.destroy());
       await nextTurn();
       near._handle.readStop();
       far.write('kept');
-      return (await resetUnderHeldWrite(near, far)) ? near : near.destroy() && failWhilePaused();
-    }
-    for (const resumes of [true, false]) {
-      const near = await failWhilePaused();
+      await resetUnderHeldWrite(near, far);
       for (let turn = 0; turn < 5; turn++) await nextTurn();
       if (resumes) near._handle.readStart();
       await once(near, 'close').catch(({ message }) => report(message));
     }
     process.exit();
-  });
-  expect(seen).toEqual(['kept', 'write ECONNRESET']);
+  };
+  expect(await run(main, { env: withStoppableClock(context) })).toEqual(['kept', 'write ECONNRESET']);
 });
 
 test('input that comes in pieces between two polls is one chunk, so a reader that pauses loses none to a reset', async () => {

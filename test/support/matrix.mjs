@@ -7,7 +7,7 @@ import { launch } from './isolated.mjs';
 import { BACKENDS } from './resources.mjs';
 
 /** libev's flag that leaves a loop without its alarm. */
-const FLAG_NOTIMERFD = 0x800000;
+export const FLAG_NOTIMERFD = 0x800000;
 
 const RUNNER = fileURLToPath(new URL('matrix-runner.mjs', import.meta.url));
 const WITHOUT_TIMERFD = BACKENDS.filter(([, flag]) => (flag & ev.recommendedBackends()) !== 0).map(([name, flag]) => [

@@ -1,6 +1,8 @@
 // Handles, servers and certificates that are released when the test that made them ends.
 import { execFileSync, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
+import { connect, createServer } from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
 import net from 'node-ev/net';
@@ -52,6 +54,21 @@ export async function newTcpPair(options) {
 export async function newRefusingPort() {
   const [client] = await newTcpPair();
   return client.localPort;
+}
+
+/**
+ * A loopback port for a server that cannot choose its own. The accepted end of a connection keeps the port until the
+ * test ends, so the system gives it to nobody else. A server that names it may listen there, with SO_REUSEADDR.
+ */
+export async function reservePort() {
+  const server = createServer().listen(0, LOOPBACK);
+  await once(server, 'listening');
+  const { port } = server.address();
+  destroyedAfterTest(connect(port, LOOPBACK));
+  const [accepted] = await once(server, 'connection');
+  destroyedAfterTest(accepted);
+  server.close();
+  return port;
 }
 
 /** All that a stream gives until its end. Unlike `for await`, this leaves the writable side open. */

@@ -1,35 +1,32 @@
-// One seeded program gives the same trace on real and on fake time.
+// One seeded program gives the same trace on the system's clock and on fake time.
 import ev from 'node-ev';
 import net from 'node-ev/net';
 import { fakeClock } from 'node-ev/testing';
 import { expect, test } from 'vitest';
+import { isolated } from '../support/isolated.mjs';
+import { withStoppableClock } from '../support/preload.mjs';
 import { newLoop, newSocketPair } from '../support/resources.mjs';
 
 const SLOTS = 30;
 
-/**
- * Each deadline has a slot of its own, so the real clock gives one order too unless it is late by a part of a slot.
- * The trace is null if it was.
- */
-function start(loop, seed, slotSeconds) {
+/** Gives the trace, which fills as the loop runs. Each deadline has a slot of its own, so there is one right order. */
+function start({ ev, net, loop, pair: [near, far], seed, slots, slotSeconds }) {
   let state = seed;
   const random = (below) => {
     state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
     return (state >>> 8) % below;
   };
-  const [near, far] = newSocketPair();
   const [taken, cancellers] = [new Set(), []];
-  const result = { trace: [] };
+  const trace = [];
   let origin;
   let present = 0;
   const delayTo = (slot) => origin.monotonic + slot * slotSeconds - loop.monotonicNow();
   const timeOf = (slot) => origin.wall + slot * slotSeconds;
-  const isFree = (slot) => slot < SLOTS && !taken.has(slot);
+  const isFree = (slot) => slot < slots && !taken.has(slot);
 
   function fired(name, slot) {
     present = Math.floor(-delayTo(0) / slotSeconds + 0.1);
-    if (-delayTo(slot) > 0.4 * slotSeconds) result.trace = null;
-    result.trace?.push(`${name} of ${slot} at ${present}`);
+    trace.push(`${name} of ${slot} at ${present}`);
     for (let i = 0; i < 3; i++) act();
   }
 
@@ -40,9 +37,7 @@ function start(loop, seed, slotSeconds) {
     (slot) => loop.periodic(timeOf(slot), 0, null, () => fired('periodic', slot)),
     (slot) => {
       const nextTime = (_, now) => (now < timeOf(slot - 0.5) ? timeOf(slot) : 1e30);
-      const periodic = loop.periodic(0, 0, nextTime, () => fired('reschedule', slot));
-      if (periodic.at === 1e30) result.trace = null;
-      return periodic;
+      return loop.periodic(0, 0, nextTime, () => fired('reschedule', slot));
     },
     (slot) => keys.set(slot, 0).set(slot, delayTo(slot)) && { stop: () => keys.delete(slot) },
     (slot) => loop.once(null, 0, Math.max(delayTo(slot), 0), () => fired('once', slot)),
@@ -51,10 +46,10 @@ function start(loop, seed, slotSeconds) {
     (slot) => {
       if (!isFree(slot + 2)) return undefined;
       taken.add(slot + 2);
-      const slots = [slot, slot + 2];
+      const due = [slot, slot + 2];
       return loop.timer(delayTo(slot), 2 * slotSeconds, (timer) => {
-        if (slots.length === 1) timer.stop();
-        fired('repeat', slots.shift());
+        if (due.length === 1) timer.stop();
+        fired('repeat', due.shift());
       });
     },
   ];
@@ -72,19 +67,23 @@ function start(loop, seed, slotSeconds) {
   loop.timer(0, 0, () => {
     origin = { monotonic: loop.monotonicNow(), wall: loop.now() };
     for (let i = 0; i < 6; i++) act();
-    loop.timer(delayTo(SLOTS), 0, () => {
-      if (-delayTo(SLOTS) > 0.4 * slotSeconds) result.trace = null;
-      loop.destroy();
-    });
+    loop.timer(delayTo(slots), 0, () => loop.destroy());
   });
-  return result;
+  return trace;
 }
 
-function realTrace(seed, slotSeconds = 0.003) {
-  const loop = newLoop();
-  const result = start(loop, seed, slotSeconds);
-  loop.run();
-  return result.trace ?? realTrace(seed, slotSeconds * 1.5);
+/** Moves the system's clock, as this process sees it, by a tenth of a slot at a time. So no event is ever late. */
+function onSystemClock({ ev, net, report, input }, start) {
+  let now = process.hrtime.bigint();
+  process.env.CLOCK_STOPPED_AT = now;
+  const loop = new ev.Loop();
+  const trace = start({ ev, net, loop, pair: net.socketpair(), slotSeconds: 0.01, ...input });
+  while (!loop.destroyed) {
+    now += 1_000_000n;
+    process.env.CLOCK_STOPPED_AT = now;
+    loop.run(ev.RUN_NOWAIT);
+  }
+  report(trace);
 }
 
 const DRIVERS = {
@@ -97,14 +96,16 @@ const DRIVERS = {
   'auto, attached': (_, loop) => new Promise((resolve) => loop.attach().cleanup(resolve)),
 };
 
-test.each([1, 2, 3, 4, 5, 6])('seed %d', async (seed) => {
-  const expected = realTrace(seed);
+test.for([1, 2, 3, 4, 5, 6])('seed %d', async (seed, context) => {
+  const input = { seed, slots: SLOTS };
+  const main = `(tools) => (${onSystemClock})(tools, ${start})`;
+  const [expected] = await isolated(main, { input, env: withStoppableClock(context) });
   expect(expected.length).toBeGreaterThan(10);
   for (const [name, drive] of Object.entries(DRIVERS)) {
     const loop = newLoop();
     const clock = fakeClock({ loop, auto: name.startsWith('auto') });
-    const result = start(loop, seed, 3600);
+    const trace = start({ ev, net, loop, pair: newSocketPair(), slotSeconds: 3600, ...input });
     await drive(clock, loop);
-    expect(result.trace, name).toEqual(expected);
+    expect(trace, name).toEqual(expected);
   }
 });

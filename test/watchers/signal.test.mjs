@@ -230,16 +230,27 @@ test.each([
 describe.each(['attach', 'run'])('after a vm call with breakOnSigint, with %s()', (drive) => {
   const interrupt = ({ ev, report, input }) => {
     const loop = new ev.Loop();
-    if (input.hasListener) process.once('SIGINT', () => report('listener'));
-    loop.signal('SIGINT', (watcher) => {
-      report('watcher');
-      // Node hears of it in its own time.
-      setTimeout(() => watcher.stop(), 20);
-      loop.break();
+    const hold = setInterval(() => {}, 1000);
+    let audience = input.hasListener ? 2 : 1;
+    const hear = (who) => {
+      report(who);
+      if (--audience > 0) return;
+      watcher.stop();
+      clearInterval(hold);
+    };
+    if (input.hasListener) process.once('SIGINT', () => hear('listener'));
+    const watcher = loop.signal('SIGINT', () => {
+      hear('watcher');
+      if (input.drive === 'run') loop.break();
     });
     require('node:vm').runInThisContext('1', { breakOnSigint: true });
-    if (input.hasListener) process.kill(process.pid, 'SIGINT');
-    else loop.timer(0.05, 0, () => process.kill(process.pid, 'SIGINT'));
+    const send = () => process.kill(process.pid, 'SIGINT');
+    // With no listener, the handler is back once the loop has waited. Node waits ahead of an immediate, and the
+    // collect interval makes a run wait ahead of a timer.
+    loop.timeoutCollectInterval = 0.001;
+    if (input.hasListener) send();
+    else if (input.drive === 'attach') setImmediate(send);
+    else loop.timer(0, 0, send);
     loop[input.drive]();
   };
 

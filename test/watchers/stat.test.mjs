@@ -132,16 +132,15 @@ describe.each([
 
   test('writes of equal size within one second are each seen', async () => {
     const file = newFile();
-    const { watcher, eventOf } = watch(file);
-    const overwrite = () => {
-      // Until the file system's clock has ticked.
-      while (fs.statSync(file).mtimeMs === watcher.attr.mtimeMs) fs.writeFileSync(file, 'b', { flag: 'r+' });
-    };
-    const second = ({ mtimeMs }) => Math.floor(mtimeMs / 1000);
-    do await eventOf(overwrite);
-    while (second(watcher.attr) !== second(watcher.prev));
-    expect([watcher.prev.size, watcher.attr.size]).toEqual([1, 1]);
-    expect(watcher.attr.mtimeMs).toBeGreaterThan(watcher.prev.mtimeMs);
+    fs.utimesSync(file, 1000, 1000);
+    const { eventOf } = watch(file);
+    for (const time of [1000.25, 1000.5]) {
+      const { prev, attr } = await eventOf(() => {
+        fs.writeFileSync(file, 'b', { flag: 'r+' });
+        fs.utimesSync(file, 1000, time);
+      });
+      expect([prev.size, attr.size, attr.mtimeMs - prev.mtimeMs]).toEqual([1, 1, 250]);
+    }
   });
 
   test('a symbolic link is watched itself, not its target', async () => {

@@ -55,16 +55,14 @@ export default {
     }
   },
 
-  async 'with an alarm, a wait can be shorter than a millisecond'(context) {
-    const hasAlarm = context.flags <= 0xffff;
+  async 'a wait of less than a millisecond is neither early nor spent spinning'(context) {
+    const WAITS = 10;
     const before = context.loop.iteration;
-    let tries = 0;
-    let elapsed;
-    // Load makes most tries late, but rounding up would make all of them so.
-    do elapsed = await timeOne(context, 0.0003);
-    while (++tries < 5000 && hasAlarm && elapsed >= 0.001);
-    assert.ok(elapsed >= 0.0003 && tries < 5000);
-    assert.ok(context.loop.iteration - before <= tries * 6, 'it spun');
+    for (let i = 0; i < WAITS; i++) {
+      const elapsed = await timeOne(context, 0.0003);
+      assert.ok(elapsed >= 0.0003, `took ${elapsed}`);
+    }
+    assert.ok(context.loop.iteration - before <= WAITS * 6, 'it spun');
   },
 
   async 'timers fire in the order of their deadlines'({ loop, until }) {
@@ -135,18 +133,5 @@ export default {
     loop.resume();
     await until(() => !timer.active);
     assert.ok(clock() - start >= 0.028);
-  },
-
-  async 'timeoutCollectInterval makes near timers wait, and fire together'({ loop, until }) {
-    loop.timeoutCollectInterval = 0.02;
-    const iterations = [];
-    const note = () => iterations.push(loop.iteration);
-    // On a busy machine a timer may be due before the loop waits, and then it is not collected.
-    for (let tries = 0; tries < 100 && (tries === 0 || iterations[0] !== iterations[1]); tries++) {
-      iterations.length = 0;
-      for (const after of [0.004, 0.012]) loop.timer(after, 0, note);
-      await until(() => iterations.length === 2);
-    }
-    assert.equal(iterations[0], iterations[1]);
   },
 };

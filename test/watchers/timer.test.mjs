@@ -2,10 +2,82 @@ import ev from 'node-ev';
 import { describe, expect, test } from 'vitest';
 import { randomSource } from '../conformance/programs.mjs';
 import { isolated } from '../support/isolated.mjs';
-import { describeOnEveryBackend } from '../support/matrix.mjs';
-import { newLoop } from '../support/resources.mjs';
+import { describeOnEveryBackend, FLAG_NOTIMERFD } from '../support/matrix.mjs';
+import { expectInEveryMode } from '../support/modes.mjs';
+import { withStoppableClock } from '../support/preload.mjs';
+import { BACKENDS, newLoop } from '../support/resources.mjs';
 
 await describeOnEveryBackend(new URL('timer.scenarios.mjs', import.meta.url).href);
+
+/** Gives `done` the waits of 0.3 ms that took less, or a whole millisecond, in nanoseconds. */
+function shortWaits(loop, done) {
+  const wrong = [];
+  // A backend that missed its alarm would wake a second later. So many of those would outlast the test.
+  let left = 60;
+  const wait = () => {
+    const start = process.hrtime.bigint();
+    loop.timer(0.0003, 0, () => {
+      const nanoseconds = Number(process.hrtime.bigint() - start);
+      if (nanoseconds < 300_000 || nanoseconds >= 1_000_000) wrong.push(nanoseconds);
+      if (--left > 0) wait();
+      else done(wrong);
+    });
+  };
+  wait();
+}
+
+/** Gives `done` the number of iterations in which two near timers fired. */
+function collectedTimers(loop, done) {
+  loop.timeoutCollectInterval = 0.02;
+  const iterations = [];
+  const note = () => iterations.push(loop.iteration) === 2 && done(new Set(iterations).size);
+  loop.timer(-1, 0, () => {
+    for (const after of [0.004, 0.012]) loop.timer(after, 0, note);
+  });
+}
+
+// Only the alarms that are set move this clock, so a wait takes what the loop asked of the kernel, and no stall counts.
+describe.each([
+  ...BACKENDS.map(([name, flag]) => [`on ${name}`, flag, false]),
+  ['embedded in select', ev.BACKEND_SELECT, true],
+  ['embedded in poll', ev.BACKEND_POLL, true],
+])('with an alarm, %s', (_name, flag, isEmbedded) => {
+  function onStoppedClock({ ev, loop: outer, log, input: isEmbedded }, scenario) {
+    process.env.CLOCK_STOPPED_AT ||= process.hrtime.bigint();
+    if (!isEmbedded) return scenario(outer, log);
+    const inner = new ev.Loop(ev.FLAG_NOENV | (ev.embeddableBackends() & (ev.BACKEND_EPOLL | ev.BACKEND_KQUEUE)));
+    outer.embed(inner);
+    scenario(inner, (result) => {
+      log(result);
+      inner.destroy();
+    });
+  }
+
+  test.for([
+    ['a wait is not rounded up to a millisecond', shortWaits, []],
+    ['timeoutCollectInterval makes near timers fire together', collectedTimers, 1],
+  ])('%s', ([, scenario, expected], context) =>
+    expectInEveryMode(`(tools) => (${onStoppedClock})(tools, ${scenario})`, [expected], {
+      input: isEmbedded,
+      modes: ['attached', 'blocking'],
+      env: { ...withStoppableClock(context), LIBEV_FLAGS: `${flag}` },
+    }),
+  );
+});
+
+// A run waits for the interval even if a stall has made a timer due, so this can use the real clock.
+test.each(
+  BACKENDS.flatMap(([name, flag]) => [
+    [name, flag],
+    [`${name} without timerfd`, flag | FLAG_NOTIMERFD],
+  ]),
+)('in a run on %s, timeoutCollectInterval makes near timers fire together', (_name, flags) => {
+  const loop = newLoop(flags | ev.FLAG_NOENV);
+  const counts = [];
+  collectedTimers(loop, (count) => counts.push(count));
+  loop.run();
+  expect(counts).toEqual([1]);
+});
 
 /** Its time stands still, so that `remaining` is exact. */
 function frozenLoop() {

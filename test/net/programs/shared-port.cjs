@@ -13,10 +13,12 @@ function serve({ name, tcp, udp }, tell) {
   tell({ tcp: server.address().port, udp: socket.address().port });
 }
 
-/** The system chooses a server by the client's port. */
+/** The system chooses a server by a hash of the client's port. All of these meet one server once in 2^63 runs. */
+const CLIENTS = 64;
+
 async function namesFrom(ask) {
   const names = new Set();
-  for (let tries = 0; names.size < 2 && tries < 200; tries++) names.add(await ask());
+  for (let i = 0; i < CLIENTS; i++) names.add(await ask());
   return [...names].sort();
 }
 

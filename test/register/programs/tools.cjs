@@ -1,3 +1,4 @@
+const assert = require('node:assert/strict');
 const { once } = require('node:events');
 const fs = require('node:fs');
 const net = require('node:net');
@@ -36,13 +37,26 @@ function times(count, action) {
   for (let i = 0; i < count; i++) action(i);
 }
 
-/** Resets `far` while a write of `near` is held. Gives false if the thread stalled, and the write was in time after all. */
+/**
+ * Calls `action` while no time passes, so that a second write to a socket is held for certain, and stays held.
+ * The process needs the environment of `withStoppableClock`.
+ */
+function inNoTime(action) {
+  process.env.CLOCK_STOPPED_AT = process.hrtime.bigint();
+  action();
+  process.env.CLOCK_STOPPED_AT = '';
+}
+
+/** Resets `far` while a write of `near` is held, and lets that write meet the reset. Uses `inNoTime`. */
 async function resetUnderHeldWrite(near, far) {
-  for (const { writes } = status(); status().writes === writes; ) times(3, () => near.write('x'));
-  far.resetAndDestroy();
-  const { sends } = status();
+  const before = status().sends;
+  inNoTime(() => {
+    times(3, () => near.write('x'));
+    far.resetAndDestroy();
+    assert.equal(status().sends, before, 'the write was sent ahead of the reset');
+  });
   await nextTurn();
-  return status().sends > sends;
+  assert.equal(status().sends, before + 1, 'no write was held');
 }
 
 /** Makes the kernel take almost nothing from the sockets that `server` accepts. */
@@ -53,6 +67,7 @@ module.exports = {
   connect,
   resetUnderHeldWrite,
   host,
+  inNoTime,
   net,
   nextTurn,
   once,

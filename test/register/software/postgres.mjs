@@ -4,9 +4,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { onTestFinished } from 'vitest';
 import { launch } from '../../support/isolated.mjs';
-import { freePort } from '../../support/redis.mjs';
 import { newDirectory } from '../../support/resources.mjs';
-import { LOOPBACK } from '../../support/streams.mjs';
+import { LOOPBACK, reservePort } from '../../support/streams.mjs';
 
 /** Debian keeps the programs off the PATH, in a directory for each version. */
 const DEBIAN = '/usr/lib/postgresql';
@@ -36,7 +35,7 @@ export async function startPostgres(context, { key, cert }) {
     handOver(path.join(data, name));
   }
 
-  const port = await freePort();
+  const port = await reservePort();
   const args = ['-D', data, '-h', LOOPBACK, '-p', String(port), '-k', directory, '-c', 'ssl=on', '-c', 'fsync=off'];
   const options = { cwd: directory, timeout: 120_000, ...user };
   const { child, output, finished } = launch(path.join(programs, 'postgres'), args, options);
