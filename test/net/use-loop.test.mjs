@@ -196,7 +196,7 @@ describe('connections', () => {
   );
 
   test.runIf('blockList' in nodeNet.createServer({ blockList: new nodeNet.BlockList() }))(
-    'obey blockList',
+    'obey blockList (needs a Node whose servers have it)',
     async () => {
       const blockList = new nodeNet.BlockList();
       blockList.addAddress(host);
