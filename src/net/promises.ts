@@ -5,9 +5,9 @@ import { Task } from '../watchers/helpers.js';
 import type { Settle } from './callbacks.js';
 
 /** A run that is over sooner only delays the promise. */
-const LOOK_SECONDS = 0.01;
+const CHECK_SECONDS = 0.01;
 
-/** The function, as its callback form is written; or TLS, which has none. */
+/** A function's callback form, as the warning shows it; or TLS, which has none. */
 export type Form = `${string}cb)` | 'TLS';
 
 function warn(form: Form): void {
@@ -18,23 +18,23 @@ function warn(form: Form): void {
   warnOnce('ERR_EV_BLOCKED_PROMISE', advice, `blocked ${form}`);
 }
 
-/** An attached loop lets microtasks run after each iteration. A loop that turns twice without them blocks. */
-class Alarm {
-  private readonly timer: Task;
+/** An attached loop lets microtasks run after each iteration. So if `task` runs twice before one has, the loop blocks. */
+class BlockDetector {
+  private readonly task: Task;
   private waiting: Form | null = null;
-  private hasLooked = false;
+  private checks = 0;
 
   constructor(loop: Loop) {
-    this.timer = new Task(loop._core, null, 0, () => this.look());
+    this.task = new Task(loop._core, null, 0, () => this.check());
   }
 
-  set(form: Form): void {
+  watch(form: Form): void {
     if (this.waiting === null) {
-      this.hasLooked = false;
+      this.checks = 0;
       Promise.resolve().then(this.clear);
-      if (!this.timer.active) this.lookSoon();
+      if (!this.task.active) this.task.runIn(CHECK_SECONDS);
     }
-    // The callback form would not help.
+    // TLS is the one to tell of, since a callback form would not help while it waits.
     if (this.waiting !== 'TLS') this.waiting = form;
   }
 
@@ -42,41 +42,32 @@ class Alarm {
     this.waiting = null;
   };
 
-  private lookSoon(): void {
-    this.timer.set(LOOK_SECONDS, 0).start();
-  }
-
-  private look(): void {
+  private check(): void {
     if (this.waiting === null) return;
-    if (this.hasLooked) {
+    if (++this.checks === 1) {
+      this.task.runIn(CHECK_SECONDS);
+    } else {
       warn(this.waiting);
       this.clear();
-    } else {
-      this.hasLooked = true;
-      this.lookSoon();
     }
   }
 }
 
-const alarms = new WeakMap<Loop, Alarm>();
+const detectors = new WeakMap<Loop, BlockDetector>();
 
 /** Call when `form` has left its next step to Node. Warns if `loop` goes on to block. */
 export function warnIfBlocked(loop: Loop, form: Form): void {
-  // On a fake clock, the time of a run says nothing, and the alarm would be a deadline to stop at.
+  // On a fake clock, the time of a run says nothing, and the detector's task would be a deadline to stop at.
   if (!loop._core.isOpen || loop._core.isDestroying || loop._core.clock !== null) return;
-  let alarm = alarms.get(loop);
-  if (alarm === undefined) {
-    alarm = new Alarm(loop);
-    alarms.set(loop, alarm);
-  }
-  alarm.set(form);
+  if (!detectors.has(loop)) detectors.set(loop, new BlockDetector(loop));
+  detectors.get(loop)?.watch(form);
 }
 
 /** What `start` throws rejects the promise. */
 export function promised<T>(loop: Loop, form: Form, start: (settle: Settle<T>) => void): Promise<T> {
   return new Promise((resolve, reject) => {
     start((error, value) => {
-      // First, so that the alarm is cleared ahead of the program's next step, which may be a blocking run.
+      // First, so that the detector is cleared ahead of the program's next step, which may be a blocking run.
       warnIfBlocked(loop, form);
       if (error === null) resolve(value as T);
       else reject(error);

@@ -107,6 +107,16 @@ test('what a throw has left is run by Node if no run follows, and an inner run o
   expect(seen).toEqual(['inner run has returned']);
 });
 
+test("a run takes no tick from before it of another loop's handle", async () => {
+  const { loop } = newFakeLoop();
+  const [own, foreign] = newHandlePair({ loop });
+  const seen = [];
+  foreign.destroy().on('close', () => seen.push('foreign'));
+  runUntil(loop, (done) => own.destroy().on('close', () => done(seen.push('own'))));
+  expect(seen).toEqual(['own']);
+  await event(foreign, 'close');
+});
+
 test("process.nextTick is Node's own in every kind of code that a handle calls", async () => {
   const reports = await isolated(({ ev, net, report }) => {
     const { nextTick } = process;

@@ -12,8 +12,8 @@ test.skipIf(!IS_LINUX)(
     const input = { connections, children, directory: newDirectory() };
     const [first, ...later] = await runProgram('daemon.cjs', input, { timeout });
     expect(later).toHaveLength(3);
-    for (const { heap, descriptors, zombies } of later) {
-      expect([descriptors, zombies]).toEqual([first.descriptors, 0]);
+    for (const { heap, leaked, zombies } of later) {
+      expect([leaked, zombies]).toEqual([[], 0]);
       // A handle that is kept weighs over a kilobyte.
       expect(heap - first.heap).toBeLessThan(1_500_000);
     }

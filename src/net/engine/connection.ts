@@ -15,7 +15,7 @@ import { type Lane, type Member, ROW_KEPT, ROW_TIMEOUT } from './lane.js';
 export const CLOSED = -1;
 export const STREAM_READ_BYTES = 64 * 1024;
 
-/** A socket's writes wait for the end of the iteration until they come to this. More gains nothing. */
+/** A socket's corked writes go out at once when they add up to this much. Joining more gains nothing. */
 const MAX_QUEUED_BYTES = 16 * 1024;
 /** How much of a large transfer is read before the next socket has its turn. */
 const LARGE_READ_BYTES = 256 * 1024;
@@ -23,13 +23,13 @@ const LARGE_READ_BYTES = 256 * 1024;
 /** Bytes, the end of the input, or the failure that follows them. */
 type Input = Buffer | null | Error;
 
-/** What the program wants of the input. 'unasked' lasts until it first reads. */
+/** What the program wants of the input. 'unasked' lasts until its first read. */
 type Demand = 'unasked' | 'reading' | 'paused';
 
 /** 'failed' is final. */
 type Output =
   | 'clear'
-  /** It has a backlog. */
+  /** The connection has a backlog. */
   | 'blocked'
   /** A read or write has failed, and the failure has been passed on or kept. */
   | 'failed';
@@ -45,8 +45,8 @@ export interface ConnectionSettings {
   readonly readSize: number;
 }
 
-/** Shared by the thread's connections, so that an idle one holds no buffer. By size. */
-const landings = new Map<number, Buffer | undefined>();
+/** The buffers for large reads, by size. The thread's connections share them, so that an idle one holds none. */
+const readBuffers = new Map<number, Buffer | undefined>();
 
 /**
  * One descriptor on its loop's engine: what `Batch` and `Handle` have in common. Input is
@@ -67,7 +67,7 @@ export abstract class Connection implements Member {
   #supply: Supply = 'open';
   #output: Output = 'clear';
   #ownsDescriptor: boolean;
-  /** What came while it was paused, the oldest first. */
+  /** The input that came while the reader was paused, the oldest first. */
   #kept: Input[] | null = null;
   #queuedBytes = 0;
   #queuedAtFlush = 0;
@@ -87,7 +87,7 @@ export abstract class Connection implements Member {
     if (ownsDescriptor) own(engine.loop, fd);
   }
 
-  /** `bytes` are about to be used again, unless `isOwn`. */
+  /** Unless `isOwn`, `bytes` is a shared buffer that the next read overwrites. */
   protected abstract _onData(bytes: Buffer, offset: number, length: number, isOwn: boolean): void;
   protected abstract _onEnd(): void;
   /** A read or write has failed, and all input has been passed on. Nothing more is called. */
@@ -97,13 +97,13 @@ export abstract class Connection implements Member {
   abstract _abort(error: Error): void;
   abstract _entry(): LoopEntry;
 
-  /** A write has failed. It may not call the program, and `_onFailure` follows the input that has arrived. */
+  /** A write has failed. This must not call the program. `_onFailure` follows, after the input that has arrived. */
   protected _onWriteFailed(_error: Error): void {}
   /** Some of the backlog has been written. */
   protected _onProgress(): void {}
   protected _onTimeout(): void {}
 
-  /** Whether input goes straight to the program, so that a larger read buffers no more. */
+  /** Whether input goes straight to the program, so that a larger read leaves no more waiting in memory. */
   protected get _isFlowing(): boolean {
     return false;
   }
@@ -129,25 +129,25 @@ export abstract class Connection implements Member {
 
   protected get _backlog(): number {
     const mayHaveOne = this.fd !== CLOSED && (this._isBlocked || this._engine.link.hasWriteTrouble);
-    return mayHaveOne ? Math.max(engineAddon.outputState(this.#handle, this.#id), 0) : 0;
+    return mayHaveOne ? Math.max(engineAddon.outputState(this.#loopId, this.#id), 0) : 0;
   }
 
   /** How many bytes the descriptor has taken. It must be open. */
   protected get _bytesWritten(): number {
-    return engineAddon.bytesWritten(this.#handle, this.#id);
+    return engineAddon.bytesWritten(this.#loopId, this.#id);
   }
 
   get _holdsLoop(): boolean {
-    return this.fd !== CLOSED && engineAddon.holdsLoop(this.#handle, this.#id);
+    return this.fd !== CLOSED && engineAddon.holdsLoop(this.#loopId, this.#id);
   }
 
-  /** The settings for its entry. */
+  /** Its details for `loop.entries()`. */
   protected _describe(): object {
     const { fd, _backlog: backlog, _priority: priority } = this;
     return { fd, ...peerIfAny(fd), reading: this.#demand === 'reading' && this.#supply === 'open', backlog, priority };
   }
 
-  /** Takes what a callback of the program has returned. */
+  /** Takes the result of a program's callback, so that a rejected promise is reported as a throw is. */
   protected _follow(result: unknown): void {
     if (result !== undefined) this._engine.core.insight.follow(result, this.#lane.watcher);
   }
@@ -157,7 +157,7 @@ export abstract class Connection implements Member {
     this.#output = output;
   }
 
-  get #handle(): number {
+  get #loopId(): number {
     return this._engine.core.channel.loopId;
   }
 
@@ -169,7 +169,7 @@ export abstract class Connection implements Member {
     if (priority === this._priority) return;
     const lane = this._engine.lane(priority - MINPRI);
     const isOpen = this.fd !== CLOSED;
-    // Or input of the new lane could overtake what waits in the old.
+    // Otherwise input in the new lane could overtake the rows that wait in the old one.
     if (isOpen) this.#withdrawToEnd(false);
     if (isOpen) this._engine.move(this.#id, this.#lane, lane);
     this.#lane = lane;
@@ -192,13 +192,13 @@ export abstract class Connection implements Member {
 
   #setReading(isReading: boolean): void {
     if (this.#supply === 'over') return;
-    engineAddon.setReading(this.#handle, this.#id, isReading);
+    engineAddon.setReading(this.#loopId, this.#id, isReading);
     this._engine.core.notifyOuters();
   }
 
   /** Whether reading holds the loop open. A backlog always does. */
   protected _setReferenced(isReferenced: boolean): void {
-    if (this.fd !== CLOSED) engineAddon.setReferenced(this.#handle, this.#id, isReferenced);
+    if (this.fd !== CLOSED) engineAddon.setReferenced(this.#loopId, this.#id, isReferenced);
   }
 
   /** Calls `_onTimeout` in `seconds`, or with 0 never. */
@@ -212,7 +212,7 @@ export abstract class Connection implements Member {
    */
   protected get _unreportedEvents(): number {
     if (this.fd === CLOSED) return 0;
-    const events = engineAddon.unreportedEvents(this.#handle, this.#id, this.#lane.nextRow);
+    const events = engineAddon.unreportedEvents(this.#loopId, this.#id, this.#lane.nextRow);
     return this.#kept !== null && this.#demand === 'reading' ? events | READ : events;
   }
 
@@ -245,10 +245,10 @@ export abstract class Connection implements Member {
   #readLarge(): void {
     for (let left = LARGE_READ_BYTES; left > 0 && this.fd !== CLOSED && this.#kept === null; ) {
       const size = left === LARGE_READ_BYTES && this._isFlowing ? LARGE_READ_BYTES : STREAM_READ_BYTES;
-      const bytes = landings.get(size) ?? Buffer.allocUnsafeSlow(size);
-      const count = engineAddon.readSocket(this.#handle, this.#id, bytes);
+      const bytes = readBuffers.get(size) ?? Buffer.allocUnsafeSlow(size);
+      const count = engineAddon.readSocket(this.#loopId, this.#id, bytes);
       const isOwn = count >= size / 2;
-      landings.set(size, isOwn ? undefined : bytes);
+      readBuffers.set(size, isOwn ? undefined : bytes);
       if (count > 0) this._onData(bytes, 0, count, isOwn);
       left = count < size ? 0 : left - size;
     }
@@ -265,7 +265,7 @@ export abstract class Connection implements Member {
     this.#keep(state === layout.INPUT_ENDED ? null : this.#noteFailure(state, 'read'));
   }
 
-  /** One piece a call, so that a callback which throws loses no other. */
+  /** Passes on one piece for each call, so that a callback which throws loses no other piece. */
   #passKept(): void {
     const kept = this.#kept;
     if (kept === null || (this.#demand !== 'reading' && !isFailure(kept[0]))) return;
@@ -283,7 +283,7 @@ export abstract class Connection implements Member {
 
   /** Stops reading, and keeps what the engine has read already; with `takesUnread`, all that has arrived. */
   #withdraw(takesUnread: boolean): void {
-    const bytes = engineAddon.withdrawInput(this.#handle, this.#id, this.#lane.nextRow, takesUnread);
+    const bytes = engineAddon.withdrawInput(this.#loopId, this.#id, this.#lane.nextRow, takesUnread);
     const size = this._readSize;
     for (let at = 0; bytes !== null && at < bytes.length; at += size) this.#keep(bytes.subarray(at, at + size));
   }
@@ -291,7 +291,7 @@ export abstract class Connection implements Member {
   #withdrawToEnd(takesUnread: boolean): void {
     if (this.#supply === 'over') return;
     this.#withdraw(takesUnread);
-    const state = engineAddon.inputState(this.#handle, this.#id);
+    const state = engineAddon.inputState(this.#loopId, this.#id);
     if (state !== layout.INPUT_OPEN) this.#keepEnd(state);
   }
 
@@ -307,7 +307,7 @@ export abstract class Connection implements Member {
   #noteFailure(errno: number, syscall: string): Error {
     const error = errnoError(errno, syscall);
     this.#become('failed');
-    // The program has closed it, and the number may be another's by the time of `_close`.
+    // The program has closed the descriptor, and its number may have been reused by the time of `_close`.
     if (errorCode(error) === 'EBADF' && this.#ownsDescriptor) {
       this.#ownsDescriptor = false;
       disown(this._engine.loop, this.fd);
@@ -362,21 +362,21 @@ export abstract class Connection implements Member {
     this.#queuedAtFlush = link.flushCount;
     if (at === 0) engine.expectWrites();
     engine.core.preemption.noteWrite(this.#lane.level);
-    if (link.hasWriteTrouble) this.#noteOutput(engineAddon.outputState(this.#handle, this.#id));
+    if (link.hasWriteTrouble) this.#noteOutput(engineAddon.outputState(this.#loopId, this.#id));
   }
 
   #writeBuffers(buffers: Uint8Array[], keepsBuffers: boolean): void {
     this.#queuedBytes = 0;
-    this.#noteOutput(engineAddon.writeBuffers(this.#handle, this.#id, buffers, keepsBuffers));
+    this.#noteOutput(engineAddon.writeBuffers(this.#loopId, this.#id, buffers, keepsBuffers));
   }
 
   /** Writes what is queued now. */
   protected _flush(): void {
     this.#queuedBytes = 0;
-    if (this.fd !== CLOSED) this.#noteOutput(engineAddon.flushSocket(this.#handle, this.#id));
+    if (this.fd !== CLOSED) this.#noteOutput(engineAddon.flushSocket(this.#loopId, this.#id));
   }
 
-  /** Only a row ends the state of being blocked, so that `_onDrain` is sure to follow. */
+  /** This never goes from 'blocked' to 'clear'. Only a row does, so that `_onDrain` is sure to follow. */
   #noteOutput(state: OutputState): void {
     if (state === 0) return;
     this._engine.core.notifyOuters();
@@ -386,7 +386,7 @@ export abstract class Connection implements Member {
   }
 
   #takeOutputChange(): void {
-    const state = engineAddon.outputState(this.#handle, this.#id);
+    const state = engineAddon.outputState(this.#loopId, this.#id);
     this.#noteOutput(state);
     if (state < 0 || this.#output !== 'blocked') return;
     this._onProgress();
@@ -399,8 +399,8 @@ export abstract class Connection implements Member {
     const error = this.#noteFailure(errno, 'write');
     if (this.#demand !== 'unasked' && this.#supply === 'open') {
       this.#withdraw(true);
-      // After a reset that the write has been told of, a read finds an end that the peer never sent.
-      const hasEnded = engineAddon.inputState(this.#handle, this.#id) === layout.INPUT_ENDED;
+      // Once a write has consumed ECONNRESET, a read reports an end of input that the peer never sent.
+      const hasEnded = engineAddon.inputState(this.#loopId, this.#id) === layout.INPUT_ENDED;
       if (hasEnded && errorCode(error) === 'EPIPE') this.#keep(null);
     }
     this.#supply = 'over';
@@ -412,16 +412,16 @@ export abstract class Connection implements Member {
   /** The part of the backlog that came from corked writes, and so may have been reported as written. */
   protected _takeCorked(): Buffer | null {
     this._flush();
-    return this._isBlocked && this.fd !== CLOSED ? engineAddon.corkedBacklog(this.#handle, this.#id) : null;
+    return this._isBlocked && this.fd !== CLOSED ? engineAddon.corkedBacklog(this.#loopId, this.#id) : null;
   }
 
-  /** Leaves the engine, after one more try at what is queued, and closes the descriptor if it is its own. */
+  /** Tries once more to send what is queued, leaves the engine, and closes the descriptor if the connection owns it. */
   protected _close(isSocket: boolean): void {
     const { fd } = this;
     if (fd === CLOSED) return;
     const { core, link, loop } = this._engine;
-    // A loss that no row has told of yet.
-    const state = core.isOpen && link.hasWriteTrouble ? engineAddon.outputState(this.#handle, this.#id) : 0;
+    // Picks up a write error that the addon has not reported yet.
+    const state = core.isOpen && link.hasWriteTrouble ? engineAddon.outputState(this.#loopId, this.#id) : 0;
     if (state < 0) this.#noteFailure(state, 'write');
     this.fd = CLOSED;
     this.#kept = null;
@@ -437,7 +437,7 @@ export function isFailure(input: Input): input is Error {
   return input !== null && !ArrayBuffer.isView(input);
 }
 
-/** A pipe has none, and nor has a connection that is lost. */
+/** A pipe has no peer address, and nor has a connection that is lost. */
 function peerIfAny(fd: number): Pick<LoopEntry, 'peer'> {
   try {
     return { peer: { ...addon.remoteAddress(fd) } };

@@ -1,4 +1,4 @@
-// Where a frame ends, and what it means. Each looks at a byte once, however the input is split.
+// A framing finds where a frame ends, and decodes it. It looks at each byte once, however the input is split.
 import { codedError, errorCode, limitReached, wrongType } from '../../base/errors.js';
 
 export const INCOMPLETE = -1;
@@ -6,7 +6,7 @@ export const INCOMPLETE = -1;
 export interface Framing<T> {
   /** How many bytes a frame may have beyond the limit: those of its prefix or terminator. */
   readonly slack: number;
-  /** Looks at the next bytes. Returns how many of them complete the frame, or `INCOMPLETE`. May refuse them. */
+  /** Looks at the next bytes. Returns how many complete the frame, or `INCOMPLETE`. Throws on a bad frame. */
   scan(bytes: Buffer): number;
   /** The part of a frame that counts against the limit. */
   content(frame: Buffer): Buffer;
@@ -29,7 +29,7 @@ export function tooLarge(limit: number): Error {
   return limitReached(`A frame is longer than maxReadBuffer, ${limit} bytes`);
 }
 
-/** After these, nobody knows where the next frame begins. */
+/** After such an error, the start of the next frame cannot be found. */
 export function isFatal(error: unknown): boolean {
   return ['ERR_EV_LIMIT', TRUNCATED, BAD_FRAME].includes(errorCode(error) as string);
 }
@@ -106,7 +106,7 @@ export class JsonFraming implements Framing<unknown> {
   }
 }
 
-/** A bare word needs something after it to end it. */
+/** A number, `true`, `false` or `null` gets an LF, since a reader cannot otherwise tell where it ends. */
 export function encodeJson(value: unknown): string {
   let text: string | undefined;
   try {

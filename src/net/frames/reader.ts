@@ -19,7 +19,7 @@ export interface FrameSource {
   claimInput(): void;
   /** A read has been given the end of the input. */
   onEndRead(): void;
-  /** Nobody knows where the next frame begins. */
+  /** A read has failed so that the start of the next frame cannot be found. */
   onBadFrame(error: Error): void;
 }
 

@@ -6,14 +6,14 @@ import { writableState } from './stream-state.js';
 import type { Wire } from './wire.js';
 
 interface Mark {
-  /** A number of pieces while they wait in the stream's buffer; then a number of bytes written. */
+  /** In `inStream`, how many pieces of the stream's buffer are ahead. In `onWire`, the `bytesWritten` to wait for. */
   at: number;
   readonly settle: Settle<void>;
 }
 
 const NOTHING = Buffer.alloc(0);
 
-/** Those who wait for the kernel to take what was written before they asked, whatever is written after. */
+/** The calls of `drained()`. Each waits for the kernel to take what was written before that call, and no more. */
 export class Drains {
   private readonly stream: Duplex;
   private readonly wire: Wire;
@@ -29,7 +29,7 @@ export class Drains {
     wire.onWritten = () => this.check();
   }
 
-  /** `failure` is the handle's, if it has one. */
+  /** `failure` is the error that has destroyed the handle or is about to. */
   add(settle: Settle<void>, failure: Error | null, isEncrypted: boolean): void {
     const { stream } = this;
     const { bufferedRequestCount } = writableState(stream);
@@ -42,7 +42,7 @@ export class Drains {
     if (failure !== null || stream.destroyed) this.fail(failure);
   }
 
-  /** Only TLS knows how many bytes it makes of what waits. */
+  /** How many bytes the waiting writes make is known only when TLS has encrypted them. */
   private addBehindTls(settle: Settle<void>): void {
     const { stream } = this;
     const onEncrypted = (error?: Error | null): void => {
@@ -85,7 +85,7 @@ export class Drains {
     this.firstOnWire = 0;
     this.inTls.clear();
     if (waiting.length === 0) return;
-    // They are told of the failure, so it needs no listener.
+    // The callers of `drained()` get the error, so the handle needs no 'error' listener.
     if (!this.hasFailed) this.stream.on('error', () => {});
     this.hasFailed = true;
     const error = cause ?? systemError('ECANCELED', 'write');

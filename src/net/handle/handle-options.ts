@@ -70,7 +70,7 @@ export class HandleSettings implements HandleOptions {
   readonly isFreshSocket: boolean;
   /** The name that was connected to, which TLS verifies. */
   readonly host: string | undefined;
-  /** The stack of the call that gave them, if it was traced. The handles of a server have that of the server. */
+  /** If the loop traces, the stack of the call that gave these options: for a server's handles, that of `tcpServer`. */
   readonly origin: string | undefined;
 
   constructor(options: HandleOptions, isFreshSocket: boolean, host?: string) {

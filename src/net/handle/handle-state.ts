@@ -15,7 +15,7 @@ import { HeldFailure } from './held-failure.js';
 import { InputBuffer } from './input-buffer.js';
 import { readableState } from './stream-state.js';
 import { soon } from './stream-ticks.js';
-import type { Done, Transport } from './transport.js';
+import { type Done, ignore, type Transport } from './transport.js';
 import { type Direction, Wire, type WireOwner } from './wire.js';
 
 /** A handle goes through these in order, and may skip any of those in the middle. */
@@ -37,8 +37,6 @@ export interface HandleStream extends Duplex {
   /** Reads what will be unknown once the descriptor is closed. */
   _keepAddresses(): void;
 }
-
-export function ignore(): void {}
 
 /** What a `Handle` is, apart from its stream: its connection, its unread input, and its way from open to closed. */
 export class HandleState implements WireOwner, FrameSource {

@@ -19,11 +19,12 @@ import {
 import { type Form, promised, warnIfBlocked } from '../promises.js';
 import { Drains } from './drains.js';
 import { checkHandleOptions, type HandleOptions, HandleSettings } from './handle-options.js';
-import { HandleState, ignore } from './handle-state.js';
+import { HandleState } from './handle-state.js';
 import { findWrapper, serveWrapper } from './node-wrapper.js';
 import { checkMilliseconds, ifSupported, SocketStream } from './socket-stream.js';
 import { bufferedWrites, readableState } from './stream-state.js';
 import { type StartTlsOptions, TlsLayer } from './tls-layer.js';
+import { ignore } from './transport.js';
 
 const SOCKET: StreamKind = { readable: true, writable: true, isSocket: true, isKeyboard: false };
 const STDOUT = 1;

@@ -4,6 +4,7 @@ import { UNREAD_INPUT_SECONDS } from '../time-limits.js';
 import type { InputBuffer } from './input-buffer.js';
 import { bufferedWrites, writableState } from './stream-state.js';
 import { soon } from './stream-ticks.js';
+import { ignore } from './transport.js';
 import type { Wire } from './wire.js';
 
 /** Node's TLS socket asks for more while it still has unread text, which an error would discard. */
@@ -16,8 +17,6 @@ interface FailedHandle {
   /** Whether Node's TLS or HTTP/2 is the reader. */
   readonly isWrapped: boolean;
 }
-
-function ignore(): void {}
 
 function isEndUnread({ input, stream }: FailedHandle): boolean {
   return input.hasEnded && stream.readable;

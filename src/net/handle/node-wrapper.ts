@@ -1,5 +1,5 @@
 // Node runs TLS and HTTP/2 over any stream by wrapping it in a socket of its own. That wrapper knows no
-// addresses or options, and dies with the stream, however much it has yet to give out.
+// addresses or options, and is destroyed with the stream, even if it still has unread input.
 
 import type { Duplex } from 'node:stream';
 import { currentWrapperOf, WRAPPER_LISTENER } from '../../base/node-internals.js';
@@ -22,7 +22,7 @@ const FAILED = -1;
 
 /** The native handle of the wrapper, if that is what is resuming `stream`. */
 export function findWrapper(stream: Duplex): object | null {
-  // Asking for the resource makes all of Node's callbacks a little slower, so look for its listener first.
+  // `currentWrapperOf` makes all of Node's callbacks a little slower, so check for the wrapper's listener first.
   if (readableState(stream).pipes.length > 0 || stream.listeners('data').at(-1)?.name !== WRAPPER_LISTENER) return null;
   return currentWrapperOf(stream);
 }

@@ -8,8 +8,10 @@ import { AsyncResource } from 'node:async_hooks';
 import { afterThisCall, realProcess } from '../../base/defer.js';
 import type { LoopEntry, Subject } from '../../base/tracing.js';
 import { realTime } from '../../binding/clock.js';
-import type { Member } from '../engine/lane.js';
+import type { Core } from '../../core/core.js';
+import { runStack } from '../../core/run-stack.js';
 import { inBlockingRuns } from './blocking-task.js';
+import type { Wire } from './wire.js';
 
 type Action = (...args: never[]) => unknown;
 
@@ -19,7 +21,7 @@ const MOST_WAITING_TICKS = 4096;
 
 const nodeProcess = realProcess();
 /** The handle for which Node's stream code is running, or null while any other code is. */
-let owner: Member | null = null;
+let owner: Wire | null = null;
 /** What `process.nextTick` was when the stream code was entered. */
 let nextTick = nodeProcess.nextTick;
 
@@ -29,58 +31,80 @@ let runner: 'node' | 'loop' = 'node';
 let deadline: number | null = null;
 let isInLoopsTick = false;
 
-/** The ticks that wait form a ring with `waiting`, the oldest next after it. One that has run is a ring by itself. */
+/** A place in a circular list. A list is named by a link that is no tick, whose `next` is the oldest tick. */
 class Link {
   previous: Link = this;
   next: Link = this;
+
+  /** Leaves its list, and joins the end of `list` if one is given. */
+  moveTo(list: Link = this): void {
+    this.previous.next = this.next;
+    this.next.previous = this.previous;
+    this.previous = this.next = this;
+    this.previous = list.previous;
+    this.next = list;
+    list.previous = list.previous.next = this;
+  }
+
+  ticks(): Tick[] {
+    const ticks: Tick[] = [];
+    for (let link = this.next; link !== this; link = link.next) ticks.push(link as Tick);
+    return ticks;
+  }
 }
 
-const waiting = new Link();
-let waitingCount = 0;
+/** The ticks that a run keeps waiting: those queued during it, and those of its loop's handles from before it. */
+const blocked = new Link();
+let blockedCount = 0;
+/** The other ticks. A run of one loop must not call the listeners of another loop's handles unasked. */
+const unblocked = new Link();
 
 class Tick extends Link implements Subject {
-  readonly _owner: Member;
+  readonly _owner: Wire;
   private readonly isStreamCode: boolean;
   /** Null once the tick has run. */
   private action: Action | null;
   private readonly args: unknown[];
+  private isBlocked = false;
 
-  constructor(handle: Member, isStreamCode: boolean, action: Action, args: unknown[]) {
+  constructor(handle: Wire, isStreamCode: boolean, action: Action, args: unknown[]) {
     super();
     this._owner = handle;
     this.isStreamCode = isStreamCode;
     this.action = handle._context === null ? action : AsyncResource.bind(action as () => void, 'EVWATCHER');
     this.args = args;
-    this.previous = waiting.previous;
-    this.next = waiting;
-    waiting.previous = waiting.previous.next = this;
-    waitingCount++;
+    if (runStack.isBlocking) this.block();
+    else this.moveTo(unblocked);
   }
 
   _entry(): LoopEntry {
     return this._owner._entry();
   }
 
+  block(): void {
+    this.moveTo(blocked);
+    this.isBlocked = true;
+    blockedCount++;
+  }
+
   /** Node and a loop may both come to a tick. The later of them finds nothing to do. */
   run(): void {
-    const { action, previous, next } = this;
+    const { action } = this;
     if (action === null) return;
     this.action = null;
-    previous.next = next;
-    next.previous = previous;
-    this.previous = this.next = this;
-    waitingCount--;
+    this.moveTo();
+    if (this.isBlocked) blockedCount--;
     // A script that was terminated inside stream code has left its handle as the owner.
     setOwner(null);
     callAs(this.isStreamCode ? this._owner : null, action, undefined, this.args);
   }
 }
 
-function runTick(tick: Link): void {
-  (tick as Tick).run();
+function runTick(tick: Tick): void {
+  tick.run();
 }
 
-function setOwner(handle: Member | null): void {
+function setOwner(handle: Wire | null): void {
   try {
     if (owner === null && handle !== null) {
       nextTick = nodeProcess.nextTick;
@@ -96,7 +120,7 @@ function setOwner(handle: Member | null): void {
 
 /** Calls Node's stream code for `handle`. With null it calls any other code, whose ticks are no handle's. */
 export function callAs<Result>(
-  handle: Member | null,
+  handle: Wire | null,
   method: (...args: never[]) => Result,
   self: unknown,
   args: unknown[],
@@ -115,14 +139,14 @@ function queueOwnersTick(action: Action, ...args: unknown[]): void {
   else callAs(null, queueStreamTick, undefined, [owner, action, args]);
 }
 
-function queueStreamTick(handle: Member, action: Action, args: unknown[]): void {
+function queueStreamTick(handle: Wire, action: Action, args: unknown[]): void {
   const tick = new Tick(handle, true, action, args);
   if (runner === 'node') nodeProcess.nextTick(runTick, tick);
   review();
 }
 
 /** Calls `action` as a microtask, or with the handle's ticks if a long run has taken those over. */
-export function soon(handle: Member, action: () => void): void {
+export function soon(handle: Wire, action: () => void): void {
   const tick = new Tick(handle, false, action, []);
   if (runner === 'node') afterThisCall(() => tick.run());
   review();
@@ -138,17 +162,23 @@ function onNodesTurn(): void {
   runner = 'node';
   deadline = null;
   if (!wereTakenOver) return;
-  for (let tick = waiting.next; tick !== waiting; tick = tick.next) nodeProcess.nextTick(runTick, tick);
+  for (const tick of [...blocked.ticks(), ...unblocked.ticks()]) nodeProcess.nextTick(runTick, tick);
 }
 
+runStack.blockingListeners.push(() => {
+  if (!runStack.isBlocking || unblocked.next === unblocked) return;
+  const cores = (runStack.blocking as Core).withInners();
+  for (const tick of unblocked.ticks()) if (cores.includes(tick._owner.loop._core)) tick.block();
+});
+
 const review = inBlockingRuns({
-  isNeeded: () => waitingCount > 0,
+  isNeeded: () => blockedCount > 0,
 
   schedule(task, core) {
     if (deadline === null) afterThisCall(onNodesTurn);
     deadline ??= realTime() + LONG_RUN_SECONDS;
     // Fake time may never pass, so on a fake clock every run is long.
-    if (waitingCount >= MOST_WAITING_TICKS || core.clock !== null) runner = 'loop';
+    if (blockedCount >= MOST_WAITING_TICKS || core.clock !== null) runner = 'loop';
     if (runner === 'loop') task.runNext();
     else if (!task.active) task.runIn(deadline - realTime());
   },
@@ -158,7 +188,7 @@ const review = inBlockingRuns({
     runner = 'loop';
     isInLoopsTick = true;
     try {
-      while (waitingCount > 0) core.dispatcher.call(task, waiting.next as Tick, Tick.prototype.run);
+      while (blockedCount > 0) core.dispatcher.call(task, blocked.next as Tick, Tick.prototype.run);
     } finally {
       isInLoopsTick = wasInLoopsTick;
       // After an exception, the other ticks are still waiting.

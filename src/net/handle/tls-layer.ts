@@ -29,7 +29,7 @@ export class TlsLayer implements Transport {
   private wantsInput = true;
   /** The write that is under way. */
   private writing: Done | null = null;
-  /** Set once all writes are done, and only the goodbye is left. */
+  /** Set once all writes are done, and only TLS's close_notify is left to send. */
   private ending: Done | null = null;
 
   /** Throws on bad options, and leaves the wire alone until `takeOver`. */
@@ -41,7 +41,7 @@ export class TlsLayer implements Transport {
       this.reject = reject;
     });
     this.ciphertext = new Duplex({
-      // Its end must not take the TLS socket along, which may have text yet to give.
+      // The end of this stream must not destroy the TLS socket, which may still have unread text.
       autoDestroy: false,
       read() {},
       writev: (pieces, done) => wire.write(pieces, done),
@@ -51,7 +51,7 @@ export class TlsLayer implements Transport {
     this.ciphertext.on('error', (error) => this.fail(error));
     if (options.isServer) this.accept(options);
     else this.connect(options, host);
-    // Node turns a client with a bad certificate away without an error. Where it has one, that comes first.
+    // Node rejects a client's bad certificate without an error. If Node does report one, that comes first.
     const failIfUnverified = () => this.socket ?? this.receiver.fail(systemError('ECONNRESET', 'read'));
     this.ciphertext.on('close', () => afterThisIteration(failIfUnverified));
   }
@@ -59,7 +59,7 @@ export class TlsLayer implements Transport {
   /** `unread` came after the program's last read, so it is part of the handshake. `unsent` goes out as it is. */
   takeOver(unread: Buffer[], unsent: Piece[]): void {
     const { wire, ciphertext } = this;
-    // Only the wire is ever paused, so no input rests in between.
+    // Only the wire is ever paused, so no input waits in `ciphertext`.
     const receive = (chunk: Buffer | null): boolean => {
       if (this.socket === null) warnIfBlocked(wire.loop, 'TLS');
       ciphertext.push(chunk);
@@ -130,7 +130,7 @@ export class TlsLayer implements Transport {
     return unfinished;
   }
 
-  /** The goodbye may find the peer gone, and nothing is lost by that. */
+  /** Sending close_notify fails if the peer has gone already. No data is lost by that. */
   private failWire(error: Error): void {
     const hasPeerLeft = this.socket?.readableEnded && ['EPIPE', 'ECONNRESET'].includes(errorCode(error) as string);
     if (hasPeerLeft && this.ending !== null) this.finishEnding();

@@ -3,10 +3,13 @@ import type { Piece } from '../../base/node-internals.js';
 
 export type Done = (error?: Error | null) => void;
 
+/** For a callback or a listener that has nothing to do. */
+export function ignore(): void {}
+
 export interface Transport {
-  /** If it fails, the receiver is told, and `done` waits for `close`. */
+  /** If the write fails, the receiver is told, and `close` returns `done` for its caller to fail. */
   write(pieces: Piece[], done: Done): void;
-  /** Comes after every write is done. */
+  /** Ends the output. It is called only when every write is done. */
   end(done: Done): void;
   /** Asks for input, until `receive` returns false. */
   resume(): void;
@@ -17,6 +20,6 @@ export interface Transport {
 export interface Receiver {
   /** Gets `null` at the end of the input. Returns whether it wants more. */
   receive(chunk: Buffer | null): boolean;
-  /** All input that had arrived has been received. */
+  /** A read or write has failed. All input that came before the failure has been received. */
   fail(error: Error): void;
 }

@@ -6,7 +6,7 @@ import { type LoopEntry, Trace } from '../../base/tracing.js';
 import { copyRange } from '../../binding/copy.js';
 import { SOCKET_CORKED, SOCKET_FRESH, SOCKET_KEEPS_INPUT } from '../../binding/layout.js';
 import type { Loop } from '../../loop/loop.js';
-import type { TimerWatcher } from '../../watchers/timer.js';
+import { Task } from '../../watchers/helpers.js';
 import { CLOSED, Connection, STREAM_READ_BYTES } from '../engine/connection.js';
 import { Engine } from '../engine/engine.js';
 import { linger } from '../engine/lingering.js';
@@ -21,30 +21,30 @@ export type Direction = 'read' | 'write';
 export interface WireOwner extends Receiver {
   /** The loop is being destroyed. */
   onLoopDestroyed(error: Error): void;
-  /** With no `direction`, no byte has moved in either. */
+  /** Without a `direction`, no byte has moved either way. */
   timedOut(direction?: Direction): void;
   isFlowing(): boolean;
   /** The name of the function that gets the input. */
   nameReader(): string;
 }
 
-/** A stream's connection: it gives buffers to keep, and tells each write when it is done. */
+/** The connection under a `Handle`. Its receiver may keep each buffer of input, and each write has a callback. */
 export class Wire extends Connection implements Transport {
   receiver: Receiver;
   bytesRead = 0;
   /** How many bytes it has been given to write. */
   bytesGiven = 0;
   hasOutputEnded = false;
-  /** Told when `bytesWritten` may have grown. It may not call the program. */
+  /** Called when `bytesWritten` may have grown. It must not call the program. */
   onWritten: (() => void) | null = null;
   isCorked: boolean;
   private readonly owner: WireOwner;
   private readonly isSocket: boolean;
   private idleSeconds = 0;
-  private readTimer: TimerWatcher | null = null;
-  private writeTimer: TimerWatcher | null = null;
+  private readTimer: Task | null = null;
+  private writeTimer: Task | null = null;
   private finalBytesWritten = 0;
-  /** The writes that are done when the backlog is gone. */
+  /** The callbacks of the writes that are in the backlog. */
   private waiting: Done[] = [];
 
   constructor(
@@ -84,7 +84,7 @@ export class Wire extends Connection implements Transport {
     return this._engine.loop;
   }
 
-  /** Whether TLS stands between it and its owner. */
+  /** Whether TLS stands between the wire and its owner. */
   get isEncrypted(): boolean {
     return this.receiver !== this.owner;
   }
@@ -115,8 +115,7 @@ export class Wire extends Connection implements Transport {
       if ((this._unreportedEvents & (direction === 'read' ? READ : WRITE)) === 0) this.owner.timedOut(direction);
       else timer.set(0, seconds);
     };
-    const options = { keepalive: false, priority: this.priority };
-    const timer: TimerWatcher = this.loop.timer(seconds, seconds, expire, options)._workFor(this);
+    const timer: Task = new Task(this.loop._core, this, this.priority, expire).set(seconds, seconds).start();
     if (direction === 'read') this.readTimer = timer;
     else this.writeTimer = timer;
   }
@@ -154,7 +153,7 @@ export class Wire extends Connection implements Transport {
     try {
       if (this.isSocket && this.fd !== CLOSED) shutdown(this.fd, 1);
     } catch (error) {
-      // The peer is gone, and a read will tell how.
+      // ENOTCONN means that the peer is gone. The next read reports how.
       if (errorCode(error) !== 'ENOTCONN') failure = error as Error;
     }
     this.hasOutputEnded = true;
@@ -164,7 +163,7 @@ export class Wire extends Connection implements Transport {
 
   private wait(done: Done): void {
     this.waiting.push(done);
-    // With no input to come first, the writer hears of it before its call returns.
+    // If no input is ahead of the failure, the handle learns of it before the write returns.
     if (!this._hasFailed || this._hasKeptInput) return;
     for (const error of this._takeInput(false)) this._onFailure(error as Error);
   }
@@ -218,7 +217,7 @@ export class Wire extends Connection implements Transport {
     this.owner.timedOut();
   }
 
-  /** The stream takes what has arrived even if it is full, and itself holds the failure back. */
+  /** The handle takes all input that has arrived, even if its buffer is full, and then holds the failure back itself. */
   protected override _onWriteFailed(): void {
     if (this._hasKeptInput) this._resume();
   }

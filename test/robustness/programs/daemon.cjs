@@ -4,6 +4,7 @@ const v8 = require('node:v8');
 const ev = require('node-ev');
 const ae = require('node-ev/anyevent');
 const net = require('node-ev/net');
+const { trackDescriptors } = require('../../support/descriptors.cjs');
 const { answer } = require('./common.cjs');
 
 /** The ways to write a server, and to lose a connection. */
@@ -31,6 +32,7 @@ function countZombies() {
 answer(({ connections, children, directory }) => {
   const looks = [];
   let served = 0;
+  let descriptors;
   const server = net.tcpServer({ path: `${directory}/socket` }, (handle) => STYLES[served++ % STYLES.length](handle));
   const connect = (done) =>
     net.tcpConnect(server.address(), (_, handle) => {
@@ -56,9 +58,10 @@ answer(({ connections, children, directory }) => {
 
   function look() {
     gc();
+    descriptors ??= trackDescriptors();
     const { arrayBuffers, rss } = process.memoryUsage();
     const heap = v8.getHeapStatistics().used_heap_size;
-    looks.push({ heap, arrayBuffers, rss, descriptors: fs.readdirSync('/dev/fd').length, zombies: countZombies() });
+    looks.push({ heap, arrayBuffers, rss, leaked: descriptors.opened(), zombies: countZombies() });
     if (looks.length < 4) quarter();
     else server.close();
   }
