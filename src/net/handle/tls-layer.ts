@@ -6,7 +6,7 @@ import type { Piece } from '../../base/node-internals.js';
 import { systemError } from '../../base/system-error.js';
 import { nodeNet, nodeTls } from '../builtins.js';
 import { warnIfBlocked } from '../promises.js';
-import type { Done, Receiver, Transport } from './transport.js';
+import type { Done, InputSink, Transport } from './transport.js';
 import type { Wire } from './wire.js';
 
 /** The options of `tls.connect`, or with `isServer: true` those of `tls.createServer`. */
@@ -18,7 +18,7 @@ export class TlsLayer implements Transport {
   socket: TLSSocket | null = null;
   readonly established: Promise<void>;
   private readonly wire: Wire;
-  private readonly receiver: Receiver;
+  private readonly sink: InputSink;
   /** The wire as the stream that `node:tls` runs on. */
   private readonly ciphertext: Duplex;
   private resolve!: () => void;
@@ -35,7 +35,7 @@ export class TlsLayer implements Transport {
   /** Throws on bad options, and leaves the wire alone until `takeOver`. */
   constructor(wire: Wire, options: StartTlsOptions, host: string | undefined) {
     this.wire = wire;
-    this.receiver = wire.receiver;
+    this.sink = wire.sink;
     this.established = new Promise((resolve, reject) => {
       this.resolve = resolve;
       this.reject = reject;
@@ -52,7 +52,7 @@ export class TlsLayer implements Transport {
     if (options.isServer) this.accept(options);
     else this.connect(options, host);
     // Node rejects a client's bad certificate without an error. If Node does report one, that comes first.
-    const failIfUnverified = () => this.socket ?? this.receiver.fail(systemError('ECONNRESET', 'read'));
+    const failIfUnverified = () => this.socket ?? this.sink.fail(systemError('ECONNRESET', 'read'));
     this.ciphertext.on('close', () => afterThisIteration(failIfUnverified));
   }
 
@@ -65,7 +65,7 @@ export class TlsLayer implements Transport {
       ciphertext.push(chunk);
       return this.wantsInput;
     };
-    wire.receiver = { receive, fail: (error) => afterThisIteration(() => this.failWire(error)) };
+    wire.sink = { receive, fail: (error) => afterThisIteration(() => this.failWire(error)) };
     for (const chunk of unread) ciphertext.push(chunk);
     this.plainCount = unsent.length;
     if (unsent.length > 0) wire.write(unsent, () => {});
@@ -138,11 +138,11 @@ export class TlsLayer implements Transport {
   }
 
   private fail(error: Error): void {
-    const { socket, receiver } = this;
+    const { socket, sink } = this;
     // What was decrypted before the socket began to flow.
     socket?.removeAllListeners('data');
-    for (let chunk = socket?.read(); chunk; chunk = socket?.read()) receiver.receive(chunk);
-    receiver.fail(error);
+    for (let chunk = socket?.read(); chunk; chunk = socket?.read()) sink.receive(chunk);
+    sink.fail(error);
   }
 
   /** Through a `tls.Server`, since a bare `TLSSocket` does not check client certificates. */
@@ -164,15 +164,15 @@ export class TlsLayer implements Transport {
   }
 
   private establish(socket: TLSSocket): void {
-    const { receiver, postponed } = this;
+    const { sink, postponed } = this;
     this.socket = socket;
     this.postponed = null;
     // The handle decides when to end.
     socket.allowHalfOpen = true;
     socket.on('data', (chunk) => {
-      this.wantsInput = receiver.receive(chunk);
+      this.wantsInput = sink.receive(chunk);
     });
-    socket.on('end', () => receiver.receive(null));
+    socket.on('end', () => sink.receive(null));
     socket.on('error', (error) => this.fail(error));
     socket.on('close', () => socket.readableEnded || this.fail(systemError('ECONNRESET', 'read')));
     this.resolve();

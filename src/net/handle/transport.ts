@@ -7,7 +7,7 @@ export type Done = (error?: Error | null) => void;
 export function ignore(): void {}
 
 export interface Transport {
-  /** If the write fails, the receiver is told, and `close` returns `done` for its caller to fail. */
+  /** If the write fails, the sink is told, and `close` returns `done` for its caller to fail. */
   write(pieces: Piece[], done: Done): void;
   /** Ends the output. It is called only when every write is done. */
   end(done: Done): void;
@@ -17,7 +17,7 @@ export interface Transport {
   close(error: Error | null): Done[];
 }
 
-export interface Receiver {
+export interface InputSink {
   /** Gets `null` at the end of the input. Returns whether it wants more. */
   receive(chunk: Buffer | null): boolean;
   /** A read or write has failed. All input that came before the failure has been received. */

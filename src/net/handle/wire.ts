@@ -12,13 +12,13 @@ import { Engine } from '../engine/engine.js';
 import { linger } from '../engine/lingering.js';
 import { shutdown } from '../sockets.js';
 import type { HandleSettings } from './handle-options.js';
-import type { Done, Receiver, Transport } from './transport.js';
+import type { Done, InputSink, Transport } from './transport.js';
 
 const LAST_STDIO_FD = 2;
 
 export type Direction = 'read' | 'write';
 
-export interface WireOwner extends Receiver {
+export interface WireOwner extends InputSink {
   /** The loop is being destroyed. */
   onLoopDestroyed(error: Error): void;
   /** Without a `direction`, no byte has moved either way. */
@@ -28,9 +28,9 @@ export interface WireOwner extends Receiver {
   nameReader(): string;
 }
 
-/** The connection under a `Handle`. Its receiver may keep each buffer of input, and each write has a callback. */
+/** The connection under a `Handle`. Its sink may keep each buffer of input, and each write has a callback. */
 export class Wire extends Connection implements Transport {
-  receiver: Receiver;
+  sink: InputSink;
   bytesRead = 0;
   /** How many bytes it has been given to write. */
   bytesGiven = 0;
@@ -63,7 +63,7 @@ export class Wire extends Connection implements Transport {
     this.isCorked = autocork;
     this.isSocket = isSocket;
     this.owner = owner;
-    this.receiver = owner;
+    this.sink = owner;
     if (loop.trace) this._trace = new Trace(origin);
   }
 
@@ -86,7 +86,7 @@ export class Wire extends Connection implements Transport {
 
   /** Whether TLS stands between the wire and its owner. */
   get isEncrypted(): boolean {
-    return this.receiver !== this.owner;
+    return this.sink !== this.owner;
   }
 
   get priority(): number {
@@ -190,13 +190,13 @@ export class Wire extends Connection implements Transport {
     this.bytesRead += length;
     this.readTimer?.again();
     this.postponeIdleLimit();
-    if (!this.receiver.receive(isOwn ? bytes.subarray(offset, offset + length) : copyOf(bytes, offset, length)))
+    if (!this.sink.receive(isOwn ? bytes.subarray(offset, offset + length) : copyOf(bytes, offset, length)))
       this.pause();
   }
 
   protected _onEnd(): void {
     this.readTimer?.stop();
-    this.receiver.receive(null);
+    this.sink.receive(null);
   }
 
   protected _onDrain(): void {
@@ -223,7 +223,7 @@ export class Wire extends Connection implements Transport {
   }
 
   protected _onFailure(error: Error): void {
-    this.receiver.fail(error);
+    this.sink.fail(error);
   }
 
   _abort(error: Error): void {
