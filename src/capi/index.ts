@@ -4,7 +4,7 @@ import { codedError } from '../base/errors.js';
 import { checkInteger, checkThis } from '../base/validate.js';
 import { capi } from '../binding/capi.js';
 import { Loop } from '../loop/loop.js';
-import { Services } from './services.js';
+import { servicesOf } from './services.js';
 import { expireTogether } from './timer-order.js';
 
 function cLoop(this: Loop, version: number): unknown {
@@ -14,7 +14,7 @@ function cLoop(this: Loop, version: number): unknown {
     throw codedError('ERR_EV_VERSION', `The addon needs a newer node-ev: it was built for ${versions}`);
   }
   const { loopId } = core.ensureOpen().channel;
-  capi.openCWatchers(loopId, new Services(this));
+  capi.openCWatchers(loopId, servicesOf(this));
   core.timers.expireWithC = (lowestLevel) => expireTogether(core, lowestLevel);
   return capi.cPointer(loopId);
 }

@@ -33,12 +33,19 @@ export class Relays {
     this.core = core;
   }
 
-  start(id: number, type: number, priority: number, first: number, second: number): void {
-    this.stop(id);
-    const relay = MAKERS[type](this.core, first, second)._beginAsHelper(null, priority);
-    relay._feed = () => this.pass(id, type, relay);
-    this.byId.set(id, relay);
-    relay._start();
+  /** Returns false if the relay cannot start. As in libev, the C watcher then gets an `ERROR` event. */
+  start(id: number, type: number, priority: number, first: number, second: number): boolean {
+    try {
+      this.stop(id);
+      const relay = MAKERS[type](this.core, first, second)._beginAsHelper(null, priority);
+      relay._feed = () => this.pass(id, type, relay);
+      this.byId.set(id, relay);
+      relay._start();
+      return true;
+    } catch {
+      this.stop(id);
+      return false;
+    }
   }
 
   stop(id: number): void {
