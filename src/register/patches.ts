@@ -14,8 +14,6 @@ import {
 import type { ServedSocket } from './served-socket.js';
 import type { ServedSockets } from './served-sockets.js';
 
-type Overrides = Partial<StreamHandle> & ThisType<StreamHandle>;
-
 /** A handle that is not served: a standard stream, or one that others may use too. */
 type Unserved = 'stdio' | 'shared';
 /** What is known of a handle. 'asked' means that something has read `isStreamBase` before the handle's first use. */
@@ -52,7 +50,7 @@ function servedOf(handle: StreamHandle): ServedSocket | undefined {
 
 /** Patches Node, and returns what undoes that. `begin` is called once, at the first socket. */
 export function patchNode(streams: NodeStreams, begin: () => ServedSockets | null): () => void {
-  const { libuv, getters } = streams;
+  const { tcp, pipe, libuv, getters } = streams;
   const undos: (() => void)[] = [];
   let sockets: ServedSockets | null | undefined;
 
@@ -130,7 +128,7 @@ export function patchNode(streams: NodeStreams, begin: () => ServedSockets | nul
     };
   }
 
-  const writing: Overrides = {
+  const overrides: Partial<StreamHandle> & ThisType<StreamHandle> = {
     ...Object.fromEntries(WRITE_METHODS.map((name) => [name, ordered(libuv[name])])),
     readStart() {
       use(this);
@@ -143,56 +141,42 @@ export function patchNode(streams: NodeStreams, begin: () => ServedSockets | nul
     get bytesWritten() {
       return getters.bytesWritten.call(this as StreamHandle) + (servedOf(this as StreamHandle)?.bytesHeld ?? 0);
     },
+    // Whoever has the descriptor can use it at any time.
+    get fd() {
+      const fd = getters.fd.call(this as StreamHandle);
+      if (fd >= 0) release(this);
+      return fd;
+    },
+    get isStreamBase() {
+      const handle = this as StreamHandle;
+      const standing = Mark.get(handle);
+      if (handle === tcp || handle === pipe) return true;
+      if (handle._consumed || standing === 'asked') release(handle);
+      else if (standing === undefined) Mark.set(handle, 'asked');
+      else servedOf(handle)?.noteAsked();
+      return true;
+    },
+    setBlocking(isBlocking) {
+      release(this);
+      return libuv.setBlocking.call(this, isBlocking);
+    },
+    close(onClosed) {
+      const socket = servedOf(this);
+      if (socket === undefined) libuv.close.call(this, onClosed);
+      else socket.close(onClosed);
+    },
   };
 
-  function leaving(prototype: StreamHandle): Overrides {
-    const { open, reset } = prototype;
-    const overrides: Overrides = {
-      open(fd) {
-        Mark.set(this, fd <= LAST_STDIO_FD ? 'stdio' : 'shared');
-        return open.call(this, fd);
-      },
-      // Whoever has the descriptor can use it at any time.
-      get fd() {
-        const fd = getters.fd.call(this as StreamHandle);
-        if (fd >= 0) release(this);
-        return fd;
-      },
-      get isStreamBase() {
-        const handle = this as StreamHandle;
-        const standing = Mark.get(handle);
-        if (handle === prototype) return true;
-        if (handle._consumed || standing === 'asked') release(handle);
-        else if (standing === undefined) Mark.set(handle, 'asked');
-        else servedOf(handle)?.noteAsked();
-        return true;
-      },
-      setBlocking(isBlocking) {
-        release(this);
-        return libuv.setBlocking.call(this, isBlocking);
-      },
-      close(onClosed) {
-        const socket = servedOf(this);
-        if (socket === undefined) libuv.close.call(this, onClosed);
-        else socket.close(onClosed);
-      },
-    };
-    if (reset === undefined) return overrides;
-    overrides.reset = function (this: StreamHandle, onClosed) {
-      release(this);
-      return reset.call(this, onClosed);
-    };
-    return overrides;
-  }
-
-  for (const prototype of [streams.tcp, streams.pipe]) {
-    for (const overrides of [writing, leaving(prototype)]) {
-      for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(overrides))) {
-        // The getters are not enumerable, like the ones of Node's that they shadow.
-        replace(prototype, name, { ...descriptor, enumerable: descriptor.get === undefined });
-      }
+  for (const prototype of [tcp, pipe]) {
+    for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(overrides))) {
+      // The getters are not enumerable, like the ones of Node's that they shadow.
+      replace(prototype, name, { ...descriptor, enumerable: descriptor.get === undefined });
     }
+    precede(prototype, 'open', ([fd], handle) =>
+      Mark.set(handle, (fd as number) <= LAST_STDIO_FD ? 'stdio' : 'shared'),
+    );
   }
+  precede(tcp, 'reset', (_args, handle) => release(handle));
   for (const spawner of streams.spawners) {
     precede(spawner, 'spawn', (args) => {
       for (const handle of handlesOfSpawn(args)) release(handle);

@@ -1,15 +1,9 @@
 // The part of node-ev/register that needs the addon.
 import type { NodeStreams, StreamHandle } from '../base/node-internals.js';
 import { HOLD_BYTES } from '../binding/layout.js';
-import { type HoldTotals, joinerAddon } from '../binding/write-joiner.js';
+import { joinerAddon } from '../binding/write-joiner.js';
+import type { Status } from './control.js';
 import { ServedSocket, type SocketHost } from './served-socket.js';
-
-interface Totals extends Partial<HoldTotals> {
-  sockets: number;
-  liveSockets: number;
-  bytesRead: number;
-  bytesWritten: number;
-}
 
 /** The sockets of one thread, and the queue of their held writes. */
 export class ServedSockets implements SocketHost {
@@ -76,7 +70,7 @@ export class ServedSockets implements SocketHost {
     this.state = 'off';
   }
 
-  totals(): Totals {
+  totals(): Partial<Status> {
     for (const socket of this.live) socket.settleAsked();
     const { live } = this;
     const totals = { ...this.past, sockets: this.past.sockets + live.length, liveSockets: live.length };
