@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { codedError, outOfRange, wrongType } from '../base/errors.js';
+import { isAmong } from '../base/options.js';
 import { checkWatchable, signalNumbers, standardSignalName } from '../base/processes.js';
 import { checkInteger, checkObject } from '../base/validate.js';
 
@@ -8,10 +9,7 @@ const LAST_SIGNAL = 64;
 /** A misspelt option is an error, so that it is not silently ignored. */
 export function checkExactOptions<T extends object>(options: T, known: readonly (keyof T)[], name = 'options'): T {
   for (const key in checkObject(name, options)) {
-    // A plain loop: this runs for every new watcher, and V8 does not inline `includes`.
-    let i = 0;
-    while (i < known.length && known[i] !== key) i++;
-    if (i === known.length) {
+    if (!isAmong(key, known)) {
       throw codedError('ERR_INVALID_ARG_VALUE', `"${name}" has no "${key}"; it takes ${known.join(', ')}`, TypeError);
     }
   }

@@ -1,14 +1,18 @@
 import { chmodSync, existsSync, linkSync, lstatSync, mkdtempSync, rmSync, unlinkSync } from 'node:fs';
 import type { Server, Socket } from 'node:net';
 import { dirname, join, resolve } from 'node:path';
+import { inspect } from 'node:util';
+import type { Loop } from 'node-ev';
 import { codedError, outOfRange } from '../base/errors.js';
+import { entryOf, type Subject, subjectOf } from '../base/tracing.js';
 import { checkBoolean, checkName, checkObject } from '../base/validate.js';
 import { warnOnce } from '../base/warnings.js';
 import { checkExactOptions } from './checks.js';
 import { chosenDriver, driver, postDetect } from './detect.js';
-import { type Guard, guardOf, liveWatches, setTracing } from './guard.js';
-import { loadNet, loadRepl, loadThreads } from './lazy.js';
+import { type Guard, guardOf, liveWatches, setTracing, Watch } from './guard.js';
+import { loadEv, loadNet, loadRepl, loadThreads } from './lazy.js';
 import { log } from './log.js';
+import { describeWatcher } from './models/ev-timer.js';
 
 export interface DebugShellOptions {
   /** Where to put the Unix socket. Nothing may be there yet. */
@@ -52,16 +56,30 @@ function listenPrivately(server: Server, path: string): void {
 
 /** Returns the previous setting. If no model has been chosen yet, the one chosen later reads the setting itself. */
 function switchTracing(isOn: boolean): boolean {
-  chosenDriver()?.setTracing?.(isOn);
+  const loop = chosenDriver()?.loop;
+  if (loop !== undefined) loop.trace = isOn;
   return setTracing(isOn);
 }
 
+/** The things on `loop` that have no watch. */
+function otherSubjects(loop: Loop): Subject[] {
+  const subjects = new Set([...loop.watchers(), ...loop._core.insight.listHeld()].map(subjectOf));
+  return [...subjects].filter((subject): subject is Subject => subject !== null && !(subject instanceof Watch));
+}
+
+function describe(subject: Subject): string {
+  if (subject instanceof Watch) return subject.report();
+  if (subject instanceof loadEv().Watcher) return describeWatcher(subject);
+  const { type, ...fields } = entryOf(subject);
+  return `${type} ${inspect(fields, { breakLength: Infinity })}`;
+}
+
 function listWatchers(): string {
-  const reports = [...liveWatches().map((watch) => () => watch.report()), ...driver().otherWatchers()];
-  const count = reports.length;
-  const lines = reports.slice(0, MAX_LISTED).map((report) => report());
-  const cut = lines.length < count ? `, of which ${lines.length} are shown` : '';
-  return [...lines, `${count} live on the "${driver().name}" model${cut}\n`].join('\n');
+  const { name, loop } = driver();
+  const subjects = loop === undefined ? liveWatches : [...liveWatches, ...otherSubjects(loop)];
+  const lines = subjects.slice(0, MAX_LISTED).map(describe);
+  const cut = lines.length < subjects.length ? `, of which ${lines.length} are shown` : '';
+  return [...lines, `${subjects.length} live on the "${name}" model${cut}\n`].join('\n');
 }
 
 function serve(socket: Socket, context: object): void {

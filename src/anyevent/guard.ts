@@ -18,7 +18,8 @@ export interface Stoppable {
 
 type Callback = ((pid: number, status: number | null) => void) | (() => void);
 
-const live: Watch[] = [];
+/** @internal The watches that have begun and not ended. */
+export const liveWatches: Watch[] = [];
 let isTracing = process.env.ANYEVENT_TRACE === '1';
 
 /** @internal */
@@ -27,19 +28,23 @@ export function labelOf(callback: unknown): string {
 }
 
 /** @internal The guard of a watcher. The model reports the watcher's events to it. */
-export abstract class Watch implements Guard, Subject {
+export class Watch implements Guard, Subject {
   // The fields are declared, not defined, so that each is written once: creation is a hot path.
   /** Null once the watcher has ended. */
   declare private callback: Callback | null;
   declare private readonly name: string;
+  declare private readonly label: string;
+  declare private readonly firesOnce: boolean;
   declare private source: Stoppable | null;
-  /** Its index in `live`, or -1. */
+  /** Its index in `liveWatches`, or -1. */
   declare private place: number;
   declare _trace?: Trace;
 
-  constructor(callback: Callback) {
+  constructor(callback: Callback, label: string, firesOnce = false) {
     this.callback = callback;
     this.name = nameOf(callback);
+    this.label = label;
+    this.firesOnce = firesOnce;
     this.source = null;
     this.place = -1;
   }
@@ -52,28 +57,21 @@ export abstract class Watch implements Guard, Subject {
   begin(source: Stoppable): this {
     if (this.callback === null) return this;
     this.source = source;
-    this.place = live.push(this) - 1;
+    this.place = liveWatches.push(this) - 1;
     if (isTracing) this._trace ??= new Trace();
     return this;
   }
 
-  /** This and the next two methods return the callback's result. */
-  fire(): unknown {
+  /** Returns the callback's result, as `fireExit` does. `isLast` says that the model has stopped its watcher. */
+  fire(isLast = this.firesOnce): unknown {
     const callback = this.callback as (() => void) | null;
-    if (this.isOneShot()) this.end();
-    return callback?.();
-  }
-
-  /** Fires for the last time, for a watcher that its model has stopped. */
-  fireLast(): unknown {
-    const callback = this.callback as (() => void) | null;
-    this.end();
+    if (isLast) this.end();
     return callback?.();
   }
 
   fireExit(pid: number, status: number | null): unknown {
     const { callback } = this;
-    if (this.isOneShot()) this.cancel();
+    if (this.firesOnce) this.cancel();
     return callback?.(pid, status);
   }
 
@@ -100,16 +98,17 @@ export abstract class Watch implements Guard, Subject {
     return { type: this.describe().split(' ')[0], ...this.source?._entry?.(), callback: this.name };
   }
 
-  protected abstract isOneShot(): boolean;
-  protected abstract describe(): string;
+  protected describe(): string {
+    return this.label;
+  }
 
   private end(): void {
     this.callback = null;
     this.source = null;
     if (this.place < 0) return;
-    const last = live.pop() as Watch;
+    const last = liveWatches.pop() as Watch;
     if (last !== this) {
-      live[this.place] = last;
+      liveWatches[this.place] = last;
       last.place = this.place;
     }
     this.place = -1;
@@ -122,37 +121,13 @@ export class TimerWatch extends Watch {
   declare private readonly interval: number;
 
   constructor(callback: Callback, after: number, interval: number) {
-    super(callback);
+    super(callback, 'timer', interval === 0);
     this.after = after;
     this.interval = interval;
   }
 
-  protected isOneShot(): boolean {
-    return this.interval === 0;
-  }
-
-  protected describe(): string {
-    return `timer after=${this.after} interval=${this.interval}`;
-  }
-}
-
-/** @internal */
-export class LabelledWatch extends Watch {
-  private readonly label: string;
-  private readonly firesOnce: boolean;
-
-  constructor(callback: Callback, label: string, firesOnce = false) {
-    super(callback);
-    this.label = label;
-    this.firesOnce = firesOnce;
-  }
-
-  protected isOneShot(): boolean {
-    return this.firesOnce;
-  }
-
-  protected describe(): string {
-    return this.label;
+  protected override describe(): string {
+    return `${super.describe()} after=${this.after} interval=${this.interval}`;
   }
 }
 
@@ -170,11 +145,6 @@ export function guardOf(release: () => void): Guard {
     release();
   };
   return { cancel, [Symbol.dispose]: cancel };
-}
-
-/** @internal */
-export function liveWatches(): readonly Watch[] {
-  return live;
 }
 
 /** @internal */

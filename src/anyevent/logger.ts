@@ -1,6 +1,6 @@
 import { closeSync, constants, openSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { outOfRange, wrongType } from '../base/errors.js';
+import { wrongChoice, wrongType } from '../base/errors.js';
 import { checkOptions } from '../base/options.js';
 import { checkName, checkText } from '../base/validate.js';
 import { checkLevel, type LogLevel, type LogMessage, type LogRecord, logTo, writeToStderr } from './log.js';
@@ -50,7 +50,7 @@ function writerFor(target: LogTarget = 'stderr'): Write {
   if (target === 'stderr') return writeToStderr;
   if (typeof target === 'function') return target;
   if (typeof target !== 'object' || target === null) {
-    throw (typeof target === 'string' ? outOfRange : wrongType)('target', "'stderr', { file } or a function", target);
+    throw wrongChoice('target', "'stderr', { file } or a function", target);
   }
   return fileWriter(resolve(checkName('target.file', checkOptions(target, ['file']).file)));
 }

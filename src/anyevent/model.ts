@@ -1,6 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
+import type { Loop } from 'node-ev';
 import { wrongType } from '../base/errors.js';
-import type { Subject } from '../base/tracing.js';
 import { checkFunction, checkObject } from '../base/validate.js';
 import { unsupported } from './checks.js';
 import type { Guard, Stoppable, Watch } from './guard.js';
@@ -35,9 +35,11 @@ export interface Model {
 /** @internal A model in the form that this package calls. Passing the watch saves a closure for each watcher. */
 export interface Driver {
   readonly name: string;
+  /** Only the ev model has it. */
+  readonly loop?: Loop;
   timer(after: number, interval: number, watch: Watch): Stoppable;
   /** A cheaper timer with no `Watch`, for a loop that can list its own timers. Null if the model cannot make one. */
-  bareTimer(after: number, interval: number, callback: () => void): Guard | null;
+  bareTimer?(after: number, interval: number, callback: () => void): Guard | null;
   io(fd: number, poll: 'r' | 'w', watch: Watch): Stoppable;
   signal(signal: string | number, watch: Watch): Stoppable;
   child(pid: number | ChildProcess, watch: Watch): Stoppable;
@@ -47,15 +49,6 @@ export interface Driver {
   nowUpdate(): void;
   /** Null if the model cannot block. */
   readonly poll: (() => boolean) | null;
-  /** For each thing on the loop that has no watch, a function that describes it. */
-  otherWatchers(): (() => string)[];
-  /** Turns the loop's own tracing on or off, if it has any. */
-  setTracing?(isOn: boolean): void;
-  /** These two forward to the methods of the same names on the loop's `Insight`. */
-  made?(subject: Subject): void;
-  calling?(subject: Subject): void;
-  /** Keeps a fake clock from jumping until the returned function is called. */
-  holdFakeTime?(): (() => void) | undefined;
 }
 
 const OPTIONAL_METHODS = ['io', 'signal', 'child', 'idle', 'now', 'nowUpdate', 'poll'] as const;
@@ -63,11 +56,6 @@ const OPTIONAL_METHODS = ['io', 'signal', 'child', 'idle', 'now', 'nowUpdate', '
 /** @internal */
 export function realTime(): number {
   return Date.now() / 1000;
-}
-
-/** @internal */
-export function stoppable(watcher: Cancellable): Stoppable {
-  return { stop: () => watcher.cancel() };
 }
 
 /** @internal */
@@ -80,13 +68,12 @@ export function driverOf(name: string, model: Model): Driver {
   function started(kind: keyof Model, watcher: Cancellable | undefined): Stoppable {
     if (model[kind] === undefined) throw unsupported(name, `make ${kind} watchers`);
     if (typeof watcher?.cancel !== 'function') throw wrongType(`model.${kind}()`, 'an object with cancel()', watcher);
-    return stoppable(watcher);
+    return { stop: () => watcher.cancel() };
   }
 
   return {
     name,
     timer: (after, interval, watch) => started('timer', model.timer({ after, interval, cb: () => watch.fire() })),
-    bareTimer: () => null,
     io: (fd, poll, watch) => started('io', model.io?.({ fd, poll, cb: () => watch.fire() })),
     signal: (signal, watch) => started('signal', model.signal?.({ signal, cb: () => watch.fire() })),
     child: (pid, watch) => started('child', model.child?.({ pid, cb: (...exit) => watch.fireExit(...exit) })),
@@ -95,6 +82,5 @@ export function driverOf(name: string, model: Model): Driver {
     time: realTime,
     nowUpdate: () => model.nowUpdate?.(),
     poll: model.poll?.bind(model) ?? null,
-    otherWatchers: () => [],
   };
 }

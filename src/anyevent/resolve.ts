@@ -1,5 +1,5 @@
 import type { AnyRecord, CaaRecord, MxRecord, NaptrRecord, SoaRecord, SrvRecord } from 'node:dns';
-import { outOfRange, wrongType } from '../base/errors.js';
+import { outOfRange, wrongChoice, wrongType } from '../base/errors.js';
 import { checkName } from '../base/validate.js';
 import { checkExactOptions } from './checks.js';
 import type { Condvar } from './condvar.js';
@@ -60,8 +60,7 @@ export function resolve<Type extends keyof DnsRecords = 'A'>(
 ): Condvar<DnsRecords[Type]> {
   if (checkName('name', name).length > MAX_NAME_LENGTH)
     throw outOfRange('name', `at most ${MAX_NAME_LENGTH} long`, name);
-  if (!TYPES.includes(type))
-    throw (typeof type === 'string' ? outOfRange : wrongType)('type', `one of ${TYPES.join(', ')}`, type);
+  if (!TYPES.includes(type)) throw wrongChoice('type', `one of ${TYPES.join(', ')}`, type);
   const { servers } = checkExactOptions(options, ['servers']);
   const message: DnsMessage = {
     name,

@@ -1,10 +1,10 @@
 import type { ChildProcess } from 'node:child_process';
-import { outOfRange, wrongType } from '../base/errors.js';
+import { wrongChoice } from '../base/errors.js';
 import { checkProcess } from '../base/processes.js';
 import { checkDelay, checkDescriptor, checkDuration, checkFunction } from '../base/validate.js';
 import { checkExactOptions, checkSignal } from './checks.js';
 import { driver } from './detect.js';
-import { type Guard, isTraced, LabelledWatch, TimerWatch } from './guard.js';
+import { type Guard, isTraced, TimerWatch, Watch } from './guard.js';
 
 export interface IoOptions {
   /** A descriptor, or an object that has one. Cancel the watcher before closing it. */
@@ -45,9 +45,8 @@ const TIMER_KEYS = ['after', 'cb', 'interval'] as const;
 export function io(options: IoOptions): Guard {
   const { fd: source, poll, cb } = checkExactOptions(options, IO_KEYS);
   const fd = checkDescriptor(source);
-  if (poll !== 'r' && poll !== 'w')
-    throw (typeof poll === 'string' ? outOfRange : wrongType)('poll', "'r' or 'w'", poll);
-  const watch = new LabelledWatch(checkFunction('cb', cb), `io fd=${fd} poll=${poll}`);
+  if (poll !== 'r' && poll !== 'w') throw wrongChoice('poll', "'r' or 'w'", poll);
+  const watch = new Watch(checkFunction('cb', cb), `io fd=${fd} poll=${poll}`);
   return watch.begin(driver().io(fd, poll, watch));
 }
 
@@ -58,8 +57,8 @@ export function timer(options: TimerOptions): Guard {
   checkDelay('after', after);
   checkDuration('interval', interval);
   const model = driver();
-  const bare = isTraced() ? null : model.bareTimer(after, interval, cb);
-  if (bare !== null) return bare;
+  const bare = isTraced() ? null : model.bareTimer?.(after, interval, cb);
+  if (bare) return bare;
   const watch = new TimerWatch(cb, after, interval);
   return watch.begin(model.timer(after, interval, watch));
 }
@@ -67,7 +66,7 @@ export function timer(options: TimerOptions): Guard {
 /** Calls `cb` when the process gets the signal. Several that come close together may give one call. */
 export function signal(options: SignalOptions): Guard {
   const name = checkSignal(checkExactOptions(options, ['signal', 'cb']).signal);
-  const watch = new LabelledWatch(checkFunction('cb', options.cb), `signal ${name}`);
+  const watch = new Watch(checkFunction('cb', options.cb), `signal ${name}`);
   return watch.begin(driver().signal(name, watch));
 }
 
@@ -75,13 +74,13 @@ export function signal(options: SignalOptions): Guard {
 export function child(options: ChildOptions): Guard {
   const target = checkProcess(checkExactOptions(options, ['pid', 'cb']).pid);
   const pid = typeof target === 'number' ? target : target.pid;
-  const watch = new LabelledWatch(checkFunction('cb', options.cb), `child pid=${pid}`, pid !== 0);
+  const watch = new Watch(checkFunction('cb', options.cb), `child pid=${pid}`, pid !== 0);
   return watch.begin(driver().child(target, watch));
 }
 
 /** Calls `cb` again and again while the loop has nothing else to do. */
 export function idle(options: IdleOptions): Guard {
-  const watch = new LabelledWatch(checkFunction('cb', checkExactOptions(options, ['cb']).cb), 'idle');
+  const watch = new Watch(checkFunction('cb', checkExactOptions(options, ['cb']).cb), 'idle');
   return watch.begin(driver().idle(watch));
 }
 

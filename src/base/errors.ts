@@ -15,13 +15,13 @@ export function wrongType(name: string, expected: string, value: unknown): Coded
   return codedError('ERR_INVALID_ARG_TYPE', `"${name}" must be ${expected}. Received ${show(value)}`, TypeError);
 }
 
-export function missingArgument(name: string, all: string[]): CodedError {
-  const message = `"${name}" is missing before the callback. The arguments are (${all.join(', ')})`;
-  return codedError('ERR_INVALID_ARG_TYPE', message, TypeError);
-}
-
 export function outOfRange(name: string, expected: string, value: unknown): CodedError {
   return codedError('ERR_OUT_OF_RANGE', `"${name}" must be ${expected}. Received ${show(value)}`, RangeError);
+}
+
+/** For a value that is none of an argument's choices. A string is out of range, and anything else of the wrong type. */
+export function wrongChoice(name: string, expected: string, value: unknown): CodedError {
+  return typeof value === 'string' ? outOfRange(name, expected, value) : wrongType(name, expected, value);
 }
 
 export function wrongThis(className: string): CodedError {

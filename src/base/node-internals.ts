@@ -296,17 +296,9 @@ export class NodeStreams {
  * Whether `env` is Node's view of the C library's environment. A worker or a test runner has a copy, and a program may
  * put another object in its place. Only the view is of a class without a name.
  */
-function looksLikeSystemEnvironment(env: object): boolean {
-  if (require('node:util').types.isProxy(env)) return false;
+export function isSystemEnvironment(env: NodeJS.ProcessEnv): boolean {
+  if (env !== process.env || require('node:util').types.isProxy(env)) return false;
   const prototype = Object.getPrototypeOf(env);
   const isView = prototype?.constructor?.name === '' && Object.getPrototypeOf(prototype) === Object.prototype;
   return isView && require('node:worker_threads').isMainThread;
-}
-
-const environments = new WeakMap<object, boolean>();
-
-export function isSystemEnvironment(env: NodeJS.ProcessEnv): boolean {
-  if (env !== process.env) return false;
-  if (!environments.has(env)) environments.set(env, looksLikeSystemEnvironment(env));
-  return environments.get(env) === true;
 }

@@ -52,7 +52,7 @@ export function checkOptions<T extends object>(options: T, known: readonly (keyo
 }
 
 /** V8 inlines this, which it does not do for `includes`. */
-function isAmong(key: string, known: readonly string[]): boolean {
+export function isAmong(key: string, known: readonly PropertyKey[]): boolean {
   for (let i = 0; i < known.length; i++) if (known[i] === key) return true;
   return false;
 }

@@ -43,7 +43,7 @@ export function checkWatchable(name: string, signal: unknown): void {
   if (REFUSED_SIGNALS.includes(name)) throw outOfRange('signal', `none of ${REFUSED_SIGNALS.join(', ')}`, signal);
 }
 
-export function isChildProcess(value: unknown): value is ChildProcess {
+function isChildProcess(value: unknown): value is ChildProcess {
   return value instanceof require('node:child_process').ChildProcess;
 }
 

@@ -1,6 +1,6 @@
 // Each check returns the value in the form that the caller needs, or throws naming the argument.
 import { MAXPRI, MINPRI } from './constants.js';
-import { missingArgument, outOfRange, wrongThis, wrongType } from './errors.js';
+import { codedError, outOfRange, wrongThis, wrongType } from './errors.js';
 
 export const MAX_INT32 = 0x7fffffff;
 
@@ -71,7 +71,9 @@ export function checkCallbackPlace(earlier: Record<string, unknown>, callback: u
   if (callback === null) return;
   const names = Object.keys(earlier);
   const name = names.find((each) => typeof earlier[each] === 'function');
-  if (name !== undefined) throw missingArgument(name, [...names, 'callback']);
+  if (name === undefined) return;
+  const message = `"${name}" is missing before the callback. The arguments are (${names.join(', ')}, callback)`;
+  throw codedError('ERR_INVALID_ARG_TYPE', message, TypeError);
 }
 
 export function checkObject<T>(name: string, value: T): T {

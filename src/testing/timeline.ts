@@ -15,7 +15,7 @@ const QUIET_POLLS_BEFORE_JUMP = 2;
 const SELF_CONTAINED = ['timer', 'periodic', 'prepare', 'check', 'fork', 'cleanup'];
 
 /** Who is moving the time: the program by a call, or nobody. */
-export type Motion = 'still' | 'advancing' | 'stepping' | 'restored';
+type Motion = 'still' | 'advancing' | 'stepping' | 'restored';
 
 function canWake(watcher: Watcher): boolean {
   const owner = subjectOf(watcher) as Partial<Watcher> | null;

@@ -7,7 +7,6 @@ import { type Condvar, condvar } from '../condvar.js';
 import { driver } from '../detect.js';
 import { type Guard, workFor } from '../guard.js';
 import { loadThreads } from '../lazy.js';
-import type { Cancellable } from '../model.js';
 import { postpone } from '../postpone.js';
 import { timer } from '../watchers.js';
 import type { HelperData, Reply, Request, ServiceName } from './messages.js';
@@ -15,8 +14,7 @@ import { type Notifier, openNotifier } from './notifier.js';
 
 /** The source of programs/, set by our bundler. Unlike functions, a string survives an application's bundler. */
 declare const THREAD_PROGRAMS: string;
-const MAIN =
-  'helperMain(require, { forkCall: forkCallService, http: httpService, files: filesService, dns: dnsService });';
+const MAIN = 'helperMain({ forkCall: forkCallService, http: httpService, files: filesService, dns: dnsService });';
 
 /** In seconds. A blocking `recv` cannot see the worker's 'error' event, so only a timeout shows a failed start. */
 const START_TIMEOUT = 30;
@@ -41,11 +39,11 @@ let helper: Helper | null = null;
 
 /** The caller's side of the helper thread. Between calls it holds nothing open. */
 class Helper {
+  private readonly core = driver().loop?._core;
   private readonly callers = new Map<number, Caller & Subject>();
   private readonly port: MessagePort;
   private readonly notifier: Notifier;
   private readonly thread: Worker;
-  private listening: Cancellable | null = null;
   private releaseClock: (() => void) | undefined;
   private startTimeout: Guard | null = null;
   private hasStarted = false;
@@ -74,10 +72,10 @@ class Helper {
   call<Message>(service: ServiceName, message: Message, caller: Caller): Call<Message> {
     const id = ++this.lastId;
     // Start listening before the request is posted, since a wake-up with no listener is lost.
-    this.listening ??= this.notifier.listen();
-    this.releaseClock ??= driver().holdFakeTime?.();
+    if (this.callers.size === 0) this.notifier.start();
+    this.releaseClock ??= this.core?.clock?.hold();
     const subject = { ...caller, _entry: () => ({ callback: '', ...caller.entry }) };
-    driver().made?.(subject);
+    this.core?.insight.made(subject);
     this.callers.set(id, subject);
     try {
       this.post(service, id, message);
@@ -110,17 +108,17 @@ class Helper {
   /** Finds the caller of a call, and tells the loop's `Insight` that its callback runs next. */
   private callerOf(id: number): Caller | undefined {
     const caller = this.callers.get(id);
-    if (caller !== undefined) driver().calling?.(caller);
+    if (caller !== undefined) this.core?.insight.calling(caller);
     return caller;
   }
 
   private forget(id: number): void {
     this.callers.delete(id);
     if (this.callers.size > 0) return;
-    this.listening?.cancel();
+    this.notifier.stop();
     this.startTimeout?.cancel();
     this.releaseClock?.();
-    this.listening = this.startTimeout = null;
+    this.startTimeout = null;
     this.releaseClock = undefined;
   }
 

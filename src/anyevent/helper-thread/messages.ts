@@ -31,7 +31,6 @@ export type Reply =
 
 /** What each service of the helper thread is given when it is created. */
 export interface Tools {
-  readonly load: NodeJS.Require;
   readonly programs: string;
   reply(message: Reply, transfer?: ArrayBuffer[]): void;
   finish(id: number, outcome: Outcome): void;

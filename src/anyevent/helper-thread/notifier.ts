@@ -1,8 +1,8 @@
 import type { MessagePort } from 'node:worker_threads';
 import { MANY_SUBJECTS, type Subject } from '../../base/tracing.js';
 import { driver } from '../detect.js';
-import { loadDescriptors, loadEv, loadThreads } from '../lazy.js';
-import type { Cancellable } from '../model.js';
+import type { Guard } from '../guard.js';
+import { loadDescriptors, loadThreads } from '../lazy.js';
 import { postpone } from '../postpone.js';
 import { io } from '../watchers.js';
 import type { Reply, WakeUp } from './messages.js';
@@ -10,8 +10,9 @@ import type { Reply, WakeUp } from './messages.js';
 /** Brings the helper's replies to the loop of the model in use. */
 export interface Notifier {
   readonly wakeUp: WakeUp;
-  /** Delivers replies, and holds the loop open, until it is cancelled. */
-  listen(): Cancellable;
+  /** Delivers replies, and holds the loop open, until `stop`. */
+  start(): void;
+  stop(): void;
 }
 
 function drain(port: MessagePort, onReply: (reply: Reply) => void): void {
@@ -24,31 +25,20 @@ function drain(port: MessagePort, onReply: (reply: Reply) => void): void {
 
 /** `listCalls` gives what the replies are awaited for. */
 export function openNotifier(port: MessagePort, onReply: (reply: Reply) => void, listCalls: () => Subject[]): Notifier {
-  const { name, poll } = driver();
+  const { loop, poll } = driver();
   if (poll === null) {
-    const cancel = (): unknown => port.unref();
     port.on('message', onReply).unref();
-    return {
-      wakeUp: null,
-      listen() {
-        port.ref();
-        return { cancel };
-      },
-    };
+    return { wakeUp: null, start: () => port.ref(), stop: () => port.unref() };
   }
 
-  if (name === 'ev') {
-    const watcher = loadEv()
-      .async(() => drain(port, onReply), { start: false })
-      ._workFor(MANY_SUBJECTS);
+  if (loop !== undefined) {
+    const watcher = loop.async(() => drain(port, onReply), { start: false })._workFor(MANY_SUBJECTS);
     watcher._core.insight.holders.add(listCalls);
     return {
       // With a second argument, bundlers leave the call alone and do not warn of it.
       wakeUp: { asyncHandle: watcher.handle, evPath: require.resolve('node-ev', {}) },
-      listen() {
-        watcher.start();
-        return { cancel: () => watcher.stop() };
-      },
+      start: () => watcher.start(),
+      stop: () => watcher.stop(),
     };
   }
 
@@ -59,5 +49,12 @@ export function openNotifier(port: MessagePort, onReply: (reply: Reply) => void,
     read(readEnd, rings);
     drain(port, onReply);
   }
-  return { wakeUp: { fd: writeEnd }, listen: () => io({ fd: readEnd, poll: 'r', cb: receiveHelperReplies }) };
+  let reader: Guard | undefined;
+  return {
+    wakeUp: { fd: writeEnd },
+    start() {
+      reader = io({ fd: readEnd, poll: 'r', cb: receiveHelperReplies });
+    },
+    stop: () => reader?.cancel(),
+  };
 }

@@ -1,11 +1,9 @@
 // The model over this thread's default loop.
-import { inspect } from 'node:util';
 import type { ChildWatcher, Watcher } from 'node-ev';
-import { entryOf, type Subject, subjectOf } from '../../base/tracing.js';
-import { isTraced, Watch } from '../guard.js';
+import { isTraced, type Watch } from '../guard.js';
 import { loadEv } from '../lazy.js';
 import type { Driver } from '../model.js';
-import { bareTimers, describeWatcher } from './ev-timer.js';
+import { bareTimers } from './ev-timer.js';
 
 /** Also counts the running callback as a call of that watch. */
 function watchOf(watcher: Watcher): Watch {
@@ -17,7 +15,7 @@ function watchOf(watcher: Watcher): Watch {
 const fire = (watcher: Watcher): unknown => watchOf(watcher).fire();
 
 /** The loop stops a watcher whose descriptor it finds closed. */
-const fireIo = (watcher: Watcher): unknown => (watcher.active ? fire(watcher) : watchOf(watcher).fireLast());
+const fireIo = (watcher: Watcher): unknown => watchOf(watcher).fire(!watcher.active);
 
 const fireExit = (watcher: ChildWatcher): unknown => watchOf(watcher).fireExit(watcher.rpid, watcher.rstatus);
 
@@ -28,17 +26,12 @@ function reportingTo(watch: Watch, watcher: Watcher): Watcher {
 
 /** Throws `ERR_EV_PLATFORM` if the addon is absent. */
 export function evDriver(): Driver {
-  const { defaultLoop: loop, time, Watcher, READ, WRITE, RUN_ONCE } = loadEv();
+  const { defaultLoop: loop, time, READ, WRITE, RUN_ONCE } = loadEv();
   if (isTraced()) loop.trace = true;
-
-  function describe(subject: Subject): string {
-    if (subject instanceof Watcher) return describeWatcher(subject);
-    const { type, ...fields } = entryOf(subject);
-    return `${type} ${inspect(fields, { breakLength: Infinity })}`;
-  }
 
   return {
     name: 'ev',
+    loop,
     timer: (after, interval, watch) => reportingTo(watch, loop.timer(after, interval, fire)),
     bareTimer: bareTimers(),
     io: (fd, poll, watch) => reportingTo(watch, loop.io(fd, poll === 'r' ? READ : WRITE, fireIo)),
@@ -49,15 +42,5 @@ export function evDriver(): Driver {
     time,
     nowUpdate: () => loop.nowUpdate(),
     poll: () => loop.run(RUN_ONCE),
-    otherWatchers: () =>
-      [...new Set([...loop.watchers(), ...loop._core.insight.listHeld()].map(subjectOf))]
-        .filter((subject): subject is Subject => subject !== null && !(subject instanceof Watch))
-        .map((subject) => () => describe(subject)),
-    setTracing(isOn) {
-      loop.trace = isOn;
-    },
-    made: (subject) => loop._core.insight.made(subject),
-    calling: (subject) => loop._core.insight.calling(subject),
-    holdFakeTime: () => loop._core.clock?.hold(),
   };
 }

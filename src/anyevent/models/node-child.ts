@@ -3,20 +3,20 @@ import type { ChildProcess } from 'node:child_process';
 import { exists, runningChildren } from '../../base/processes.js';
 import { statusOf } from '../../base/wait-status.js';
 import { unsupported } from '../checks.js';
+import type { Stoppable } from '../guard.js';
 import { loadChannels } from '../lazy.js';
-import type { Cancellable } from '../model.js';
 import { holdingProcess, soon } from './node-timers.js';
 
 type OnExit = (pid: number, status: number | null) => void;
 
-function watchOne(child: ChildProcess, onExit: OnExit): Cancellable {
+function watchOne(child: ChildProcess, onExit: OnExit): Stoppable {
   const report = (): void => onExit(child.pid as number, statusOf(child));
   if (statusOf(child) !== null) return soon(report);
   child.once('exit', report);
   return holdingProcess(() => child.off('exit', report));
 }
 
-function watchAll(onExit: OnExit): Cancellable {
+function watchAll(onExit: OnExit): Stoppable {
   const watched = new Set<ChildProcess>();
   function report(this: ChildProcess): void {
     watched.delete(this);
@@ -37,7 +37,7 @@ function watchAll(onExit: OnExit): Cancellable {
   });
 }
 
-export function watchChild(target: number | ChildProcess, onExit: OnExit): Cancellable {
+export function watchChild(target: number | ChildProcess, onExit: OnExit): Stoppable {
   if (target === 0) return watchAll(onExit);
   if (typeof target !== 'number') return watchOne(target, onExit);
   const child = runningChildren().find(({ pid }) => pid === target);

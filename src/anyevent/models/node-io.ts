@@ -7,8 +7,8 @@ import type { Socket, SocketConstructorOpts } from 'node:net';
 import { errorCode } from '../../base/errors.js';
 import { handleOf } from '../../base/node-internals.js';
 import { unsupported } from '../checks.js';
+import type { Stoppable } from '../guard.js';
 import { loadNet, loadTty } from '../lazy.js';
-import type { Cancellable } from '../model.js';
 import { everyIteration } from './node-timers.js';
 
 const { O_RDONLY, O_NONBLOCK, O_NOCTTY, S_IRUSR, S_IWUSR } = constants;
@@ -52,13 +52,13 @@ function openProbe(fd: number, isTerminal: boolean): Socket {
   }
 }
 
-function watchInput(probe: Socket, onReady: () => void): Cancellable {
+function watchInput(probe: Socket, onReady: () => void): Stoppable {
   const destroy = probe.destroy.bind(probe);
-  let afterEnd: Cancellable | null = null;
-  let isCancelled = false;
+  let afterEnd: Stoppable | null = null;
+  let isStopped = false;
   // Once the stream has seen the end or a failure, a read will never block again.
   const stayReady = (): void => {
-    if (!isCancelled) afterEnd ??= everyIteration(onReady);
+    if (!isStopped) afterEnd ??= everyIteration(onReady);
   };
   // A stream destroys itself after any failed read, so ENOBUFS is intercepted here.
   probe.destroy = (error) => {
@@ -68,15 +68,15 @@ function watchInput(probe: Socket, onReady: () => void): Cancellable {
   };
   probe.on('error', stayReady).on('end', stayReady).resume();
   return {
-    cancel() {
-      isCancelled = true;
-      afterEnd?.cancel();
+    stop() {
+      isStopped = true;
+      afterEnd?.stop();
       destroy();
     },
   };
 }
 
-export function watchDescriptor(fd: number, poll: 'r' | 'w', onReady: () => void): Cancellable {
+export function watchDescriptor(fd: number, poll: 'r' | 'w', onReady: () => void): Stoppable {
   const stats = fstatSync(fd);
   if (isAlwaysReady(stats)) return everyIteration(onReady);
   if (poll === 'w') throw refuse(fd, 'Node cannot tell when there is room to write. Use a stream');

@@ -1,6 +1,5 @@
 import { MAX_INT32 } from '../../base/validate.js';
 import type { Stoppable } from '../guard.js';
-import type { Cancellable } from '../model.js';
 
 /** Node fires a longer timeout at once. */
 const LONGEST_TIMEOUT_MS = MAX_INT32;
@@ -40,25 +39,25 @@ export class NodeTimer implements Stoppable {
 }
 
 /** Calls `callback` once, in a later iteration of Node's loop. */
-export function soon(callback: () => void): Cancellable {
+export function soon(callback: () => void): Stoppable {
   const immediate = setImmediate(callback);
-  return { cancel: () => clearImmediate(immediate) };
+  return { stop: () => clearImmediate(immediate) };
 }
 
 /** Calls `callback` once in each iteration of Node's loop, after its I/O. */
-export function everyIteration(callback: () => void): Cancellable {
+export function everyIteration(callback: () => void): Stoppable {
   let immediate = setImmediate(function again() {
     immediate = setImmediate(again);
     callback();
   });
-  return { cancel: () => clearImmediate(immediate) };
+  return { stop: () => clearImmediate(immediate) };
 }
 
-/** Holds the process open until cancelled, as every watcher must. Node's event listeners alone do not. */
-export function holdingProcess(release: () => void): Cancellable {
+/** Holds the process open until stopped, as every watcher must. Node's event listeners alone do not. */
+export function holdingProcess(release: () => void): Stoppable {
   const hold = setInterval(() => {}, LONGEST_TIMEOUT_MS);
   return {
-    cancel() {
+    stop() {
       clearInterval(hold);
       release();
     },

@@ -48,7 +48,7 @@ class Run implements Scope {
 
   constructor(command: Command) {
     this.command = command;
-    driver().made?.(this);
+    driver().loop?._core.insight.made(this);
     try {
       this.start();
     } catch (error) {

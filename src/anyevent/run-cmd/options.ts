@@ -1,6 +1,6 @@
 import { constants as bufferLimits } from 'node:buffer';
 import { types } from 'node:util';
-import { outOfRange, wrongType } from '../../base/errors.js';
+import { wrongChoice, wrongType } from '../../base/errors.js';
 import { checkArgv, checkEnvironment } from '../../base/processes.js';
 import { checkAbortSignal, checkBoolean, checkInteger, checkName, MAX_INT32 } from '../../base/validate.js';
 import { checkExactOptions } from '../checks.js';
@@ -60,8 +60,7 @@ function checkInput(input: unknown): void {
 function checkOutput(name: string, output: unknown): void {
   if (typeof output === 'function' || output === 'buffer' || output === 'inherit' || output === 'ignore') return;
   if (typeof output !== 'object' || output === null) {
-    const expected = "'buffer', 'inherit', 'ignore', a function, { file } or { fd }";
-    throw (typeof output === 'string' ? outOfRange : wrongType)(name, expected, output);
+    throw wrongChoice(name, "'buffer', 'inherit', 'ignore', a function, { file } or { fd }", output);
   }
   checkPlace(name, output, ['file', 'append']);
 }

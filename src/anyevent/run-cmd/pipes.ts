@@ -21,7 +21,7 @@ export interface Stdio {
   start?(child: ChildProcess | null): void;
 }
 
-export interface Pipes {
+interface Pipes {
   input(scope: Scope, data: Uint8Array): Stdio;
   output(scope: Scope, fd: 1 | 2, onChunk: (chunk: Buffer) => void, onEnd: () => void): Stdio;
 }

@@ -1,4 +1,4 @@
-import type { Service, Tools } from '../messages.js';
+import type { Service } from '../messages.js';
 
 export interface DnsMessage {
   readonly name: string;
@@ -6,8 +6,8 @@ export interface DnsMessage {
   readonly servers: readonly string[];
 }
 
-export function dnsService({ load }: Tools): Service<DnsMessage> {
-  const { Resolver } = load('node:dns/promises') as typeof import('node:dns/promises');
+export function dnsService(): Service<DnsMessage> {
+  const { Resolver } = require('node:dns/promises') as typeof import('node:dns/promises');
   return (_id, { name, type, servers }) => {
     const resolver = new Resolver();
     resolver.setServers(servers);

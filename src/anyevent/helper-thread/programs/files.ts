@@ -1,4 +1,4 @@
-import type { Service, Tools } from '../messages.js';
+import type { Service } from '../messages.js';
 
 export interface FileMessage {
   /** `save`, or a function of `fs.promises`. */
@@ -6,9 +6,9 @@ export interface FileMessage {
   readonly args: unknown[];
 }
 
-export function filesService({ load }: Tools): Service<FileMessage> {
-  const fs = load('node:fs/promises') as typeof import('node:fs/promises');
-  const { dirname, resolve } = load('node:path') as typeof import('node:path');
+export function filesService(): Service<FileMessage> {
+  const fs = require('node:fs/promises') as typeof import('node:fs/promises');
+  const { dirname, resolve } = require('node:path') as typeof import('node:path');
   /** The latest save of each path that is being saved. */
   const saving = new Map<string, Promise<void>>();
 
@@ -23,7 +23,7 @@ export function filesService({ load }: Tools): Service<FileMessage> {
     // A device or a named pipe must not be replaced by a file.
     if (old !== null && !old.isFile()) return fs.writeFile(path, data);
     const target = await targetOf(path);
-    const partial = `${dirname(target)}/.${load('node:crypto').randomUUID()}.partial`;
+    const partial = `${dirname(target)}/.${require('node:crypto').randomUUID()}.partial`;
     try {
       const file = await fs.open(partial, 'wx', old === null ? 0o666 : 0o600);
       try {

@@ -15,13 +15,13 @@ export interface ForkMessage {
   readonly job?: Job;
 }
 
-export async function workerMain(load: NodeJS.Require, failure: Tools['failure']): Promise<void> {
-  const { parentPort, workerData } = load('node:worker_threads') as typeof import('node:worker_threads');
+export async function workerMain(failure: Tools['failure']): Promise<void> {
+  const { parentPort, workerData } = require('node:worker_threads') as typeof import('node:worker_threads');
   const { source, args, requireFrom } = workerData as Job;
 
   let outcome: Outcome;
   try {
-    const fn = new Function('require', `return ${source}`)(load('node:module').createRequire(requireFrom));
+    const fn = new Function('require', `return ${source}`)(require('node:module').createRequire(requireFrom));
     outcome = { value: await fn(...args) };
   } catch (error) {
     outcome = failure(error);
@@ -36,9 +36,9 @@ export async function workerMain(load: NodeJS.Require, failure: Tools['failure']
   }
 }
 
-export function forkCallService({ load, programs, reply, finish, failure }: Tools): Service<ForkMessage> {
-  const { Worker } = load('node:worker_threads') as typeof import('node:worker_threads');
-  const workerProgram = `${programs}\nworkerMain(require, failure);`;
+export function forkCallService({ programs, reply, finish, failure }: Tools): Service<ForkMessage> {
+  const { Worker } = require('node:worker_threads') as typeof import('node:worker_threads');
+  const workerProgram = `${programs}\nworkerMain(failure);`;
   const queue: [id: number, job: Job][] = [];
   let runningCount = 0;
   let maxForks = 0;

@@ -21,7 +21,7 @@ export interface HttpHead {
 /** The first progress message is the head, and the others are chunks of the body. */
 export type HttpProgress = HttpHead | Uint8Array;
 
-export function httpService({ load, reply }: Tools): Service<HttpMessage> {
+export function httpService({ reply }: Tools): Service<HttpMessage> {
   /** How many bytes of a body may have been sent to the caller and not yet consumed. */
   const WINDOW_BYTES = 1 << 20;
   const MAX_TIMEOUT_MS = 2 ** 31 - 1;
@@ -56,7 +56,7 @@ export function httpService({ load, reply }: Tools): Service<HttpMessage> {
   }
 
   function timedOut(): Error {
-    const errno = -load('node:os').constants.errno.ETIMEDOUT;
+    const errno = -require('node:os').constants.errno.ETIMEDOUT;
     return Object.assign(new Error('ETIMEDOUT: the server has been silent for too long'), {
       code: 'ETIMEDOUT',
       errno,
@@ -66,7 +66,7 @@ export function httpService({ load, reply }: Tools): Service<HttpMessage> {
 
   /** Each request has its own connection, so none stays open, and none turns out to be closed when it is reused. */
   function start(id: number, { url, method, headers, body, timeout }: HttpStart): Promise<void> {
-    const client = load(url.startsWith('https:') ? 'node:https' : 'node:http') as typeof import('node:http');
+    const client = require(url.startsWith('https:') ? 'node:https' : 'node:http') as typeof import('node:http');
     const timeoutMs = Math.min(Math.ceil(timeout * 1000), MAX_TIMEOUT_MS);
     const request = client.request(url, { method, headers, agent: false, timeout: timeoutMs });
     const exchange: Exchange = { request, timeoutMs, untaken: 0 };

@@ -11,16 +11,16 @@ export function failure(error: unknown): Outcome {
   return { error: cloneable, properties: { name, ...Object.fromEntries(plain) } };
 }
 
-export function helperMain(load: NodeJS.Require, makers: Record<ServiceName, (tools: Tools) => Service<never>>): void {
-  const { port, wakeUp, programs } = load('node:worker_threads').workerData as HelperData;
+export function helperMain(makers: Record<ServiceName, (tools: Tools) => Service<never>>): void {
+  const { port, wakeUp, programs } = require('node:worker_threads').workerData as HelperData;
   const services: Partial<Record<ServiceName, Service<never>>> = {};
 
   function reply(message: Reply, transfer?: ArrayBuffer[]): void {
     port.postMessage(message, transfer);
     if (wakeUp === null) return;
     try {
-      if ('fd' in wakeUp) load('node:fs').writeSync(wakeUp.fd, '.');
-      else load(wakeUp.evPath).sendAsync(wakeUp.asyncHandle);
+      if ('fd' in wakeUp) require('node:fs').writeSync(wakeUp.fd, '.');
+      else require(wakeUp.evPath).sendAsync(wakeUp.asyncHandle);
     } catch (error) {
       // EAGAIN means that the pipe is full, and so already readable.
       if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
@@ -38,7 +38,7 @@ export function helperMain(load: NodeJS.Require, makers: Record<ServiceName, (to
   port.on('message', ({ service, id, message }: Request) => {
     const fail = (error: unknown): void => finish(id, failure(error));
     try {
-      services[service] ??= makers[service]({ load, programs, reply, finish, failure });
+      services[service] ??= makers[service]({ programs, reply, finish, failure });
       services[service](id, message as never)?.then((value) => finish(id, { value }), fail);
     } catch (error) {
       fail(error);
