@@ -1,4 +1,3 @@
-import { NONE } from '../base/constants.js';
 import type { Subject } from '../base/tracing.js';
 import { addon } from '../binding/addon.js';
 import { FIRST_TIMERS_ID, FIRST_WATCHER_ID } from '../binding/layout.js';
@@ -23,8 +22,6 @@ export const callWith = <T>(callback: (value: T) => unknown, value: T): unknown 
 
 /** Runs the callbacks of a loop's pending watchers. */
 export class Dispatcher {
-  /** Watchers that are each fed once, when no other is left pending. */
-  readonly afterAll = new Set<Dispatched>();
   private readonly core: DispatchHost;
 
   constructor(core: DispatchHost) {
@@ -44,7 +41,7 @@ export class Dispatcher {
     const context = asyncContext.save();
     runStack.setDispatching(core);
     try {
-      for (let id = slots.nextPending(); id !== 0; id = slots.nextPending() || this.feedAfterAll()) {
+      for (let id = slots.nextPending(); id !== 0; id = slots.nextPending()) {
         const level = slots.levelOf(id);
         if (level <= floor) break;
         // `id` runs next even if urgent callbacks have fed other watchers ahead of it, so that it cannot starve.
@@ -126,15 +123,6 @@ export class Dispatcher {
     preemption.beforeCallback(level);
   }
 
-  /** Returns the id of the watcher that it has fed, or 0. */
-  private feedAfterAll(): number {
-    if (this.afterAll.size === 0) return 0;
-    const [first] = this.afterAll;
-    this.afterAll.delete(first);
-    first._feed(NONE);
-    return this.core.slots.nextPending();
-  }
-
   /** Wraps `dispatch` for a caller that is neither a run nor a turn. `isOwnCall` is as for `RunStack.enter`. */
   dispatchFromOutside(dispatch: () => void, isOwnCall: boolean = false): void {
     const { core } = this;
@@ -153,7 +141,6 @@ export class Dispatcher {
 
   dropPending(): void {
     const { slots, timers } = this.core;
-    this.afterAll.clear();
     for (let id = slots.nextPending(); id !== 0; id = slots.nextPending()) {
       if (id >= FIRST_TIMERS_ID && id < FIRST_WATCHER_ID) {
         const queue = timers.queue(id - FIRST_TIMERS_ID);

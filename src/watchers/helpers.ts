@@ -2,7 +2,6 @@
 import { NONE } from '../base/constants.js';
 import type { Subject } from '../base/tracing.js';
 import type { Core } from '../core/core.js';
-import { runStack } from '../core/run-stack.js';
 import { TimerWatcher } from './timer.js';
 import { type Callback, Watcher } from './watcher.js';
 
@@ -22,20 +21,9 @@ export class Task extends TimerWatcher {
     this._feed(NONE);
   }
 
-  /** Runs before the next poll, once no other watcher is pending. Outside the loop's callbacks, it is `runNext`. */
-  runLast(): void {
-    if (runStack.dispatching === this._core) this._core.dispatcher.afterAll.add(this);
-    else this.runNext();
-  }
-
   /** Runs after a poll, when `seconds` have passed. It replaces an earlier `runIn`. */
   runIn(seconds: number): void {
     this.set(seconds, 0).start();
-  }
-
-  override stop(): this {
-    this._core.dispatcher.afterAll.delete(this);
-    return super.stop();
   }
 }
 
