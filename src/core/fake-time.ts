@@ -23,10 +23,11 @@ export interface FakeTime<Core> {
 export const fakeClocks: Pick<FakeTime<never>, 'wall' | 'sleep'>[] = [];
 
 /**
- * Rounds a fake time to whole microseconds, if only a floating-point error parts it from them. Otherwise ten times 0.1 would
- * come before or after 1, depending on how long the machine has been up.
+ * Rounds a fake time or duration to whole microseconds, if only a floating-point error parts it from them. Otherwise
+ * ten times 0.1 would come before or after 1, depending on how long the machine has been up.
  */
 export function snap(time: number): number {
-  const round = Math.round(time * 1e6) / 1e6;
+  // Adding 0 turns -0 into 0.
+  const round = Math.round(time * 1e6) / 1e6 + 0;
   return Math.abs(round - time) < 4e-8 ? round : time;
 }

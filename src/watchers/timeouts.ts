@@ -89,7 +89,8 @@ export class Timeouts {
   remaining(key: number): number | undefined {
     if (!checkThis(this, TIMEOUTS).#liveDeadlines().has(checkKey(key))) return undefined;
     this.#core.setTimeBase();
-    return this.#deadlines.timeOf(key) - this.#core.channel.runningTime;
+    const left = this.#deadlines.timeOf(key) - this.#core.channel.runningTime;
+    return this.#core.channel.isFake ? snap(left) : left;
   }
 
   /** Deletes every key. */

@@ -3,6 +3,7 @@ import { checkOptions } from '../base/options.js';
 import { checkBoolean, checkDelay, checkDuration, checkThis } from '../base/validate.js';
 import { traits } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
+import { snap } from '../core/fake-time.js';
 import type { TimerQueue } from '../core/timers/timer-queue.js';
 import { type Callback, COMMON_OPTIONS, Watcher, type WatcherOptions } from './watcher.js';
 
@@ -137,7 +138,9 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   private _timeLeft(): number {
     const { _core: core, _queue: queue } = this;
     core.setTimeBase();
-    return queue.hasExpired(this) ? this._timeLeftAfterExpiry(queue) : queue.timeOf(this) - core.channel.runningTime;
+    const { channel } = core;
+    const left = queue.hasExpired(this) ? this._timeLeftAfterExpiry(queue) : queue.timeOf(this) - channel.runningTime;
+    return channel.isFake ? snap(left) : left;
   }
 
   private _timeLeftAfterExpiry(queue: TimerQueue): number {

@@ -143,9 +143,21 @@ test('setTime moves periodics and no timer; only one with catchUp makes up for t
   clock.advance(0);
   expect([seen, hourly.at - EPOCH, asked.at - EPOCH]).toEqual([['catches up'], 90_000, 86_930]);
   clock.setTime(EPOCH - 0.5);
-  expect([hourly.at, loop.monotonicNow(), ev.time()]).toEqual([EPOCH, monotonic, EPOCH - 0.5]);
-  // The monotonic clock starts at the machine's uptime, which decides how the deadline is rounded.
-  expect(timer.remaining).toBeCloseTo(100, 7);
+  expect([hourly.at, timer.remaining, loop.monotonicNow(), ev.time()]).toEqual([EPOCH, 100, monotonic, EPOCH - 0.5]);
+});
+
+test.each([
+  [0.1, 0.1, 0],
+  [0.3, 0.1, 0.2],
+  [100, 0.7, 99.3],
+  [10_000_000.1, 0.1, 10_000_000],
+])('a delay of %d s has, after %d s, exactly %d s remaining, whatever the uptime', (delay, passed, left) => {
+  const { loop } = newFakeLoop();
+  const timer = loop.timer(delay, 0, null);
+  const keys = loop.timeouts(() => {}).set(1, delay);
+  expect([timer.remaining, keys.remaining(1)]).toEqual([delay, delay]);
+  ev.sleep(passed);
+  expect([timer.remaining, keys.remaining(1), timer.stop().remaining]).toEqual([left, left, left]);
 });
 
 test('timers keep their remaining time in both directions, also through a suspension', () => {
