@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { wrongState, wrongType } from '../base/errors.js';
 import { type LoopEntry, nameOf, showTrace } from '../base/tracing.js';
 import { checkInteger, checkPriority, checkThis } from '../base/validate.js';
-import type { TimerWatcher } from '../watchers/timer.js';
+import { Task } from '../watchers/helpers.js';
 import { CLOSED, Connection, type ConnectionSettings } from './engine/connection.js';
 import { UNREAD_INPUT_SECONDS } from './time-limits.js';
 
@@ -42,7 +42,7 @@ export interface BatchSocket {
 }
 
 /** Limits how long a write error waits behind unread input: a socket that has paused until `onDrain` never reads it. */
-const failureTimers = new WeakMap<BatchMember, TimerWatcher>();
+const failureTimers = new WeakMap<BatchMember, Task>();
 
 export class BatchMember extends Connection implements BatchSocket {
   readonly #batch: ConnectionSettings;
@@ -147,10 +147,8 @@ export class BatchMember extends Connection implements BatchSocket {
 
   protected override _onWriteFailed(error: Error): void {
     if (!this._hasKeptInput) return;
-    failureTimers.set(
-      this,
-      this._engine.loop.timer(UNREAD_INPUT_SECONDS, UNREAD_INPUT_SECONDS, () => this._onFailure(error))._workFor(this),
-    );
+    const timer = new Task(this._engine.core, this, 0, () => this._onFailure(error)).ref();
+    failureTimers.set(this, timer.again(UNREAD_INPUT_SECONDS));
   }
 
   protected _onFailure(error: Error): void {

@@ -4,8 +4,8 @@ import { systemError } from '../../base/system-error.js';
 import type { Subject } from '../../base/tracing.js';
 import { addon } from '../../binding/addon.js';
 import type { Loop } from '../../loop/loop.js';
+import { Task } from '../../watchers/helpers.js';
 import type { IoWatcher } from '../../watchers/io.js';
-import type { TimerWatcher } from '../../watchers/timer.js';
 import type { Settle } from '../callbacks.js';
 import type { HandleSettings } from '../handle/handle-options.js';
 import { closeOwned, disown, own, type Resource, track, untrack } from '../ownership.js';
@@ -14,41 +14,37 @@ import { connect, type Endpoint, finishConnect, locate, type Origin } from '../s
 /** How long to wait for one address before the next is tried in parallel. */
 const HEAD_START_SECONDS = 0.25;
 
+/** The checked options of one `tcpConnect`. The dialer's watchers work for it. */
+export interface DialRequest extends Subject {
+  readonly settings: HandleSettings;
+  readonly origin: Origin;
+  readonly signal: AbortSignal | undefined;
+}
+
 /** Connects to the first of some endpoints that answers. */
 export class Dialer implements Resource {
   /** Gives up a look-up that is to lead to `dial`. */
   stopLookup: (() => void) | null = null;
   private readonly loop: Loop;
-  private readonly subject: Subject;
-  private readonly priority: number;
-  private readonly signal: AbortSignal | undefined;
-  private readonly origin: Origin;
+  private readonly request: DialRequest;
   private readonly onSettled: Settle<number>;
-  private readonly deadline: TimerWatcher | null;
+  private readonly deadline: Task | null;
   private readonly attempts = new Set<IoWatcher>();
   private readonly errors: Error[] = [];
-  private headStart: TimerWatcher | null = null;
+  private headStart: Task | null = null;
   private untried: Endpoint[] = [];
   private isSettled = false;
 
   /** The timeout counts from here, so that it covers a look-up before `dial`. `onSettled` takes over the socket. */
-  constructor(
-    { loop, timeout, priority }: HandleSettings,
-    subject: Subject,
-    signal: AbortSignal | undefined,
-    origin: Origin,
-    onSettled: Settle<number>,
-  ) {
-    const { prepare } = origin;
+  constructor(request: DialRequest, onSettled: Settle<number>) {
+    const { loop, timeout } = request.settings;
     this.loop = loop;
-    this.subject = subject;
-    this.priority = priority;
-    this.signal = signal;
-    this.origin = { ...origin, prepare: prepare && ((fd) => this.prepare(prepare, fd)) };
+    this.request = request;
     this.onSettled = onSettled;
-    this.deadline = timeout > 0 ? loop.timer(timeout, 0, () => this.expire(), { priority })._workFor(subject) : null;
+    this.deadline = timeout > 0 ? this.newTask(() => this.expire()) : null;
+    this.deadline?.runIn(timeout);
     track(loop, this);
-    signal?.addEventListener('abort', this);
+    request.signal?.addEventListener('abort', this);
   }
 
   dial(endpoints: Endpoint[]): void {
@@ -69,7 +65,11 @@ export class Dialer implements Resource {
 
   /** This object is the signal's listener. */
   handleEvent(): void {
-    this.fail(aborted(this.signal as AbortSignal));
+    this.fail(aborted(this.request.signal as AbortSignal));
+  }
+
+  private newTask(callback: () => void): Task {
+    return new Task(this.loop._core, this.request, this.request.settings.priority, callback).ref();
   }
 
   /** First checks the attempts: the timer may fire before the event of a connection that was made in time. */
@@ -94,10 +94,9 @@ export class Dialer implements Resource {
     for (let endpoint = this.untried.shift(); endpoint !== undefined; endpoint = this.untried.shift()) {
       if (!this.begin(endpoint)) continue;
       if (this.untried.length === 0) return;
-      this.headStart?.stop();
-      this.headStart = this.loop
-        .timer(HEAD_START_SECONDS, 0, () => this.tryNext(), { priority: this.priority })
-        ._workFor(this.subject);
+      this.headStart ??= this.newTask(() => this.tryNext());
+      // Stopping drops the event of a head start that has run out in this iteration.
+      this.headStart.stop().runIn(HEAD_START_SECONDS);
       return;
     }
     if (this.attempts.size > 0) return;
@@ -109,12 +108,17 @@ export class Dialer implements Resource {
 
   /** Returns whether the attempt is under way. */
   private begin(endpoint: Endpoint): boolean {
+    const { host, port, path } = endpoint;
+    const { origin, settings } = this.request;
+    const { localAddress, localPort, prepare } = origin;
+    const guardedPrepare = prepare && ((socket: number) => this.prepare(prepare, socket));
     let fd = -1;
     try {
-      fd = connect({ ...endpoint, ...this.origin });
+      // The fields are named, since spreading objects takes V8's slow path, which costs 3% of a connection.
+      fd = connect({ host, port, path, localAddress, localPort, prepare: guardedPrepare });
       own(this.loop, fd);
       const onReady = (attempt: IoWatcher, revents: number) => this.finish(attempt, revents, endpoint);
-      this.attempts.add(this.loop.io(fd, WRITE, onReady, { priority: this.priority })._workFor(this.subject));
+      this.attempts.add(this.loop.io(fd, WRITE, onReady, { priority: settings.priority })._workFor(this.request));
       return true;
     } catch (error) {
       if (fd >= 0) closeOwned(this.loop, fd);
@@ -147,7 +151,7 @@ export class Dialer implements Resource {
     this.stopLookup?.();
     this.deadline?.stop();
     this.headStart?.stop();
-    this.signal?.removeEventListener('abort', this);
+    this.request.signal?.removeEventListener('abort', this);
     untrack(this.loop, this);
     for (const attempt of this.attempts) closeOwned(this.loop, attempt.stop().fd);
     this.attempts.clear();

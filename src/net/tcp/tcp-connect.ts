@@ -1,7 +1,7 @@
 import type { LookupFunction } from 'node:net';
 import { aborted } from '../../base/errors.js';
 import { warnOfUnknownOptions } from '../../base/options.js';
-import { type LoopEntry, nameOf, type Subject } from '../../base/tracing.js';
+import { type LoopEntry, nameOf } from '../../base/tracing.js';
 import { checkAbortSignal, checkFunction, checkInteger, checkObject } from '../../base/validate.js';
 import { nodeDns, nodeNet } from '../builtins.js';
 import { adoptCallback, callFromLoop, type ResultCallback, type Settle } from '../callbacks.js';
@@ -11,7 +11,7 @@ import { checkHost, familyOf, resolve, settleWithAllowed } from '../lookup.js';
 import { closeOwned } from '../ownership.js';
 import { promised, warnIfBlocked } from '../promises.js';
 import { CONNECT_KEYS, checkOrigin, encodePath, type Origin } from '../sockets.js';
-import { Dialer } from './dialer.js';
+import { Dialer, type DialRequest } from './dialer.js';
 
 /** Where to connect, and the settings of the `Handle`. */
 export interface TcpConnectOptions extends HandleOptions, Origin {
@@ -51,14 +51,14 @@ function askProgram(lookup: LookupFunction, host: string, settle: Settle<string[
 }
 
 /** One call of `tcpConnect`, with its options checked. */
-class Connecting implements Subject {
+class Connecting implements DialRequest {
   readonly settings: HandleSettings;
+  readonly origin: Origin;
+  readonly signal: AbortSignal | undefined;
   private readonly cb: unknown;
   private readonly host: string;
   private readonly port: number;
   private readonly path: string | undefined;
-  private readonly origin: Origin;
-  private readonly signal: AbortSignal | undefined;
   private readonly lookup: LookupFunction | undefined;
 
   constructor(options: TcpConnectOptions, cb?: unknown) {
@@ -91,7 +91,7 @@ class Connecting implements Subject {
     }
     // Otherwise a fake clock would jump to the timeout while the system looks up the name.
     const release = path === undefined && this.lookup === undefined ? loop._core.clock?.hold() : undefined;
-    const dialer = new Dialer(this.settings, this, signal, this.origin, (error, fd) => {
+    const dialer = new Dialer(this, (error, fd) => {
       release?.();
       settle(error, fd);
     });
