@@ -27,7 +27,8 @@ export interface Embedding {
   /** The outer loop is about to wait: readies the inner one to be waited for from outside. */
   park(): void;
   innerChanged(): void;
-  innerDestroyed(): void;
+  /** Stops the embed watcher with `ERROR`, as when the inner loop is destroyed. */
+  fail(): void;
 }
 
 type State =
@@ -256,7 +257,7 @@ export class Core {
     this.insight.holders.clear();
     this.channel.close();
     this.state = 'destroyed';
-    for (const embedding of [...this.outers]) embedding.innerDestroyed();
+    for (const embedding of [...this.outers]) embedding.fail();
   }
 
   private stopAll(errors: unknown[]): void {

@@ -316,7 +316,7 @@ export class Loop {
   once(fd: DescriptorLike | null, events: number, timeout: number | null, callback: (revents: number) => void): void {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ fd, events, timeout }, callback);
-    startOnce(core, fd, events, timeout, checkFunction('callback', callback));
+    startOnce(core, 'once', { fd, events, timeout }, checkFunction('callback', callback));
   }
 
   /** `once` as a promise of the events. It rejects if `signal` aborts or the loop is destroyed. */
@@ -565,13 +565,8 @@ export class Loop {
 
   /** @internal `spawn` for `runCmd`, which has checked all but `stdio` under the names of its own options. */
   _spawnChecked(program: Program, callback: Callback<SpawnedWatcher>): SpawnedWatcher {
-    return new Spawned(
-      Loop.#use(this),
-      defaultLoop._core,
-      { ...program, stdio: checkStdio(program.stdio) },
-      {},
-      callback,
-    );
+    const core = Loop.#use(this);
+    return new Spawned(core, defaultLoop._core, { ...program, stdio: checkStdio(program.stdio) }, {}, callback);
   }
 
   /** @hidden */

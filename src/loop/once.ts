@@ -30,12 +30,9 @@ const WAIT_OPTIONS = ['fd', 'events', 'timeout', 'signal', 'priority', 'keepaliv
 /** @internal Returns the started watchers. As in libev, a negative timeout is none. */
 export function startOnce(
   core: Core,
-  fd: DescriptorLike | null | undefined,
-  events: number,
-  timeout: number | null | undefined,
+  type: 'once' | 'wait',
+  { fd, events, timeout, priority, keepalive }: WaitOptions & { events: number },
   callback: (revents: number) => void,
-  type: 'once' | 'wait' = 'once',
-  { priority, keepalive }: WaitOptions = {},
 ): Watcher[] {
   const watchers: Watcher[] = [];
   const options = { start: false, priority, keepalive };
@@ -77,18 +74,10 @@ export function waitFor(core: Core, options: WaitOptions): Promise<number> {
     const { fd, events = READ, timeout, signal, priority, keepalive } = checkOptions(options, WAIT_OPTIONS);
     if (signal !== undefined && checkAbortSignal('options.signal', signal).aborted) throw aborted(signal);
     if (core.isDestroying) throw loopDestroyed();
-    const watchers = startOnce(
-      core,
-      fd,
-      events,
-      timeout,
-      (revents) => {
-        release();
-        resolve(revents);
-      },
-      'wait',
-      { priority, keepalive },
-    );
+    const watchers = startOnce(core, 'wait', { fd, events, timeout, priority, keepalive }, (revents) => {
+      release();
+      resolve(revents);
+    });
     const fail = (error: Error): void => {
       release();
       reject(error);

@@ -19,10 +19,7 @@ export function checkThisInMembers(
   for (const name of Reflect.ownKeys(Class.prototype)) {
     if (name === 'constructor' || String(name).startsWith('_')) continue;
     const { value, get, set } = Object.getOwnPropertyDescriptor(Class.prototype, name) as PropertyDescriptor;
-    Object.defineProperty(
-      Class.prototype,
-      name,
-      get === undefined ? { value: checking(value) } : { get: checking(get), set: set && checking(set) },
-    );
+    const checked = get === undefined ? { value: checking(value) } : { get: checking(get), set: set && checking(set) };
+    Object.defineProperty(Class.prototype, name, checked);
   }
 }

@@ -51,10 +51,8 @@ function preferredFamilies(): Family[] | null {
   const families = setting.split(',').map((name) => FAMILIES.get(name.trim().toLowerCase()));
   const known = families.filter((family) => family !== undefined);
   if (known.length < families.length) {
-    warnOnce(
-      'ERR_ANYEVENT_PROTOCOLS',
-      `ANYEVENT_PROTOCOLS may list only ipv4 and ipv6, not ${JSON.stringify(setting)}`,
-    );
+    const message = `ANYEVENT_PROTOCOLS may list only ipv4 and ipv6, not ${JSON.stringify(setting)}`;
+    warnOnce('ERR_ANYEVENT_PROTOCOLS', message);
   }
   return known.length > 0 ? [...new Set(known)] : null;
 }
@@ -94,10 +92,8 @@ function newSubject(loop: Loop, host: string, cb?: unknown): Subject {
 
 function start(loop: Loop, host: string, subject: Subject, settle: Settle<HostAddress[]>): void {
   resolve(loop, checkHost('host', host), subject, 0, (error, hosts) => {
-    settle(
-      error,
-      hosts?.map((each) => ({ host: each, family: familyOf(each) })),
-    );
+    const addresses = hosts?.map((each) => ({ host: each, family: familyOf(each) }));
+    settle(error, addresses);
   });
 }
 

@@ -111,7 +111,7 @@ export function locate(error: Error, address: string, port: number | undefined):
   return Object.assign(error, port === undefined ? { address } : { address, port });
 }
 
-/** @internal Opens a socket on a port of one address, or without `host` of all. `setUp` follows the binding. */
+/** @internal Opens a socket on a port of `host`, or without `host` of every address. `setUp` runs once it is bound. */
 export function openBound(
   { host, port = 0, reusePort = false, reuseAddr = false }: ListenOptions & { reuseAddr?: boolean },
   isDatagram: boolean,

@@ -72,8 +72,9 @@ export class Bridge implements Embedding {
     this.nudge.runNext();
   }
 
-  innerDestroyed(): void {
-    this.fail();
+  fail(): void {
+    this.watcher._feed(ERROR);
+    this.watcher._expire();
   }
 
   /** Returns the seconds after which the inner loop needs a sweep even if its descriptor stays quiet. */
@@ -129,10 +130,5 @@ export class Bridge implements Embedding {
     if ((revents & ERROR) !== 0) this.fail();
     else if (this.watcher._callback !== null) this.watcher._feed(EMBED);
     else if (!this.inner.channel.isSuspended) this.outer.sweep(this.inner, this.level, 'embed watcher');
-  }
-
-  private fail(): void {
-    this.watcher._feed(ERROR);
-    this.watcher._expire();
   }
 }

@@ -9,18 +9,15 @@ import { Bridge } from './embed-bridge.js';
 import { type Callback, Watcher } from './watcher.js';
 
 /** How many loops a chain of embeddings may have. Linux nests five epoll sets, and Node's is one. */
-export const MAX_EMBED_CHAIN = 4;
+const MAX_EMBED_CHAIN = 4;
 
 function checkEmbeddable(loop: unknown): Core {
   const core = (loop as { _core?: unknown } | null | undefined)?._core;
   if (!(core instanceof Core) || core.loop !== loop) throw wrongType('otherLoop', 'a Loop', loop);
   const backend = addon.backend(core.ensureOpen().channel.loopId);
-  if ((backend & embeddableBackends()) === 0) {
-    throw outOfRange(
-      'otherLoop',
-      `on an embeddable backend (${backendNames(embeddableBackends())})`,
-      backendNames(backend),
-    );
+  const embeddable = embeddableBackends();
+  if ((backend & embeddable) === 0) {
+    throw outOfRange('otherLoop', `on an embeddable backend (${backendNames(embeddable)})`, backendNames(backend));
   }
   return core;
 }

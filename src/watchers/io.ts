@@ -14,8 +14,7 @@ function checkOpenDescriptor(value: unknown): number {
   return fd;
 }
 
-/** @internal */
-export function checkEvents(events: unknown): number {
+function checkEvents(events: unknown): number {
   return checkInteger('events', events, 0, READ | WRITE | PRI);
 }
 

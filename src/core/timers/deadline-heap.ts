@@ -23,10 +23,6 @@ export class DeadlineHeap {
     return this.end - ROOT;
   }
 
-  get isEmpty(): boolean {
-    return this.end === ROOT;
-  }
-
   get firstTime(): number {
     return this.times[ROOT * 2];
   }

@@ -118,7 +118,7 @@ export class Deadlines {
   private settleHeap(): void {
     const { heap } = this;
     this.compactHeap();
-    while (!heap.isEmpty) {
+    while (heap.size > 0) {
       const { firstKey: key, firstOrder: order } = heap;
       const page = this.pageOf(key, order);
       const at = (key & PAGE_MASK) * 4;

@@ -26,10 +26,8 @@ export class Engine {
     this.core = loop._core.ensureOpen();
     this.link = new EngineLink(this.core.channel);
     this.input = Buffer.from(engineAddon.openEngine(this.core.channel.loopId, this.link.tables));
-    this.cleanup = new CleanupWatcher(this.core, () => this.abortAll())._beginAsHelper(
-      this.lane(DEFAULT_LEVEL).watcher,
-      -1,
-    );
+    const owner = this.lane(DEFAULT_LEVEL).watcher;
+    this.cleanup = new CleanupWatcher(this.core, () => this.abortAll())._beginAsHelper(owner, -1);
     this.core.insight.holders.add(() => this.list().filter((member) => member._holdsLoop));
   }
 

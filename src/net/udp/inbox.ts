@@ -8,7 +8,7 @@ import { peerOf, type UdpPeer, type UnixPeer } from './peers.js';
 const SMALL_BYTES = 512;
 
 /** Shared by the thread's sockets. Of the slots, only the pages that datagrams have reached take memory. */
-let table: Int32Array | undefined;
+const table = new Int32Array(DATAGRAMS_PER_CALL * ROW_INTS);
 let slots: Buffer | undefined;
 
 function landing(): Buffer {
@@ -75,7 +75,6 @@ export class UdpInbox extends Inbox {
   private droppedSoFar = 0;
 
   fill(): void {
-    table ??= new Int32Array(DATAGRAMS_PER_CALL * ROW_INTS);
     const count = datagramAddon.receiveDatagrams(this.fd, table, landing());
     for (let i = 0; i < count; i++) {
       this.messages[i] = copyOut(i * SLOT_BYTES, table[i * ROW_INTS + ROW_LENGTH]);

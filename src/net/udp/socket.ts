@@ -152,12 +152,9 @@ class DatagramSocket implements UdpSocket<AnyPeer> {
       this.#removeFile = fileRemover(options.path);
       if (!isUnix) askForIcmpErrors(fd, isV6);
       this.#inbox = new (isUnix ? UnixInbox : UdpInbox)(fd, this.#report);
-      this.#watcher = loop
-        .io(fd, READ, (_, revents) => this.#serve(revents), { start: false, priority })
-        ._workFor(this);
-      this.#outbox = isUnix
-        ? new UnixOutbox(this.#watcher, this.#report)
-        : new Outbox(this.#watcher, isV6, this.#report);
+      const watcher = loop.io(fd, READ, (_, revents) => this.#serve(revents), { start: false, priority });
+      this.#watcher = watcher._workFor(this);
+      this.#outbox = isUnix ? new UnixOutbox(watcher, this.#report) : new Outbox(watcher, isV6, this.#report);
       own(loop, fd);
       this.#watcher.start();
     } catch (error) {

@@ -57,11 +57,8 @@ function checkChoice(choice: unknown, index: number): StdioChoice {
   const name = `options.stdio[${index}]`;
   if (choice === 'ignore' || choice === 'pipe') return choice;
   if (choice !== 'inherit' && typeof choice !== 'number') {
-    throw (typeof choice === 'string' ? outOfRange : wrongType)(
-      name,
-      "'inherit', 'ignore', 'pipe' or a descriptor",
-      choice,
-    );
+    const refusal = typeof choice === 'string' ? outOfRange : wrongType;
+    throw refusal(name, "'inherit', 'ignore', 'pipe' or a descriptor", choice);
   }
   const fd = choice === 'inherit' ? index : checkInteger(name, choice, 0, MAX_INT32);
   try {
