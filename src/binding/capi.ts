@@ -11,11 +11,11 @@ interface CApi {
   reserveIds(loop: LoopId, ids: Uint32Array): void;
   /** Calls back the C watcher `id`, and then those that are next in line. Returns how many ran. */
   invokeC(loop: LoopId, id: number, revents: number): number;
-  /** Those that hold the loop open. `setting` is an io watcher's descriptor, or the seconds that a timer has left. */
+  /** The C watchers that hold the loop open. `setting` is an io watcher's descriptor, or a timer's remaining seconds. */
   listHoldingCWatchers(loop: LoopId): [type: number, setting: number][];
-  /** Those that have expired since the last call. */
+  /** The C timers that have expired since the last call. */
   takeExpiredTimers(loop: LoopId): [id: number, deadline: number, order: number][];
-  /** Makes the C watcher `id` pending. False if that is no longer an active one of this type. */
+  /** Makes the C watcher `id` pending. False if `id` is no longer an active watcher of this type. */
   relayToC(loop: LoopId, id: number, type: number, pid: number, status: number): boolean;
 }
 

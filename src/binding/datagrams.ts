@@ -9,7 +9,7 @@ export const SLOT_BYTES = 65536 + 64;
 /** For an error, the negated errno. */
 export const ROW_LENGTH = 0;
 export const ROW_PORT = 1;
-/** 4 or 6. From here on, a row is its host. */
+/** The IP version, 4 or 6. This integer and the rest of the row identify the host. */
 export const ROW_VERSION = 2;
 /** The address in network order, in one integer or four; then the index of its zone. */
 export const ROW_HOST = 3;

@@ -1,12 +1,12 @@
 import { addon } from './addon.js';
 
-/** In place of an offset or an entry. */
+/** Returned in place of an offset or an entry when a write is not held. */
 export const NOT_HELD = -1;
 
 /** What the kernel has not taken of a socket's held writes. */
 export interface Leftover {
   fd: number;
-  /** Negated, or 0 if it had no room for `bytes`. */
+  /** The negated errno, or 0 if the kernel only had no room for `bytes`. */
   errno: number;
   bytes: Buffer;
 }
@@ -17,9 +17,9 @@ export interface HoldTotals {
   longestHold: number;
 }
 
-/** A socket's `entry` is its place in the queue. One from before the queue was last emptied does no harm. */
+/** A socket's `entry` is its place in the queue. An entry from before the queue was last emptied is harmless. */
 interface JoinerAddon {
-  /** Once in a thread, ahead of the calls that follow. Node's loop calls `onLeftovers` when there were any. */
+  /** Call once in each thread, before the other functions. Node's loop calls `onLeftovers` when a send has left some. */
   openJoiner(buffer: ArrayBuffer, onLeftovers: () => void): void;
   /** Call for each small write. Returns where in the buffer to copy at most `size` bytes, if it is to be held. */
   reserveHold(fd: number, size: number): number;

@@ -18,7 +18,7 @@ export interface Lap {
 export class Monitor {
   onSlow: SlowHandler | null = null;
   slowThreshold = 0.1;
-  /** Whose callback is running. */
+  /** The subject whose callback is running. */
   subject: Subject | null = null;
   private start = realTime();
 

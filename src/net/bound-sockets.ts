@@ -45,7 +45,7 @@ export function adoptListener(options: Options): number {
 
 export function adoptDatagrams(options: Options): number {
   const fd = checkSocket(options, 'datagram');
-  // It throws for a family that is neither IP nor Unix.
+  // `localAddress` throws for a family that is neither IP nor Unix.
   localAddress(fd);
   return takeOver(fd);
 }

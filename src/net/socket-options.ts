@@ -96,7 +96,7 @@ const IPV4_GROUP: Kind = {
 const IPV6_GROUP: Kind = {
   encode(value) {
     const { group, interface: on } = checkMembership(value);
-    // It ends with the index of the zone that the address names, if any.
+    // The packed address ends with the index of the zone that the address names, if any.
     const request = packHost('value.group', group, 6);
     if (on !== undefined) request.set(packInterface('value.interface', on), IPV6_BYTES);
     return request;

@@ -15,7 +15,7 @@ export interface Looker {
   readonly secondsToLook: number;
   /** Returns whether urgent events are pending. */
   lookForNode(): boolean;
-  /** Runs their callbacks. */
+  /** Runs the callbacks of the urgent events. */
   runForNode(mayRunTicks: boolean): void;
 }
 
@@ -39,7 +39,7 @@ class NodeLooks {
   private state: 'unused' | 'listening' | 'unsupported' = 'unused';
   private removePromiseHook: (() => void) | null = null;
 
-  /** Also after a change to the loop's settings. */
+  /** Call again after a change to the loop's settings. */
   add(loop: Looker): void {
     const reference = this.references.get(loop) ?? new WeakRef(loop);
     this.references.set(loop, reference);

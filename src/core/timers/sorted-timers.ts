@@ -25,7 +25,7 @@ export class Deadline {
  * Firing a timer from here is five times as fast as from the heap.
  */
 export class SortedTimers {
-  /** How many timers it has. */
+  /** How many timers are in the queue. */
   size = 0;
   /** The start order of the first timer, as of the last call of `firstTime`. */
   firstOrder = 0;

@@ -77,7 +77,7 @@ class Listener implements TcpServer {
     try {
       this.#address = localAddress(this.#fd);
       this.#removeFile = fileRemover(options.path);
-      // Connections inherit it.
+      // Accepted connections inherit the option.
       if (this.#address.path === undefined) streamAddon.setNoDelay(this.#fd, true);
       this.#watcher = loop.io(this.#fd, READ, (_, revents) => this.#onReadable(revents), { priority })._workFor(this);
     } catch (error) {

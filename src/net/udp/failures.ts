@@ -22,7 +22,7 @@ export function closedError(): Error {
   return wrongState('The socket has been closed');
 }
 
-/** Returns whether there were any. */
+/** Reports the ICMP errors that the kernel has queued for the socket. Returns whether there were any. */
 export function reportIcmpErrors(fd: number, report: Report): boolean {
   let count = 0;
   for (; count < ICMP_ERRORS_PER_CALL && datagramAddon.takeIcmpError(fd, icmpRow); count++) {

@@ -29,7 +29,7 @@ function isUnreaped(child: Child): boolean {
 /** Watches a child that only we reap. If it is stopped too early, it leaves a hidden watcher to do that. */
 class Reaping<Data = unknown> extends ChildWatcher<Data> {
   protected _child: Child | null = null;
-  /** The loop that takes over if this one is destroyed. */
+  /** The loop that reaps the child if the watcher's own loop is destroyed. */
   private readonly _heir: Core;
   private _hasReaper = false;
 
