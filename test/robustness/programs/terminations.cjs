@@ -74,11 +74,13 @@ function stepsOf(loop, kind, own) {
 
 answer(async ({ kind }) => {
   fs.writeFileSync('file', '');
-  const own = { fd: net.socketpair()[0], child: idleChild(), path: 'file', inner: newInnerLoop() };
+  const own = { fd: net.socketpair()[0], child: idleChild(), path: 'file' };
+  // Before the inner loop is made, since each fork gives that loop new descriptors.
+  const descriptors = trackDescriptors();
+  own.inner = newInnerLoop();
   const { _core: core } = own.inner;
   const samples = Object.entries(SETTINGS).map(([name, of]) => own.inner[name](...of(own), noop, { start: false }));
   for (const object of [core, core.slots, core.channel, core.prepares, new Map(), new Set(), ...samples]) hook(object);
-  const descriptors = trackDescriptors();
   const faults = [];
   let terminations = 0;
   for (let isTerminated = true; isTerminated; ) {
@@ -104,5 +106,6 @@ answer(async ({ kind }) => {
       faults.push({ terminations, error: error.stack });
     }
   }
+  own.inner.destroy();
   return { terminations, faults, leaked: descriptors.opened() };
 });
