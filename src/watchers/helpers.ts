@@ -10,6 +10,11 @@ import { type Callback, Watcher } from './watcher.js';
  * scheduled again and again, and `stop()` cancels it. After `ref()`, waiting in `runIn` holds the loop open.
  */
 export class Task extends TimerWatcher {
+  static {
+    // A task that stands for a socket is in `loop.watchers()`, and the program knows no class but the timer's.
+    Task.prototype.constructor = TimerWatcher;
+  }
+
   /** `owner` decides whether the task is hidden: see `Subject._owner`. */
   constructor(core: Core, owner: Subject | null, priority: number, callback: Callback<Task> | null) {
     super(core, 0, 0, callback as Callback<TimerWatcher> | null, { start: false, keepalive: false, priority });
@@ -21,7 +26,7 @@ export class Task extends TimerWatcher {
     this._feed(NONE);
   }
 
-  /** Runs after a poll, when `seconds` have passed. It replaces an earlier `runIn`. */
+  /** Runs after a poll, when `seconds` have passed. It replaces an earlier `runIn` that has not yet expired. */
   runIn(seconds: number): void {
     this.set(seconds, 0).start();
   }

@@ -1,7 +1,7 @@
 // A stream that is no handle cannot go on in a blocking run. A long run warns if a handle is piped to or from one.
 import type { Stream } from 'node:stream';
 import { warnOnce } from '../../base/warnings.js';
-import { inBlockingRuns } from './blocking-task.js';
+import { inBlockingRuns } from '../blocking-task.js';
 import { isPiped } from './stream-state.js';
 import { LONG_RUN_SECONDS } from './stream-ticks.js';
 

@@ -1,6 +1,5 @@
 import { Duplex, type DuplexOptions, type Stream } from 'node:stream';
 import { afterThisCall } from '../../base/defer.js';
-import { limitReached } from '../../base/errors.js';
 import type { Piece } from '../../base/node-internals.js';
 import type { StreamKind } from '../../binding/net.js';
 import { forgetForeignPipes, noteForeignPipe } from './foreign-pipes.js';
@@ -8,7 +7,7 @@ import type { HandleState } from './handle-state.js';
 import { readableState } from './stream-state.js';
 import { callAs, isLoopsTick, soon } from './stream-ticks.js';
 import type { Done } from './transport.js';
-import { WriteLimit } from './write-limit.js';
+import { writeLimiter } from './write-limit.js';
 
 type Listener = Parameters<Duplex['on']>[1];
 
@@ -54,7 +53,7 @@ function asProgramCode(callback: unknown): unknown {
 export class StreamAdapter extends Duplex {
   // Private in earnest: `http` and others put fields of their own on a socket.
   readonly #state: HandleState;
-  readonly #writeLimit: WriteLimit | null;
+  readonly #checkWriteLimit: (() => boolean) | null;
   #isTakingBack = false;
 
   static {
@@ -71,7 +70,7 @@ export class StreamAdapter extends Duplex {
     const { allowHalfOpen, maxWriteBuffer } = state.settings;
     super({ allowHalfOpen, readable, writable, decodeStrings: false } as DuplexOptions);
     this.#state = state;
-    this.#writeLimit = maxWriteBuffer === Infinity ? null : new WriteLimit(this, state.wire, maxWriteBuffer);
+    this.#checkWriteLimit = maxWriteBuffer === Infinity ? null : writeLimiter(this, state.wire, maxWriteBuffer);
     // After each chunk, Node would queue a tick to ask for the next. The handle reads on by itself while there is room.
     readableState(this).readingMore = true;
   }
@@ -104,19 +103,9 @@ export class StreamAdapter extends Duplex {
   }
 
   /** @internal */
-  override addListener(name: string | symbol, listener: Listener): this {
-    return StreamAdapter.prototype.on.call(this, name, listener) as this;
-  }
-
-  /** @internal */
   override removeListener(name: string | symbol, listener: Listener): this {
     if (name !== 'readable') return super.removeListener(name, listener);
     return this.#asStreamCode(super.removeListener, [name, listener]);
-  }
-
-  /** @internal */
-  override off(name: string | symbol, listener: Listener): this {
-    return StreamAdapter.prototype.removeListener.call(this, name, listener) as this;
   }
 
   /** @internal */
@@ -185,22 +174,14 @@ export class StreamAdapter extends Duplex {
     const hasRoom = this.writable
       ? super.write(chunk, encoding as BufferEncoding, done as Done)
       : this.#asStreamCode(super.write, [chunk, encoding, done]);
-    return this.#checkWriteLimit() && hasRoom && !isRefused;
+    return (this.#checkWriteLimit?.() ?? true) && hasRoom && !isRefused;
   }
 
   /** @internal */
   override end(...args: unknown[]): this {
     this.#asStreamCode(super.end, args.map(asProgramCode));
-    this.#checkWriteLimit();
+    this.#checkWriteLimit?.();
     return this;
-  }
-
-  /** Returns false if it has destroyed the handle. */
-  #checkWriteLimit(): boolean {
-    if (this.#writeLimit === null || this.destroyed || !this.#writeLimit.isExceeded()) return true;
-    const { maxWriteBuffer } = this.#state.settings;
-    this.destroy(limitReached(`The writes that wait are longer than maxWriteBuffer, ${maxWriteBuffer} bytes`));
-    return false;
   }
 
   /** @internal */
@@ -212,11 +193,6 @@ export class StreamAdapter extends Duplex {
   override _read(): void {
     const { transport } = this.#state;
     callAs(null, transport.resume, transport, []);
-  }
-
-  /** @internal */
-  override _write(chunk: Buffer | string, encoding: BufferEncoding, done: Done): void {
-    this._writev([{ chunk, encoding }], done);
   }
 
   /** @internal */
@@ -247,3 +223,6 @@ export class StreamAdapter extends Duplex {
     return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
   }
 }
+
+StreamAdapter.prototype.addListener = StreamAdapter.prototype.on;
+StreamAdapter.prototype.off = StreamAdapter.prototype.removeListener;

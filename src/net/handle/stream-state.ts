@@ -46,7 +46,7 @@ export const writableState = (stream: Duplex): WritableState => (stream as Duple
 
 /** False for a stream of the old kind, which keeps no list of its pipes. */
 export function isPiped(source: Stream, destination: Stream): boolean {
-  return (source as Partial<PrivateState>)._readableState?.pipes.includes(destination) ?? false;
+  return (source as Partial<PrivateState> | undefined)?._readableState?.pipes.includes(destination) ?? false;
 }
 
 /** The writes that the stream has not passed on. */

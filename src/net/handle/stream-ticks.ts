@@ -10,7 +10,7 @@ import type { LoopEntry, Subject } from '../../base/tracing.js';
 import { realTime } from '../../binding/clock.js';
 import type { Core } from '../../core/core.js';
 import { runStack } from '../../core/run-stack.js';
-import { inBlockingRuns } from './blocking-task.js';
+import { inBlockingRuns } from '../blocking-task.js';
 import type { Wire } from './wire.js';
 
 type Action = (...args: never[]) => unknown;
@@ -31,72 +31,35 @@ let runner: 'node' | 'loop' = 'node';
 let deadline: number | null = null;
 let isInLoopsTick = false;
 
-/** A place in a circular list. A list is named by a link that is no tick, whose `next` is the oldest tick. */
-class Link {
-  previous: Link = this;
-  next: Link = this;
-
-  /** Leaves its list, and joins the end of `list` if one is given. */
-  moveTo(list: Link = this): void {
-    this.previous.next = this.next;
-    this.next.previous = this.previous;
-    this.previous = this.next = this;
-    this.previous = list.previous;
-    this.next = list;
-    list.previous = list.previous.next = this;
-  }
-
-  ticks(): Tick[] {
-    const ticks: Tick[] = [];
-    for (let link = this.next; link !== this; link = link.next) ticks.push(link as Tick);
-    return ticks;
-  }
-}
-
-/** The ticks that a run keeps waiting: those queued during it, and those of its loop's handles from before it. */
-const blocked = new Link();
-let blockedCount = 0;
+/** The ticks that a run keeps waiting, the oldest first: those queued during it, and its loop's from before it. */
+const blocked = new Set<Tick>();
 /** The other ticks. A run of one loop must not call the listeners of another loop's handles unasked. */
-const unblocked = new Link();
+const unblocked = new Set<Tick>();
 
-class Tick extends Link implements Subject {
+class Tick implements Subject {
   readonly _owner: Wire;
   private readonly isStreamCode: boolean;
-  /** Null once the tick has run. */
-  private action: Action | null;
+  private readonly action: Action;
   private readonly args: unknown[];
-  private isBlocked = false;
 
   constructor(handle: Wire, isStreamCode: boolean, action: Action, args: unknown[]) {
-    super();
     this._owner = handle;
     this.isStreamCode = isStreamCode;
     this.action = handle._context === null ? action : AsyncResource.bind(action as () => void, 'EVWATCHER');
     this.args = args;
-    if (runStack.isBlocking) this.block();
-    else this.moveTo(unblocked);
+    (runStack.isBlocking ? blocked : unblocked).add(this);
   }
 
   _entry(): LoopEntry {
     return this._owner._entry();
   }
 
-  block(): void {
-    this.moveTo(blocked);
-    this.isBlocked = true;
-    blockedCount++;
-  }
-
   /** Node and a loop may both come to a tick. The later of them finds nothing to do. */
   run(): void {
-    const { action } = this;
-    if (action === null) return;
-    this.action = null;
-    this.moveTo();
-    if (this.isBlocked) blockedCount--;
+    if (!unblocked.delete(this) && !blocked.delete(this)) return;
     // A script that was terminated inside stream code has left its handle as the owner.
     setOwner(null);
-    callAs(this.isStreamCode ? this._owner : null, action, undefined, this.args);
+    callAs(this.isStreamCode ? this._owner : null, this.action, undefined, this.args);
   }
 }
 
@@ -162,23 +125,23 @@ function onNodesTurn(): void {
   runner = 'node';
   deadline = null;
   if (!wereTakenOver) return;
-  for (const tick of [...blocked.ticks(), ...unblocked.ticks()]) nodeProcess.nextTick(runTick, tick);
+  for (const tick of [...blocked, ...unblocked]) nodeProcess.nextTick(runTick, tick);
 }
 
 runStack.blockingListeners.push(() => {
-  if (!runStack.isBlocking || unblocked.next === unblocked) return;
+  if (!runStack.isBlocking || unblocked.size === 0) return;
   const cores = (runStack.blocking as Core).withInners();
-  for (const tick of unblocked.ticks()) if (cores.includes(tick._owner.loop._core)) tick.block();
+  for (const tick of unblocked) if (cores.includes(tick._owner.loop._core) && unblocked.delete(tick)) blocked.add(tick);
 });
 
 const review = inBlockingRuns({
-  isNeeded: () => blockedCount > 0,
+  isNeeded: () => blocked.size > 0,
 
   schedule(task, core) {
     if (deadline === null) afterThisCall(onNodesTurn);
     deadline ??= realTime() + LONG_RUN_SECONDS;
     // Fake time may never pass, so on a fake clock every run is long.
-    if (blockedCount >= MOST_WAITING_TICKS || core.clock !== null) runner = 'loop';
+    if (blocked.size >= MOST_WAITING_TICKS || core.clock !== null) runner = 'loop';
     if (runner === 'loop') task.runNext();
     else if (!task.active) task.runIn(deadline - realTime());
   },
@@ -188,7 +151,7 @@ const review = inBlockingRuns({
     runner = 'loop';
     isInLoopsTick = true;
     try {
-      while (blockedCount > 0) core.dispatcher.call(task, blocked.next as Tick, Tick.prototype.run);
+      for (const tick of blocked) core.dispatcher.call(task, tick, tick.run);
     } finally {
       isInLoopsTick = wasInLoopsTick;
       // After an exception, the other ticks are still waiting.

@@ -54,12 +54,8 @@ export class Wire extends Connection implements Transport {
     owner: WireOwner,
   ) {
     const options = SOCKET_KEEPS_INPUT | (isFreshSocket ? SOCKET_FRESH : 0) | (autocork ? SOCKET_CORKED : 0);
-    super(
-      { engine: Engine.of(loop), options, readSize: STREAM_READ_BYTES },
-      fd,
-      priority,
-      isFreshSocket || fd > LAST_STDIO_FD,
-    );
+    const ownsDescriptor = isFreshSocket || fd > LAST_STDIO_FD;
+    super({ engine: Engine.of(loop), options, readSize: STREAM_READ_BYTES }, fd, priority, ownsDescriptor);
     this.isCorked = autocork;
     this.isSocket = isSocket;
     this.owner = owner;

@@ -1,31 +1,27 @@
 import type { Duplex } from 'node:stream';
+import { limitReached } from '../../base/errors.js';
 import type { Piece } from '../../base/node-internals.js';
 import { writableState } from './stream-state.js';
 import type { Wire } from './wire.js';
 
-/** Counts the bytes that the kernel has not taken. The stream itself counts a string in characters. */
-export class WriteLimit {
-  private readonly stream: Duplex;
-  private readonly wire: Wire;
-  private readonly limit: number;
-  private bufferedBytes = 0;
-  private lastCounted: Piece | undefined;
-
-  constructor(stream: Duplex, wire: Wire, limit: number) {
-    this.stream = stream;
-    this.wire = wire;
-    this.limit = limit;
-  }
-
-  /** Call after every write, so that none goes uncounted. */
-  isExceeded(): boolean {
-    const { bufferedRequestCount: count, buffered } = writableState(this.stream);
+/**
+ * Gives a function to call after every write. If more than `limit` bytes then wait for the kernel, it destroys `stream`
+ * and returns false.
+ */
+export function writeLimiter(stream: Duplex, wire: Wire, limit: number): () => boolean {
+  // The stream itself counts a string in characters.
+  let bufferedBytes = 0;
+  let lastCounted: Piece | undefined;
+  return () => {
+    const { bufferedRequestCount: count, buffered } = writableState(stream);
     const last = buffered.at(-1);
-    if (count === 0) this.bufferedBytes = 0;
-    else if (last !== undefined && last !== this.lastCounted) {
-      this.bufferedBytes = (count === 1 ? 0 : this.bufferedBytes) + Buffer.byteLength(last.chunk, last.encoding);
+    if (count === 0) bufferedBytes = 0;
+    else if (last !== undefined && last !== lastCounted) {
+      bufferedBytes = (count === 1 ? 0 : bufferedBytes) + Buffer.byteLength(last.chunk, last.encoding);
     }
-    this.lastCounted = last;
-    return this.bufferedBytes + this.wire.backlog > this.limit;
-  }
+    lastCounted = last;
+    if (stream.destroyed || bufferedBytes + wire.backlog <= limit) return true;
+    stream.destroy(limitReached(`The writes that wait are longer than maxWriteBuffer, ${limit} bytes`));
+    return false;
+  };
 }

@@ -1,4 +1,4 @@
-import { outOfRange, wrongType } from '../../base/errors.js';
+import { outOfRange, wrongChoice, wrongType } from '../../base/errors.js';
 import { checkOptions } from '../../base/options.js';
 import { checkArgv, checkEnvironment } from '../../base/processes.js';
 import { checkBoolean, checkInteger, checkName, checkObject, MAX_INT32 } from '../../base/validate.js';
@@ -57,8 +57,7 @@ function checkChoice(choice: unknown, index: number): StdioChoice {
   const name = `options.stdio[${index}]`;
   if (choice === 'ignore' || choice === 'pipe') return choice;
   if (choice !== 'inherit' && typeof choice !== 'number') {
-    const refusal = typeof choice === 'string' ? outOfRange : wrongType;
-    throw refusal(name, "'inherit', 'ignore', 'pipe' or a descriptor", choice);
+    throw wrongChoice(name, "'inherit', 'ignore', 'pipe' or a descriptor", choice);
   }
   const fd = choice === 'inherit' ? index : checkInteger(name, choice, 0, MAX_INT32);
   try {

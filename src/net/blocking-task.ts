@@ -1,7 +1,7 @@
-import { MINPRI } from '../../base/constants.js';
-import type { Core } from '../../core/core.js';
-import { runStack } from '../../core/run-stack.js';
-import { Task } from '../../watchers/helpers.js';
+import { MINPRI } from '../base/constants.js';
+import type { Core } from '../core/core.js';
+import { runStack } from '../core/run-stack.js';
+import { Task } from '../watchers/helpers.js';
 
 interface Job {
   isNeeded(): boolean;
