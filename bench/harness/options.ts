@@ -22,7 +22,7 @@ export const USAGE = `Usage: node-ev bench [options]
   -h, --help
 
 Workloads and their contenders:
-${WORKLOADS.map(({ name, contenders }) => `  ${name.padEnd(18)}${contenders.join(' ')}`).join('\n')}
+${WORKLOADS.map(({ name, contenders }) => `  ${name.padEnd(21)}${contenders.join(' ')}`).join('\n')}
 
 CC, PERL, WRK, BUN, OPENSSL and REDIS_SERVER name those programs, if they are not to be taken from the PATH.`;
 

@@ -123,7 +123,7 @@ test('leaves no process and no file behind when it is interrupted', async () => 
 });
 
 test.each([
-  [['--workload', 'nothing'], '--workload must be one of urgent, '],
+  [['--workload', 'nothing'], '--workload must be one of service-redis, '],
   [['--contender', 'node,'], '--contender must be one of ev-blocking, '],
   [['-w', 'load', '-c', 'perl'], 'No --contender given takes part'],
   [['--rounds', '0'], '--rounds must be a whole number from 1 to 1000'],
