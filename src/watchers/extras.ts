@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
+import { addAbortListener, removeAbortListener } from '../base/abort.js';
 import { afterThisCall } from '../base/defer.js';
 import type { Core } from '../core/core.js';
 import { EventStream } from './event-stream.js';
@@ -48,11 +49,11 @@ export class Extras {
 
   started(): void {
     this.isPaused = false;
-    this.signal?.addEventListener('abort', this);
+    addAbortListener(this.signal, this);
   }
 
   released(): void {
-    this.signal?.removeEventListener('abort', this);
+    removeAbortListener(this.signal, this);
     // Deferred: the last event may not have been delivered yet, and a restart also releases the watcher.
     if (this.streams.length > 0) afterThisCall(() => this.endStreamsIfStopped());
   }
