@@ -23,13 +23,18 @@ export class Stopwatch {
   }
 }
 
-/** The processor time of all threads during `run`, as a percentage of one core. */
-export async function cpuPercent(run: () => Promise<unknown>): Promise<number> {
-  const start = performance.now();
+/** The processor time of all threads during `run`. */
+export async function cpuNanoseconds(run: () => Promise<unknown>): Promise<number> {
   const before = process.cpuUsage();
   await run();
   const { user, system } = process.cpuUsage(before);
-  return (user + system) / 10 / (performance.now() - start);
+  return (user + system) * 1000;
+}
+
+/** The same as a percentage of one core. */
+export async function cpuPercent(run: () => Promise<unknown>): Promise<number> {
+  const start = performance.now();
+  return (await cpuNanoseconds(run)) / 1e4 / (performance.now() - start);
 }
 
 /** The bytes that `run` allocates on the JavaScript heap, whether they are collected meanwhile or not. */

@@ -18,12 +18,14 @@ import { connect, echo } from './tcp.js';
 import { timeouts } from './timeouts.js';
 import { udp, udpPeers } from './udp.js';
 import { urgent } from './urgent.js';
+import { WAITS } from './waits.js';
 import { wakeUp } from './wake-up.js';
 
 export const WORKLOADS: Workload[] = [
   ...OVERLOADS,
   urgent,
   precision,
+  ...WAITS,
   overhead,
   steady,
   timeouts,

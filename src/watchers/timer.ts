@@ -26,9 +26,10 @@ const QUEUED = 32;
  * Timers with one deadline fire in the order of their starts. As in libev, `stop()` and `start()` pause and continue it.
  */
 export class TimerWatcher<Data = unknown> extends Watcher<Data> {
-  // In both fields null stands for zero. For a field that only ever holds numbers, V8 allocates a box in every timer.
+  // In these three fields null stands for zero. For a field that only ever holds numbers, V8 allocates a box in every timer.
   /** @internal While the timer is QUEUED, its place in the queue. Otherwise the delay of its next start. */
   declare _place: number | null;
+  declare private _after: number | null;
   declare private _repeat: number | null;
   declare private _missed: number;
 
@@ -42,8 +43,9 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   ) {
     super(core, callback);
     this._place = null;
+    this._after = null;
     this._repeat = null;
-    checkDelay('after', after);
+    if (checkDelay('after', after) !== 0) this._after = after;
     if (checkDuration('repeat', repeat) > 0) this._repeat = repeat;
     const isPlain = options === undefined && typeof callback === 'function' && !core.keepsAsyncContext;
     if (isPlain && core.isOpen && !core.insight.isTracing) {
@@ -92,6 +94,7 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     checkDuration('repeat', repeat);
     const wasActive = this._stopToChange();
     this._place = after;
+    this._after = after || null;
     this._repeat = repeat || null;
     if (wasActive) this._start();
     return this;
@@ -102,23 +105,34 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
    * event. This is the cheap way to push back a timeout.
    */
   again(repeat?: number): this {
-    const core = checkThis(this, TIMER_WATCHER)._core.ensureOpen();
+    checkThis(this, TIMER_WATCHER)._core.ensureOpen();
     this._settle();
     if (repeat !== undefined) this._repeat = checkDuration('repeat', repeat) || null;
-    const interval = this._repeat;
-    if (interval === null) {
-      this._stop();
-      return this;
-    }
+    if (this._repeat === null) this._stop();
+    else this._restart(this._repeat);
+    return this;
+  }
+
+  /**
+   * Starts the timer afresh with its `after`, as Node's `refresh()` does: also one that has fired or was stopped. It
+   * drops a pending event, and leaves `repeat` as it is.
+   */
+  refresh(): this {
+    checkThis(this, TIMER_WATCHER)._core.ensureOpen();
+    this._settle();
+    this._restart(this._after ?? 0);
+    return this;
+  }
+
+  private _restart(delay: number): void {
     if (this._id !== 0) this._clearPending();
     if ((this._state & QUEUED) === 0) {
-      this._place = interval;
+      this._place = delay;
       this._start();
-      return this;
+    } else {
+      this._core.setTimeBase();
+      this._queue.move(this, delay);
     }
-    core.setTimeBase();
-    this._queue.move(this, interval);
-    return this;
   }
 
   private get _queue(): TimerQueue {
