@@ -222,8 +222,8 @@ export class Channel {
     addon.flushWrites(this.loopId);
   }
 
-  /** Like `notifyNode`, but asks for no turn: the addon sends the queued writes before Node waits. */
-  notifyNodeOfWrites(): void {
+  /** Like `notifyNode`, but asks for no turn. Before Node waits, the addon sends the queued writes and reads the counts. */
+  notifyNodeWithoutTurn(): void {
     const link = this.ints[layout.LINK];
     if (link === layout.LINK_PARKED || link === layout.LINK_WOKEN_LOOSE) addon.touch(this.loopId);
   }

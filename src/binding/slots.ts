@@ -40,6 +40,7 @@ export class SlotTable<Owner> {
   private records = new Int32Array(FIRST_CAPACITY * INTS);
   /** How many watchers have an id, plus the active timers. */
   private count = 0;
+  private timers = 0;
   private keepaliveTimers = 0;
   private freeId = 0;
   private nextId = layout.FIRST_WATCHER_ID;
@@ -97,23 +98,20 @@ export class SlotTable<Owner> {
   addTimer(isKeepalive: boolean): void {
     if (this.count >= MAX_WATCHERS) throw tooManyWatchers();
     this.count++;
-    if (isKeepalive && this.keepaliveTimers++ === 0) this.countAlive(1);
+    if (this.timers++ === 0) this.countTimersAsOne(layout.WATCHER_COUNT, 1);
+    if (isKeepalive && this.keepaliveTimers++ === 0) this.countTimersAsOne(layout.ALIVE_COUNT, 1);
   }
 
   removeTimer(isKeepalive: boolean): void {
     this.count--;
-    if (isKeepalive && --this.keepaliveTimers === 0) this.countAlive(-1);
+    if (--this.timers === 0) this.countTimersAsOne(layout.WATCHER_COUNT, -1);
+    if (isKeepalive && --this.keepaliveTimers === 0) this.countTimersAsOne(layout.ALIVE_COUNT, -1);
   }
 
-  /** All keepalive timers count as one for the addon. */
-  private countAlive(change: number): void {
-    this.header[layout.ALIVE_COUNT] += change;
-    this.channel.notifyNode();
-  }
-
-  /** The libev timer of a `TimerQueue` has been started or stopped. */
-  countLibevTimer(change: number): void {
-    this.header[layout.WATCHER_COUNT] += change;
+  /** The addon only needs to know whether there are any timers, and any that are keepalive. */
+  private countTimersAsOne(counter: number, change: number): void {
+    this.header[counter] += change;
+    this.channel.notifyNodeWithoutTurn();
   }
 
   acquire(owner: Owner, packedTraits: number): number {

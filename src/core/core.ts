@@ -17,6 +17,7 @@ import { type Caller, Runner } from './runner.js';
 import { Timers } from './timers/timers.js';
 import { warnIfNeverDriven } from './undriven.js';
 import type { Dispatched, Loop } from './upper-layers.js';
+import { WaitList } from './wait-list.js';
 
 /** One loop running inside another. */
 export interface Embedding {
@@ -48,6 +49,7 @@ export class Core {
   readonly prepares = new PhaseList(PREPARE);
   readonly forks = new PhaseList(FORK);
   readonly cleanups = new PhaseList(CLEANUP);
+  readonly waits = new WaitList();
   /** The loops inside this one, and those that it is inside. */
   readonly inners: Embedding[] = [];
   readonly outers: Embedding[] = [];
@@ -237,6 +239,7 @@ export class Core {
 
   private fireCleanups(errors: unknown[]): void {
     this.preemption.turnOff();
+    this.waits.endAll();
     this.dispatcher.dropPending();
     this.cleanups.feedAll();
     // The tries are limited, since at the limit of the stack a dispatch fails without having run anything.

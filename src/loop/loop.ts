@@ -43,7 +43,7 @@ import { type StatOptions, StatWatcher } from '../watchers/stat.js';
 import { Timeouts, type TimeoutsOptions } from '../watchers/timeouts.js';
 import { type TimerOptions, TimerWatcher } from '../watchers/timer.js';
 import type { Callback, Watcher, WatcherOptions } from '../watchers/watcher.js';
-import { startOnce, type WaitOptions, waitFor } from './once.js';
+import { Once, startWait, type WaitOptions } from './once.js';
 
 type LoopClass = Loop;
 
@@ -316,12 +316,12 @@ export class Loop {
   once(fd: DescriptorLike | null, events: number, timeout: number | null, callback: (revents: number) => void): void {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ fd, events, timeout }, callback);
-    startOnce(core, 'once', { fd, events, timeout }, checkFunction('callback', callback));
+    new Once(core, checkFunction('callback', callback)).start(fd, events, timeout);
   }
 
   /** `once` as a promise of the events. It rejects if `signal` aborts or the loop is destroyed. */
-  async wait(options: WaitOptions): Promise<number> {
-    return waitFor(Loop.#use(this), options);
+  wait(options: WaitOptions): Promise<number> {
+    return new Promise((resolve, reject) => startWait(Loop.#use(this), options, resolve, reject));
   }
 
   /**

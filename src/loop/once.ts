@@ -1,15 +1,16 @@
+import { type AbortListener, addAbortListener, removeAbortListener } from '../base/abort.js';
 import { READ, TIMER, WRITE } from '../base/constants.js';
 import { aborted, loopDestroyed, wrongType } from '../base/errors.js';
 import { checkOptions } from '../base/options.js';
-import { nameOf, type Subject } from '../base/tracing.js';
+import { type LoopEntry, nameOf, type Subject, type Trace } from '../base/tracing.js';
 import { checkAbortSignal, checkDelay } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
 import { callWith } from '../core/dispatcher.js';
-import { CleanupWatcher } from '../watchers/cleanup.js';
+import type { Waiting } from '../core/wait-list.js';
 import { type DescriptorLike, IoWatcher } from '../watchers/io.js';
 import { TimerWatcher } from '../watchers/timer.js';
-import type { Watcher } from '../watchers/watcher.js';
+import type { Watcher, WatcherOptions } from '../watchers/watcher.js';
 
 /** What `wait` waits for. At least one of `fd` and `timeout` is needed. */
 export interface WaitOptions {
@@ -27,68 +28,119 @@ export interface WaitOptions {
 
 const WAIT_OPTIONS = ['fd', 'events', 'timeout', 'signal', 'priority', 'keepalive'] as const;
 
-/** @internal Returns the started watchers. As in libev, a negative timeout is none. */
-export function startOnce(
-  core: Core,
-  type: 'once' | 'wait',
-  { fd, events, timeout, priority, keepalive }: WaitOptions & { events: number },
-  callback: (revents: number) => void,
-): Watcher[] {
-  const watchers: Watcher[] = [];
-  const options = { start: false, priority, keepalive };
-  const subject: Subject = {
-    _entry() {
-      const { repeat, ...settings } = Object.assign({}, ...watchers.map((each) => each._describe()));
-      return { type, callback: nameOf(callback), ...settings };
-    },
-  };
-  core.insight.made(subject);
-  const finish = (first: Watcher, revents: number): void => {
-    let all = revents;
-    for (const watcher of watchers) {
-      all |= watcher._clearPending();
-      watcher._stop();
-    }
-    // The last poll may have left out an event that came in time: it reports only so many.
-    const [io] = watchers;
-    if (all === TIMER && io instanceof IoWatcher) all |= addon.readiness(io.fd, io.events & (READ | WRITE));
-    core.dispatcher.call(first, subject, callWith, callback, all);
-  };
-  if (fd !== null && fd !== undefined) watchers.push(new IoWatcher(core, fd, events, finish)._begin(options));
-  if (timeout !== null && timeout !== undefined && checkDelay('timeout', timeout) >= 0) {
-    watchers.push(new TimerWatcher(core, timeout, 0, finish, options));
-  }
-  if (watchers.length === 0) throw wrongType('timeout', 'zero or more seconds when there is no "fd"', timeout);
-  try {
-    for (const watcher of watchers) watcher._workFor(subject)._start();
-  } catch (error) {
-    watchers[0]._stop();
-    throw error;
-  }
-  return watchers;
+/** The callback of both watchers of a `Once`. */
+function onEvent(watcher: Watcher, revents: number): void {
+  (watcher._owner as Once).finish(watcher, revents);
 }
 
-/** @internal */
-export function waitFor(core: Core, options: WaitOptions): Promise<number> {
-  return new Promise((resolve, reject) => {
-    const { fd, events = READ, timeout, signal, priority, keepalive } = checkOptions(options, WAIT_OPTIONS);
-    if (signal !== undefined && checkAbortSignal('options.signal', signal).aborted) throw aborted(signal);
-    if (core.isDestroying) throw loopDestroyed();
-    const watchers = startOnce(core, 'wait', { fd, events, timeout, priority, keepalive }, (revents) => {
-      release();
-      resolve(revents);
-    });
-    const fail = (error: Error): void => {
-      release();
-      reject(error);
-    };
-    const onAbort = (): void => fail(aborted(signal as AbortSignal));
-    const release = (): void => {
-      for (const watcher of watchers) watcher._stop();
-      signal?.removeEventListener('abort', onAbort);
-    };
-    const onDestroy = (): void => fail(loopDestroyed());
-    watchers.push(new CleanupWatcher(core, onDestroy)._beginAsHelper(watchers[0]).start());
-    signal?.addEventListener('abort', onAbort);
-  });
+/** @internal One call of `once`: an io watcher, a timer or both. The first event stops them. */
+export class Once implements Subject {
+  declare _trace?: Trace;
+  declare protected readonly core: Core;
+  declare private readonly callback: (revents: number) => void;
+  declare private io: IoWatcher | null;
+  declare private timer: TimerWatcher | null;
+
+  constructor(core: Core, callback: (revents: number) => void) {
+    this.core = core;
+    this.callback = callback;
+    this.io = null;
+    this.timer = null;
+  }
+
+  /** As in libev, a negative timeout is none. */
+  start(fd: WaitOptions['fd'], events: number, timeout: WaitOptions['timeout'], options?: WatcherOptions): void {
+    const { core } = this;
+    const io = fd === null || fd === undefined ? null : new IoWatcher(core, fd, events, onEvent);
+    const hasTimeout = timeout !== null && timeout !== undefined && checkDelay('timeout', timeout) >= 0;
+    if (io === null && !hasTimeout) throw wrongType('timeout', 'zero or more seconds when there is no "fd"', timeout);
+    core.insight.made(this);
+    if (io !== null) this.io = io._workFor(this)._begin(options);
+    try {
+      if (hasTimeout) this.timer = new TimerWatcher(core, timeout, 0, onEvent, options)._workFor(this);
+    } catch (error) {
+      this.stop();
+      throw error;
+    }
+  }
+
+  finish(first: Watcher, revents: number): void {
+    const { io, timer } = this;
+    let all = revents;
+    if (io !== null && timer !== null) {
+      all |= io._clearPending() | timer._clearPending();
+      // The last poll may have left out an event that came in time: it reports only so many.
+      if (all === TIMER) all |= addon.readiness(io.fd, io.events & (READ | WRITE));
+    }
+    this.stop();
+    this.core.dispatcher.call(first, this, callWith, this.callback, all);
+  }
+
+  protected stop(): void {
+    this.io?._stop();
+    this.timer?._stop();
+  }
+
+  _entry(): LoopEntry {
+    const { repeat, ...settings } = { repeat: 0, ...this.io?._describe(), ...this.timer?._describe() };
+    return { type: 'once', callback: nameOf(this.callback), ...settings };
+  }
+}
+
+/** One call of `wait`. Its callback resolves the promise. */
+class Wait extends Once implements Waiting, AbortListener {
+  declare previous: Waiting | null;
+  declare next: Waiting | null;
+  declare private readonly reject: (error: Error) => void;
+  declare private readonly signal: AbortSignal | undefined;
+
+  constructor(core: Core, resolve: (revents: number) => void, reject: (error: Error) => void, signal?: AbortSignal) {
+    super(core, resolve);
+    this.previous = null;
+    this.next = null;
+    this.reject = reject;
+    this.signal = signal;
+  }
+
+  /** The signal has aborted. */
+  handleEvent(): void {
+    this.stop();
+    this.reject(aborted(this.signal as AbortSignal));
+  }
+
+  loopEnded(): void {
+    this.stop();
+    this.reject(loopDestroyed());
+  }
+
+  protected override stop(): void {
+    this.core.waits.remove(this);
+    removeAbortListener(this.signal, this);
+    super.stop();
+  }
+
+  override _entry(): LoopEntry {
+    return { ...super._entry(), type: 'wait' };
+  }
+}
+
+/** @internal Throws for bad options, which inside a promise's executor rejects that promise. */
+export function startWait(
+  core: Core,
+  options: WaitOptions,
+  resolve: (revents: number) => void,
+  reject: (error: Error) => void,
+): void {
+  const { fd, events = READ, timeout, signal, priority, keepalive } = checkOptions(options, WAIT_OPTIONS);
+  if (signal !== undefined && checkAbortSignal('options.signal', signal).aborted) throw aborted(signal);
+  if (core.isDestroying) throw loopDestroyed();
+  const wait = new Wait(core, resolve, reject, signal);
+  wait.start(
+    fd,
+    events,
+    timeout,
+    priority === undefined && keepalive === undefined ? undefined : { priority, keepalive },
+  );
+  core.waits.add(wait);
+  addAbortListener(signal, wait);
 }

@@ -1,7 +1,7 @@
-import { AsyncResource } from 'node:async_hooks';
 import { addAbortListener, removeAbortListener } from '../base/abort.js';
 import { afterThisCall } from '../base/defer.js';
 import type { Core } from '../core/core.js';
+import type { CallbackInContext } from './callback-in-context.js';
 import { EventStream } from './event-stream.js';
 
 type Callback = (watcher: never, revents: number) => void;
@@ -20,22 +20,23 @@ interface Holder {
 }
 
 /**
- * What few watchers need: an AbortSignal, an async context, `for await`. It is kept apart so that the
+ * What few watchers need: an AbortSignal, or `for await`. It is kept apart so that the
  * others pay one null check for it.
  */
 export class Extras {
   callback: Callback | null;
   private readonly watcher: Holder;
   private readonly signal: AbortSignal | undefined;
-  private readonly context: AsyncResource | null;
+  private readonly context: CallbackInContext | null;
   private streams: EventStream[] = [];
   private isPaused = false;
 
-  constructor(watcher: Holder, signal: AbortSignal | undefined) {
+  constructor(watcher: Holder, signal: AbortSignal | undefined, context: CallbackInContext | null) {
     this.watcher = watcher;
     this.callback = watcher._callback;
     this.signal = signal;
-    this.context = watcher._core.keepsAsyncContext ? new AsyncResource('EVWATCHER') : null;
+    this.context = context;
+    if (context !== null) context.callback = null;
   }
 
   get isAborted(): boolean {
@@ -63,8 +64,8 @@ export class Extras {
     this.resume();
   }
 
-  deliver(revents: number): unknown {
-    const { watcher, streams } = this;
+  deliver(watcher: Holder, revents: number): unknown {
+    const { streams } = this;
     const callback = this.callback as ((watcher: Holder, revents: number) => void) | null;
     for (let i = 0; i < streams.length; i++) streams[i].push(revents);
     if (callback === null) return this.pauseIfUnread();

@@ -1,9 +1,9 @@
-import { ERROR, FLAG_NOINOTIFY, MAXPRI, NONE, READ } from '../base/constants.js';
+import { CUSTOM, ERROR, FLAG_NOINOTIFY, MAXPRI, NONE, READ } from '../base/constants.js';
 import { addon, isLinux } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
 import { ForkWatcher } from './fork.js';
 import { IoWatcher } from './io.js';
-import { bytesOf, type Place, placeInParent } from './path-route.js';
+import { bytesOf, MODIFY, type Place, placeInParent } from './path-route.js';
 import type { Watcher } from './watcher.js';
 
 // The header of struct inotify_event, and the events that the kernel reports whatever the mask.
@@ -13,11 +13,17 @@ const OVERFLOW = 0x4000;
 const UNMOUNTED_OR_DROPPED = 0xa000;
 const ENOENT = 2;
 
+/** The event of a listener whose path may now lead elsewhere. A file that was only written to gives `NONE`. */
+export const MAY_HAVE_MOVED = CUSTOM;
+
 interface Interest {
   readonly watch: number;
   readonly place: Place;
   readonly listener: Watcher;
 }
+
+/** The interests in one watch, by their place's entry. A directory may have thousands, of which an event concerns few. */
+type Interests = Map<string | null, Set<Interest>>;
 
 const notifiers = new WeakMap<Core, PathNotifier>();
 let landing: Buffer | undefined;
@@ -26,7 +32,7 @@ let landing: Buffer | undefined;
 export class PathNotifier {
   private readonly core: Core;
   private readonly onFork: Watcher;
-  private readonly byWatch = new Map<number, Set<Interest>>();
+  private readonly byWatch = new Map<number, Interests>();
   private readonly byListener = new Map<Watcher, Interest[]>();
   private reader: IoWatcher | null = null;
 
@@ -53,7 +59,9 @@ export class PathNotifier {
       const interest = this.watch(listener, place);
       if (interest === null) continue;
       interests.push(interest);
-      this.byWatch.set(interest.watch, (this.byWatch.get(interest.watch) ?? new Set()).add(interest));
+      const all: Interests = this.byWatch.get(interest.watch) ?? new Map();
+      const { entry } = interest.place;
+      this.byWatch.set(interest.watch, all.set(entry, (all.get(entry) ?? new Set()).add(interest)));
     }
     // After the new interests are added, so that a watch which is still wanted is not removed in between.
     this.drop(earlier);
@@ -78,7 +86,10 @@ export class PathNotifier {
   private drop(interests: Interest[]): void {
     for (const interest of interests) {
       const all = this.byWatch.get(interest.watch);
-      if (!all?.delete(interest) || all.size > 0) continue;
+      const ofEntry = all?.get(interest.place.entry);
+      if (all === undefined || !ofEntry?.delete(interest) || ofEntry.size > 0) continue;
+      all.delete(interest.place.entry);
+      if (all.size > 0) continue;
       this.byWatch.delete(interest.watch);
       if (this.core.isOpen) addon.removeInotifyWatch(this.core.channel.loopId, interest.watch);
     }
@@ -121,7 +132,7 @@ export class PathNotifier {
   }
 
   private feedAll(): void {
-    for (const listener of this.byListener.keys()) listener._feed(NONE);
+    for (const listener of this.byListener.keys()) listener._feed(MAY_HAVE_MOVED);
   }
 
   private read(fd: number): void {
@@ -136,9 +147,13 @@ export class PathNotifier {
   }
 
   private announce(watch: number, events: number, entry: string): void {
-    for (const { place, listener } of this.byWatch.get(watch) ?? []) {
-      const isOtherEntry = place.entry !== null && entry !== '' && entry !== place.entry;
-      if (!isOtherEntry && (events & (place.events | UNMOUNTED_OR_DROPPED)) !== 0) listener._feed(NONE);
+    const all = this.byWatch.get(watch);
+    if (all === undefined) return;
+    for (const interests of entry === '' ? all.values() : [all.get(entry), all.get(null)]) {
+      for (const { place, listener } of interests ?? []) {
+        if ((events & (place.events | UNMOUNTED_OR_DROPPED)) === 0) continue;
+        listener._feed(events === MODIFY ? NONE : MAY_HAVE_MOVED);
+      }
     }
   }
 }

@@ -4,7 +4,7 @@ import { lstatSync, readlinkSync, type Stats } from 'node:fs';
 import { basename, dirname } from 'node:path';
 
 // inotify's events.
-const MODIFY = 0x2;
+export const MODIFY = 0x2;
 const ATTRIB = 0x4;
 /** MOVED_FROM, MOVED_TO, CREATE and DELETE. */
 const ENTRIES = 0x3c0;

@@ -1,13 +1,13 @@
 import { lstatSync, type PathLike, type Stats, statSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
-import { STAT } from '../base/constants.js';
+import { NONE, STAT } from '../base/constants.js';
 import { outOfRange, wrongType } from '../base/errors.js';
 import { checkOptions } from '../base/options.js';
 import { checkBoolean, checkDuration, checkThis } from '../base/validate.js';
 import type { Core } from '../core/core.js';
 import { Task } from './helpers.js';
-import { PathNotifier } from './path-notifier.js';
+import { MAY_HAVE_MOVED, PathNotifier } from './path-notifier.js';
 import { isSameRoute, routeOf } from './path-route.js';
 import { type Callback, COMMON_OPTIONS, Watcher, type WatcherOptions } from './watcher.js';
 
@@ -141,7 +141,7 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
     if (poll.repeat !== seconds) {
       const isDue = poll.pending;
       poll.again(seconds);
-      if (isDue) poll.runNext();
+      if (isDue) poll._feed(MAY_HAVE_MOVED);
     }
     return this._examine();
   }
@@ -153,12 +153,13 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
     const findRoute = () => routeOf(this._absolutePath.toString('latin1'), this._follows);
     const route = findRoute();
     const isAnnounced = notifier.listen(poll, route);
-    if (!isSameRoute(route, findRoute())) poll.runNext();
+    if (!isSameRoute(route, findRoute())) poll._feed(MAY_HAVE_MOVED);
     return isAnnounced;
   }
 
-  private _compare(poll: Task): void {
-    const attr = this._look(poll);
+  /** After a mere write the watches stay as they are: setting them again costs five times as much as the rest. */
+  private _compare(poll: Task, revents: number): void {
+    const attr = revents === NONE ? this._examine() : this._look(poll);
     if (isSame(attr, this._attr)) return;
     this._prev = this._attr;
     this._attr = attr;
@@ -178,7 +179,7 @@ export class StatWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _arm(): void {
-    this._poll = new Task(this._core, this, this.priority, (poll) => this._compare(poll));
+    this._poll = new Task(this._core, this, this.priority, (poll, revents) => this._compare(poll, revents));
     this._attr = this._look(this._poll);
   }
 

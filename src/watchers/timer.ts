@@ -47,8 +47,9 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     this._repeat = null;
     if (checkDelay('after', after) !== 0) this._after = after;
     if (checkDuration('repeat', repeat) > 0) this._repeat = repeat;
-    const isPlain = options === undefined && typeof callback === 'function' && !core.keepsAsyncContext;
+    const isPlain = options === undefined && typeof callback === 'function';
     if (isPlain && core.isOpen && !core.insight.isTracing) {
+      if (core.keepsAsyncContext) this._keepAsyncContext();
       this._activate(after);
     } else {
       this._place = after;

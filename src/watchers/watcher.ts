@@ -14,6 +14,7 @@ import {
 import { TRAITS_MASK, traits } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
 import type { Loop } from '../core/upper-layers.js';
+import { CallbackInContext } from './callback-in-context.js';
 import { Extras } from './extras.js';
 
 // Typed as a method, so that every kind of watcher is assignable to `Watcher`.
@@ -52,8 +53,8 @@ export abstract class Watcher<Data = unknown> {
   declare readonly _core: Core;
   /** @internal From the lowest bit up: the watcher's traits (see slots.ts), two bits for a timer's flags, and its id. */
   declare protected _state: number;
-  /** The callback; or, to spare a field, the `Extras` of a watcher that has them, which hold the callback. */
-  declare private _handler: Callback<never> | Extras | null;
+  /** The callback; or, to spare a field, the object that holds the callback and what else this watcher needs. */
+  declare private _handler: Callback<never> | CallbackInContext | Extras | null;
   /** @internal */
   declare _owner?: Subject | null;
   /** @internal */
@@ -104,10 +105,11 @@ export abstract class Watcher<Data = unknown> {
   }
 
   set callback(callback: Callback<this> | null) {
-    const extras = checkThis(this, WATCHER)._extras;
+    const handler = checkThis(this, WATCHER)._handler;
     checkFunctionOrNull('callback', callback);
-    if (extras === null) this._handler = callback;
-    else extras.setCallback(callback);
+    if (handler instanceof Extras) handler.setCallback(callback);
+    else if (handler instanceof CallbackInContext) handler.callback = callback;
+    else this._handler = callback;
   }
 
   /** From -2 to 2; higher runs first. Setting it restarts an active watcher. */
@@ -235,14 +237,20 @@ export abstract class Watcher<Data = unknown> {
   /** @internal */
   get _extras(): Extras | null {
     const handler = this._handler;
-    return typeof handler === 'function' ? null : handler;
+    return typeof handler !== 'function' && handler instanceof Extras ? handler : null;
   }
 
   /** @internal */
   _needExtras(signal?: AbortSignal): Extras {
-    const extras = this._extras ?? new Extras(this, signal);
+    const handler = this._handler;
+    const extras = this._extras ?? new Extras(this, signal, handler instanceof CallbackInContext ? handler : null);
     this._handler = extras;
     return extras;
+  }
+
+  /** @internal Call once, while the watcher is being made. */
+  protected _keepAsyncContext(): void {
+    this._handler = new CallbackInContext(this._handler as Callback<never> | null);
   }
 
   /** @internal Makes the watcher known to libev, or to whatever feeds it. */
@@ -303,7 +311,8 @@ export abstract class Watcher<Data = unknown> {
     checkFunctionOrNull('callback', this._handler);
     const core = this._core.ensureOpen();
     core.insight.made(this);
-    const isPlain = options === undefined && !core.keepsAsyncContext && this._canKeepAlive();
+    if (core.keepsAsyncContext) this._keepAsyncContext();
+    const isPlain = options === undefined && this._canKeepAlive();
     if (isPlain || this._configure(options)) this._start();
     return this;
   }
@@ -326,8 +335,7 @@ export abstract class Watcher<Data = unknown> {
     const level = checkLevel('options.priority', priority);
     this._setTraits(traits.withKeepalive(traits.withLevel(this._traits, level), isKept));
     if (data !== undefined) this.data = data;
-    if (signal !== undefined) checkAbortSignal('options.signal', signal);
-    if (signal !== undefined || this._core.keepsAsyncContext) this._needExtras(signal);
+    if (signal !== undefined) this._needExtras(checkAbortSignal('options.signal', signal));
     return checkBoolean('options.start', start);
   }
 
@@ -415,7 +423,7 @@ export abstract class Watcher<Data = unknown> {
   /** @internal The loop also passes the id, for `CWatchers`, the only watcher that has many. */
   _invoke(revents: number, _id?: number): unknown {
     const handler = this._handler;
-    return typeof handler === 'function' ? (handler as Callback<this>)(this, revents) : handler?.deliver(revents);
+    return typeof handler === 'function' ? (handler as Callback<this>)(this, revents) : handler?.deliver(this, revents);
   }
 
   /** @internal Gives the id back. */

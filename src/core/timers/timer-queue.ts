@@ -109,11 +109,10 @@ export class TimerQueue {
     if (sorted.length <= SHORT_LIST) sorted.drain((each, own) => heap.add(each, own));
   }
 
+  /** The libev timer stays set: the next timer is likely to be due later, and then needs no call of the addon. */
   remove(timer: Timer, place: number): void {
-    const { sorted, heap } = this;
-    if (place >= 0) sorted.remove(place, timer);
-    else heap.remove(~place, timer);
-    if (sorted.size + heap.deadlines.size === 0) this.syncLibevTimer();
+    if (place >= 0) this.sorted.remove(place, timer);
+    else this.heap.remove(~place, timer);
   }
 
   /** Call before a wait, so that the deadline of a stopped or postponed timer does not end it. */
@@ -130,7 +129,6 @@ export class TimerQueue {
     // Both are asked, because after a suspension libev may round the deadline differently.
     if (this.libevTime >= passedTime && !slots.isPending(this.id)) return;
     slots.enqueue(this.id, TIMER);
-    if (this.libevTime !== NEVER && this.libevTime !== LONG_AGO) slots.countLibevTimer(-1);
     this.libevTime = LONG_AGO;
     this.expiredAt = passedTime;
     this.pollTime = this.channel.runningTime;
@@ -181,7 +179,6 @@ export class TimerQueue {
     const { host, channel } = this;
     if (time === NEVER) channel.stopTimer(this.id);
     else channel.startTimer(this.id, time);
-    host.slots.countLibevTimer(Number(time !== NEVER) - Number(this.libevTime !== NEVER));
     this.libevTime = time;
     host.changed();
   }
