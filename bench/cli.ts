@@ -3,9 +3,9 @@ import { accessSync, constants, readFileSync, statSync, writeFileSync } from 'no
 import path from 'node:path';
 import { contendersNamed } from './contenders/index.js';
 import { DEFAULT_ROUNDS, type Options, parseOptions, USAGE } from './harness/options.js';
-import { judgeRuns, type Report, type Result } from './harness/results.js';
-import { type Measurement, measure } from './harness/rounds.js';
-import { loadResults, saveResult } from './harness/saved.js';
+import { judge, judgeRuns, type Report, type Result } from './harness/results.js';
+import { measure } from './harness/rounds.js';
+import { checkAddable, loadResults, saveResult } from './harness/saved.js';
 import { describeMachine, descriptorLimit, messageOf, runMain } from './harness/system.js';
 import { TimeLeft, usualSeconds } from './harness/time-left.js';
 import type { Workload } from './harness/types.js';
@@ -34,7 +34,9 @@ function prepare(): { options: Options; report: Report; saved: Report } {
       checkWritable('markdown', file);
       replaceFigures(readFileSync(file, 'utf8'), report);
     }
-    return { options, report, saved: results === undefined ? report : loadResults(results, report) };
+    const saved = results === undefined ? report : loadResults(results, report);
+    if (options.isAdding) checkAddable(saved, options.workloads);
+    return { options, report, saved };
   } catch (error) {
     process.exitCode = USAGE_ERROR;
     throw new Error(`${messageOf(error)}\nTry --help.`);
@@ -50,12 +52,13 @@ async function* runWorkloads({ workloads, rounds, runs, isQuick }: Options): Asy
     const seconds = secondsOf(workload);
     const onProgress = (text: string, share: number) => showProgress(`${text} (${timeLeft.describe(share * seconds)})`);
     const options = { ...common, rounds: roundsOf(workload), onProgress };
-    const measurements: Measurement[] = [];
+    const results: Result[] = [];
     for (let run = 0; run < runs; run++) {
-      measurements.push(await measure(workload, contendersNamed(workload.contenders), options).finally(clearProgress));
+      const measurement = await measure(workload, contendersNamed(workload.contenders), options).finally(clearProgress);
+      results.push(judge(workload, measurement));
       timeLeft.finish(seconds);
     }
-    yield judgeRuns(workload, measurements);
+    yield judgeRuns(workload, results);
   }
 }
 
@@ -71,7 +74,7 @@ runMain(async () => {
     report.workloads.push(result);
     if (!options.isJson) console.log(formatResult(result));
     if (options.results === undefined) continue;
-    saveResult(options.results, saved, result);
+    saveResult(options.results, saved, result, options.isAdding);
     publish(options, saved);
   }
   console.log(options.isJson ? JSON.stringify(report, null, 2) : summaryOf(report));

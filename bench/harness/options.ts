@@ -19,6 +19,7 @@ export const USAGE = `Usage: node-ev bench [options]
       --markdown FILE    also put the tables between the marker comments of FILE; may be repeated
       --results FILE     save each workload in FILE when it is done, beside those of earlier runs,
                          and write the chart and the tables from all that FILE then holds
+      --add              with --results, widen the saved ranges by this run, which otherwise replaces them
   -h, --help
 
 Workloads and their contenders:
@@ -37,6 +38,7 @@ export interface Options {
   svg?: string;
   markdown: string[];
   results?: string;
+  isAdding: boolean;
 }
 
 function selectNames(option: string, lists: string[] | undefined, known: { name: string }[]): string[] {
@@ -68,9 +70,11 @@ export function parseOptions(args: string[]): Options {
       svg: { type: 'string' },
       markdown: { type: 'string', multiple: true },
       results: { type: 'string' },
+      add: { type: 'boolean' },
       help: { type: 'boolean', short: 'h' },
     },
   });
+  if (values.add && values.results === undefined) throw new RangeError('--add needs --results');
   const workloadNames = selectNames('workload', values.workload, WORKLOADS);
   const contenderNames = selectNames('contender', values.contender, CONTENDERS);
   const isShort = !values.all && values.workload === undefined && values.contender === undefined;
@@ -89,5 +93,6 @@ export function parseOptions(args: string[]): Options {
     svg: values.svg,
     markdown: values.markdown ?? [],
     results: values.results,
+    isAdding: values.add === true,
   };
 }

@@ -1,7 +1,6 @@
-import type { Entry, Measurement } from './rounds.js';
 import { type Summary, summarize } from './statistics.js';
 import { speedUp } from './targets.js';
-import type { Figures, Metric, Workload } from './types.js';
+import type { Contender, Figures, Metric, Numbers, Workload } from './types.js';
 
 export interface Row {
   contender: string;
@@ -40,7 +39,14 @@ export interface Report {
   workloads: Result[];
 }
 
-function toRow({ contender, samples, skipped }: Entry): Row {
+/** What one contender did: a sample for each round, or why there is none. */
+interface Sampled {
+  contender: Pick<Contender, 'name' | 'label'>;
+  samples: Numbers[];
+  skipped?: string;
+}
+
+function toRow({ contender, samples, skipped }: Sampled): Row {
   const names = Object.keys(samples[0] ?? {});
   const metrics = Object.fromEntries(names.map((name) => [name, summarize(samples.map((sample) => sample[name]))]));
   return { contender: contender.name, label: contender.label, skipped, metrics };
@@ -50,7 +56,10 @@ export function figuresOf({ rows, metrics }: Pick<Result, 'rows' | 'metrics'>): 
   return (contender, metric = metrics[0].name) => rows.find((row) => row.contender === contender)?.metrics[metric];
 }
 
-export function judge(workload: Workload, { description, entries }: Measurement): Result {
+export function judge(
+  workload: Workload,
+  { description, entries }: { description: string; entries: Sampled[] },
+): Result {
   const { name, metrics, baseline, targets } = workload;
   const rows = entries.map(toRow);
   const figures = figuresOf({ rows, metrics });
@@ -66,26 +75,37 @@ export function judge(workload: Workload, { description, entries }: Measurement)
   return { name, description, metrics, rows, verdicts };
 }
 
+/** A row may itself be of several runs. */
 function rangesOf(rows: Row[]): Record<string, Range> {
-  const over = (figures: number[]): Range => [Math.min(...figures), Math.max(...figures)];
+  const over = (name: string, figureOf: (row: Row) => number): [string, Range] => {
+    const figures = rows.flatMap((row) => row.ranges?.[name] ?? figureOf(row));
+    return [name, [Math.min(...figures), Math.max(...figures)]];
+  };
   const [{ metrics, speedUp }] = rows;
-  const ranges = Object.keys(metrics).map((name) => [name, over(rows.map((row) => row.metrics[name].median))]);
-  if (speedUp !== undefined) ranges.push(['speedUp', over(rows.map((row) => row.speedUp as number))]);
+  const ranges = Object.keys(metrics).map((name) => over(name, (row) => row.metrics[name].median));
+  if (speedUp !== undefined) ranges.push(over('speedUp', (row) => row.speedUp as number));
   return Object.fromEntries(ranges);
 }
 
-/** Judges the rounds of all runs together. A contender that one of them skipped is skipped. */
-export function judgeRuns(workload: Workload, runs: Measurement[]): Result {
-  const entries = runs[0].entries.map((first, index) => {
-    const all = runs.map((run) => run.entries[index]);
-    const skipped = all.find((entry) => entry.skipped !== undefined);
-    return skipped ?? { ...first, samples: all.flatMap(({ samples }) => samples) };
+function samplesOf({ metrics }: Row): Numbers[] {
+  const all = Object.entries(metrics);
+  const sampleOf = (round: number) => Object.fromEntries(all.map(([name, { samples }]) => [name, samples[round]]));
+  return Array.from({ length: all[0]?.[1].samples.length ?? 0 }, (_, round) => sampleOf(round));
+}
+
+/** Judges the rounds of runs with the same contenders together. A contender that one of them skipped is skipped. */
+export function judgeRuns(workload: Workload, runs: Result[]): Result {
+  if (runs.length === 1) return runs[0];
+  const rowsOf = (index: number) => runs.map((run) => run.rows[index]);
+  const entries = runs[0].rows.map(({ contender: name, label }, index) => {
+    const { skipped } = rowsOf(index).find((row) => row.skipped !== undefined) ?? {};
+    return {
+      contender: { name, label },
+      skipped,
+      samples: skipped === undefined ? rowsOf(index).flatMap(samplesOf) : [],
+    };
   });
-  const result = judge(workload, { ...runs[0], entries });
-  if (runs.length === 1) return result;
-  const each = runs.map((run) => judge(workload, run).rows);
-  for (const [index, row] of result.rows.entries()) {
-    if (row.skipped === undefined) row.ranges = rangesOf(each.map((rows) => rows[index]));
-  }
+  const result = judge(workload, { description: runs[0].description, entries });
+  for (const [index, row] of result.rows.entries()) if (row.skipped === undefined) row.ranges = rangesOf(rowsOf(index));
   return result;
 }

@@ -1,7 +1,8 @@
 // The file of --results, which outlasts a run that is cut short, and lets one workload be measured anew.
 import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { WORKLOADS } from '../workloads/index.js';
-import type { Report, Result } from './results.js';
+import { judgeRuns, type Report, type Result } from './results.js';
+import type { Workload } from './types.js';
 
 function parse(text: string): Partial<Report> | null {
   try {
@@ -20,9 +21,20 @@ export function loadResults(file: string, fresh: Report): Report {
   throw new RangeError(`--results names a file with other figures: ${quick ? '--quick' : 'full'} sizes on ${machine}`);
 }
 
-/** Adds `result` to `saved` and to its file, in place of an earlier one of that workload. */
-export function saveResult(file: string, saved: Report, result: Result): void {
-  const newestFirst = [result, ...saved.workloads];
+/** A ratio is taken round by round, so runs can be joined only if they have the same contenders. */
+export function checkAddable(saved: Report, workloads: Workload[]): void {
+  for (const { name, contenders } of workloads) {
+    const earlier = saved.workloads.find((each) => each.name === name)?.rows.map(({ contender }) => contender);
+    if (earlier === undefined || earlier.join() === contenders.join()) continue;
+    throw new RangeError(`--add needs the contenders that ${name} was saved with: ${earlier.join(', ')}`);
+  }
+}
+
+/** Puts `result` in `saved` and in its file. It replaces an earlier one of that workload, or with `isAdding` joins it. */
+export function saveResult(file: string, saved: Report, result: Result, isAdding: boolean): void {
+  const isNamesake = ({ name }: { name: string }): boolean => name === result.name;
+  const runs = [...(isAdding ? saved.workloads.filter(isNamesake) : []), result];
+  const newestFirst = [judgeRuns(WORKLOADS.find(isNamesake) as Workload, runs), ...saved.workloads];
   saved.workloads = WORKLOADS.flatMap(({ name }) => newestFirst.find((each) => each.name === name) ?? []);
   writeFileSync(`${file}.part`, JSON.stringify(saved));
   renameSync(`${file}.part`, file);

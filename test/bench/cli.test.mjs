@@ -67,6 +67,20 @@ test('--results keeps what was done before a failure, and a later run adds to it
   expect(stderr).toContain('--results names a file with other figures: --quick sizes on ');
 });
 
+test('--add joins a later run to the saved one', async () => {
+  const results = path.join(newDirectory(), 'results.json');
+  const options = ['-w', 'keyed', '--results', results, '--add'];
+  const runs = [await report(options), await report(options)];
+  const figures = runs.map(({ workloads }) => workloads[0].rows[0].metrics.total.median);
+  const [{ metrics, ranges }] = JSON.parse(fs.readFileSync(results)).workloads[0].rows;
+  expect(metrics.total.samples).toEqual(figures);
+  expect(ranges.total).toEqual([Math.min(...figures), Math.max(...figures)]);
+
+  const { code, stderr } = await run('cli', ['--quick', '-c', 'node', ...options]);
+  expect(code).toBe(2);
+  expect(stderr).toContain('--add needs the contenders that keyed was saved with: ev-keyed, node');
+});
+
 test('names what cannot run, and why, and goes on', async () => {
   const missing = path.join(newDirectory(), 'missing');
   const env = { CC: missing, WRK: missing, PERL: newScript('echo "No EV here" >&2; exit 2') };
@@ -130,6 +144,7 @@ test.each([
   [['--rounds', '1.5'], '--rounds must be a whole number'],
   [['--rounds', '1001'], '--rounds must be a whole number'],
   [['--runs', '0'], '--runs must be a whole number'],
+  [['--add'], '--add needs --results'],
   [['--fast'], "Unknown option '--fast'"],
   [['serve'], "Unexpected argument 'serve'"],
   [['--svg', 'no/such/directory/chart.svg'], 'ENOENT'],

@@ -1,6 +1,7 @@
 import ev from 'node-ev';
 import { describe, expect, test } from 'vitest';
 import { randomSource } from '../conformance/programs.mjs';
+import { newFakeLoop } from '../support/clock.mjs';
 import { isolated } from '../support/isolated.mjs';
 import { describeOnEveryBackend, FLAG_NOTIMERFD } from '../support/matrix.mjs';
 import { expectInEveryMode } from '../support/modes.mjs';
@@ -112,6 +113,88 @@ test('again starts, moves or stops a timer by its repeat, and drops a pending ev
   expect(timer.again()).toMatchObject({ pending: false, remaining: expect.closeTo(30, 6) });
   expect(timer.again(40)).toMatchObject({ repeat: 40, remaining: expect.closeTo(40, 6) });
   expect(timer.again(0).active).toBe(false);
+});
+
+describe('refresh', () => {
+  test('starts an active or stopped timer afresh with its after, and drops a pending event', () => {
+    const { loop, clock } = newFakeLoop();
+    const timer = loop.timer(10, 20, null);
+    clock.advance(3);
+    timer.feedEvent(ev.TIMER);
+    expect(timer.refresh()).toMatchObject({ active: true, pending: false, remaining: 10, repeat: 20 });
+    clock.advance(3);
+    expect(timer.stop().refresh()).toMatchObject({ active: true, remaining: 10 });
+    expect(timer.again(5).refresh()).toMatchObject({ remaining: 10, repeat: 5 });
+    expect(timer.set(7, 0).stop().refresh().remaining).toBe(7);
+  });
+
+  test('starts a timer that has fired, also from its own callback', () => {
+    const { loop, clock, elapsed } = newFakeLoop();
+    const times = [];
+    const timer = loop.timer(2, 0, () => times.push(elapsed()) === 1 && timer.refresh());
+    clock.advance(5);
+    timer.refresh();
+    clock.advance(5);
+    expect(times).toEqual([2, 4, 7]);
+  });
+
+  test('a timer that has expired, and whose callback is still to come, waits its whole after again', () => {
+    const { loop, clock, elapsed } = newFakeLoop();
+    const times = [];
+    loop.timer(1, 0, () => second.refresh());
+    const second = loop.timer(1, 0, () => times.push(elapsed()));
+    clock.advance(5);
+    expect(times).toEqual([2]);
+  });
+
+  test('does not start a timer whose signal has aborted', () => {
+    const controller = new AbortController();
+    const timer = newLoop().timer(10, 0, null, { signal: controller.signal });
+    controller.abort();
+    expect(timer.refresh().active).toBe(false);
+  });
+
+  test.each([1, 2])('timers that are refreshed at random fire when a model says (seed %d)', (seed) => {
+    const below = randomSource(seed);
+    const { loop, clock, elapsed } = newFakeLoop();
+    const [fired, expected] = [[], []];
+    const afters = Array.from({ length: 200 }, (_, i) => (i < 150 ? 40 : 1 + below(60)));
+    const timers = afters.map((after, i) => loop.timer(after, 0, () => fired.push([elapsed(), i])));
+    // In the order of their starts.
+    const deadlines = new Map(afters.entries());
+    for (let now = 1; now < 300; now++) {
+      clock.advance(1);
+      for (const [i, deadline] of deadlines) if (deadline === now && deadlines.delete(i)) expected.push([now, i]);
+      for (let step = below(12); step > 0; step--) {
+        const i = below(timers.length);
+        deadlines.delete(i);
+        if (below(5) === 0) timers[i].stop();
+        else if (timers[i].refresh()) deadlines.set(i, now + afters[i]);
+      }
+    }
+    expect(expected.length).toBeGreaterThan(200);
+    expect(fired).toEqual(expected);
+  });
+});
+
+test('deadlines that are started and stopped one at a time cost the attached loop no iterations, and hold the process', async () => {
+  const reports = await isolated(async ({ ev, report }) => {
+    const { setImmediate } = require('node:timers/promises');
+    const guard = async () => {
+      const deadline = ev.timer(1000, 0, null);
+      await setImmediate();
+      deadline.stop();
+      await setImmediate();
+    };
+    for (let i = 0; i < 5; i++) await guard();
+    const before = ev.defaultLoop.iteration;
+    for (let i = 0; i < 100; i++) await guard();
+    report(ev.defaultLoop.iteration - before);
+    const last = ev.timer(2000, 0, null);
+    // Only the timer above keeps the process until this one fires, and nothing does afterwards.
+    setTimeout(() => report(last.stop().active), 20).unref();
+  });
+  expect(reports).toEqual([0, false]);
 });
 
 test('a negative delay has passed already', () => {

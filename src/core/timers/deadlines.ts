@@ -52,20 +52,23 @@ export class Deadlines {
     const page = this.pages[key >> PAGE_BITS] ?? this.addPage(key >> PAGE_BITS);
     const { times, ints } = page;
     const at = (key & PAGE_MASK) * 4;
-    const isPresent = ints[at + QUEUED_ORDER] !== 0;
-    const isLater = isPresent && times[at >> 1] <= time;
+    const isLater = ints[at + QUEUED_ORDER] !== 0 && times[at >> 1] <= time;
     times[at >> 1] = time;
     ints[at + ORDER] = order;
-    if (isLater) return false;
+    if (!isLater) this.addEntry(key, page);
+    return !isLater;
+  }
+
+  /** A method of its own, so that `set` stays small enough for V8 to inline. */
+  private addEntry(key: number, page: Page): void {
     if (this.isChanging) this.repair();
     this.isChanging = true;
-    if (!isPresent) {
+    if (page.ints[(key & PAGE_MASK) * 4 + QUEUED_ORDER] === 0) {
       page.size++;
       this.size++;
     }
     this.enqueue(key, page);
     this.isChanging = false;
-    return true;
   }
 
   delete(key: number): boolean {

@@ -73,16 +73,17 @@ export class TimerQueue {
     this.insert(timer);
   }
 
-  /** `add` for a timer that is in the queue already. */
+  /** `add` for a timer that is in the queue already. It goes to the heap, where a move to a later time costs one store. */
   move(timer: Timer, delay: number): void {
     this.setDeadline(delay);
     const place = timer._place as number;
-    if (place < 0) {
-      this.heap.move(~place, this.deadline);
-    } else {
-      this.sorted.remove(place, timer);
-      this.insert(timer);
-    }
+    if (place < 0) this.heap.move(~place, this.deadline);
+    else this.moveToHeap(timer, place);
+  }
+
+  private moveToHeap(timer: Timer, place: number): void {
+    this.sorted.remove(place, timer);
+    this.heap.add(timer, this.deadline);
   }
 
   /** Puts back the timer that was taken out last. The libev timer is pending meanwhile, and so need not move. */
@@ -103,8 +104,11 @@ export class TimerQueue {
   }
 
   private insert(timer: Timer): void {
+    if (!this.sorted.append(timer, this.deadline)) this.insertOutOfOrder(timer);
+  }
+
+  private insertOutOfOrder(timer: Timer): void {
     const { sorted, heap, deadline } = this;
-    if (sorted.append(timer, deadline)) return;
     heap.add(timer, deadline);
     if (sorted.length <= SHORT_LIST) sorted.drain((each, own) => heap.add(each, own));
   }
