@@ -49,6 +49,7 @@ void markForked(Environment& environment, uint32_t loopId) {
 void attach(Environment& environment, uint32_t loopId) { environment.loop(loopId).attach(); }
 void detach(Environment& environment, uint32_t loopId) { environment.loop(loopId).detach(); }
 void wake(Environment& environment, uint32_t loopId) { environment.loop(loopId).wake(); }
+void updateHolds(Environment& environment, uint32_t loopId) { environment.loop(loopId).updateHolds(); }
 void touch(Environment& environment, uint32_t loopId) { environment.loop(loopId).touch(); }
 void detectFork(Environment& environment, uint32_t loopId) { environment.loop(loopId).detectFork(); }
 
@@ -77,6 +78,7 @@ void exportLoop(Exports& exports) {
   exports.add<attach>("attach");
   exports.add<detach>("detach");
   exports.add<wake>("wake");
+  exports.add<updateHolds>("updateHolds");
   exports.add<touch>("touch");
   exports.add<detectFork>("detectFork");
 }

@@ -209,10 +209,14 @@ bool NodeLink::awaitAnswer() {
   return waits[0].revents == POLLIN || evx_expect_wakeup(loop_->ev());
 }
 
-void NodeLink::restFor(double delay) {
+void NodeLink::updateHolds() {
   hold(loop_->shared().holdsProcess());
   // Nothing can come of a loop with no watchers, unless the program still has it.
   loop_->driver().keep(loop_->shared()[layout::WATCHER_COUNT] > 0);
+}
+
+void NodeLink::restFor(double delay) {
+  updateHolds();
   loop_->shared()[layout::LINK] = layout::LINK_PARKED;
   uv_idle_stop(&soon_);
   if (std::isinf(delay)) {

@@ -28,6 +28,8 @@ class NodeLink : Pinned {
   void wake();
   // Has the loop parked afresh before Node waits, and holds the process until then.
   void touch();
+  // Holds or frees the process, and the loop itself, as the loop's counts now say. It schedules no turn.
+  void updateHolds();
   // The loop goes on without being parked, so Node need not watch it for now.
   void standBy();
   // Must come before the watched descriptor is closed.

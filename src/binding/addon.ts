@@ -64,6 +64,7 @@ interface Addon {
   attach(loop: LoopId): void;
   detach(loop: LoopId): void;
   wake(loop: LoopId): void;
+  updateHolds(loop: LoopId): void;
   touch(loop: LoopId): void;
   flushWrites(loop: LoopId): void;
   /** Wraps `process.getActiveResourcesInfo`. */

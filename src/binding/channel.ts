@@ -1,5 +1,5 @@
 import { addon, type LoopId } from './addon.js';
-import { canUseNodeClock, readNodeClock, realTime } from './clock.js';
+import { canUseNodeClock, nodeTime, realTime } from './clock.js';
 import * as layout from './layout.js';
 
 const CLOSED: LoopId = -1;
@@ -13,10 +13,11 @@ const INTERVENTIONS = { timing: 1, preemption: 2 };
  */
 export class Channel {
   loopId: LoopId = CLOSED;
-  /** Whether the loop's time is a fake, which stands still. */
-  isFake = false;
   readonly ints: Int32Array<ArrayBuffer>;
   private readonly doubles: Float64Array;
+  private fake = false;
+  /** Whether `timerTime` reads Node's clock. This sums up several words of the header, which are slower to read. */
+  private countsFromNodeTime = false;
   /** The native loop is closed when this function is collected, so the channel holds it. */
   private turn: ((reason: number) => void) | null = null;
 
@@ -31,12 +32,14 @@ export class Channel {
   open(flags: number, records: ArrayBuffer, turn: (isPrepare: boolean) => void, scope: object): void {
     this.turn = (reason) => turn(reason === layout.TURN_PREPARE);
     this.loopId = addon.openLoop(flags, this.ints.buffer, records, this.turn, scope);
+    this.updateTimerClock();
   }
 
   /** Watchers may still be stopped afterwards, to no native effect. */
   close(): void {
     addon.closeLoop(this.loopId);
     this.loopId = CLOSED;
+    this.updateTimerClock();
   }
 
   startIo(id: number, level: number, fd: number, events: number): void {
@@ -124,12 +127,48 @@ export class Channel {
     this.ints[layout.INTERVENES] = isOn ? this.ints[layout.INTERVENES] | bit : this.ints[layout.INTERVENES] & ~bit;
   }
 
+  /** Whether the loop's own time is the present: in its callbacks, and while it stands still. */
+  get isTimeCurrent(): boolean {
+    const { ints } = this;
+    return (ints[layout.DISPATCHING] | ints[layout.SUSPENDED]) !== 0 || this.loopId === CLOSED;
+  }
+
+  /** Sets the time that a timer counts from. */
+  setTimeBase(): void {
+    if (this.isTimeCurrent) this.countFromLoopTime();
+    else this.countFromClock();
+  }
+
+  /** The time that a timer counts from, on the clock of `runningTime`. */
+  timerTime(): number {
+    return this.countsFromNodeTime ? nodeTime() - this.timeSuspended : this.timerTimeFromHeader();
+  }
+
+  private timerTimeFromHeader(): number {
+    this.setTimeBase();
+    return this.runningTime;
+  }
+
+  private updateTimerClock(): void {
+    this.countsFromNodeTime = canUseNodeClock && !this.fake && !this.isTimeCurrent;
+  }
+
+  /** Whether the loop's time is a fake, which stands still. */
+  get isFake(): boolean {
+    return this.fake;
+  }
+
+  set isFake(value: boolean) {
+    this.fake = value;
+    this.updateTimerClock();
+  }
+
   countFromLoopTime(): void {
     this.doubles[layout.TIME_BASE] = this.doubles[layout.MONOTONIC_NOW];
   }
 
   countFromClock(): void {
-    if (canUseNodeClock && !this.isFake) readNodeClock(this.doubles, layout.TIME_BASE);
+    if (canUseNodeClock && !this.isFake) this.doubles[layout.TIME_BASE] = nodeTime();
     else addon.readClock(this.loopId);
   }
 
@@ -175,10 +214,12 @@ export class Channel {
 
   set isSuspended(value: boolean) {
     this.ints[layout.SUSPENDED] = Number(value);
+    this.updateTimerClock();
   }
 
   set isDispatching(value: boolean) {
     this.ints[layout.DISPATCHING] = Number(value);
+    this.updateTimerClock();
   }
 
   set isEmbedded(value: boolean) {
@@ -222,8 +263,14 @@ export class Channel {
     addon.flushWrites(this.loopId);
   }
 
-  /** Like `notifyNode`, but asks for no turn. Before Node waits, the addon sends the queued writes and reads the counts. */
-  notifyNodeWithoutTurn(): void {
+  /** `notifyNode` for a change of nothing but the counts of watchers, for which a parked loop needs no turn. */
+  notifyNodeOfCounts(): void {
+    if (this.ints[layout.LINK] === layout.LINK_PARKED) addon.updateHolds(this.loopId);
+    else this.notifyNode();
+  }
+
+  /** Like `notifyNode`, but asks for no turn: the addon sends the queued writes before Node waits. */
+  notifyNodeOfWrites(): void {
     const link = this.ints[layout.LINK];
     if (link === layout.LINK_PARKED || link === layout.LINK_WOKEN_LOOSE) addon.touch(this.loopId);
   }

@@ -4,18 +4,16 @@ const nanoseconds = process.hrtime?.bigint;
 const whole = new BigInt64Array(1);
 const halves = new Uint32Array(whole.buffer);
 
-/** Sets `times[index]` to Node's monotonic time. Going through typed arrays, optimised code allocates no BigInt. */
-export function readNodeClock(times: Float64Array, index: number): void {
+/** Node's monotonic time. Going through typed arrays, optimised code allocates no BigInt. */
+export function nodeTime(): number {
   whole[0] = nanoseconds();
-  times[index] = (halves[1] * 2 ** 32 + halves[0]) / 1e9;
+  return (halves[1] * 2 ** 32 + halves[0]) / 1e9;
 }
 
 function agreesWithLibev(): boolean {
   if (typeof nanoseconds !== 'function') return false;
-  const time = new Float64Array(1);
-  const before = addon.monotonicTime();
-  readNodeClock(time, 0);
-  return before <= time[0] && time[0] <= addon.monotonicTime();
+  const [before, time] = [addon.monotonicTime(), nodeTime()];
+  return before <= time && time <= addon.monotonicTime();
 }
 
 /**
@@ -24,11 +22,7 @@ function agreesWithLibev(): boolean {
  */
 export const canUseNodeClock: boolean = agreesWithLibev();
 
-const reading = new Float64Array(1);
-
 /** The monotonic time, whatever clock a loop has. */
 export function realTime(): number {
-  if (!canUseNodeClock) return addon.monotonicTime();
-  readNodeClock(reading, 0);
-  return reading[0];
+  return canUseNodeClock ? nodeTime() : addon.monotonicTime();
 }

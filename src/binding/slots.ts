@@ -40,8 +40,8 @@ export class SlotTable<Owner> {
   private records = new Int32Array(FIRST_CAPACITY * INTS);
   /** How many watchers have an id, plus the active timers. */
   private count = 0;
-  private timers = 0;
   private keepaliveTimers = 0;
+  private otherTimers = 0;
   private freeId = 0;
   private nextId = layout.FIRST_WATCHER_ID;
   /** The first id that lacks a record or a place in a page. */
@@ -98,20 +98,19 @@ export class SlotTable<Owner> {
   addTimer(isKeepalive: boolean): void {
     if (this.count >= MAX_WATCHERS) throw tooManyWatchers();
     this.count++;
-    if (this.timers++ === 0) this.countTimersAsOne(layout.WATCHER_COUNT, 1);
-    if (isKeepalive && this.keepaliveTimers++ === 0) this.countTimersAsOne(layout.ALIVE_COUNT, 1);
+    if ((isKeepalive ? this.keepaliveTimers++ : this.otherTimers++) === 0) this.countTimersAsOne(isKeepalive, 1);
   }
 
   removeTimer(isKeepalive: boolean): void {
     this.count--;
-    if (--this.timers === 0) this.countTimersAsOne(layout.WATCHER_COUNT, -1);
-    if (isKeepalive && --this.keepaliveTimers === 0) this.countTimersAsOne(layout.ALIVE_COUNT, -1);
+    if ((isKeepalive ? --this.keepaliveTimers : --this.otherTimers) === 0) this.countTimersAsOne(isKeepalive, -1);
   }
 
-  /** The addon only needs to know whether there are any timers, and any that are keepalive. */
-  private countTimersAsOne(counter: number, change: number): void {
-    this.header[counter] += change;
-    this.channel.notifyNodeWithoutTurn();
+  /** For the addon, all keepalive timers are one watcher, and all others another. */
+  private countTimersAsOne(isKeepalive: boolean, change: number): void {
+    this.header[layout.WATCHER_COUNT] += change;
+    if (isKeepalive) this.header[layout.ALIVE_COUNT] += change;
+    this.channel.notifyNodeOfCounts();
   }
 
   acquire(owner: Owner, packedTraits: number): number {

@@ -12,7 +12,6 @@ import type { FakeTime } from './fake-time.js';
 import { Insight } from './insight.js';
 import { PhaseList } from './phase-list.js';
 import { Preemption } from './preemption/preemption.js';
-import { runStack } from './run-stack.js';
 import { type Caller, Runner } from './runner.js';
 import { Timers } from './timers/timers.js';
 import { warnIfNeverDriven } from './undriven.js';
@@ -75,6 +74,11 @@ export class Core {
 
   get isOpen(): boolean {
     return this.state === 'open' || this.state === 'destroying';
+  }
+
+  /** Whether a new watcher needs nothing but to be started. */
+  get makesPlainWatchers(): boolean {
+    return this.state === 'open' && !this.keepsAsyncContext && !this.insight.isTracing;
   }
 
   get isDestroying(): boolean {
@@ -182,20 +186,9 @@ export class Core {
     this.channel.wantsPrepare = !this.prepares.isEmpty || this.inners.length > 0;
   }
 
-  /** Whether the loop's own time is the present: in its callbacks, and while it stands still. */
-  private get isTimeCurrent(): boolean {
-    return runStack.dispatching === this || this.channel.isSuspended || !this.isOpen;
-  }
-
-  /** Sets the time that a timer counts from. */
-  setTimeBase(): void {
-    if (this.isTimeCurrent) this.channel.countFromLoopTime();
-    else this.channel.countFromClock();
-  }
-
   /** Outside the loop's callbacks, brings `now()` up to the clock. */
   refreshStaleTime(): void {
-    if (!this.isTimeCurrent) addon.updateNow(this.channel.loopId);
+    if (!this.channel.isTimeCurrent) addon.updateNow(this.channel.loopId);
   }
 
   /** Call before the loop polls, and before Node or an outer loop waits on its behalf. */

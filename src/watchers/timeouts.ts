@@ -62,7 +62,7 @@ export class Timeouts {
     const core = checkThis(this, TIMEOUTS).#core.ensureOpen();
     checkKey(key);
     const delay = checkDelay('seconds', seconds) > 0 ? seconds : 0;
-    core.setTimeBase();
+    core.channel.setTimeBase();
     const time = core.channel.runningTime + delay;
     const deadline = core.channel.isFake ? snap(time) : time;
     const isEarlier = this.#liveDeadlines().set(key, deadline, core.channel.nextOrder());
@@ -88,7 +88,7 @@ export class Timeouts {
   /** Seconds until the key expires, or `undefined` if it is not set. */
   remaining(key: number): number | undefined {
     if (!checkThis(this, TIMEOUTS).#liveDeadlines().has(checkKey(key))) return undefined;
-    this.#core.setTimeBase();
+    this.#core.channel.setTimeBase();
     const left = this.#deadlines.timeOf(key) - this.#core.channel.runningTime;
     return this.#core.channel.isFake ? snap(left) : left;
   }
@@ -148,7 +148,7 @@ export class Timeouts {
 
   #schedule(key: number): void {
     const earliest = this.#deadlines.timeOf(key);
-    this.#core.setTimeBase();
+    this.#core.channel.setTimeBase();
     this.#timer.set(earliest - this.#core.channel.runningTime, 0).start();
     this.#timerDeadline = earliest;
   }
@@ -156,7 +156,7 @@ export class Timeouts {
   /** Expires one key for each event of the timer, so that an exception, a nested run and priorities work as with any callback. */
   #expire(revents: number): void {
     if (revents !== NONE) {
-      this.#core.setTimeBase();
+      this.#core.channel.setTimeBase();
       this.#expiredAt = this.#core.channel.passedTime;
       this.#expiredOrder = this.#core.channel.nextOrder();
     }

@@ -3,7 +3,6 @@ import { checkOptions } from '../base/options.js';
 import { checkBoolean, checkDelay, checkDuration, checkThis } from '../base/validate.js';
 import { traits } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
-import { snap } from '../core/fake-time.js';
 import type { TimerQueue } from '../core/timers/timer-queue.js';
 import { type Callback, COMMON_OPTIONS, Watcher, type WatcherOptions } from './watcher.js';
 
@@ -19,6 +18,8 @@ const OPTIONS = [...COMMON_OPTIONS, 'keepPhase'] as const;
 const KEEPS_PHASE = 16;
 /** The timer is in its queue. It may have expired there: see `_hasExpired`. */
 const QUEUED = 32;
+/** The bits below QUEUED. Above it is the id. */
+const SETTINGS = QUEUED - 1;
 
 /**
  * Fires after a delay on the monotonic clock, and then every `repeat` seconds if that is not zero.
@@ -43,18 +44,11 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   ) {
     super(core, callback);
     this._place = null;
-    this._after = null;
-    this._repeat = null;
-    if (checkDelay('after', after) !== 0) this._after = after;
-    if (checkDuration('repeat', repeat) > 0) this._repeat = repeat;
-    const isPlain = options === undefined && typeof callback === 'function';
-    if (isPlain && core.isOpen && !core.insight.isTracing) {
-      if (core.keepsAsyncContext) this._keepAsyncContext();
-      this._activate(after);
-    } else {
-      this._place = after;
-      this._begin(options);
-    }
+    this._after = after || null;
+    this._repeat = repeat || null;
+    const isValid = typeof callback === 'function' && Number.isFinite(after) && Number.isFinite(repeat) && repeat >= 0;
+    if (isValid && options === undefined && core.makesPlainWatchers) this._activate(after);
+    else this._checkAndBegin(after, repeat, options);
   }
 
   static {
@@ -88,6 +82,12 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     return checkThis(this, TIMER_WATCHER)._missed;
   }
 
+  /** @hidden The inherited method sees every kind of watcher, which makes it slower. */
+  override stop(): this {
+    checkThis(this, TIMER_WATCHER)._stop();
+    return this;
+  }
+
   /** Changes both times, restarting an active timer. */
   set(after: number, repeat: number): this {
     checkThis(this, TIMER_WATCHER);
@@ -107,10 +107,9 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
    */
   again(repeat?: number): this {
     checkThis(this, TIMER_WATCHER)._core.ensureOpen();
-    this._settle();
-    if (repeat !== undefined) this._repeat = checkDuration('repeat', repeat) || null;
-    if (this._repeat === null) this._stop();
-    else this._restart(this._repeat);
+    if (repeat !== undefined) this.repeat = repeat;
+    if (this._repeat !== null) this._restart(this._repeat);
+    else this._stop();
     return this;
   }
 
@@ -119,19 +118,36 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
    * drops a pending event, and leaves `repeat` as it is.
    */
   refresh(): this {
-    checkThis(this, TIMER_WATCHER)._core.ensureOpen();
-    this._settle();
-    this._restart(this._after ?? 0);
+    checkThis(this, TIMER_WATCHER)._restart(this._after ?? 0);
     return this;
   }
 
+  private _checkAndBegin(after: number, repeat: number, options: TimerOptions<Data> | undefined): void {
+    this._place = checkDelay('after', after);
+    checkDuration('repeat', repeat);
+    this._begin(options);
+  }
+
+  /** The timer's queue, if the timer is in it and has no id for a pending event. It may have expired there. */
+  private get _queueIfNotFed(): TimerQueue | null {
+    const state = this._state;
+    if ((state & ~SETTINGS) !== QUEUED) return null;
+    return this._core.timers.queues[traits.level(state)];
+  }
+
   private _restart(delay: number): void {
-    if (this._id !== 0) this._clearPending();
+    const queue = this._queueIfNotFed;
+    if (queue === null || queue.hasExpired(this)) this._restartInAnyState(delay);
+    else queue.move(this, delay);
+  }
+
+  private _restartInAnyState(delay: number): void {
+    this._core.ensureOpen();
+    this._clearPending();
     if ((this._state & QUEUED) === 0) {
       this._place = delay;
       this._start();
     } else {
-      this._core.setTimeBase();
       this._queue.move(this, delay);
     }
   }
@@ -151,16 +167,9 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   }
 
   private _timeLeft(): number {
-    const { _core: core, _queue: queue } = this;
-    core.setTimeBase();
-    const { channel } = core;
-    const left = queue.hasExpired(this) ? this._timeLeftAfterExpiry(queue) : queue.timeOf(this) - channel.runningTime;
-    return channel.isFake ? snap(left) : left;
-  }
-
-  private _timeLeftAfterExpiry(queue: TimerQueue): number {
-    if (this._repeat === null) return 0;
-    return this._nextDeadline(queue.timeOf(this), queue.pollTime, this._repeat) - this._core.channel.runningTime;
+    const { _queue: queue, _repeat: repeat } = this;
+    if (!queue.hasExpired(this)) return queue.timeLeft(this);
+    return repeat === null ? 0 : queue.timeUntil(this._nextDeadline(queue.timeOf(this), queue.pollTime, repeat));
   }
 
   private _nextDeadline(deadline: number, now: number, repeat: number): number {
@@ -186,7 +195,7 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   override _isInUse(): boolean {
-    return (this._state & QUEUED) !== 0 || this._id !== 0;
+    return (this._state & ~SETTINGS) !== 0;
   }
 
   /** @internal */
@@ -202,7 +211,6 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   private _activate(delay: number): void {
     const core = this._core;
     const state = this._state;
-    core.setTimeBase();
     core.slots.addTimer(traits.isKeepalive(state));
     try {
       core.timers.queue(traits.level(state)).add(this, delay);
@@ -215,16 +223,20 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   override _stop(): void {
-    if (this._isInUse()) this._stopInUse();
+    if (!this._isInUse()) return;
+    const queue = this._queueIfNotFed;
+    if (queue === null || queue.hasExpired(this)) this._stopInAnyState();
+    else this._leave(queue, queue.timeLeft(this));
   }
 
-  private _stopInUse(): void {
+  private _stopInAnyState(): void {
     if (this._id !== 0) this._clearPending();
-    if ((this._state & QUEUED) === 0) return;
-    const place = this._place as number;
-    const delay = this._timeLeft();
-    this._queue.remove(this, place);
-    this._deactivate(delay);
+    if ((this._state & QUEUED) !== 0) this._leave(this._queue, this._timeLeft());
+  }
+
+  private _leave(queue: TimerQueue, timeLeft: number): void {
+    queue.remove(this);
+    this._deactivate(timeLeft);
     this._extras?.released();
   }
 

@@ -249,7 +249,7 @@ export abstract class Watcher<Data = unknown> {
   }
 
   /** @internal Call once, while the watcher is being made. */
-  protected _keepAsyncContext(): void {
+  private _keepAsyncContext(): void {
     this._handler = new CallbackInContext(this._handler as Callback<never> | null);
   }
 

@@ -197,6 +197,18 @@ test('deadlines that are started and stopped one at a time cost the attached loo
   expect(reports).toEqual([0, false]);
 });
 
+test("a timer that is stopped or unreferenced in 'beforeExit' does not bring the process back", async () => {
+  const reports = await isolated(({ ev, report }) => {
+    ev.timer(1000, 0, null).stop();
+    process.on('beforeExit', () => {
+      report('beforeExit');
+      ev.timer(2000, 0, null).stop();
+      ev.timer(2000, 0, null).unref();
+    });
+  });
+  expect(reports).toEqual(['beforeExit']);
+});
+
 test('a negative delay has passed already', () => {
   const loop = newLoop();
   const timer = loop.timer(-5, 0, null);

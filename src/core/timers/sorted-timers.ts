@@ -51,19 +51,23 @@ export class SortedTimers {
 
   /** Returns false if the timer would be out of order. */
   append(timer: Timer, { time, order }: Deadline): boolean {
-    const { lastTime } = this;
-    const isNewer = ((order - this.lastOrder) | 0) > 0;
-    if (this.size > 0 && (isNewer ? time < lastTime : time <= lastTime)) return false;
+    if (time <= this.lastTime && !this.mayFollow(time === this.lastTime, order)) return false;
     if ((this.end & PAGE_MASK) === 0) this.makeRoom();
     const { end } = this;
     const page = this.pages[end >> PAGE_BITS];
-    page.times[end & PAGE_MASK] = this.lastTime = time;
-    page.orders[end & PAGE_MASK] = this.lastOrder = order;
-    page.timers[end & PAGE_MASK] = timer;
+    const at = end & PAGE_MASK;
+    page.times[at] = this.lastTime = time;
+    page.orders[at] = this.lastOrder = order;
+    page.timers[at] = timer;
     timer._place = end;
     this.end = end + 1;
     this.size++;
     return true;
+  }
+
+  /** For a deadline that is no later than the last. */
+  private mayFollow(isSameTime: boolean, order: number): boolean {
+    return this.size === 0 || (isSameTime && ((order - this.lastOrder) | 0) > 0);
   }
 
   remove(place: number, timer: Timer): void {

@@ -67,7 +67,16 @@ export class TimerQueue {
     return this.expiredAt !== LONG_AGO && this.timeOf(timer) < this.expiredAt;
   }
 
-  /** `delay` counts from the channel's time base. */
+  timeLeft(timer: Timer): number {
+    return this.timeUntil(this.timeOf(timer));
+  }
+
+  timeUntil(time: number): number {
+    const { channel } = this;
+    const left = time - channel.timerTime();
+    return channel.isFake ? snap(left) : left;
+  }
+
   add(timer: Timer, delay: number): void {
     this.setDeadline(delay);
     this.insert(timer);
@@ -95,12 +104,19 @@ export class TimerQueue {
 
   private setDeadline(delay: number): void {
     const { channel, deadline } = this;
-    const time = channel.isFake ? snap(channel.runningTime + delay) : channel.runningTime + delay;
+    deadline.time = channel.timerTime() + delay;
+    if (deadline.time < this.libevTime || deadline.time < this.expiredAt || channel.isFake) this.prepareForDeadline();
+    deadline.order = channel.nextOrder();
+  }
+
+  /** What few deadlines need. It is apart, so that the rest stays small enough for V8 to inline. */
+  private prepareForDeadline(): void {
+    const { deadline } = this;
+    const time = this.channel.isFake ? snap(deadline.time) : deadline.time;
     // Otherwise the new timer would count as expired, and fire without waiting for a poll.
     if (time < this.expiredAt) this.feedExpired();
     if (time < this.libevTime) this.setLibevTimer(time);
     deadline.time = time;
-    deadline.order = channel.nextOrder();
   }
 
   private insert(timer: Timer): void {
@@ -114,7 +130,8 @@ export class TimerQueue {
   }
 
   /** The libev timer stays set: the next timer is likely to be due later, and then needs no call of the addon. */
-  remove(timer: Timer, place: number): void {
+  remove(timer: Timer): void {
+    const place = timer._place as number;
     if (place >= 0) this.sorted.remove(place, timer);
     else this.heap.remove(~place, timer);
   }

@@ -102,7 +102,7 @@ export class Engine {
 
   /** Call before the first write is queued. */
   expectWrites(): void {
-    this.core.channel.notifyNodeWithoutTurn();
+    this.core.channel.notifyNodeOfWrites();
     this.core.notifyOuters();
   }
 
