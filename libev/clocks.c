@@ -10,9 +10,17 @@ struct clocked_loop {
 
 static struct clocked_loop* clocks_of(struct ev_loop* loop) { return (struct clocked_loop*)loop; }
 
+/* On macOS, CLOCK_MONOTONIC is derived from the wall clock, in microseconds. The raw one is the clock of Node and of
+ * the alarm. */
+#ifdef __MACH__
+#define EVX_MONOTONIC CLOCK_MONOTONIC_RAW
+#else
+#define EVX_MONOTONIC CLOCK_MONOTONIC
+#endif
+
 double evx_clock(void) {
   struct timespec now;
-  clock_gettime(CLOCK_MONOTONIC, &now);
+  clock_gettime(EVX_MONOTONIC, &now);
   return EV_TS_GET(now);
 }
 

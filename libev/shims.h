@@ -9,6 +9,8 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "poll_files.h"
+
 /* JavaScript has already applied LIBEV_FLAGS, from the environment of its own thread. */
 #define getenv(name) ((const char*)NULL)
 
@@ -23,7 +25,7 @@ static int evx_close(int fd) { return fd < 0 ? 0 : close(fd); }
 
 /* libev asserts on POLLNVAL, but answers EBADF by failing the watchers of closed descriptors. */
 static int evx_poll(struct pollfd* fds, nfds_t count, int timeout) {
-  const int ready = poll(fds, count, timeout);
+  const int ready = evx_poll_files(fds, count, timeout);
   for (nfds_t i = 0; ready > 0 && i < count; ++i) {
     if (fds[i].revents & POLLNVAL) {
       errno = EBADF;

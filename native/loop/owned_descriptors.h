@@ -30,10 +30,11 @@ class OwnedDescriptors : Pinned {
     struct stat status {};
     checked(fstat(fd, &status), "fstat");
     const bool isSocket = S_ISSOCK(status.st_mode);
-    // The inode identifies a socket. Any other file can be opened twice, so its open file description gets a mark too.
-    // The mark is SIGIO, the default signal, so nothing changes for a process that shares the description.
+    // `identityOf` tells sockets apart. Any other file can be opened twice, so its open file description gets a mark
+    // too. The mark is SIGIO, the default signal, so nothing changes for a process that shares the description.
     const int mark = isSocket ? 0 : sys::markOf(fd);
-    files_[fd] = {status.st_dev, status.st_ino, isSocket || mark != 0 ? mark : sys::setMark(fd, SIGIO), isSocket};
+    files_[fd] = {status.st_dev, sys::identityOf(fd, status), isSocket || mark != 0 ? mark : sys::setMark(fd, SIGIO),
+                  isSocket};
   }
 
   void remove(int fd) { files_.erase(fd); }
@@ -41,7 +42,7 @@ class OwnedDescriptors : Pinned {
  private:
   struct File {
     dev_t device;
-    ino_t inode;
+    uint64_t identity;
     int mark;
     bool isSocket;
   };
@@ -49,7 +50,7 @@ class OwnedDescriptors : Pinned {
 
   static void closeIfSame(int fd, const File& file) {
     struct stat status {};
-    if (fstat(fd, &status) < 0 || status.st_dev != file.device || status.st_ino != file.inode) return;
+    if (fstat(fd, &status) < 0 || status.st_dev != file.device || sys::identityOf(fd, status) != file.identity) return;
     if (file.isSocket || sys::markOf(fd) == file.mark) close(fd);
   }
 

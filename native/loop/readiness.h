@@ -2,9 +2,8 @@
 
 // Converts between libev's event bits and those of poll(2).
 
-#include <poll.h>
-
 #include "libev/internals.h"
+#include "libev/poll_files.h"
 
 namespace nev {
 
@@ -21,7 +20,7 @@ inline int fromPollEvents(int revents) {
 // Which of `events` the descriptor has at this moment.
 inline int readiness(int fd, int events) {
   pollfd entry{fd, toPollEvents(events), 0};
-  return poll(&entry, 1, 0) > 0 ? fromPollEvents(entry.revents) & events : 0;
+  return evx_poll_files(&entry, 1, 0) > 0 ? fromPollEvents(entry.revents) & events : 0;
 }
 
 }  // namespace nev

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "libev/internals.h"
+#include "native/loop/readiness.h"
 #include "native/system/system.h"
 
 namespace nev {
@@ -14,10 +15,11 @@ class SilentFiles {
  public:
   bool isEmpty() const { return fds_.empty(); }
 
-  // Records that `fd` is now watched for `events`, or with 0 no longer. Returns the events to register with the kernel.
+  // Records that `loop` now watches `fd` for `events`, or with 0 no longer. Returns the events to register with the
+  // kernel.
   int watch(int fd, int events) {
     fds_.erase(std::remove(fds_.begin(), fds_.end(), fd), fds_.end());
-    const sys::Coverage coverage = events == 0 ? sys::Coverage::kFull : sys::coverageOf(fd);
+    const sys::Coverage coverage = events == 0 ? sys::Coverage::kFull : sys::coverageOf(-1, fd);
     if (coverage != sys::Coverage::kFull) fds_.push_back(fd);
     return coverage == sys::Coverage::kNone ? 0 : events;
   }
@@ -29,7 +31,7 @@ class SilentFiles {
   bool feed(struct ev_loop* loop) const {
     bool isAnyReady = false;
     for (const int fd : fds_) {
-      const int ready = sys::readyNow(fd, evx_fd_interest(loop, fd));
+      const int ready = readiness(fd, evx_fd_interest(loop, fd));
       if (ready != 0) ev_feed_fd_event(loop, fd, ready);
       isAnyReady |= ready != 0;
     }

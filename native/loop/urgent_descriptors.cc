@@ -62,7 +62,7 @@ void UrgentDescriptors::feedAbove(int level) {
     if (set.entries.empty() || now < set.nextPoll) continue;
     set.nextPoll = now + kPollIntervalEach * static_cast<double>(set.entries.size() - 1);
     // A failure is left to the next iteration, and so is a descriptor that has been closed.
-    if (poll(set.entries.data(), set.entries.size(), 0) <= 0) continue;
+    if (evx_poll_files(set.entries.data(), set.entries.size(), 0) <= 0) continue;
     for (const pollfd& entry : set.entries) {
       if (entry.revents != 0 && (entry.revents & POLLNVAL) == 0) feed(level, entry);
     }

@@ -3,6 +3,7 @@
 
 #include <fcntl.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -20,7 +21,7 @@ namespace {
 
 // recv and send go straight to the socket, past the file layer that read and write cross first.
 // Descriptors that turn out to be something else are noted here, by number. It is only a hint:
-// read and write serve every descriptor.
+// read and write serve every descriptor. Where a read of a socket would leak passed descriptors, none is noted.
 std::atomic<bool>& isKnownNonSocket(int fd) {
   static std::array<std::atomic<bool>, 4096> hints{};
   return hints[static_cast<size_t>(fd) % hints.size()];
@@ -67,17 +68,23 @@ int moveBytes(int fd, const char* syscall, OnSocket onSocket, OnFile onFile) {
   if (!isFile) {
     count = uninterrupted(onSocket);
     isFile = count < 0 && errno == ENOTSOCK;
-    if (isFile) hint.store(true, std::memory_order_relaxed);
+    if (isFile && sys::kReadDiscardsDescriptors) hint.store(true, std::memory_order_relaxed);
   }
   if (isFile) count = uninterrupted(onFile);
   if (count < 0 && (errno == EAGAIN || errno == EWOULDBLOCK)) return -1;
   return static_cast<int>(checked(count, syscall));
 }
 
+// Only checks the descriptor. On a socket, a recv of no bytes drops a datagram, and on macOS so does a read.
+int readNothing(int fd, char* start) {
+  struct stat status {};
+  checked(fstat(fd, &status), "read");
+  return S_ISSOCK(status.st_mode) ? 0 : static_cast<int>(checked(read(fd, start, 0), "read"));
+}
+
 int readSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
   char* start = slice(buffer, offset, length);
-  // recv would wait for data, or drop a datagram.
-  if (length == 0) return static_cast<int>(checked(read(fd, start, 0), "read"));
+  if (length == 0) return readNothing(fd, start);
   const auto readFile = [&]() -> ssize_t {
     const ssize_t count = read(fd, start, length);
     const int error = errno;
@@ -86,7 +93,7 @@ int readSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
     return count;
   };
   return moveBytes(
-      fd, "read", [&] { return recv(fd, start, length, 0); }, readFile);
+      fd, "read", [&] { return sys::receive(fd, start, length, 0); }, readFile);
 }
 
 int writeSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
@@ -110,12 +117,6 @@ Napi::Array adoptPair(Napi::Env env, std::array<Descriptor, 2> fds) {
   for (uint32_t i = 0; i < 2; ++i) pair.Set(i, fds.at(i).get());
   for (Descriptor& each : fds) each.release();
   return pair;
-}
-
-bool isListening(int fd) {
-  int accepts = 0;
-  socklen_t size = sizeof(accepts);
-  return getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &accepts, &size) == 0 && accepts != 0;
 }
 
 void setNonblocking(int fd, bool on) {

@@ -42,7 +42,7 @@ void checkUnixSocket(int fd, const char* syscall) {
 }
 
 int sendMessage(int fd, const msghdr& header) {
-  return sendResult(countOrErrno([&] { return sendmsg(fd, &header, MSG_DONTWAIT); }));
+  return sendResult(countOrErrno([&] { return sys::sendMessage(fd, header); }));
 }
 
 // `fds` has 32-bit integers. Returns -1 if it would block.
@@ -89,8 +89,10 @@ Received receiveRights(int fd, Bytes buffer, int flags) {
 // Throws if the receive failed or was truncated. Returns false if it would have blocked.
 bool checkWhole(const Received& received) {
   if (received.count == -EAGAIN) return false;
+  // Linux truncates the list of descriptors, and macOS fails with EMSGSIZE.
+  if ((received.flags & MSG_CTRUNC) != 0 || received.count == -EMSGSIZE)
+    throw SystemError{"recvmsg", EMFILE, "no room for the descriptors that came"};
   if (received.count < 0) throw SystemError{"recvmsg", -received.count};
-  if ((received.flags & MSG_CTRUNC) != 0) throw SystemError{"recvmsg", EMFILE, "no room for the descriptors that came"};
   if ((received.flags & MSG_TRUNC) != 0)
     throw SystemError{"recvmsg", EMSGSIZE, "the datagram is longer than the buffer"};
   return true;
@@ -131,7 +133,7 @@ Napi::Value receiveUnixDatagram(Environment& environment, int fd, Bytes buffer) 
   Address peer;
   message.header.msg_name = &peer.any;
   message.header.msg_namelen = peer.size;
-  const int count = countOrErrno([&] { return recvmsg(fd, &message.header, MSG_DONTWAIT); });
+  const int count = countOrErrno([&] { return sys::receiveMessage(fd, message.header, MSG_DONTWAIT); });
   if (count == -EAGAIN) return environment.js().Null();
   // For an unbound sender, recvmsg does not fill in the address, not even its family.
   peer.any.sa_family = AF_UNIX;

@@ -1,6 +1,6 @@
 #pragma once
 
-// Opens descriptors where one call can make them non-blocking and close-on-exec: everywhere but on macOS.
+// What every system but macOS does alike. Above all, one call opens a descriptor non-blocking and close-on-exec.
 // Only one file of a build includes this header, so it can hold definitions.
 // NOLINTBEGIN(misc-definitions-in-headers)
 
@@ -34,6 +34,12 @@ Descriptor openSocket(int family, int type) {
 Descriptor openPtyMaster() { return Descriptor(checked(posix_openpt(O_RDWR | O_NOCTTY | O_CLOEXEC), "posix_openpt")); }
 
 const int kReceiveCloseOnExec = MSG_CMSG_CLOEXEC;
+
+bool isListening(int fd) {
+  int accepts = 0;
+  socklen_t size = sizeof(accepts);
+  return getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &accepts, &size) == 0 && accepts != 0;
+}
 
 Descriptor acceptFrom(int listener) { return Descriptor(accept4(listener, nullptr, nullptr, kNewSocketFlags)); }
 

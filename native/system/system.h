@@ -3,7 +3,9 @@
 // Everything that differs between systems. docs/porting.md says what each must provide, and all.cc picks the files.
 
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/uio.h>
+#include <sys/wait.h>
 
 #include <array>
 #include <cstdint>
@@ -31,11 +33,9 @@ Descriptor openAlarm();
 // Sets the alarm, and clears an earlier expiry. Infinite `seconds` disarm it.
 void setAlarm(int alarm, double seconds);
 
-// Which of a file's events the native backend reports: all, all but end of file, or none.
+// Which of a file's events the native backend with the descriptor `poller` reports: all, all but end of file, or none.
 enum class Coverage : uint8_t { kFull, kAllButItsEnd, kNone };
-Coverage coverageOf(int fd);
-// Which of `events`, in libev's bits, the file has now. Unlike the native backend, it works for every kind of file.
-int readyNow(int fd, int events);
+Coverage coverageOf(int poller, int fd);
 
 // A descriptor that is readable when `fd` may have POLLPRI. Throws ENOSYS where there is no such thing.
 Descriptor openPriSet(int fd);
@@ -55,6 +55,8 @@ void removeInotifyWatch(int inotify, int watch);
 int markOf(int fd);
 // Returns what `markOf` gives from now on. `wanted` is from 1 to 63.
 int setMark(int fd, int wanted);
+// What tells a file from the others of its device: its inode, or for a socket that has none, a number in its place.
+uint64_t identityOf(int fd, const struct stat& status);
 
 std::array<Descriptor, 2> openPipe();
 std::array<Descriptor, 2> openSocketPair();
@@ -73,8 +75,20 @@ extern const int kReceiveCloseOnExec;
 
 // Whether MSG_DONTWAIT keeps a send on a blocking socket from blocking.
 extern const bool kSendObeysDontWait;
-ssize_t receive(int fd, void* data, size_t size);
+// The flags that ask a send not to wait.
+extern const int kSendNow;
 ssize_t send(int fd, const iovec* parts, int count);
+// For a Unix socket. It does not wait.
+ssize_t sendMessage(int fd, const msghdr& header);
+// These two discard the descriptors that a peer has passed. `header` has no control data.
+ssize_t receive(int fd, void* data, size_t size, int flags = MSG_DONTWAIT);
+ssize_t receiveMessage(int fd, msghdr& header, int flags);
+// Whether read(2) on a socket discards passed descriptors. If not, it opens them and tells nobody.
+extern const bool kReadDiscardsDescriptors;
+// As shutdown(2) on Linux, where it is no error that a direction has ended already.
+int shutDown(int fd, int how);
+// Safe in the child of a vfork.
+bool isListening(int fd);
 // How many bytes a send is sure to take; 0 if the system does not tell.
 int sendRoom(int fd);
 
@@ -113,6 +127,8 @@ uint32_t countDroppedDatagrams(int fd);
 bool canCloseFrom();
 void closeFrom(int first);
 
+// As waitid(2) for one process. `options` has WNOWAIT.
+int waitForChild(int pid, siginfo_t& info, int options);
 // The wait status of a process that has been continued.
 extern const int kContinuedStatus;
 // Readable once the process has ended. Throws ENOSYS where there is no such thing.

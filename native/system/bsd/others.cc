@@ -7,6 +7,13 @@
 
 namespace nev::sys {
 
+const int kSendNow = MSG_DONTWAIT;
+
+// An IP socket has no inode here, and nothing that could stand in for one.
+uint64_t identityOf(int /*fd*/, const struct stat& status) { return status.st_ino; }
+
+int waitForChild(int pid, siginfo_t& info, int options) { return waitid(P_PID, pid, &info, options); }
+
 bool canCloseFrom() { return true; }
 void closeFrom(int first) { closefrom(first); }
 

@@ -1,11 +1,9 @@
 // Ways to wait on macOS and the BSDs.
 #include <fcntl.h>
-#include <sys/select.h>
 #include <sys/stat.h>
 
 #include <atomic>
 #include <cmath>
-#include <vector>
 
 #include "libev/internals.h"
 #include "native/base/errors.h"
@@ -17,9 +15,10 @@
 namespace nev::sys {
 namespace {
 
-// macOS would otherwise delay a timer, to fire it together with others.
+// Without these, macOS delays a timer to fire it together with others, and stops it while the machine sleeps, although
+// the clock runs on.
 #ifdef NOTE_CRITICAL
-constexpr unsigned kTimerFlags = NOTE_USECONDS | NOTE_CRITICAL;
+constexpr unsigned kTimerFlags = NOTE_USECONDS | NOTE_CRITICAL | NOTE_MACH_CONTINUOUS_TIME;
 #else
 constexpr unsigned kTimerFlags = NOTE_USECONDS;
 #endif
@@ -48,6 +47,17 @@ bool deviceTakesFilters(int fd) {
   return queue && changeFilter(queue.get(), fd, EVFILT_READ, EV_ADD) == 0;
 }
 
+// Whether the kqueue `outer` accepts the kqueue `inner`. To prevent cycles, macOS gives each a level, and refuses one
+// whose level is above that of `outer`. That can be so in a chain of three.
+bool acceptsQueue(int outer, int inner) {
+  // Only a new filter is checked.
+  changeFilter(outer, inner, EVFILT_READ, EV_DELETE);
+  return changeFilter(outer, inner, EVFILT_READ, EV_ADD) == 0 &&
+         changeFilter(outer, inner, EVFILT_READ, EV_DELETE) == 0;
+}
+
+bool isQueue(const struct stat& status) { return S_ISFIFO(status.st_mode) && status.st_ino == 0; }
+
 }  // namespace
 
 const unsigned kNativeBackend = EVBACKEND_KQUEUE;
@@ -74,27 +84,14 @@ void setAlarm(int alarm, double seconds) {
 }
 
 // kqueue accepts a regular file or a named FIFO, but reports no event at end of file.
-Coverage coverageOf(int fd) {
+Coverage coverageOf(int poller, int fd) {
   struct stat status {};
   if (fstat(fd, &status) < 0) return Coverage::kFull;
+  if (isQueue(status)) return acceptsQueue(poller, fd) ? Coverage::kFull : Coverage::kNone;
   if (S_ISFIFO(status.st_mode)) return isNamed(status) ? Coverage::kAllButItsEnd : Coverage::kFull;
   if (S_ISCHR(status.st_mode)) return deviceTakesFilters(fd) ? Coverage::kFull : Coverage::kNone;
   const bool isStored = S_ISREG(status.st_mode) || S_ISDIR(status.st_mode) || S_ISBLK(status.st_mode);
   return isStored ? Coverage::kNone : Coverage::kFull;
-}
-
-// Uses select(2), since poll(2) on macOS is built on kqueue and has the same gaps.
-int readyNow(int fd, int events) {
-  const size_t word = fd / NFDBITS;
-  const auto bit = static_cast<fd_mask>(uint64_t{1} << (fd % NFDBITS));
-  std::vector<fd_mask> reading(word + 1);
-  std::vector<fd_mask> writing(word + 1);
-  if ((events & EV_READ) != 0) reading[word] = bit;
-  if ((events & EV_WRITE) != 0) writing[word] = bit;
-  timeval noWait{};
-  const auto asSet = [](std::vector<fd_mask>& words) { return reinterpret_cast<fd_set*>(words.data()); };
-  if (select(fd + 1, asSet(reading), asSet(writing), nullptr, &noWait) <= 0) return 0;
-  return (reading[word] != 0 ? EV_READ : 0) | (writing[word] != 0 ? EV_WRITE : 0);
 }
 
 Descriptor openPriSet(int /*fd*/) { throw SystemError{"epoll_create1", ENOSYS, "PRI needs Linux"}; }

@@ -55,6 +55,10 @@ void removeInotifyWatch(int inotify, int watch) { inotify_rm_watch(inotify, watc
 bool canCloseFrom() { return syscall(kCloseRange, ~0U, ~0U, 0) == 0; }
 void closeFrom(int first) { syscall(kCloseRange, first, ~0U, 0); }
 
+uint64_t identityOf(int /*fd*/, const struct stat& status) { return status.st_ino; }
+
+int waitForChild(int pid, siginfo_t& info, int options) { return waitid(P_PID, pid, &info, options); }
+
 const int kContinuedStatus = 0xffff;
 
 Descriptor openPidfd(int pid) {

@@ -39,10 +39,11 @@ std::array<uint32_t, SK_MEMINFO_VARS> memoryOf(int fd) {
 }  // namespace
 
 const bool kSendObeysDontWait = true;
+const int kSendNow = MSG_DONTWAIT;
 
 // These make the system call directly. The C library's wrappers spend two atomic operations on thread cancellation.
-ssize_t receive(int fd, void* data, size_t size) {
-  return syscall(SYS_recvfrom, fd, data, size, MSG_DONTWAIT, nullptr, nullptr);
+ssize_t receive(int fd, void* data, size_t size, int flags) {
+  return syscall(SYS_recvfrom, fd, data, size, flags, nullptr, nullptr);
 }
 
 ssize_t send(int fd, const iovec* parts, int count) {
@@ -52,6 +53,14 @@ ssize_t send(int fd, const iovec* parts, int count) {
   message.msg_iovlen = count;
   return sendmsg(fd, &message, kSendFlags);
 }
+
+ssize_t sendMessage(int fd, const msghdr& header) { return sendmsg(fd, &header, kSendNow); }
+
+ssize_t receiveMessage(int fd, msghdr& header, int flags) { return recvmsg(fd, &header, flags); }
+
+const bool kReadDiscardsDescriptors = true;
+
+int shutDown(int fd, int how) { return shutdown(fd, how); }
 
 int sendRoom(int fd) {
   static const int64_t unsentLimit = [] {

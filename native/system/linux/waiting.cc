@@ -89,16 +89,10 @@ void setAlarm(int alarm, double seconds) {
 }
 
 // libev treats a file that epoll refuses as always ready, so epoll covers everything. libkqueue does not do that.
-Coverage coverageOf(int fd) {
+Coverage coverageOf(int /*poller*/, int fd) {
   struct stat status {};
   if ((ev_supported_backends() & EVBACKEND_KQUEUE) == 0 || fstat(fd, &status) < 0) return Coverage::kFull;
   return S_ISREG(status.st_mode) || (S_ISCHR(status.st_mode) && isatty(fd) == 0) ? Coverage::kNone : Coverage::kFull;
-}
-
-int readyNow(int fd, int events) {
-  const int ready = pollNow(fd, POLLIN | POLLOUT);
-  const auto has = [&](int event) { return (ready & (event | POLLERR | POLLHUP)) != 0; };
-  return events & ((has(POLLIN) ? EV_READ : 0) | (has(POLLOUT) ? EV_WRITE : 0));
 }
 
 Descriptor openPriSet(int fd) {
