@@ -13,7 +13,7 @@ void Mirror::watch(int fd, int events) {
   }
   ev_io* watcher = &watchers_[fd];
   ev_io_stop(loop_.get(), watcher);
-  events = silentFiles_.watch(fd, events);
+  events = silentFiles_.watch(loop_.get(), fd, events);
   if (events == 0) return;
   ev_io_init(watcher, neverInvoked<ev_io>, fd, events);
   ev_io_start(loop_.get(), watcher);

@@ -17,9 +17,9 @@ class SilentFiles {
 
   // Records that `loop` now watches `fd` for `events`, or with 0 no longer. Returns the events to register with the
   // kernel.
-  int watch(int fd, int events) {
+  int watch(struct ev_loop* loop, int fd, int events) {
     fds_.erase(std::remove(fds_.begin(), fds_.end(), fd), fds_.end());
-    const sys::Coverage coverage = events == 0 ? sys::Coverage::kFull : sys::coverageOf(-1, fd);
+    const sys::Coverage coverage = events == 0 ? sys::Coverage::kFull : sys::coverageOf(evx_backend_fd(loop), fd);
     if (coverage != sys::Coverage::kFull) fds_.push_back(fd);
     return coverage == sys::Coverage::kNone ? 0 : events;
   }

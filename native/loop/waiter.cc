@@ -62,7 +62,7 @@ void Waiter::onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents
 }
 
 void Waiter::modifyKqueue(int fd, int oldEvents, int newEvents) {
-  insideLibev([&] { newEvents = silentFiles_.watch(fd, newEvents); });
+  insideLibev([&] { newEvents = silentFiles_.watch(loop_, fd, newEvents); });
   // libkqueue cannot add a filter twice, and does not notice a descriptor that was closed.
   if (sys::kIsLinux) backend_.modify(loop_, fd, std::exchange(oldEvents, 0), 0);
   backend_.modify(loop_, fd, oldEvents, newEvents);
