@@ -34,7 +34,7 @@ int waitStatus(const siginfo_t& info) {
 int peekChild(int pid) {
   siginfo_t info{};
   const int options = WEXITED | WSTOPPED | WCONTINUED | WNOHANG | WNOWAIT;
-  if (uninterrupted([&] { return waitid(P_PID, pid, &info, options); }) < 0) return layout::CHILD_NOT_OURS;
+  if (uninterrupted([&] { return sys::waitForChild(pid, info, options); }) < 0) return layout::CHILD_NOT_OURS;
   return info.si_pid == 0 ? layout::CHILD_UNCHANGED : waitStatus(info);
 }
 
