@@ -53,7 +53,7 @@ void finishConnect(int fd) {
   if (error != 0) throw SystemError{"connect", error};
 }
 
-void shutDown(int fd, int how) { checked(shutdown(fd, how), "shutdown"); }
+void shutDown(int fd, int how) { checked(sys::shutDown(fd, how), "shutdown"); }
 
 Napi::Object localAddress(Environment& environment, int fd) {
   Address address;
