@@ -7,7 +7,10 @@ const { buildCopy } = require('./build-copy.js');
 
 const ROOT = path.join(__dirname, '..');
 const DIRECTORY = path.join(ROOT, 'build/bsd');
-const WRAPPED_CALLS = ['sigaction', 'send', 'sendmsg'];
+const CALL_FILES = ['files.c', 'processes.c', 'sleep.c', 'sockets.c'];
+const WRAPPED_CALLS = CALL_FILES.flatMap(
+  (name) => fs.readFileSync(path.join(ROOT, 'test/bsd', name), 'utf8').match(/(?<=^\w+ __wrap_)\w+/gm) ?? [],
+);
 
 /** A library of its own, so that the addon's imports show what the addon itself calls. */
 function buildEmulation() {
@@ -15,8 +18,8 @@ function buildEmulation() {
     recursive: true,
     preserveTimestamps: true,
   });
-  const compile = (...args) => execFileSync('c++', args, { cwd: path.join(DIRECTORY, 'emulation'), stdio: 'inherit' });
-  compile('-O1', '-shared', '-fPIC', '-Iinclude', 'kqueue.cc', '-xc', 'xnu.c', '-o', 'libxnu.so');
+  const compile = (...args) => execFileSync('cc', args, { cwd: path.join(DIRECTORY, 'emulation'), stdio: 'inherit' });
+  compile('-O1', '-shared', '-fPIC', '-Iinclude', 'kqueue.cc', ...CALL_FILES, '-lstdc++', '-lm', '-o', 'libxnu.so');
 }
 
 /** The paths count from where make runs. */

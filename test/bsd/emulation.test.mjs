@@ -14,8 +14,8 @@ describe.skipIf(!IS_EMULATED_BSD)('the emulation (only in npm run test:bsd)', ()
   test("leaves the addon none of Linux's calls, but for those on Node's own epoll set", () => {
     const addon = `${process.env.NODE_EV_PREBUILD}/build/Release/node_ev.node`;
     const imports = execFileSync('nm', ['-Du', addon], { encoding: 'utf8' }).match(/(?<= U )\w+/g);
-    expect(imports).toEqual(expect.arrayContaining(['kevent', 'select', 'accept', '__wrap_sigaction']));
-    const linuxOnly = /epoll|timerfd|eventfd|pidfd|inotify|uring|mmsg|accept4|pipe2/;
+    expect(imports).toEqual(expect.arrayContaining(['kevent', 'select', '__wrap_accept', '__wrap_sigaction']));
+    const linuxOnly = /epoll|timerfd|eventfd|^pidfd|inotify|uring|mmsg|accept4|pipe2/;
     expect(imports.filter((name) => linuxOnly.test(name)).sort()).toEqual(['epoll_create1', 'epoll_ctl']);
   });
 
@@ -43,6 +43,8 @@ describe.skipIf(!IS_EMULATED_BSD)('the emulation (only in npm run test:bsd)', ()
       'timer again: nothing',
       'child has the queue: 0',
       'closed while open elsewhere: nothing',
+      'a queue that has a queue: ok',
+      'a deeper queue, after a shallow one: EINVAL',
     ]);
   });
 });

@@ -23,10 +23,13 @@
 #include <mutex>
 #include <set>
 
+#include "xnu.h"
+
 namespace {
 
 // A queue's descriptor carries this as its signal, so that a number which the program has reused is left alone.
 constexpr int kMark = 64;
+constexpr int kHighestLevel = 10;
 
 enum class Kind : uint8_t { kStream, kNamedFifo, kFile };
 
@@ -61,6 +64,9 @@ struct Events {
     if (count < capacity) list[count++] = {ident, filter, flags, 0, data, nullptr};
   }
 };
+
+class Queue;
+Queue* findQueue(int fd);
 
 class Queue {
  public:
@@ -106,10 +112,20 @@ class Queue {
     return nullptr;
   }
 
+  // XNU's guard against cycles. A queue's level is above that of each queue that it has ever watched, and it refuses
+  // one whose level is above its own.
+  bool admit(Queue& inner) {
+    if ((level_ > 0 && level_ < inner.level_) || inner.level_ == kHighestLevel) return false;
+    inner.level_ = std::max(inner.level_, 1);
+    level_ = std::max(level_, inner.level_ + 1);
+    return true;
+  }
+
   int addFilter(int fd, uint32_t event) {
     struct stat status {};
     if (fstat(fd, &status) < 0) return EBADF;
     const Filters* earlier = find(fd);
+    if (Queue* inner = findQueue(fd); inner != nullptr && earlier == nullptr && !admit(*inner)) return EINVAL;
     const Filters filters{event | (earlier != nullptr ? earlier->events : 0), ++generation_, kindOf(fd, status)};
     if (filters.kind == Kind::kFile) {
       files_.insert(fd);
@@ -170,7 +186,10 @@ class Queue {
     isTimer_ = hasTimer_ = true;
     timerIdent_ = change.ident;
     const double unit = (change.fflags & NOTE_USECONDS) != 0 ? 1e-6 : 1e-3;
-    const itimerspec setting{{}, toTimespec(std::max(static_cast<double>(change.data) * unit, 1e-6))};
+    const double seconds = static_cast<double>(change.data) * unit;
+    const double slept = xnu_sleep_through(seconds);
+    const double left = (change.fflags & NOTE_MACH_CONTINUOUS_TIME) != 0 ? seconds - slept : seconds;
+    const itimerspec setting{{}, toTimespec(std::max(left, 1e-6))};
     return timerfd_settime(fd_, 0, &setting, nullptr) == 0 ? 0 : errno;
   }
 
@@ -189,6 +208,7 @@ class Queue {
   }
 
   int fd_;
+  int level_ = 0;
   uint32_t generation_ = 0;
   std::map<int, Filters> filters_;
   std::set<int> files_;
@@ -217,15 +237,10 @@ void closeQueues() {
   mutex.unlock();
 }
 
-int failWith(int error) {
-  errno = error;
-  return -1;
-}
-
 int applyAndWait(Queue& queue, int fd, const struct kevent* changes, int changeCount, Events events, double deadline) {
   for (const struct kevent* change = changes; change < changes + changeCount; ++change) {
     const int error = queue.change(*change);
-    if (error != 0 && events.count == events.capacity) return failWith(error);
+    if (error != 0 && events.count == events.capacity) return fail_with(error);
     if (error != 0) events.add(change->ident, change->filter, EV_ERROR, error);
   }
   // Errors come back alone, and at once.
@@ -236,12 +251,14 @@ int applyAndWait(Queue& queue, int fd, const struct kevent* changes, int changeC
     pollfd entry{fd, POLLIN, 0};
     const timespec timeout = toTimespec(std::min(left, 1e6));
     if (ppoll(&entry, 1, &timeout, nullptr) < 0) return -1;
-    if (!isQueue(fd)) return failWith(EBADF);
+    if (!isQueue(fd)) return fail_with(EBADF);
   }
   return events.count;
 }
 
 }  // namespace
+
+bool xnu_is_queue(int fd) { return isQueue(fd); }
 
 int kqueue() {
   [[maybe_unused]] static const int registered =
@@ -257,7 +274,7 @@ int kqueue() {
 int kevent(int queue, const struct kevent* changes, int change_count, struct kevent* events, int event_count,
            const timespec* timeout) {
   Queue* found = findQueue(queue);
-  if (found == nullptr) return failWith(EBADF);
+  if (found == nullptr) return fail_with(EBADF);
   const double seconds = timeout != nullptr
                              ? static_cast<double>(timeout->tv_sec) + static_cast<double>(timeout->tv_nsec) * 1e-9
                              : INFINITY;

@@ -118,6 +118,20 @@ static void probe_timer(void) {
   show("timer again");
 }
 
+static void probe_nesting(void) {
+  const int inner = kqueue();
+  const int middle = kqueue();
+  const int outer = kqueue();
+  queue = inner;
+  watch(kqueue(), EVFILT_READ);
+  queue = outer;
+  watch(kqueue(), EVFILT_READ);
+  queue = middle;
+  show_error("a queue that has a queue", watch(inner, EVFILT_READ));
+  queue = outer;
+  show_error("a deeper queue, after a shallow one", watch(middle, EVFILT_READ));
+}
+
 static void probe_fork(void) {
   begin();
   int status = 0;
@@ -135,5 +149,6 @@ int main(void) {
   probe_timer();
   probe_fork();
   probe_closing();
+  probe_nesting();
   return 0;
 }

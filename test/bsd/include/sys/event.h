@@ -38,6 +38,7 @@ struct kevent {
 
 #define NOTE_USECONDS 0x0002
 #define NOTE_CRITICAL 0x0020
+#define NOTE_MACH_CONTINUOUS_TIME 0x0080
 
 #ifdef __cplusplus
 extern "C" {
