@@ -149,7 +149,7 @@ describe('passing descriptors', () => {
       },
       { wrapper: ['sh', '-c', 'ulimit -n 64; exec "$@"', 'sh'] },
     );
-    expect(reports).toEqual(['EMFILE', HAS_LINUX_CALLS ? 3 : null]);
+    expect(reports).toEqual(['EMFILE', HAS_LINUX_CALLS ? 3 : 0]);
   });
 });
 
