@@ -23,6 +23,7 @@ jobs:
       - run: git config --global --add safe.directory "$PWD"
       - run: bash .ci/run
 
+  # Node 20 runs on macOS 10.15, but 15 is the oldest that GitHub has.
   macos:
     runs-on: macos-15
     timeout-minutes: 30
