@@ -212,3 +212,13 @@ describe.each(['UDP', 'Unix'])('a %s datagram', (kind) => {
     expect([net.read(receiver.fd, Buffer.alloc(0)), net.read(receiver.fd, Buffer.alloc(8))]).toEqual([0, 3]);
   });
 });
+
+test.skipIf(HAS_LINUX_CALLS)('a long Unix datagram does not wait for a peer (Linux knows that it will fit)', () => {
+  const loop = newLoop();
+  const deaf = net.udpSocket({ path: `${newDirectory()}/socket`, loop: newLoop() }, ignore);
+  const codes = new Set();
+  const sender = net.udpSocket({ path: '', loop, onError: ({ code }) => codes.add(code) }, ignore).unref();
+  const results = new Set(Array.from({ length: 100 }, () => sender.send(Buffer.alloc(8000), deaf.address())));
+  loop.run(ev.RUN_NOWAIT);
+  expect([[...results], [...codes]]).toEqual([[true], ['EMSGSIZE']]);
+});
