@@ -7,7 +7,7 @@ const { buildCopy } = require('./build-copy.js');
 
 const ROOT = path.join(__dirname, '..');
 const DIRECTORY = path.join(ROOT, 'build/bsd');
-const CALL_FILES = ['files.c', 'processes.c', 'sleep.c', 'sockets.c'];
+const CALL_FILES = ['files.c', 'processes.c', 'sleep.c', 'sockets.c', 'terminals.c'];
 const WRAPPED_CALLS = CALL_FILES.flatMap(
   (name) => fs.readFileSync(path.join(ROOT, 'test/bsd', name), 'utf8').match(/(?<=^\w+ __wrap_)\w+/gm) ?? [],
 );
