@@ -5,6 +5,7 @@ import { http } from './http.js';
 import { idle } from './idle.js';
 import { idleSockets } from './idle-sockets.js';
 import { keyed, keyedScaling } from './keyed.js';
+import { LINES } from './lines.js';
 import { load } from './load.js';
 import { overhead, steady } from './overhead.js';
 import { OVERLOADS } from './overload.js';
@@ -45,6 +46,7 @@ export const WORKLOADS: Workload[] = [
   largeMessages,
   udp,
   udpPeers,
+  ...LINES,
   idleSockets,
   ...APPS,
   ...PACED,
