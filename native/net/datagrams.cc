@@ -125,7 +125,7 @@ int sendDatagrams(int fd, bool isV6Socket, bool mayJoin, Bytes table, Bytes byte
     offset += size;
   }
   const int sent =
-      sendResult(countOrErrno([&] { return sys::sendMessages(fd, messages.headers.data(), messageCount); }));
+      datagramResult(countOrErrno([&] { return sys::sendMessages(fd, messages.headers.data(), messageCount); }));
   if (sent > 0) return static_cast<int>(ends[sent - 1] - first);
   return sent == -EAGAIN ? 0 : sent;
 }

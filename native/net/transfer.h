@@ -13,11 +13,12 @@ int countOrErrno(Call call) {
   return count < 0 ? -errno : static_cast<int>(count);
 }
 
-// Treats ENOBUFS as EAGAIN, as libuv does. macOS gives EPROTOTYPE for a socket that is being torn down, which is
-// reported as ECONNRESET.
-inline int sendResult(int result) {
-  return result == -ENOBUFS ? -EAGAIN : result == -EPROTOTYPE ? -ECONNRESET : result;
-}
+// Treats ENOBUFS as EAGAIN, as libuv does.
+inline int datagramResult(int result) { return result == -ENOBUFS ? -EAGAIN : result; }
+
+// macOS gives EPROTOTYPE for a stream that is being torn down, which is reported as ECONNRESET. For a datagram it has
+// its usual meaning: the peer is a socket of another type.
+inline int sendResult(int result) { return result == -EPROTOTYPE ? -ECONNRESET : datagramResult(result); }
 
 inline int receiveNow(int fd, void* data, size_t size) {
   return countOrErrno([&] { return sys::receive(fd, data, size); });

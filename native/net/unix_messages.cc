@@ -122,7 +122,7 @@ int sendUnixDatagram(int fd, Bytes bytes, Bytes path) {
     message.header.msg_name = &peer.any;
     message.header.msg_namelen = peer.size;
   }
-  return sendMessage(fd, message.header);
+  return datagramResult(countOrErrno([&] { return sendmsg(fd, &message.header, MSG_DONTWAIT); }));
 }
 
 // `{ count, path }`, where `count` may be a negated errno; or null if none waits.
