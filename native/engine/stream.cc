@@ -28,30 +28,27 @@ Stream::Stream(int fd, bool isFresh) : fd_(fd), kind_(Kind::kStreamSocket) {
   if (getsockopt(fd, SOL_SOCKET, SO_TYPE, &type, &size) == 0) {
     if (type != SOCK_STREAM) kind_ = Kind::kOtherSocket;
     if (!isStandard) setNonblocking(fd, true);
-    if (isStandard && !sys::kSendObeysDontWait) kind_ = Kind::kSharedFile;
     return;
   }
   kind_ = Kind::kFile;
   struct stat status {};
   checked(fstat(fd, &status), "fstat");
   const bool isTerminal = isatty(fd) != 0;
-  if (!isStandard && (!isTerminal || sys::isTerminalMaster(fd))) {
+  const bool mayChangeFlags = !isStandard && (!isTerminal || sys::isTerminalMaster(fd));
+  if (mayChangeFlags) {
     setNonblocking(fd, true);
-    return;
+  } else if (isTerminal || S_ISFIFO(status.st_mode)) {
+    reopened_ = reopen(fd);
   }
-  // A regular file never blocks, and reopening it would give a separate file offset.
-  if (S_ISREG(status.st_mode)) return;
-  if (isTerminal || S_ISFIFO(status.st_mode)) reopened_ = reopen(fd);
-  if (reopened_) {
-    fd_ = reopened_.get();
-  } else {
-    kind_ = Kind::kSharedFile;
-  }
+  if (reopened_) fd_ = reopened_.get();
+  if (reopened_ || S_ISREG(status.st_mode)) kind_ = Kind::kSafeFile;
 }
 
+// Whoever shares the descriptor can clear O_NONBLOCK at any time, as libuv does for a child's standard streams. That
+// process wants it so, and the flag is therefore set only for the call.
 template <typename Call>
-int Stream::transfer(Call call) const {
-  const int flags = kind_ == Kind::kSharedFile ? fcntl(fd_, F_GETFL) : O_NONBLOCK;
+int Stream::transfer(bool mayBlock, Call call) const {
+  const int flags = mayBlock ? fcntl(fd_, F_GETFL) : O_NONBLOCK;
   const bool isBlocking = (flags & O_NONBLOCK) == 0;
   if (isBlocking) fcntl(fd_, F_SETFL, flags | O_NONBLOCK);
   const int result = call();
@@ -60,14 +57,18 @@ int Stream::transfer(Call call) const {
 }
 
 int Stream::read(char* data, size_t size) const {
-  if (kind_ <= Kind::kOtherSocket) return transfer([&] { return receiveNow(fd_, data, size); });
-  const int result = transfer([&] { return countOrErrno([&] { return ::read(fd_, data, size); }); });
+  if (kind_ <= Kind::kOtherSocket) return receiveNow(fd_, data, size);
+  const auto readFile = [&] { return countOrErrno([&] { return ::read(fd_, data, size); }); };
+  const int result = transfer(kind_ == Kind::kFile, readFile);
   return isHangUp(fd_, -result) ? 0 : result;
 }
 
 int Stream::write(const iovec* parts, int count) const {
-  if (kind_ <= Kind::kOtherSocket) return transfer([&] { return sendPartsNow(fd_, parts, count); });
-  return transfer([&] { return sendResult(countOrErrno([&] { return writev(fd_, parts, count); })); });
+  if (kind_ <= Kind::kOtherSocket) {
+    return transfer(!sys::kSendObeysDontWait, [&] { return sendPartsNow(fd_, parts, count); });
+  }
+  const auto writeFile = [&] { return sendResult(countOrErrno([&] { return writev(fd_, parts, count); })); };
+  return transfer(kind_ == Kind::kFile, writeFile);
 }
 
 size_t Stream::countUnread() const {

@@ -27,13 +27,13 @@ class Stream {
   enum class Kind : uint8_t {
     kStreamSocket,
     kOtherSocket,
+    // A regular file, which never blocks, or `reopened_`, whose flags nobody else can change.
+    kSafeFile,
     kFile,
-    // A shared file that could not be reopened. O_NONBLOCK is set around each call, and cleared again.
-    kSharedFile,
   };
 
   template <typename Call>
-  int transfer(Call call) const;
+  int transfer(bool mayBlock, Call call) const;
 
   int fd_ = -1;
   // A second open file description of a shared file, which can be non-blocking without affecting other processes.

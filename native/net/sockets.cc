@@ -30,8 +30,18 @@ void bindTo(int fd, Bytes name, int port) {
 
 void listenOn(int fd, int backlog) { checked(listen(fd, backlog), "listen"); }
 
+// accept(2) has no MSG_DONTWAIT, and whoever shares the socket can clear O_NONBLOCK: libuv does for a child's stdin.
+// The flag stays set, because clearing it again could make another process block, which has just found it set.
+void keepNonblocking(int listener) {
+  const int flags = fcntl(listener, F_GETFL);
+  if (flags < 0 || (flags & O_NONBLOCK) != 0) return;
+  struct stat status {};
+  if (fstat(listener, &status) == 0 && S_ISSOCK(status.st_mode)) fcntl(listener, F_SETFL, flags | O_NONBLOCK);
+}
+
 int acceptFrom(int listener) {
   for (;;) {
+    keepNonblocking(listener);
     if (Descriptor fd = sys::acceptFrom(listener)) return fd.release();
     if (errno == EAGAIN || errno == EWOULDBLOCK) return -1;
     // A peer that aborted its connection while in the accept queue is not an error of the listening socket.

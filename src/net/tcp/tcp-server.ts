@@ -3,6 +3,7 @@ import { warnOfUnknownOptions } from '../../base/options.js';
 import { systemError } from '../../base/system-error.js';
 import { type LoopEntry, nameOf, showTrace } from '../../base/tracing.js';
 import { checkFunction } from '../../base/validate.js';
+import { addon } from '../../binding/addon.js';
 import { streamAddon } from '../../binding/net.js';
 import { Task } from '../../watchers/helpers.js';
 import type { IoWatcher } from '../../watchers/io.js';
@@ -143,6 +144,8 @@ class Listener implements TcpServer {
     const { loop, priority } = this.#settings;
     const { dispatcher } = loop._core;
     for (let i = 0; i < ACCEPTS_PER_EVENT && !this.#isClosed; i++) {
+      // Asking costs less than an accept that fails, and cannot block whatever a sharer does to the socket's flags.
+      if (i > 0 && addon.readiness(this.#fd, READ) === 0) return;
       const handle = this.#accept();
       if (handle === null) return;
       dispatcher.call(this.#watcher, this, this.#giveHandle, handle);
