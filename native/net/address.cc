@@ -4,10 +4,15 @@
 #include <net/if.h>
 #include <uv.h>
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstring>
 #include <string>
+#include <string_view>
+#include <utility>
+
+#include "native/system/system.h"
 
 namespace nev {
 namespace {
@@ -22,13 +27,57 @@ std::string zoneOf(const sockaddr_in6& address) {
   return "%" + (isNamed ? name.data() : std::to_string(address.sin6_scope_id));
 }
 
+// The size of the UTF-8 character that `bytes` begins with, and its code point. The size is 0 if it is not valid.
+std::pair<size_t, char32_t> firstCharacter(std::string_view bytes) {
+  constexpr std::array<char32_t, 5> kSmallestOfSize{0, 0, 0x80, 0x800, 0x10000};
+  const auto lead = static_cast<uint8_t>(bytes[0]);
+  if (lead < 0x80) return {1, lead};
+  size_t size = 0;
+  while ((lead & (0x80U >> size)) != 0) ++size;
+  if (size < 2 || size > 4 || size > bytes.size()) return {};
+  char32_t point = lead & (0x7fU >> size);
+  for (const char each : bytes.substr(1, size - 1)) {
+    if ((each & 0xc0) != 0x80) return {};
+    point = (point << 6) | (each & 0x3f);
+  }
+  const bool isSurrogate = point >= 0xd800 && point <= 0xdfff;
+  if (point < kSmallestOfSize.at(size) || point > 0x10ffff || isSurrogate) return {};
+  return {size, point};
+}
+
+// Decodes UTF-8 so that src/net/unix-paths.ts gets the same bytes back: one that is not valid becomes a lone surrogate.
+std::u16string decodePath(std::string_view bytes) {
+  std::u16string text;
+  while (!bytes.empty()) {
+    const auto [size, point] = firstCharacter(bytes);
+    if (size == 0) {
+      text += static_cast<char16_t>(0xdc00 + static_cast<uint8_t>(bytes[0]));
+    } else if (point < 0x10000) {
+      text += static_cast<char16_t>(point);
+    } else {
+      text += static_cast<char16_t>(0xd800 + ((point - 0x10000) >> 10));
+      text += static_cast<char16_t>(0xdc00 + (point & 0x3ff));
+    }
+    bytes.remove_prefix(std::max<size_t>(size, 1));
+  }
+  return text;
+}
+
+std::string_view pathOf(const Address& address) {
+  const std::string_view name(address.local.sun_path, address.size > kPathOffset ? address.size - kPathOffset : 0);
+  // A name in Linux's abstract namespace starts with a zero byte. Other systems give only zeros for no name.
+  const bool isNamed = sys::kIsLinux || name.find_first_not_of('\0') != std::string_view::npos;
+  const size_t end = name.find('\0');
+  return end == 0 && isNamed ? name : name.substr(0, end);
+}
+
 }  // namespace
 
 Address parseAddress(Bytes name, int port, const char* syscall) {
   Address address;
   const std::string text(name.data, name.size);
   if (port < 0) {
-    if (text.size() >= sizeof(address.local.sun_path)) throw SystemError{syscall, ENAMETOOLONG};
+    if (text.size() > sizeof(address.local.sun_path)) throw SystemError{syscall, ENAMETOOLONG};
     address.local.sun_family = AF_UNIX;
     std::memcpy(address.local.sun_path, text.data(), text.size());
     address.size = kPathOffset + text.size();
@@ -50,11 +99,7 @@ Address parseAddress(Bytes name, int port, const char* syscall) {
 Napi::Object describeAddress(Napi::Env env, const Address& address, const char* syscall) {
   Napi::Object result = Napi::Object::New(env);
   if (address.any.sa_family == AF_UNIX) {
-    const char* path = address.local.sun_path;
-    const size_t room = address.size > kPathOffset ? address.size - kPathOffset : 0;
-    // A name in Linux's abstract namespace starts with a zero byte.
-    const bool isAbstract = room > 1 && path[0] == '\0' && path[1] != '\0';
-    result.Set("path", std::string(path, isAbstract ? room : strnlen(path, room)));
+    result.Set("path", decodePath(pathOf(address)));
     return result;
   }
   const bool isV4 = address.any.sa_family == AF_INET;

@@ -5,6 +5,7 @@ import { isLinux } from '../binding/addon.js';
 import { socketAddon as addon } from '../binding/net.js';
 import { nodeNet } from './builtins.js';
 import { setOption } from './socket-options.js';
+import { encodeOwnPath } from './unix-paths.js';
 
 /** A TCP address or the path of a Unix socket. */
 export interface Endpoint {
@@ -47,7 +48,11 @@ export interface SocketAddress {
 
 const LOOPBACK = '127.0.0.1';
 const NO_PORT = -1;
-const MAX_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
+/**
+ * Linux charges a Unix datagram to its sender until the peer has read it. With the default of 208 KiB, a few unread
+ * ones would stop the sends to every peer. The system caps this at `net.core.wmem_max`.
+ */
+const UNIX_SEND_BUFFER_BYTES = 16 << 20;
 const SHUTDOWN_MODES = ['read', 'write', 'both'];
 /** Includes `address` and `family`, so that the result of `address()` can be passed as options. */
 const ENDPOINT_KEYS = ['host', 'port', 'path', 'address', 'family'];
@@ -60,19 +65,16 @@ export const CONNECT_KEYS = [...ENDPOINT_KEYS, 'localAddress', 'localPort', 'pre
 /** @internal */
 export function encodePath({ host, port, path }: Endpoint): Buffer {
   if (host !== undefined || port !== undefined) throw wrongType('path', 'given without "host" and "port"', path);
-  if (typeof path !== 'string') throw wrongType('path', 'a string', path);
-  const bytes = Buffer.from(path);
-  if (bytes.length === 0 || bytes.length > MAX_PATH_BYTES || bytes.includes(0, 1)) {
-    throw outOfRange('path', `1 to ${MAX_PATH_BYTES} bytes, with no zero byte after the first`, path);
-  }
-  return bytes;
+  return encodeOwnPath(path);
 }
 
 /** @internal */
 export function encodeHost(host: unknown, name: string = 'host'): Buffer {
   if (typeof host !== 'string') throw wrongType(name, 'a string', host);
   if (host === 'localhost') return Buffer.from(LOOPBACK);
-  if (nodeNet().isIP(host) === 0) throw outOfRange(name, "an IP address or 'localhost'", host);
+  // `isIP` refuses a zone with such a character as `_`, which the name of a peer's interface may have.
+  if (nodeNet().isIP(host.replace(/%[^\0]+$/, '%0')) === 0)
+    throw outOfRange(name, "an IP address or 'localhost'", host);
   return Buffer.from(host);
 }
 
@@ -146,7 +148,10 @@ export function openBound(
 export function openUnixDatagrams(options: Endpoint): number {
   const isUnnamed = options.path === '' && options.host === undefined && options.port === undefined;
   const name = isUnnamed ? Buffer.alloc(0) : encodePath(options);
-  return open(name, NO_PORT, true, (fd) => isUnnamed || at(name, NO_PORT, () => addon.bind(fd, name, NO_PORT)));
+  return open(name, NO_PORT, true, (fd) => {
+    if (isLinux) setOption(fd, 'SO_SNDBUF', UNIX_SEND_BUFFER_BYTES);
+    if (!isUnnamed) at(name, NO_PORT, () => addon.bind(fd, name, NO_PORT));
+  });
 }
 
 /** @internal */
@@ -178,7 +183,7 @@ export function listen(options: ListenOptions): number {
   return openListener(options);
 }
 
-/** Takes the next connection of a listening socket. Returns -1 if none waits. */
+/** Takes the next connection of a listening socket. Returns -1 if none waits, and for that makes it non-blocking. */
 export function accept(fd: number): number {
   return addon.accept(checkFd(fd));
 }

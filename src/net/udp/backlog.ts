@@ -1,37 +1,97 @@
-import { systemError } from '../../base/system-error.js';
-import type { Report } from './failures.js';
+import { backlogged, type Sender } from './exit.js';
+import type { Failures } from './failures.js';
 
-/** The most that a socket keeps of the datagrams that wait for room. */
+/** How much a socket keeps of the datagrams that wait for room. */
 const MAX_BYTES = 4 << 20;
 /** What each waiting item is charged beside its bytes. */
 const OVERHEAD = 512;
 
-/** Keeps the memory of a socket's unsent datagrams within a limit, and reports those that are dropped. */
-export class BacklogBudget {
-  private readonly report: Report;
-  private used = 0;
+/** One datagram or several. Those from `first` up to `count` are unsent. */
+export interface Item {
+  readonly bytes: Uint8Array;
+  readonly first: number;
+  readonly count: number;
+}
 
-  constructor(report: Report) {
-    this.report = report;
+interface Queue<T> {
+  readonly items: T[];
+  charge: number;
+}
+
+/** The datagrams of one socket that wait for room, in queues that do not hold each other up. */
+export class Backlog<T extends Item> {
+  private readonly sender: Sender;
+  private readonly failures: Failures;
+  /** By name. None is empty. */
+  private readonly queues = new Map<string, Queue<T>>();
+  private charge = 0;
+  private pid = 0;
+
+  constructor(sender: Sender, failures: Failures) {
+    this.sender = sender;
+    this.failures = failures;
   }
 
-  /** Charges for an item of `count` datagrams. If it does not fit, reports them as dropped and returns false. */
-  admit(size: number, count: number): boolean {
-    const fits = this.used + size + OVERHEAD <= MAX_BYTES;
-    if (fits) this.used += size + OVERHEAD;
-    else this.reportDropped('ENOBUFS', count);
-    return fits;
+  get isEmpty(): boolean {
+    // A forked child inherits the backlog, which is the parent's to send.
+    if (this.charge > 0 && this.pid !== process.pid) this.clear();
+    return this.charge === 0;
   }
 
-  /** Takes items off the front of `backlog` for as long as `send` succeeds. Returns whether it took any. */
-  drain<T extends { readonly bytes: Uint8Array }>(backlog: T[], send: (item: T) => boolean): boolean {
-    let done = 0;
-    while (done < backlog.length && send(backlog[done])) done++;
-    for (const { bytes } of backlog.splice(0, done)) this.used -= bytes.length + OVERHEAD;
-    return done > 0;
+  has(name: string): boolean {
+    return !this.isEmpty && this.queues.has(name);
   }
 
-  reportDropped(code: 'ENOBUFS' | 'ECANCELED', dropped: number): void {
-    if (dropped > 0) this.report(Object.assign(systemError(code, 'send'), { dropped }));
+  /**
+   * Keeps a copy of `item`, or reports it as dropped. A queue may have an equal share of the limit even when the others
+   * have used it all, so that a stalled peer costs the other peers no datagram.
+   */
+  add(name: string, item: T, copy: (item: T) => T): void {
+    const isNew = !this.has(name);
+    const queue = this.queues.get(name) ?? { items: [], charge: 0 };
+    const charge = item.bytes.length + OVERHEAD;
+    const share = MAX_BYTES / (this.queues.size + (isNew ? 1 : 0));
+    if (this.charge + charge > MAX_BYTES && queue.charge + charge > share) {
+      this.failures.reportDropped('ENOBUFS', item.count - item.first);
+      return;
+    }
+    queue.items.push(copy(item));
+    queue.charge += charge;
+    this.charge += charge;
+    this.queues.set(name, queue);
+    this.pid = process.pid;
+    backlogged.add(this.sender);
+  }
+
+  /** Takes items off the front of each queue for as long as `send` succeeds. Returns whether it took any. */
+  drain(send: (item: T, name: string) => boolean): boolean {
+    if (this.isEmpty) return false;
+    const before = this.charge;
+    for (const [name, queue] of this.queues) {
+      const { items } = queue;
+      let done = 0;
+      while (done < items.length && send(items[done], name)) done++;
+      const freed = items.splice(0, done).reduce((sum, { bytes }) => sum + bytes.length + OVERHEAD, 0);
+      queue.charge -= freed;
+      this.charge -= freed;
+      if (items.length === 0) this.queues.delete(name);
+    }
+    if (this.isEmpty) this.clear();
+    return this.charge < before;
+  }
+
+  /** Reports all that waits as dropped. */
+  drop(): void {
+    if (this.isEmpty) return;
+    const items = [...this.queues.values()].flatMap((queue) => queue.items);
+    const dropped = items.reduce((sum, { first, count }) => sum + count - first, 0);
+    this.clear();
+    this.failures.reportDropped('ECANCELED', dropped);
+  }
+
+  private clear(): void {
+    this.queues.clear();
+    this.charge = 0;
+    backlogged.delete(this.sender);
   }
 }

@@ -1,7 +1,7 @@
 import { errnoError, systemError } from '../../base/system-error.js';
 import { copyRange } from '../../binding/copy.js';
 import { DATAGRAMS_PER_CALL, datagramAddon, ROW_INTS, ROW_LENGTH, SLOT_BYTES } from '../../binding/datagrams.js';
-import { type Report, reportIcmpErrors } from './failures.js';
+import { type Failures, reportIcmpErrors } from './failures.js';
 import { peerOf, type UdpPeer, type UnixPeer } from './peers.js';
 
 /** One datagram of this size cannot fill even the smallest receive buffer, so nothing was dropped behind it. */
@@ -29,11 +29,11 @@ export abstract class Inbox {
   protected readonly messages: (Buffer | null)[] = [];
   protected readonly peers: (UdpPeer | UnixPeer)[] = [];
   protected readonly fd: number;
-  protected readonly report: Report;
+  protected readonly failures: Failures;
 
-  constructor(fd: number, report: Report) {
+  constructor(fd: number, failures: Failures) {
     this.fd = fd;
-    this.report = report;
+    this.failures = failures;
   }
 
   get isEmpty(): boolean {
@@ -56,15 +56,19 @@ export abstract class Inbox {
 }
 
 export class UnixInbox extends Inbox {
+  /** The size of the longest datagram so far. */
+  longest = 0;
+
   fill(): void {
     this.next = this.count = 0;
     for (let i = 0; i < DATAGRAMS_PER_CALL; i++) {
       const received = datagramAddon.receiveUnixDatagram(this.fd, landing());
       if (received === null) return;
       if (received.count < 0) {
-        this.report(errnoError(received.count, 'recv'));
+        this.failures.report(errnoError(received.count, 'recv'));
         return;
       }
+      this.longest = Math.max(this.longest, received.count);
       this.messages[i] = copyOut(0, received.count);
       this.peers[this.count++] = { path: received.path };
     }
@@ -83,13 +87,14 @@ export class UdpInbox extends Inbox {
     this.next = 0;
     this.count = Math.max(count, 0);
     if (count > 1 || (count === 1 && table[ROW_LENGTH] > SMALL_BYTES)) this.reportOverflow();
-    if (count <= 0 && !reportIcmpErrors(this.fd, this.report) && count < 0) this.report(errnoError(count, 'recv'));
+    if (count <= 0 && !reportIcmpErrors(this.fd, this.failures) && count < 0)
+      this.failures.report(errnoError(count, 'recv'));
   }
 
   private reportOverflow(): void {
     const total = datagramAddon.countDroppedDatagrams(this.fd);
     const dropped = (total - this.droppedSoFar) >>> 0;
     this.droppedSoFar = total;
-    if (dropped > 0) this.report(Object.assign(systemError('ENOBUFS', 'recv'), { dropped }));
+    if (dropped > 0) this.failures.report(Object.assign(systemError('ENOBUFS', 'recv'), { dropped }));
   }
 }

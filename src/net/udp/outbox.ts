@@ -1,6 +1,5 @@
 import { MAXPRI, WRITE } from '../../base/constants.js';
 import { outOfRange } from '../../base/errors.js';
-import { isExiting } from '../../base/node-internals.js';
 import { checkInteger } from '../../base/validate.js';
 import { copyRange } from '../../binding/copy.js';
 import {
@@ -14,13 +13,16 @@ import {
 import { runStack } from '../../core/run-stack.js';
 import { Task } from '../../watchers/helpers.js';
 import { IoWatcher } from '../../watchers/io.js';
-import { BacklogBudget } from './backlog.js';
-import { closedError, type Report, reportIcmpErrors, sendError } from './failures.js';
+import { Backlog } from './backlog.js';
+import type { Sender } from './exit.js';
+import { closedError, type Failures, reportIcmpErrors, sendError } from './failures.js';
 import { packedHost, type UdpPeer } from './peers.js';
 
 const BATCH_BYTES = 128 * 1024;
 const MAX_BYTES = { 4: 65507, 6: 65527 };
 const MAX_TRIES = 8;
+/** A UDP socket lacks room for all peers or for none, so its backlog has one queue. */
+const ALL_PEERS = '';
 
 /** Rows and their bytes, of which those from `first` to `count` are still to be sent. */
 interface Batch {
@@ -38,9 +40,16 @@ let openFor: Outbox | null = null;
 let openInProcess = 0;
 
 function openFirstBatch(): Batch {
-  process.on('exit', () => openFor?.flush());
   const table = new Int32Array(DATAGRAMS_PER_CALL * ROW_INTS);
   return { table, bytes: Buffer.allocUnsafeSlow(BATCH_BYTES), first: 0, count: 0 };
+}
+
+export function flushOpenBatch(): void {
+  openFor?.flush();
+}
+
+function copyOf({ table, bytes, first, count }: Batch): Batch {
+  return { table: table.slice(0, count * ROW_INTS), bytes: new Uint8Array(bytes), first, count };
 }
 
 function emptyOpenBatch(batch: Batch): void {
@@ -49,24 +58,23 @@ function emptyOpenBatch(batch: Batch): void {
 }
 
 /** Sends for a UDP socket. The datagrams of one callback share a system call; those that find no room wait in order. */
-export class Outbox {
+export class Outbox implements Sender {
   private readonly fd: number;
   private readonly isV6: boolean;
   private readonly canJoin: boolean;
-  private readonly report: Report;
+  private readonly failures: Failures;
   private readonly afterCallback: Task;
   private readonly room: IoWatcher;
-  private readonly backlog: Batch[] = [];
-  private readonly budget: BacklogBudget;
+  private readonly backlog: Backlog<Batch>;
   private isClosed = false;
 
   /** `owner` is the socket's watcher. */
-  constructor(owner: IoWatcher, isV6: boolean, report: Report) {
+  constructor(owner: IoWatcher, isV6: boolean, failures: Failures) {
     this.fd = owner.fd;
     this.isV6 = isV6;
     this.canJoin = datagramAddon.canJoinDatagrams(this.fd);
-    this.report = report;
-    this.budget = new BacklogBudget(report);
+    this.failures = failures;
+    this.backlog = new Backlog(this, failures);
     this.afterCallback = new Task(owner._core, owner, MAXPRI, () => this.flush());
     this.room = new IoWatcher(owner._core, this.fd, WRITE, () => this.sendBacklog())
       ._beginAsHelper(owner, MAXPRI)
@@ -94,13 +102,9 @@ export class Outbox {
     openSize += length;
     openFor = this;
     openInProcess = process.pid;
-    if (open.count === DATAGRAMS_PER_CALL || !this.willCallbackReturn) this.flush();
+    if (open.count === DATAGRAMS_PER_CALL || runStack.dispatching !== this.room._core) this.flush();
     else if (open.count === 1) this.afterCallback.runNext();
-    return this.backlog.length === 0;
-  }
-
-  private get willCallbackReturn(): boolean {
-    return runStack.dispatching === this.room._core && !isExiting();
+    return this.backlog.isEmpty;
   }
 
   flush(): void {
@@ -108,7 +112,7 @@ export class Outbox {
     if (openFor !== this || batch === undefined) return;
     try {
       if (openInProcess !== process.pid) return;
-      if (this.backlog.length > 0 || !this.send(batch)) this.keep(batch, openSize);
+      if (!this.backlog.isEmpty || !this.send(batch)) this.keep(batch);
     } finally {
       emptyOpenBatch(batch);
     }
@@ -129,46 +133,41 @@ export class Outbox {
       // Not every route takes joined datagrams.
       mayJoin = false;
       // The kernel fails a send with the ICMP error of an earlier one, to any peer. So this datagram is tried again.
-      const mayBeAnothers = reportIcmpErrors(this.fd, this.report) || tries === 1;
+      const mayBeAnothers = reportIcmpErrors(this.fd, this.failures) || tries === 1;
       if (mayBeAnothers && tries < MAX_TRIES) continue;
-      this.report(sendError(sent, table, batch.first++));
+      this.failures.report(sendError(sent, table, batch.first++));
       tries = 0;
     }
     return true;
   }
 
-  private keep({ table, bytes, first, count }: Batch, size: number): void {
-    if (!this.budget.admit(size, count - first)) return;
-    this.backlog.push({
-      table: table.slice(0, count * ROW_INTS),
-      bytes: new Uint8Array(bytes.subarray(0, size)),
-      first,
-      count,
-    });
+  private keep(batch: Batch): void {
+    this.backlog.add(ALL_PEERS, { ...batch, bytes: batch.bytes.subarray(0, openSize) }, copyOf);
     this.room.start();
   }
 
   private sendBacklog(): void {
-    this.budget.drain(this.backlog, (batch) => this.send(batch));
-    if (this.backlog.length === 0) this.room.stop();
+    this.backlog.drain((batch) => this.send(batch));
+    if (this.backlog.isEmpty) this.room.stop();
   }
 
-  /** Sends all that there is room for. */
   sendAll(): void {
     this.flush();
     this.sendBacklog();
   }
 
+  dropUnsent(): void {
+    this.room.stop();
+    this.backlog.drop();
+  }
+
   /** Drops what is unsent, and touches the descriptor no more. */
   close(): void {
     this.isClosed = true;
-    if (openFor === this && open !== undefined) {
-      this.backlog.push({ ...open });
-      emptyOpenBatch(open);
-    }
-    this.room.stop();
     this.afterCallback.stop();
-    const dropped = this.backlog.splice(0).reduce((sum, { first, count }) => sum + count - first, 0);
-    this.budget.reportDropped('ECANCELED', dropped);
+    this.dropUnsent();
+    if (openFor !== this || open === undefined) return;
+    if (openInProcess === process.pid) this.failures.reportDropped('ECANCELED', open.count);
+    emptyOpenBatch(open);
   }
 }

@@ -1,10 +1,11 @@
+import { atExit } from '../../base/at-exit.js';
 import { ERROR, NONE, READ } from '../../base/constants.js';
-import { errorCode, wrongType } from '../../base/errors.js';
+import { wrongType } from '../../base/errors.js';
+import { isExiting } from '../../base/node-internals.js';
 import { warnOfUnknownOptions } from '../../base/options.js';
 import { systemError } from '../../base/system-error.js';
 import { type LoopEntry, nameOf, showTrace } from '../../base/tracing.js';
 import { checkBoolean, checkFunction, checkObject, checkPriority } from '../../base/validate.js';
-import { warnOnce } from '../../base/warnings.js';
 import { isLinux } from '../../binding/addon.js';
 import { traits } from '../../binding/slots.js';
 import type { Loop } from '../../loop/loop.js';
@@ -17,8 +18,10 @@ import { checkLoop, closeOwned, disown, own, type Resource, track, untrack } fro
 import { fileRemover } from '../socket-file.js';
 import { setOption } from '../socket-options.js';
 import { localAddress, openBound, openUnixDatagrams } from '../sockets.js';
+import { finishSending } from './exit.js';
+import { Failures, warnOf } from './failures.js';
 import { type Inbox, UdpInbox, UnixInbox } from './inbox.js';
-import { Outbox } from './outbox.js';
+import { flushOpenBatch, Outbox } from './outbox.js';
 import type { UdpPeer, UnixPeer } from './peers.js';
 import { UnixOutbox } from './unix-outbox.js';
 
@@ -55,7 +58,7 @@ export interface UdpSocket<Peer = UdpPeer> {
   priority: number;
   /**
    * Sends one datagram, a string as UTF-8. It copies the bytes. What a callback of the loop sends goes out when
-   * that returns. Returns false while datagrams wait for room.
+   * that returns. Returns false while datagrams wait for room. An exit waits up to a second for those.
    */
   send(message: string | Uint8Array, peer: Peer extends UnixPeer ? UnixPeer : { host: string; port: number }): boolean;
   /** Where it is bound. */
@@ -86,10 +89,9 @@ const KEYS = [
   'family',
 ] as (keyof UdpOptions)[];
 
-/** Anyone on the network can cause these errors, so they must not end the process. */
-function warnOf(error: Error): void {
-  const message = `A UDP socket without onError has met ${error.message}. Its like will not be reported again.`;
-  warnOnce('ERR_EV_UDP', message, `udp ${errorCode(error)}`);
+function finishAllSockets(): void {
+  flushOpenBatch();
+  finishSending();
 }
 
 /** Linux otherwise withholds ICMP errors from a socket that is not connected. */
@@ -115,7 +117,7 @@ class DatagramSocket implements UdpSocket<AnyPeer> {
   readonly #address: AnyPeer;
   readonly #removeFile: (() => void) | null;
   readonly #onMessage: OnMessage;
-  readonly #report: (error: Error) => void;
+  readonly #failures: Failures;
   readonly #watcher: IoWatcher;
   readonly #inbox: Inbox;
   readonly #outbox: Outbox | UnixOutbox;
@@ -140,7 +142,7 @@ class DatagramSocket implements UdpSocket<AnyPeer> {
     const tell = adoptCallback(loop, onError as (error: Error | null) => void);
     warnOfUnknownOptions(options, KEYS);
     this.#loop = loop;
-    this.#report = (error) => callFromLoop(loop, this, () => tell(error), this.priority);
+    this.#failures = new Failures(tell, (call) => callFromLoop(loop, this, call, this.priority));
     loop._core.ensureOpen();
     const fd = openSocket(options);
     this.#fd = fd;
@@ -151,10 +153,14 @@ class DatagramSocket implements UdpSocket<AnyPeer> {
       this.#address = address;
       this.#removeFile = fileRemover(options.path);
       if (!isUnix) askForIcmpErrors(fd, isV6);
-      this.#inbox = new (isUnix ? UnixInbox : UdpInbox)(fd, this.#report);
+      const inbox = new (isUnix ? UnixInbox : UdpInbox)(fd, this.#failures);
+      this.#inbox = inbox;
       const watcher = loop.io(fd, READ, (_, revents) => this.#serve(revents), { start: false, priority });
       this.#watcher = watcher._workFor(this);
-      this.#outbox = isUnix ? new UnixOutbox(watcher, this.#report) : new Outbox(watcher, isV6, this.#report);
+      this.#outbox =
+        inbox instanceof UnixInbox
+          ? new UnixOutbox(watcher, inbox, this.#failures)
+          : new Outbox(watcher, isV6, this.#failures);
       own(loop, fd);
       this.#watcher.start();
     } catch (error) {
@@ -162,6 +168,7 @@ class DatagramSocket implements UdpSocket<AnyPeer> {
       throw error;
     }
     track(loop, this.#resource);
+    atExit(finishAllSockets);
     loop._core.insight.made(this);
     showTrace(this, this);
   }
@@ -182,7 +189,10 @@ class DatagramSocket implements UdpSocket<AnyPeer> {
   }
 
   send(message: string | Uint8Array, peer: object): boolean {
-    return this.#outbox.add(checkBytes('message', message), checkObject('peer', peer));
+    const hasRoom = this.#outbox.add(checkBytes('message', message), checkObject('peer', peer));
+    // The caller may be the last 'exit' listener.
+    if (isExiting()) finishAllSockets();
+    return hasRoom;
   }
 
   address(): AnyPeer {
@@ -190,6 +200,7 @@ class DatagramSocket implements UdpSocket<AnyPeer> {
   }
 
   close(): void {
+    if (isExiting()) finishAllSockets();
     const fd = this.#fd;
     if (fd < 0) return;
     this.#outbox.sendAll();
@@ -230,7 +241,7 @@ class DatagramSocket implements UdpSocket<AnyPeer> {
     if ((revents & ERROR) !== 0) {
       disown(this.#loop, this.#fd);
       this.#stop();
-      this.#report(systemError('EBADF', 'recv'));
+      this.#failures.report(systemError('EBADF', 'recv'));
       return;
     }
     if (inbox.isEmpty) inbox.fill();
