@@ -1,5 +1,6 @@
 import { writeSync } from 'node:fs';
 import { inspect } from 'node:util';
+import { runExitActions } from '../base/at-exit.js';
 import { checkFunction, checkInteger } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import { traceFile } from '../core/trace-file.js';
@@ -11,6 +12,7 @@ import { warnOfAsyncWork } from './fork-warning.js';
 const STDERR = 2;
 
 function exit(code: unknown): never {
+  runExitActions();
   traceFile?.end();
   return addon.exitNow(code === undefined ? 0 : checkInteger('the exit code', code, 0, 255));
 }
