@@ -1,5 +1,6 @@
 // Promises and ticks wait while a loop blocks. Callback forms do not: the loop itself calls them.
 import { AsyncResource } from 'node:async_hooks';
+import { MINPRI } from '../base/constants.js';
 import { afterThisCall } from '../base/defer.js';
 import type { Subject } from '../base/tracing.js';
 import { checkFunction } from '../base/validate.js';
@@ -27,25 +28,27 @@ const callAlone = (call: () => void): unknown => call();
 /** Calls in order of arrival, each as an event of its own, so that one may throw or run the loop. */
 class CallQueue {
   private readonly loop: Loop;
-  /** Makes one call each time it runs. Once an iteration's `share` of calls is used up, it waits for the next poll. */
+  /** Makes the calls. Once an iteration's `share` of calls is used up, it waits for the next poll. */
   private readonly task: Task;
   private arriving: Call[] = [];
   /** The next one last. */
   private due: Call[] = [];
   private iteration = -1;
   private share = 0;
+  private readonly level: number;
 
   constructor(loop: Loop, priority: number) {
     const core = loop._core.ensureOpen();
     this.loop = loop;
-    this.task = new Task(core, null, priority, () => this.callNext()).ref();
+    this.level = priority - MINPRI;
+    this.task = new Task(core, null, priority, () => this.callAll()).ref();
     if (loop !== defaultLoop) new CleanupWatcher(core, () => this.handOn())._beginAsHelper(null, priority).start();
     core.insight.holders.add(() => [...this.due, ...this.arriving].map(({ subject }) => subject));
   }
 
   add(call: Call): void {
     this.arriving.push(call);
-    this.schedule();
+    if (!this.isNext) this.schedule();
   }
 
   private schedule(): void {
@@ -57,14 +60,26 @@ class CallQueue {
     if (this.share > 0) this.task.runNext();
   }
 
-  private callNext(): void {
-    if (this.due.length === 0) [this.due, this.arriving] = [this.arriving.reverse(), this.due];
-    const next = this.due.pop();
-    this.share--;
+  /** Whether the task is what the loop would run next. */
+  private get isNext(): boolean {
+    const { _id: id, _core: core } = this.task;
+    return id !== 0 && core.slots.nextPending() === id;
+  }
+
+  private callAll(): void {
+    const { dispatcher } = this.loop._core;
+    // The task stays pending meanwhile, so that the other calls survive an exception, and come first in a nested run.
     if (!this.isEmpty) this.schedule();
-    if (next !== undefined) this.loop._core.dispatcher.call(this.task, next.subject, callAlone, next.call);
-    // Not before the call, which usually queues another. After an exception, the task runs once with nothing to do.
-    if (this.isEmpty) this.task.stop();
+    while (!this.isEmpty) {
+      if (this.due.length === 0) [this.due, this.arriving] = [this.arriving.reverse(), this.due];
+      const { subject, call } = this.due.pop() as Call;
+      if (--this.share <= 0) this.task.stop().start();
+      dispatcher.call(this.task, subject, callAlone, call);
+      if (this.isEmpty) break;
+      dispatcher.preemptBetweenCalls(this.level);
+      if (!this.isNext) return;
+    }
+    this.task.stop();
   }
 
   private get isEmpty(): boolean {

@@ -176,3 +176,46 @@ test('a long delimiter that nearly matches everywhere is found', async () => {
   await expect(handle.readUntil('')).rejects.toThrow(outOfRange('delimiter'));
   expect(await readText(handle)).toBe('rest');
 });
+
+test.each([
+  ['readLine', [], 'a', 'b', '\n', 'ab'],
+  ['readChunk', [3], 'a', 'b', 'c', 'abc'],
+  ['readUntil', ['--'], 'a', '-', '-', 'a'],
+  ['readPrefixed', [{ bytes: 1 }], '\x02', '\x05', 'b', '\x05b'],
+  ['readNetstring', [], '1', '0:01234', '56789,', '0123456789'],
+  ['readJson', [], '[', '[1', ']]', '1'],
+])('unshift() serves a waiting %s, ahead of what has come', async (method, args, front, middle, rest, value) => {
+  const [near, far] = newHandlePair();
+  const whole = near[method](...args);
+  near.unshift(front + middle + rest);
+  expect(String(await whole)).toBe(value);
+  const joined = near[method](...args);
+  far.write(middle.slice(0, 1));
+  await until(() => near.bytesRead === 1);
+  near.unshift(front);
+  far.write(middle.slice(1) + rest);
+  expect(String(await joined)).toBe(value);
+});
+
+test('runs of lines, one read at a time, are as if each were decoded alone, whatever comes between', async () => {
+  const text = fc.string({ unit: fc.constantFrom(...'aaab\r\xc3\xa9\xf0\x9f\xff'), maxLength: 12 });
+  const step = fc.tuple(fc.constantFrom(...Array(12).fill('line'), 'callback', 'chunk', 'again', 'stream'), text);
+  const property = fc.asyncProperty(fc.array(step, { minLength: 30, maxLength: 80 }), async (steps) => {
+    const [near, far] = newHandlePair();
+    far.write(steps.map(([, content]) => `${content}\n`).join(''), 'latin1');
+    await until(() => near.bytesRead > 0);
+    for (const [how, content] of steps) {
+      const bytes = Buffer.from(`${content}\n`, 'latin1');
+      const line = String(bytes).replace(/\r?\n$/, '');
+      if (how === 'chunk') expect(await near.readChunk(bytes.length)).toEqual(bytes);
+      else if (how === 'stream') expect(near.read(bytes.length)).toEqual(bytes);
+      else if (how === 'callback') expect(await new Promise((done) => near.readLine((_, got) => done(got)))).toBe(line);
+      else expect(await near.readLine()).toBe(line);
+      if (how !== 'again') continue;
+      near.unshift(bytes);
+      expect(await near.readLine()).toBe(line);
+    }
+    for (const each of [near, far]) each.destroy();
+  });
+  await fc.assert(property, { seed: 27, numRuns: 100 });
+});

@@ -1,6 +1,6 @@
 import { outOfRange } from '../../base/errors.js';
 import { checkBytes } from '../bytes.js';
-import { type Framing, INCOMPLETE, truncated } from './framings.js';
+import { checkSize, type Framing, INCOMPLETE, truncated } from './framings.js';
 
 const MAX_DELIMITER_BYTES = 64 * 1024;
 
@@ -29,9 +29,9 @@ export class DelimitedFraming implements Framing<Buffer | null> {
     return delimiter[length] === byte ? length + 1 : 0;
   }
 
-  scan(bytes: Buffer): number {
+  scan(bytes: Buffer, start: number): number {
     const first = this.delimiter[0];
-    for (let at = 0; at < bytes.length; at++) {
+    for (let at = start; at < bytes.length; at++) {
       if (this.matched === 0 && bytes[at] !== first) at = bytes.indexOf(first, at);
       if (at < 0) break;
       this.matched = this.extend(this.matched, bytes[at]);
@@ -40,12 +40,13 @@ export class DelimitedFraming implements Framing<Buffer | null> {
     return INCOMPLETE;
   }
 
-  content(frame: Buffer): Buffer {
-    return frame.subarray(0, -this.slack);
+  reset(): void {
+    this.matched = 0;
   }
 
-  decode(content: Buffer): Buffer {
-    return content;
+  decode(bytes: Buffer, start: number, end: number, limit: number): Buffer {
+    checkSize(end - this.slack - start, limit);
+    return bytes.subarray(start, end - this.slack);
   }
 
   decodeRest(rest: Buffer): null {

@@ -6,11 +6,15 @@ export const INCOMPLETE = -1;
 export interface Framing<T> {
   /** How many bytes a frame may have beyond the limit: those of its prefix or terminator. */
   readonly slack: number;
-  /** Looks at the next bytes. Returns how many complete the frame, or `INCOMPLETE`. Throws on a bad frame. */
-  scan(bytes: Buffer): number;
-  /** The part of a frame that counts against the limit. */
-  content(frame: Buffer): Buffer;
-  decode(content: Buffer): T;
+  /**
+   * Looks at the next bytes, from `start` on. Returns where among them the frame ends, or `INCOMPLETE`. Throws on a bad
+   * frame.
+   */
+  scan(bytes: Buffer, start: number): number;
+  /** Forgets what it has scanned. */
+  reset(): void;
+  /** The value of the whole frame from `start` to `end`. Throws if its content is longer than `limit`. */
+  decode(bytes: Buffer, start: number, end: number, limit: number): T;
   /** The result if the input ends first. Throws if the frame is cut short. */
   decodeRest(rest: Buffer): T;
 }
@@ -29,6 +33,10 @@ export function tooLarge(limit: number): Error {
   return limitReached(`A frame is longer than maxReadBuffer, ${limit} bytes`);
 }
 
+export function checkSize(size: number, limit: number): void {
+  if (size > limit) throw tooLarge(limit);
+}
+
 /** After such an error, the start of the next frame cannot be found. */
 export function isFatal(error: unknown): boolean {
   return ['ERR_EV_LIMIT', TRUNCATED, BAD_FRAME].includes(errorCode(error) as string);
@@ -36,28 +44,44 @@ export function isFatal(error: unknown): boolean {
 
 export const LINE: Framing<string | null> = {
   slack: 2,
-  scan: (bytes) => bytes.indexOf(LF) + 1 || INCOMPLETE,
-  content: (frame) => frame.subarray(0, frame[frame.length - 2] === CR ? -2 : -1),
-  decode: (content) => content.toString(),
+  scan: (bytes, start) => bytes.indexOf(LF, start) + 1 || INCOMPLETE,
+  reset() {},
+  decode(bytes, start, end, limit) {
+    const textEnd = end - (end - start > 1 && bytes[end - 2] === CR ? 2 : 1);
+    checkSize(textEnd - start, limit);
+    return bytes.toString(undefined, start, textEnd);
+  },
   decodeRest: (rest) => (rest.length === 0 ? null : rest.toString()),
 };
 
-export function chunkOf(size: number): Framing<Buffer | null> {
-  let missing = size;
-  return {
-    slack: 0,
-    scan(bytes) {
-      if (bytes.length >= missing) return missing;
-      missing -= bytes.length;
-      return INCOMPLETE;
-    },
-    content: (frame) => frame,
-    decode: (content) => content,
-    decodeRest(rest) {
-      if (rest.length > 0) throw truncated(`a chunk: ${rest.length} of ${size} bytes came`);
-      return null;
-    },
-  };
+export class ChunkFraming implements Framing<Buffer | null> {
+  readonly slack = 0;
+  private readonly size: number;
+  private missing: number;
+
+  /** `size` is within the limit. */
+  constructor(size: number) {
+    this.size = this.missing = size;
+  }
+
+  scan(bytes: Buffer, start: number): number {
+    if (bytes.length - start >= this.missing) return start + this.missing;
+    this.missing -= bytes.length - start;
+    return INCOMPLETE;
+  }
+
+  reset(): void {
+    this.missing = this.size;
+  }
+
+  decode(bytes: Buffer, start: number, end: number): Buffer {
+    return bytes.subarray(start, end);
+  }
+
+  decodeRest(rest: Buffer): null {
+    if (rest.length > 0) throw truncated(`a chunk: ${rest.length} of ${this.size} bytes came`);
+    return null;
+  }
 }
 
 /** Finds the end of one JSON value by its brackets and quotes; `JSON.parse` judges the rest. */
@@ -69,8 +93,8 @@ export class JsonFraming implements Framing<unknown> {
   /** In a number, `true`, `false` or `null` that stands alone, and so ends only where something else begins. */
   private isInWord = false;
 
-  scan(bytes: Buffer): number {
-    for (let i = 0; i < bytes.length; i++) {
+  scan(bytes: Buffer, start: number): number {
+    for (let i = start; i < bytes.length; i++) {
       const byte = bytes[i];
       if (this.isInString) {
         if (this.isEscaped) this.isEscaped = false;
@@ -92,17 +116,19 @@ export class JsonFraming implements Framing<unknown> {
     return INCOMPLETE;
   }
 
-  content(frame: Buffer): Buffer {
-    return frame;
+  reset(): void {
+    this.depth = 0;
+    this.isInString = this.isEscaped = this.isInWord = false;
   }
 
-  decode(content: Buffer): unknown {
-    return JSON.parse(content.toString());
+  decode(bytes: Buffer, start: number, end: number, limit: number): unknown {
+    checkSize(end - start, limit);
+    return JSON.parse(bytes.toString(undefined, start, end));
   }
 
   decodeRest(rest: Buffer): unknown {
     if (this.depth > 0 || this.isInString) throw truncated('a JSON value');
-    return this.isInWord ? this.decode(rest) : undefined;
+    return this.isInWord ? JSON.parse(rest.toString()) : undefined;
   }
 }
 

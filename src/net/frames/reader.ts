@@ -1,6 +1,7 @@
 import type { Settle } from '../callbacks.js';
 import type { InputBuffer } from '../handle/input-buffer.js';
-import { type Framing, INCOMPLETE, isFatal, tooLarge } from './framings.js';
+import { checkSize, type Framing, INCOMPLETE, isFatal, LINE, tooLarge } from './framings.js';
+import { LinesAhead } from './lines-ahead.js';
 
 const EMPTY = Buffer.alloc(0);
 
@@ -25,6 +26,7 @@ export interface FrameSource {
 
 /** Serves a handle's framed reads, in the order of the calls. */
 export class FrameReader {
+  readonly linesAhead: LinesAhead;
   private readonly source: FrameSource;
   private readonly limit: number;
   private first: Request | null = null;
@@ -36,6 +38,7 @@ export class FrameReader {
   constructor(source: FrameSource, limit: number) {
     this.source = source;
     this.limit = limit;
+    this.linesAhead = new LinesAhead(source.input, limit);
   }
 
   get isWaiting(): boolean {
@@ -68,6 +71,12 @@ export class FrameReader {
     }
   }
 
+  /** Gives the start of an incomplete frame back to the input, so that other bytes can be put ahead of it. */
+  rewind(): void {
+    this.source.input.prepend(this.release());
+    this.first?.framing.reset();
+  }
+
   /** Returns false if it needs more input. */
   private settle({ framing, settle }: Request): boolean {
     const { source } = this;
@@ -75,20 +84,20 @@ export class FrameReader {
     if (abortError !== null && input.length === 0) this.abort(abortError);
     source.claimInput();
     for (;;) {
-      const end = framing.scan(input.first);
+      const end = framing.scan(input.first, input.offset);
       if (end !== INCOMPLETE) {
-        settle(null, framing.decode(this.checkSize(framing.content(this.complete(input.take(end))))));
+        settle(null, this.takeFrame(framing, end));
         return true;
       }
       if (input.length === 0) break;
-      if (this.heldSize + input.first.length > this.limit + framing.slack) throw tooLarge(this.limit);
+      if (this.heldSize + input.first.length - input.offset > this.limit + framing.slack) throw tooLarge(this.limit);
       this.hold(input.take(), this.limit + framing.slack);
     }
     if (abortError !== null && !input.hasEnded) this.abort(abortError);
     if (!input.hasEnded) return false;
     const rest = this.release();
     const value = framing.decodeRest(rest);
-    this.checkSize(rest);
+    checkSize(rest.length, this.limit);
     settle(null, value);
     if (value === null || value === undefined) source.onEndRead();
     return true;
@@ -110,10 +119,16 @@ export class FrameReader {
     this.heldSize = size;
   }
 
-  private complete(tail: Buffer): Buffer {
-    if (this.heldSize === 0) return tail;
-    this.hold(tail, 0);
-    return this.release();
+  /** `end` is where the frame ends in the input's first chunk. */
+  private takeFrame(framing: Framing<unknown>, end: number): unknown {
+    const { input } = this.source;
+    const { first, offset, version } = input;
+    input.skipTo(end);
+    if (framing === LINE) this.linesAhead.noteLine(version, end - offset);
+    if (this.heldSize === 0) return framing.decode(first, offset, end, this.limit);
+    this.hold(first.subarray(offset, end), 0);
+    const frame = this.release();
+    return framing.decode(frame, 0, frame.length, this.limit);
   }
 
   private release(): Buffer {
@@ -121,10 +136,5 @@ export class FrameReader {
     this.held = EMPTY;
     this.heldSize = 0;
     return bytes;
-  }
-
-  private checkSize(content: Buffer): Buffer {
-    if (content.length > this.limit) throw tooLarge(this.limit);
-    return content;
   }
 }

@@ -42,8 +42,8 @@ export class PrefixedFraming implements Framing<Buffer | null> {
     this.limit = limit;
   }
 
-  scan(bytes: Buffer): number {
-    let at = 0;
+  scan(bytes: Buffer, start: number): number {
+    let at = start;
     for (; this.prefixSize < this.slack; this.prefixSize++) {
       if (at === bytes.length) return INCOMPLETE;
       const place = this.isLittleEndian ? this.prefixSize : this.slack - 1 - this.prefixSize;
@@ -55,12 +55,12 @@ export class PrefixedFraming implements Framing<Buffer | null> {
     return INCOMPLETE;
   }
 
-  content(frame: Buffer): Buffer {
-    return frame.subarray(this.slack);
+  reset(): void {
+    this.prefixSize = this.missing = 0;
   }
 
-  decode(content: Buffer): Buffer {
-    return content;
+  decode(bytes: Buffer, start: number, end: number): Buffer {
+    return bytes.subarray(start + this.slack, end);
   }
 
   decodeRest(rest: Buffer): null {
@@ -81,8 +81,8 @@ export class NetstringFraming implements Framing<Buffer | null> {
     this.limit = limit;
   }
 
-  scan(bytes: Buffer): number {
-    let at = 0;
+  scan(bytes: Buffer, start: number): number {
+    let at = start;
     while (!this.hasSize && at < bytes.length) this.takeSizeByte(bytes[at++]);
     if (!this.hasSize) return INCOMPLETE;
     const commaAt = at + this.missing;
@@ -107,12 +107,13 @@ export class NetstringFraming implements Framing<Buffer | null> {
     if (this.missing > this.limit) throw tooLarge(this.limit);
   }
 
-  content(frame: Buffer): Buffer {
-    return frame.subarray(this.digitCount + 1, -1);
+  reset(): void {
+    this.digitCount = this.missing = 0;
+    this.hasSize = false;
   }
 
-  decode(content: Buffer): Buffer {
-    return content;
+  decode(bytes: Buffer, start: number, end: number): Buffer {
+    return bytes.subarray(start + this.digitCount + 1, end - 1);
   }
 
   decodeRest(rest: Buffer): null {

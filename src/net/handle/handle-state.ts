@@ -97,9 +97,9 @@ export class HandleState implements WireOwner, FrameSource {
 
   /** A stream that has asked for more does not ask again before it gets some. */
   private get hasRoom(): boolean {
-    const { readableLength, readableHighWaterMark } = this.stream;
-    if (readableLength < readableHighWaterMark || readableLength === 0) return true;
-    return this.input.length === 0 && readableState(this.stream).reading;
+    const { length, highWaterMark, reading } = readableState(this.stream);
+    const unread = length + this.input.length;
+    return unread < highWaterMark || unread === 0 || (this.input.length === 0 && reading);
   }
 
   receive(chunk: Buffer | null): boolean {
@@ -134,6 +134,24 @@ export class HandleState implements WireOwner, FrameSource {
     this.deliver();
     if (this.hasRoom) this.transport.resume();
     this.heldFailure?.noteProgress();
+  }
+
+  /** The next line, if it is there and taking it calls for none of the other work of `readFrame`. Otherwise null. */
+  takeReadyLine(): string | null {
+    const { frames } = this;
+    if (frames === null || frames.isWaiting || this.phase !== 'open' || this.reader !== 'frames') return null;
+    const { length, decoder, flowing, ended, readableListening } = readableState(this.stream);
+    if (length > 0 || decoder !== null || flowing === true || ended || readableListening) return null;
+    const line = frames.linesAhead.take();
+    if (line !== null && this.hasRoom) this.transport.resume();
+    return line;
+  }
+
+  /** Call after the program has put bytes back into the stream. */
+  onUnshifted(): void {
+    if (!this.isFrameAwaited || readableState(this.stream).length === 0) return;
+    this.frames?.rewind();
+    this.deliver();
   }
 
   /** Gives the input to the framed reads that wait, and what they leave to the stream if that is in use. */

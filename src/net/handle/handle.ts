@@ -7,7 +7,7 @@ import type { Loop } from '../../loop/loop.js';
 import { adoptCallback, type ResultCallback, type Settle } from '../callbacks.js';
 import { checkThisInMembers } from '../check-this.js';
 import { DelimitedFraming } from '../frames/delimited.js';
-import { chunkOf, encodeJson, type Framing, JsonFraming, LINE } from '../frames/framings.js';
+import { ChunkFraming, encodeJson, type Framing, JsonFraming, LINE } from '../frames/framings.js';
 import {
   checkPrefix,
   encodeNetstring,
@@ -138,7 +138,18 @@ export class Handle extends SocketStream {
   /** The same as a promise. */
   readLine(): Promise<string | null>;
   readLine(cb?: ResultCallback<string | null>): unknown {
-    return this.#read('readLine(cb)', () => LINE, cb);
+    const state = this.#state;
+    const { loop } = state.settings;
+    const callback = cb === undefined ? null : adoptCallback(loop, cb);
+    const line = state.takeReadyLine();
+    if (line === null) return this.#read('readLine(cb)', () => LINE, cb);
+    if (state.wire.isEncrypted) warnIfBlocked(loop, 'TLS');
+    if (callback === null) {
+      warnIfBlocked(loop, 'readLine(cb)');
+      return Promise.resolve(line);
+    }
+    state.frameCallback = cb;
+    return state.callInOrder(() => callback(null, line));
   }
 
   /** Exactly `size` bytes, or `null` if the input has ended. */
@@ -146,7 +157,7 @@ export class Handle extends SocketStream {
   /** The same as a promise. */
   readChunk(size: number): Promise<Buffer | null>;
   readChunk(size: number, cb?: ResultCallback<Buffer | null>): unknown {
-    return this.#read('readChunk(size, cb)', (limit) => chunkOf(checkInteger('size', size, 0, limit)), cb);
+    return this.#read('readChunk(size, cb)', (limit) => new ChunkFraming(checkInteger('size', size, 0, limit)), cb);
   }
 
   /** The next JSON value, with or without white space between values; `undefined` if the input has ended. */

@@ -5,36 +5,57 @@ export class InputBuffer {
   length = 0;
   /** Whether the end of the input follows these bytes. */
   hasEnded = false;
-  private readonly chunks: Buffer[] = [];
-
   /** The oldest chunk, which is empty if there is none. */
-  get first(): Buffer {
-    return this.length > 0 ? this.chunks[0] : EMPTY;
-  }
+  first: Buffer = EMPTY;
+  /** How much of `first` has been taken. A number, since a view of the rest costs as much as reading a short frame. */
+  offset = 0;
+  /** Goes up whenever the front of the input changes. */
+  version = 0;
+  /** The chunks after `first`: those of `front` from its end, and then those of `back` from its start. */
+  private front: Buffer[] = [];
+  private back: Buffer[] = [];
 
   append(chunk: Buffer): void {
     if (chunk.length === 0) return;
-    this.chunks.push(chunk);
+    if (this.length === 0) this.first = chunk;
+    else this.back.push(chunk);
     this.length += chunk.length;
   }
 
   prepend(chunk: Buffer): void {
     if (chunk.length === 0) return;
-    this.chunks.unshift(chunk);
+    if (this.length > 0) this.front.push(this.restOfFirst);
+    this.first = chunk;
+    this.offset = 0;
     this.length += chunk.length;
+    this.version++;
   }
 
-  /** Removes `size` bytes of the first chunk, and returns them. */
-  take(size: number = this.first.length): Buffer {
-    const { first } = this;
-    this.length -= size;
-    if (size === first.length) return this.chunks.shift() ?? EMPTY;
-    this.chunks[0] = first.subarray(size);
-    return first.subarray(0, size);
+  /** Removes the bytes of `first` that lie before `end`. */
+  skipTo(end: number): void {
+    this.length -= end - this.offset;
+    this.offset = end;
+    this.version++;
+    if (end < this.first.length) return;
+    if (this.front.length === 0 && this.length > 0) [this.front, this.back] = [this.back.reverse(), this.front];
+    this.first = this.front.pop() ?? EMPTY;
+    this.offset = 0;
+  }
+
+  /** Removes what is left of the first chunk, and returns it. */
+  take(): Buffer {
+    const bytes = this.restOfFirst;
+    this.skipTo(this.first.length);
+    return bytes;
   }
 
   takeAll(): Buffer[] {
-    this.length = 0;
-    return this.chunks.splice(0);
+    const chunks: Buffer[] = [];
+    while (this.length > 0) chunks.push(this.take());
+    return chunks;
+  }
+
+  private get restOfFirst(): Buffer {
+    return this.offset === 0 ? this.first : this.first.subarray(this.offset);
   }
 }

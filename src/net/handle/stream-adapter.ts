@@ -121,6 +121,7 @@ export class StreamAdapter extends Duplex {
   /** @internal */
   override unshift(...args: unknown[]): void {
     this.#asStreamCode(super.unshift, args);
+    callAs(null, this.#state.onUnshifted, this.#state, []);
   }
 
   /** @internal */

@@ -11,6 +11,9 @@ interface ReadableState {
   readonly pipes: unknown[];
   /** The destinations of its pipes whose `'drain'` it waits for. */
   readonly awaitDrainWriters: object | null;
+  readonly flowing: boolean | null;
+  /** Whether there is a `'readable'` listener. */
+  readonly readableListening: boolean;
   readonly dataEmitted: boolean;
   readonly decoder: object | null;
   /** `_read` has been called, and is not again before the next `push`. */
