@@ -174,7 +174,9 @@ std::string Engine::withdraw(Socket& socket, int nextRow, bool takesUnread) {
       bytes.append(input_.get() + row->offset, row->length);
     }
   }
-  for (const Item& item : lane.queue) {
+  // The queue can have an item for every socket, so it is searched only when there is something to find.
+  for (auto each = lane.queue.begin(); socket.queuedBuffers > 0 && each != lane.queue.end(); ++each) {
+    const Item& item = *each;
     if (item.socket != socket.number || item.generation != socket.generation || item.kind != Item::kReceived) continue;
     bytes.append(ring_.buffer(item.buffer) + item.start, item.end - item.start);
   }

@@ -44,26 +44,29 @@ export interface BatchSocket {
 /** Limits how long a write error waits behind unread input: a socket that has paused until `onDrain` never reads it. */
 const failureTimers = new WeakMap<BatchMember, Task>();
 
+/** What the members of one batch have in common. */
+export interface BatchSettings extends ConnectionSettings {
+  /** Those that are open. */
+  readonly members: Set<BatchMember>;
+}
+
 export class BatchMember extends Connection implements BatchSocket {
-  readonly #batch: ConnectionSettings;
+  readonly #batch: BatchSettings;
   #onData: BatchHandlers['onData'];
   readonly #onDrain: BatchHandlers['onDrain'];
   readonly #onError: BatchHandlers['onError'];
   #isClosing = false;
 
-  constructor(batch: ConnectionSettings, fd: number, { onData, onDrain, onError, priority = 0 }: BatchHandlers) {
+  constructor(batch: BatchSettings, fd: number, { onData, onDrain, onError, priority = 0 }: BatchHandlers) {
     super(batch, fd, priority, true);
     this.#batch = batch;
+    batch.members.add(this);
     this.#onData = onData;
     this.#onDrain = onDrain;
     this.#onError = onError;
     batch.engine.core.insight.made(this);
     showTrace(this, this);
     this.resume();
-  }
-
-  static membersOf(batch: ConnectionSettings): BatchMember[] {
-    return batch.engine.list().filter((member): member is BatchMember => #batch in member && member.#batch === batch);
   }
 
   static _isInstance(value: object): boolean {
@@ -115,6 +118,7 @@ export class BatchMember extends Connection implements BatchSocket {
   destroy(): void {
     checkThis(this, BATCH_MEMBER, 'BatchSocket').#isClosing = true;
     if (this._hasFailed) failureTimers.get(this)?.stop();
+    this.#batch.members.delete(this);
     this._close(false);
   }
 

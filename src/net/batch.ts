@@ -4,9 +4,8 @@ import { isSwitchedOff } from '../base/switches.js';
 import { checkBoolean, checkFd, checkFunction, checkInteger, checkObject, checkPriority } from '../base/validate.js';
 import { SOCKET_RING } from '../binding/layout.js';
 import type { Loop } from '../loop/loop.js';
-import { type BatchHandlers, BatchMember, type BatchSocket } from './batch-member.js';
+import { type BatchHandlers, BatchMember, type BatchSettings, type BatchSocket } from './batch-member.js';
 import { checkThisInMembers } from './check-this.js';
-import type { ConnectionSettings } from './engine/connection.js';
 import { Engine } from './engine/engine.js';
 import { checkLoop } from './ownership.js';
 
@@ -26,7 +25,7 @@ const droppedRingUsers = new FinalizationRegistry<WeakRef<Engine>>((engine) => e
 
 /** Descriptors that are read and written through plain callbacks: the fastest way onto the socket engine. */
 export class Batch {
-  readonly #settings: ConnectionSettings;
+  readonly #settings: BatchSettings;
   #isClosed = false;
 
   static {
@@ -44,7 +43,7 @@ export class Batch {
     const wantsRing = checkBoolean('options.ioUring', ioUring) && !isSwitchedOff('NODE_EV_IO_URING');
     warnOfUnknownOptions(options, ['loop', 'readSize', 'ioUring']);
     const engine = Engine.of(checkLoop(loop));
-    this.#settings = { engine, options: wantsRing ? SOCKET_RING : 0, readSize };
+    this.#settings = { engine, options: wantsRing ? SOCKET_RING : 0, readSize, members: new Set() };
     if (!wantsRing) return;
     engine.retainRing();
     droppedRingUsers.register(this, new WeakRef(engine), this);
@@ -75,7 +74,7 @@ export class Batch {
   /** Destroys every socket that is left. Harmless twice. */
   close(): void {
     this.#isClosed = true;
-    for (const member of BatchMember.membersOf(this.#settings)) member.destroy();
+    for (const member of this.#settings.members) member.destroy();
     if (droppedRingUsers.unregister(this)) this.#settings.engine.releaseRing();
   }
 

@@ -40,6 +40,17 @@ describe.skipIf(!hasTool('openssl', 'version'))('startTls (needs openssl)', () =
     expect([client.errored, server.errored]).toEqual([null, null]);
   });
 
+  test('calls of drained() after end() share one listener', async () => {
+    const [client, server] = newHandlePair();
+    await secure(client, server);
+    client.end(Buffer.alloc(1 << 20));
+    const before = client.listenerCount('finish');
+    const calls = Array.from({ length: 20 }, () => client.drained());
+    expect(client.listenerCount('finish')).toBe(before + 1);
+    server.resume();
+    await Promise.all(calls);
+  });
+
   test('writes still queued at the switch go out in the clear, once', async () => {
     const { key, cert } = newCertificate();
     const [client, server] = newHandlePair();

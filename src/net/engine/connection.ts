@@ -69,6 +69,8 @@ export abstract class Connection implements Member {
   #ownsDescriptor: boolean;
   /** The input that came while the reader was paused, the oldest first. */
   #kept: Input[] | null = null;
+  /** How many of those have been passed on. `shift` would copy a long array each time. */
+  #passedCount = 0;
   #queuedBytes = 0;
   #queuedAtFlush = 0;
 
@@ -124,7 +126,7 @@ export abstract class Connection implements Member {
 
   /** Whether input stands between the reader and a failure. */
   protected get _hasKeptInput(): boolean {
-    return this.#kept !== null && !isFailure(this.#kept[0]);
+    return this.#kept !== null && !isFailure(this.#kept[this.#passedCount]);
   }
 
   protected get _backlog(): number {
@@ -268,8 +270,9 @@ export abstract class Connection implements Member {
   /** Passes on one piece for each call, so that a callback which throws loses no other piece. */
   #passKept(): void {
     const kept = this.#kept;
-    if (kept === null || (this.#demand !== 'reading' && !isFailure(kept[0]))) return;
-    const input = kept.shift() as Input;
+    if (kept === null || (this.#demand !== 'reading' && !isFailure(kept[this.#passedCount]))) return;
+    const input = kept[this.#passedCount++];
+    if (this.#passedCount * 2 >= kept.length) this.#dropPassed();
     if (kept.length > 0) {
       this.#lane.revisit(this);
     } else {
@@ -279,6 +282,11 @@ export abstract class Connection implements Member {
     if (input === null) this._onEnd();
     else if (isFailure(input)) this._onFailure(input);
     else this._onData(input, 0, input.length, true);
+  }
+
+  #dropPassed(): void {
+    this.#kept?.splice(0, this.#passedCount);
+    this.#passedCount = 0;
   }
 
   /** Stops reading, and keeps what the engine has read already; with `takesUnread`, all that has arrived. */
@@ -298,6 +306,7 @@ export abstract class Connection implements Member {
   /** Stops reading, and hands over all that was read and not passed on. */
   protected _takeInput(takesUnread: boolean): Input[] {
     if (this.fd !== CLOSED) this.#withdrawToEnd(takesUnread);
+    this.#dropPassed();
     const kept = this.#kept ?? [];
     this.#kept = null;
     if (this.#demand === 'reading') this.#demand = 'paused';

@@ -19,6 +19,8 @@ export class Drains {
   private readonly wire: Wire;
   private readonly inStream: Mark[] = [];
   private readonly inTls = new Set<Settle<void>>();
+  /** These share one listener, since Node warns of a leak at the eleventh. */
+  private readonly atFinish: (() => void)[] = [];
   private readonly onWire: Mark[] = [];
   private firstOnWire = 0;
   private hasFailed = false;
@@ -52,7 +54,11 @@ export class Drains {
     };
     this.inTls.add(settle);
     if (stream.writable) stream.write(NOTHING, onEncrypted);
-    else stream.prependOnceListener('finish', onEncrypted);
+    else if (this.atFinish.push(onEncrypted) === 1) stream.prependOnceListener('finish', () => this.onFinish());
+  }
+
+  private onFinish(): void {
+    for (const onEncrypted of this.atFinish.splice(0)) onEncrypted();
   }
 
   /** Call before the wire is given the stream's whole buffer. */

@@ -10,10 +10,10 @@ const ADVICE =
   'Leave the loop attached.';
 
 /** By open handle, the other streams that it was piped with. Some may have been unpiped since. */
-const partners = new Map<Stream, Stream[]>();
+const partners = new Map<Stream, { others: Stream[]; pruneAt: number }>();
 
 function partnersOf(handle: Stream): Stream[] {
-  return partners.get(handle)?.filter((other) => isPiped(handle, other) || isPiped(other, handle)) ?? [];
+  return partners.get(handle)?.others.filter((other) => isPiped(handle, other) || isPiped(other, handle)) ?? [];
 }
 
 const review = inBlockingRuns({
@@ -29,7 +29,14 @@ const review = inBlockingRuns({
 });
 
 export function noteForeignPipe(handle: Stream, other: Stream): void {
-  partners.set(handle, [...partnersOf(handle), other]);
+  let entry = partners.get(handle);
+  // The list is pruned only when it has doubled, so that many pipes take linear time.
+  if (entry === undefined || entry.others.length >= entry.pruneAt) {
+    const others = partnersOf(handle);
+    entry = { others, pruneAt: 2 * others.length };
+    partners.set(handle, entry);
+  }
+  entry.others.push(other);
   review();
 }
 

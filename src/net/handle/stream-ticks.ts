@@ -35,6 +35,8 @@ let isInLoopsTick = false;
 const blocked = new Set<Tick>();
 /** The other ticks. A run of one loop must not call the listeners of another loop's handles unasked. */
 const unblocked = new Set<Tick>();
+/** The start of a run moves those here, so that many short runs do not each search them all. No set is empty. */
+const unblockedByLoop = new Map<Core, Set<Tick>>();
 
 class Tick implements Subject {
   readonly _owner: Wire;
@@ -56,11 +58,19 @@ class Tick implements Subject {
 
   /** Node and a loop may both come to a tick. The later of them finds nothing to do. */
   run(): void {
-    if (!unblocked.delete(this) && !blocked.delete(this)) return;
+    if (!unblocked.delete(this) && !blocked.delete(this) && !deleteByLoop(this)) return;
     // A script that was terminated inside stream code has left its handle as the owner.
     setOwner(null);
     callAs(this.isStreamCode ? this._owner : null, this.action, undefined, this.args);
   }
+}
+
+function deleteByLoop(tick: Tick): boolean {
+  const core = tick._owner.loop._core;
+  const ticks = unblockedByLoop.get(core);
+  if (!ticks?.delete(tick)) return false;
+  if (ticks.size === 0) unblockedByLoop.delete(core);
+  return true;
 }
 
 function runTick(tick: Tick): void {
@@ -125,13 +135,22 @@ function onNodesTurn(): void {
   runner = 'node';
   deadline = null;
   if (!wereTakenOver) return;
-  for (const tick of [...blocked, ...unblocked]) nodeProcess.nextTick(runTick, tick);
+  for (const ticks of [blocked, ...unblockedByLoop.values(), unblocked]) {
+    for (const tick of ticks) nodeProcess.nextTick(runTick, tick);
+  }
 }
 
 runStack.blockingListeners.push(() => {
-  if (!runStack.isBlocking || unblocked.size === 0) return;
-  const cores = (runStack.blocking as Core).withInners();
-  for (const tick of unblocked) if (cores.includes(tick._owner.loop._core) && unblocked.delete(tick)) blocked.add(tick);
+  if (!runStack.isBlocking || unblocked.size + unblockedByLoop.size === 0) return;
+  for (const tick of unblocked) {
+    const core = tick._owner.loop._core;
+    unblockedByLoop.set(core, (unblockedByLoop.get(core) ?? new Set<Tick>()).add(tick));
+  }
+  unblocked.clear();
+  for (const core of (runStack.blocking as Core).withInners()) {
+    for (const tick of unblockedByLoop.get(core) ?? []) blocked.add(tick);
+    unblockedByLoop.delete(core);
+  }
 });
 
 const review = inBlockingRuns({

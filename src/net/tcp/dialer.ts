@@ -1,3 +1,4 @@
+import { addAbortListener, removeAbortListener } from '../../base/abort.js';
 import { ERROR, WRITE } from '../../base/constants.js';
 import { aborted, errorCode, wrongState } from '../../base/errors.js';
 import { systemError } from '../../base/system-error.js';
@@ -44,7 +45,7 @@ export class Dialer implements Resource {
     this.deadline = timeout > 0 ? this.newTask(() => this.expire()) : null;
     this.deadline?.runIn(timeout);
     track(loop, this);
-    request.signal?.addEventListener('abort', this);
+    addAbortListener(request.signal, this);
   }
 
   dial(endpoints: Endpoint[]): void {
@@ -151,7 +152,7 @@ export class Dialer implements Resource {
     this.stopLookup?.();
     this.deadline?.stop();
     this.headStart?.stop();
-    this.request.signal?.removeEventListener('abort', this);
+    removeAbortListener(this.request.signal, this);
     untrack(this.loop, this);
     for (const attempt of this.attempts) closeOwned(this.loop, attempt.stop().fd);
     this.attempts.clear();

@@ -26,7 +26,10 @@ export interface TcpConnectOptions extends HandleOptions, Origin {
    * `net.connect`, the handle emits `'timeout'` when it is idle this long, and stays open. Default: 0, no limit.
    */
   timeout?: number;
-  /** Gives up connecting. It has no effect on the handle. */
+  /**
+   * Gives up connecting. It has no effect on the handle. `AbortSignal.timeout()` is Node's timer, and so cannot
+   * end a blocking run: use `timeout`.
+   */
   signal?: AbortSignal;
   /** Looks up a name, as `dns.lookup` does. Default: that for a promise, and this module's `lookup` for a callback. */
   lookup?: LookupFunction;
