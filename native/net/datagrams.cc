@@ -2,8 +2,10 @@
 #include <netinet/in.h>
 #include <sys/socket.h>
 #include <sys/uio.h>
+#include <unistd.h>
 
 #include <array>
+#include <cstdio>
 #include <cstring>
 
 #include "native/loop/exports.h"
@@ -147,6 +149,19 @@ bool takeIcmpError(int fd, Bytes table) {
   return error != 0;
 }
 
+// A worker that is terminated runs no more JavaScript, so the loss of its backlogs is told from here.
+void countUnsentDatagrams(Environment& environment, int change) {
+  thread_local int unsent = 0;
+  thread_local bool hasHook = false;
+  const auto warn = [](void* /*data*/) {
+    if (unsent == 0) return;
+    dprintf(STDERR_FILENO, "(node:%d) [ERR_EV_UDP] Warning: A worker was terminated, and dropped %d datagram%s.\n",
+            static_cast<int>(getpid()), unsent, unsent == 1 ? "" : "s");
+  };
+  unsent += change;
+  if (!hasHook) hasHook = napi_add_env_cleanup_hook(environment.js(), warn, nullptr) == napi_ok;
+}
+
 }  // namespace
 
 void exportDatagrams(Exports& exports) {
@@ -154,6 +169,7 @@ void exportDatagrams(Exports& exports) {
   exports.add<sendDatagrams>("sendDatagrams");
   exports.add<sys::canSegment>("canJoinDatagrams");
   exports.add<describeRow>("describeDatagramRow");
+  exports.add<countUnsentDatagrams>("countUnsentDatagrams");
   exports.add<takeIcmpError>("takeIcmpError");
   exports.add<sys::countDroppedDatagrams>("countDroppedDatagrams");
 }

@@ -40,6 +40,8 @@ interface DatagramAddon {
   sendUnixDatagram(fd: number, bytes: Uint8Array, path: Uint8Array): number;
   /** `count` may be a negated errno. Null if none waits. */
   receiveUnixDatagram(fd: number, buffer: Uint8Array): { count: number; path: string } | null;
+  /** Adds to the thread's count of datagrams that wait. If any do when the thread ends, the addon prints a warning. */
+  countUnsentDatagrams(change: number): void;
   /** Modulo 2³², and 0 where the system does not tell. */
   countDroppedDatagrams(fd: number): number;
 }

@@ -116,6 +116,22 @@ describe('at exit', () => {
     expect(stderr).toContain('dropped 1 datagram.');
   });
 
+  test('what a terminated worker leaves unsent is a warning', async () => {
+    const main = ({ input }) => {
+      const sendTooMany = ({ parentPort, workerData }) => {
+        const socket = require('node-ev/net').udpSocket({ path: '' }, () => {});
+        while (socket.send('x', workerData));
+        socket.send('x', workerData);
+        parentPort.postMessage('sent');
+      };
+      const { Worker } = require('node:worker_threads');
+      const worker = new Worker(`(${sendTooMany})(require('node:worker_threads'))`, { eval: true, workerData: input });
+      worker.on('message', () => process.exit(0));
+    };
+    const { code, stderr } = await startIsolated(main, { input: newDeafAddress() }).finished;
+    expect([code, stderr]).toEqual([0, expect.stringContaining('terminated, and dropped 2 datagrams')]);
+  });
+
   test('what waits for room in a UDP socket is sent, and a loss before it is told', async (context) => {
     const env = { ...preloading('full-socket', context), FULL_WHILE: `${newDirectory()}/full` };
     const { messages, address } = newReceiver({ host: '127.0.0.1' });

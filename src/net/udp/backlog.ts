@@ -1,3 +1,5 @@
+import { isMainThread } from 'node:worker_threads';
+import { datagramAddon } from '../../binding/datagrams.js';
 import { backlogged, type Sender } from './exit.js';
 import type { Failures } from './failures.js';
 
@@ -5,6 +7,9 @@ import type { Failures } from './failures.js';
 const MAX_BYTES = 4 << 20;
 /** What each waiting item is charged beside its bytes. */
 const OVERHEAD = 512;
+
+/** Node has a listener for `'warning'` unless warnings are switched off. */
+const warnsIfTerminated = !isMainThread && process.listenerCount('warning') > 0;
 
 /** One datagram or several. Those from `first` up to `count` are unsent. */
 export interface Item {
@@ -25,6 +30,7 @@ export class Backlog<T extends Item> {
   /** By name. None is empty. */
   private readonly queues = new Map<string, Queue<T>>();
   private charge = 0;
+  private unsent = 0;
   private pid = 0;
 
   constructor(sender: Sender, failures: Failures) {
@@ -58,6 +64,7 @@ export class Backlog<T extends Item> {
     queue.items.push(copy(item));
     queue.charge += charge;
     this.charge += charge;
+    this.countUnsent(item.count - item.first);
     this.queues.set(name, queue);
     this.pid = process.pid;
     backlogged.add(this.sender);
@@ -70,7 +77,7 @@ export class Backlog<T extends Item> {
     for (const [name, queue] of this.queues) {
       const { items } = queue;
       let done = 0;
-      while (done < items.length && send(items[done], name)) done++;
+      while (done < items.length && this.sendItem(send, items[done], name)) done++;
       const freed = items.splice(0, done).reduce((sum, { bytes }) => sum + bytes.length + OVERHEAD, 0);
       queue.charge -= freed;
       this.charge -= freed;
@@ -80,16 +87,29 @@ export class Backlog<T extends Item> {
     return this.charge < before;
   }
 
+  /** `send` may get part of the way through an item, and then moves its `first`. */
+  private sendItem(send: (item: T, name: string) => boolean, item: T, name: string): boolean {
+    const { first } = item;
+    const isDone = send(item, name);
+    this.countUnsent(first - (isDone ? item.count : item.first));
+    return isDone;
+  }
+
   /** Reports all that waits as dropped. */
   drop(): void {
     if (this.isEmpty) return;
-    const items = [...this.queues.values()].flatMap((queue) => queue.items);
-    const dropped = items.reduce((sum, { first, count }) => sum + count - first, 0);
+    const dropped = this.unsent;
     this.clear();
     this.failures.reportDropped('ECANCELED', dropped);
   }
 
+  private countUnsent(change: number): void {
+    this.unsent += change;
+    if (warnsIfTerminated && change !== 0) datagramAddon.countUnsentDatagrams(change);
+  }
+
   private clear(): void {
+    this.countUnsent(-this.unsent);
     this.queues.clear();
     this.charge = 0;
     backlogged.delete(this.sender);
