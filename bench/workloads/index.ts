@@ -5,6 +5,7 @@ import { http } from './http.js';
 import { idle } from './idle.js';
 import { idleSockets } from './idle-sockets.js';
 import { keyed, keyedScaling } from './keyed.js';
+import { LINES } from './lines.js';
 import { load } from './load.js';
 import { overhead, steady } from './overhead.js';
 import { OVERLOADS } from './overload.js';
@@ -18,12 +19,14 @@ import { connect, echo } from './tcp.js';
 import { timeouts } from './timeouts.js';
 import { udp, udpPeers } from './udp.js';
 import { urgent } from './urgent.js';
+import { WAITS } from './waits.js';
 import { wakeUp } from './wake-up.js';
 
 export const WORKLOADS: Workload[] = [
   ...OVERLOADS,
   urgent,
   precision,
+  ...WAITS,
   overhead,
   steady,
   timeouts,
@@ -43,6 +46,7 @@ export const WORKLOADS: Workload[] = [
   largeMessages,
   udp,
   udpPeers,
+  ...LINES,
   idleSockets,
   ...APPS,
   ...PACED,
