@@ -18,6 +18,9 @@ constexpr double kWatchdogDelay = 2e-3;
 // How many seconds an exiting process or thread keeps retrying a held write for which the kernel has no room.
 constexpr double kRefusalTimeout = 1;
 constexpr int kRefusalRetryMs = 10;
+// How long the end of the process waits for the locks of other threads, in all. It outlasts `kRefusalTimeout`, for
+// which another thread that is closing a queue may keep its lock.
+constexpr int kLockTimeoutMs = 1200;
 constexpr size_t kWatchdogStackBytes = size_t{256} * 1024;
 
 // Guards the list of queues. It is taken only with signals blocked, so a handler may take it too.
@@ -30,6 +33,18 @@ const pthread_key_t ownerKey = [] {
   pthread_key_create(&key, nullptr);
   return key;
 }();
+
+// Tries a lock once a millisecond, while `patienceMs` lasts. A signal handler cannot simply wait: the holder may itself
+// be waiting for a lock of the code that the signal has interrupted, such as malloc's.
+template <typename TryLock>
+bool lockWithin(int& patienceMs, TryLock tryLock) {
+  while (!tryLock()) {
+    if (patienceMs == 0) return false;
+    --patienceMs;
+    poll(nullptr, 0, 1);
+  }
+  return true;
+}
 
 }  // namespace
 
@@ -81,8 +96,8 @@ SharedQueue::~SharedQueue() {
   pthread_setspecific(ownerKey, nullptr);
   if (isForkedChild) return;
   const SignalsBlocked blocked;
-  close();
   uv_mutex_lock(&mutex_);
+  close();
   watchdog_ = Watchdog::kEnding;
   uv_cond_signal(&condition_);
   uv_mutex_unlock(&mutex_);
@@ -115,10 +130,8 @@ void SharedQueue::runWatchdog() {
 }
 
 void SharedQueue::close() {
-  uv_mutex_lock(&mutex_);
   const double end = evx_clock() + (std::exchange(isOpen_, false) ? kRefusalTimeout : 0);
   while (!queue_.sendAll() && queue_.isRefused() && evx_clock() < end) poll(nullptr, 0, kRefusalRetryMs);
-  uv_mutex_unlock(&mutex_);
 }
 
 bool SharedQueue::closeAll(int signal) {
@@ -129,16 +142,25 @@ bool SharedQueue::closeAll(int signal) {
     own->postponedSignal_ = signal;
     return false;
   }
-  const std::lock_guard lock(listMutex);
-  for (SharedQueue* each = newest_; each != nullptr; each = each->older_) each->close();
+  int patienceMs = kLockTimeoutMs;
+  if (!lockWithin(patienceMs, [] { return listMutex.try_lock(); })) return true;
+  const std::lock_guard lock(listMutex, std::adopt_lock);
+  for (SharedQueue* each = newest_; each != nullptr; each = each->older_) {
+    if (!lockWithin(patienceMs, [each] { return uv_mutex_trylock(&each->mutex_) == 0; })) continue;
+    each->close();
+    uv_mutex_unlock(&each->mutex_);
+  }
   return true;
 }
 
 SharedQueue* SharedQueue::ofThread() { return static_cast<SharedQueue*>(pthread_getspecific(ownerKey)); }
 
-// The child may write to the same sockets, and must not send the held bytes again.
+// The child may write to the same sockets, and must not send the held bytes again. The lock is kept across the fork
+// only if some are left, which the watchdog could be sending just then. fork(2) waits for malloc's locks, and a signal
+// handler would have to wait for this one meanwhile.
 void SharedQueue::beforeFork() {
-  if (SharedQueue* own = ofThread()) own->forkLock_.emplace(*own)->sendAll();
+  SharedQueue* own = ofThread();
+  if (own != nullptr && own->forkLock_.emplace(*own)->sendAll()) own->forkLock_.reset();
 }
 
 void SharedQueue::afterFork() {
@@ -151,6 +173,8 @@ void SharedQueue::inForkedChild() {
   ofThread()->isOpen_ = false;
   ofThread()->queue_.clear();
   afterFork();
+  // The watchdog, or a thread in `closeAll`, may have held it.
+  uv_mutex_init(&ofThread()->mutex_);
 }
 
 }  // namespace nev

@@ -41,13 +41,15 @@ class SharedQueue : Pinned {
   const WriteQueue& peek() const { return queue_; }
 
   // Sends the held writes of all threads, and stops them from holding more. A signal handler passes its `signal`. If
-  // the result is false, the signal has been postponed and the handler must return at once.
+  // the result is false, the signal has been postponed and the handler must return at once. A queue whose lock stays
+  // taken for over a second is left as it is.
   static bool closeAll(int signal = 0);
 
  private:
   enum class Watchdog : uint8_t { kAsleep, kWatching, kEnding };
 
   void runWatchdog();
+  // Sends what is held, and holds no more. The caller has the mutex.
   void close();
   static SharedQueue* ofThread();
   static void beforeFork();

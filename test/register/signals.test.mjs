@@ -1,5 +1,6 @@
 // A signal that ends the process lets the held writes out first, and ends it as it would have.
 import { expect, test } from 'vitest';
+import { withStoppableClock } from '../support/preload.mjs';
 import { afterWriting, FLAG, LINES, NO_CORE_FILE, RAW_KILL, received, writer } from './support.mjs';
 
 async function play(ending, flag, nodeArgs = []) {
@@ -56,4 +57,16 @@ test('the writes of a worker go out too', async () => {
   const input = { writer: String(writer), ending: afterWriting("rawKill('SIGTERM'); for (;;);"), isOnData: true };
   const outcome = await received(main, input, { nodeArgs: [...RAW_KILL, ...FLAG], withOutcome: true });
   expect(outcome).toEqual({ text: LINES, code: null, signal: 'SIGTERM' });
+});
+
+test('a thread that never gives up its lock does not keep the signal from ending the process', async (context) => {
+  // The watchdog gets stuck as it sends. The clock stands still while the lines are written, so that they are held.
+  const ending = `({ write }) => {
+    process.env.CLOCK_STOPPED_AT = process.hrtime.bigint();
+    write();
+    process.env.CLOCK_STOPPED_AT = '';
+    for (;;);
+  }`;
+  const options = { env: withStoppableClock(context, 'stuck-send'), withOutcome: true };
+  expect(await received(writer, { ending, isOnData: true }, options)).toMatchObject({ signal: 'SIGTERM' });
 });
