@@ -7,7 +7,9 @@
 
 #include "native/base/errors.h"
 #include "native/net/descriptors.h"
+#include "native/net/hang_up.h"
 #include "native/net/transfer.h"
+#include "native/net/worker_descriptors.h"
 
 namespace nev {
 namespace {
@@ -22,6 +24,7 @@ Descriptor reopen(int fd) {
 
 Stream::Stream(int fd, bool isFresh) : fd_(fd), kind_(Kind::kStreamSocket) {
   if (isFresh) return;
+  WorkerDescriptors::forget(fd);
   const bool isStandard = fd <= STDERR_FILENO;
   int type = 0;
   socklen_t size = sizeof(type);
@@ -67,10 +70,12 @@ int Stream::read(char* data, size_t size) const {
 
 int Stream::write(const iovec* parts, int count) const {
   if (kind_ <= Kind::kOtherSocket) return transfer([&] { return sendPartsNow(fd_, parts, count); });
-  return transfer([&] { return sendResult(countOrErrno([&] { return writev(fd_, parts, count); })); });
+  const int result = transfer([&] { return sendResult(countOrErrno([&] { return writev(fd_, parts, count); })); });
+  return result < 0 ? -writeError(fd_, -result) : result;
 }
 
 size_t Stream::countUnread() const {
+  if (kind_ > Kind::kOtherSocket && isHungUpMaster(fd_)) return kMostTerminalOutput;
   int count = 0;
   return ioctl(fd_, FIONREAD, &count) == 0 && count > 0 ? count : 0;
 }
