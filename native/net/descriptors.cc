@@ -12,7 +12,9 @@
 #include "native/base/descriptor.h"
 #include "native/loop/exports.h"
 #include "native/loop/readiness.h"
+#include "native/net/hang_up.h"
 #include "native/net/transfer.h"
+#include "native/net/worker_descriptors.h"
 #include "native/system/system.h"
 
 namespace nev {
@@ -32,6 +34,7 @@ Napi::Array openSocketPair(Environment& environment) { return adoptPair(environm
 // Call just before `fd` is closed. epoll would drop it silently, and other backends would keep the file open.
 void beforeClose(int fd) {
   isKnownNonSocket(fd).store(false, std::memory_order_relaxed);
+  WorkerDescriptors::forget(fd);
   bool isWatched = false;
   Environment::forEachLoop([&](Loop& loop) { isWatched |= loop.letGo(fd); });
   // Wakes every loop, since the one that watches `fd` may be embedded in any other.
@@ -96,7 +99,12 @@ int writeSome(int fd, Bytes buffer, uint32_t offset, uint32_t length) {
     if (count < 0) errno = -sendResult(-errno);
     return count;
   };
-  return moveBytes(fd, "write", writeSocket, [&] { return write(fd, start, length); });
+  const auto writeFile = [&] {
+    const ssize_t count = write(fd, start, length);
+    if (count < 0) errno = writeError(fd, errno);
+    return count;
+  };
+  return moveBytes(fd, "write", writeSocket, writeFile);
 }
 
 uint32_t wholeLength(Bytes buffer) { return std::min<size_t>(buffer.size, INT32_MAX); }
