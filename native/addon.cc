@@ -14,6 +14,7 @@ void exportActiveResources(Exports& exports);
 void exportSystem(Exports& exports);
 void exportFork(Exports& exports);
 void exportSpawn(Exports& exports);
+void exportChildStreams(Exports& exports);
 void exportUnixMessages(Exports& exports);
 void exportDescriptors(Exports& exports);
 void exportSockets(Exports& exports);
@@ -39,6 +40,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object target) {
   nev::exportSystem(exports);
   nev::exportFork(exports);
   nev::exportSpawn(exports);
+  nev::exportChildStreams(exports);
   nev::exportUnixMessages(exports);
   nev::exportDescriptors(exports);
   nev::exportSockets(exports);

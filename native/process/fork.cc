@@ -3,6 +3,7 @@
 
 #include "native/loop/exports.h"
 #include "native/loop/forking.h"
+#include "native/loop/worker_children.h"
 #include "native/signals/signals_blocked.h"
 
 namespace nev {
@@ -14,6 +15,7 @@ int forkProcess(Environment& environment) {
   // Signals are blocked until the child has reset Node's handlers, which would write to the parent's pipes.
   const SignalsBlocked blocked;
   const pid_t pid = checked(fork(), "fork");
+  if (pid != 0 && environment.isWorker()) addWorkerChild(pid);
   if (pid != 0) return pid;
   preparation.repairChild();
   leaveParent(environment.nodeLoop(), InheritedHandlers::kResetAll);

@@ -27,6 +27,9 @@ struct Entry {
 struct SignalTable {
   std::array<Entry, NSIG> entries;
   std::atomic<int> runningHandlers{0};
+  std::atomic<uint32_t> childSignalCount{0};
+  // The pids that the latest deliveries of SIGCHLD named, as a ring.
+  std::array<std::atomic<int>, 256> signalledChildren{};
   // Null in the child of a fork.
   std::atomic<Handler> libuvHandler{nullptr};
   LibuvSignalPins* pins = nullptr;
@@ -43,6 +46,13 @@ void onSignal(int signal) {
   errno = savedErrno;
 }
 
+void onChildSignal(int signal, siginfo_t* info, void* /*context*/) {
+  // The handler of another library may call this one without the details.
+  if (info != nullptr)
+    table.signalledChildren[table.childSignalCount++ % table.signalledChildren.size()] = info->si_pid;
+  onSignal(signal);
+}
+
 struct sigaction currentAction(int signal) {
   struct sigaction action {};
   if (!readAction(signal, action)) throw SystemError{"sigaction", errno};
@@ -53,6 +63,10 @@ void install(int signal, Handler handler) {
   struct sigaction action {};
   action.sa_handler = handler;
   action.sa_flags = SA_RESTART;
+  if (signal == SIGCHLD && handler == onSignal) {
+    action.sa_sigaction = onChildSignal;
+    action.sa_flags |= SA_SIGINFO;
+  }
   sigfillset(&action.sa_mask);
   sigaction(signal, &action, nullptr);
 }
@@ -158,6 +172,10 @@ void restoreSignalAfterNode(int signal) {
   const std::unique_lock lock(forkSafeMutex<SignalTable>());
   if (table.entries[signal].first == nullptr) restoreIfDefault(signal);
 }
+
+uint32_t countChildSignals() { return table.childSignalCount; }
+
+int childOfSignal(uint32_t number) { return table.signalledChildren[number % table.signalledChildren.size()]; }
 
 bool reclaimSigint() {
   if (table.entries[SIGINT].first == nullptr) return false;

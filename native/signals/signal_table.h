@@ -39,6 +39,11 @@ class SignalSubscription : Pinned {
 // subscriptions, this restores the action that the signal had before the first of them.
 void restoreSignalAfterNode(int signal);
 
+// The deliveries of SIGCHLD to our handler are numbered, modulo 2^32. This is the number of the next.
+uint32_t countChildSignals();
+// The child that a delivery named. It is only a hint: the kernel merges signals, and later deliveries overwrite it.
+int childOfSignal(uint32_t number);
+
 // Puts our handler of SIGINT back if `vm` has replaced it. Returns whether the signal has subscriptions.
 bool reclaimSigint();
 

@@ -17,6 +17,12 @@
 #endif
 #endif
 
+#if defined(__APPLE__) || defined(NODE_EV_EMULATED_BSD)
+#include "native/system/bsd/darwin_processes.cc"
+#else
+#include "native/system/processes.cc"
+#endif
+
 // Where macOS is emulated, Node itself is still Linux's.
 #ifdef __linux__
 #include "native/system/linux/fork_memory.cc"

@@ -5,6 +5,8 @@
 
 #include "native/base/descriptor.h"
 #include "native/loop/exports.h"
+#include "native/loop/worker_children.h"
+#include "native/signals/signal_table.h"
 #include "native/system/system.h"
 #include "native/watchers/started.h"
 
@@ -31,15 +33,19 @@ int waitStatus(const siginfo_t& info) {
 }
 
 // The wait status of the child's latest change, or one of the CHILD_ values.
-int peekChild(int pid) {
+int peekChild(Environment& environment, int pid) {
   siginfo_t info{};
   const int options = WEXITED | WSTOPPED | WCONTINUED | WNOHANG | WNOWAIT;
-  if (uninterrupted([&] { return waitid(P_PID, pid, &info, options); }) < 0) return layout::CHILD_NOT_OURS;
-  return info.si_pid == 0 ? layout::CHILD_UNCHANGED : waitStatus(info);
+  if (uninterrupted([&] { return waitid(P_PID, pid, &info, options); }) < 0) {
+    if (environment.isWorker()) forgetWorkerChild(pid);
+    return layout::CHILD_NOT_OURS;
+  }
+  // Not `si_pid`: after a continue, macOS may put the pid of the signal's sender there.
+  return info.si_signo == 0 ? layout::CHILD_UNCHANGED : waitStatus(info);
 }
 
-void reapChild(int pid) {
-  if (pid > 0) waitpid(pid, nullptr, WNOHANG);
+void reapChild(Environment& environment, int pid) {
+  if (pid > 0 && waitpid(pid, nullptr, WNOHANG) != 0 && environment.isWorker()) forgetWorkerChild(pid);
 }
 
 // Fires once the process has ended, whoever its parent is.
@@ -65,6 +71,8 @@ int reapedStatus(Loop& loop, uint32_t id) { return loop.watcher<ExitWatcher>(id)
 void exportChild(Exports& exports) {
   exports.add<peekChild>("peekChild");
   exports.add<reapChild>("reapChild");
+  exports.add<countChildSignals>("countChildSignals");
+  exports.add<childOfSignal>("childOfSignal");
   exports.add<startExitWatcher>("startExitWatcher");
   exports.add<reapedStatus>("reapedStatus");
 }

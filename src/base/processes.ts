@@ -52,6 +52,13 @@ export function runningChildren(): ChildProcess[] {
   return activeHandles().filter(isChildProcess);
 }
 
+/** As a search of `runningChildren`, but it tests the class of one handle only. */
+export function runningChild(pid: number): ChildProcess | undefined {
+  const isIt = (handle: unknown): handle is ChildProcess =>
+    (handle as { pid?: unknown } | null | undefined)?.pid === pid && isChildProcess(handle);
+  return activeHandles().find(isIt);
+}
+
 /** Linux gives threads their ids from the same range, and takes a signal for one as meant for its process. */
 function isThread(pid: number): boolean {
   try {
@@ -83,10 +90,19 @@ export function checkArgv(argv: readonly string[]): string[] {
   return Array.from(argv, (each, index) => checkText(`argv[${index}]`, each));
 }
 
+/** A user's or a group's id, if one is given. */
+export function checkId(name: string, id: unknown): number | undefined {
+  return id === undefined ? undefined : checkInteger(name, id, 0, MAX_INT32);
+}
+
 /** Returns its variables as `NAME=value`, without those that are undefined; or null for the process's own. */
 export function checkEnvironment(name: string, env: NodeJS.ProcessEnv): string[] | null {
   if (isSystemEnvironment(env)) return null;
-  return Object.entries(checkObject(name, env)).flatMap(([key, value]) =>
-    value === undefined ? [] : `${key}=${checkText(`${name}.${checkName(name, key)}`, value)}`,
-  );
+  const variables: string[] = [];
+  // Inherited keys count, as in `child_process`, so that `Object.create(process.env)` works.
+  for (const key in checkObject(name, env)) {
+    const value = env[key];
+    if (value !== undefined) variables.push(`${key}=${checkText(`${name}.${checkName(name, key)}`, value)}`);
+  }
+  return variables;
 }

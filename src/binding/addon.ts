@@ -103,10 +103,14 @@ interface Addon {
   reclaimSigint(): void;
   peekChild(pid: number): number;
   reapChild(pid: number): void;
+  /** The number of the next delivery of SIGCHLD, modulo 2^32. */
+  countChildSignals(): number;
+  /** The pid that a recent delivery named. It is only a hint. */
+  childOfSignal(number: number): number;
   fork(): number;
   /**
-   * Returns the pid. Each string in a buffer ends in a zero byte. `paths` are where the program may be, `fds` its
-   * descriptors, negative for none, and `session` a SESSION_ value.
+   * Returns the pid. Each string in a buffer ends in a zero byte, and `paths` are where the program may be. `numbers`
+   * are a SESSION_ value, the uid, the gid, and then the program's descriptors; each is negative for none.
    */
   spawn(
     paths: Uint8Array,
@@ -114,10 +118,14 @@ interface Addon {
     env: Uint8Array,
     inheritsEnv: boolean,
     cwd: Uint8Array,
-    fds: Int32Array,
-    session: number,
+    numbers: Int32Array,
   ): number;
+  /** For the child's descriptor `number`. In a worker, this and `openPty` give descriptors that close with the thread. */
+  openChildPipe(number: number): [ours: number, theirs: number];
   openPty(): [master: number, slave: number];
+  /** Keeps the descriptors that those two have given so far from closing with the thread. */
+  leaveChildStreamsOpen(): void;
+  isWorker(): boolean;
   resizePty(fd: number, columns: number, rows: number): void;
   /** How many requests libuv has under way. */
   countNodeRequests(): number;

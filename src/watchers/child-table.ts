@@ -159,6 +159,17 @@ export function observeAll(): void {
   for (const child of running.values()) observe(child);
 }
 
+/** Brings the child with this pid up to date, if it is known. */
+export function observePid(pid: number): void {
+  catchUp();
+  const child = running.get(pid);
+  if (child !== undefined) observe(child);
+}
+
+export function countRunning(): number {
+  return running.size;
+}
+
 export function reapOwn(): void {
   for (const child of running.values()) if (child.isOwn) observe(child);
 }

@@ -4,16 +4,16 @@ import { errorCode, wrongType } from '../base/errors.js';
 import { checkProcess } from '../base/processes.js';
 import { checkThis } from '../base/validate.js';
 import { exitCodeOf, signalCodeOf } from '../base/wait-status.js';
-import { addon } from '../binding/addon.js';
+import { addon, isLinux } from '../binding/addon.js';
 import { peekChild, reapedStatus } from '../binding/children.js';
 import type { Core } from '../core/core.js';
+import { listenForChild } from './child-signals.js';
 import { type Child, endOfChanges, findChild, observe, observeAll, observeEnd } from './child-table.js';
 import { NativeHelper, Task } from './helpers.js';
-import { SignalWatcher } from './signal.js';
 import { signalName } from './signal-names.js';
 import { type Callback, Watcher } from './watcher.js';
 
-/** Without a pidfd, nothing announces the end of a process that is not our child. */
+/** Without a pidfd, nothing announces the end of a process that is not our child. macOS announces no continue. */
 const POLL_SECONDS = 0.1;
 const SHORTAGES: unknown[] = ['EMFILE', 'ENFILE', 'ENOMEM'];
 
@@ -32,6 +32,7 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
   private _rpid = 0;
   private _rstatus: number | null = null;
   private readonly _helpers: Watcher[] = [];
+  private _unlisten: (() => void) | null = null;
 
   /** @internal */
   constructor(core: Core, pid: number | ChildProcess, trace: boolean, callback: Callback<ChildWatcher<Data>> | null) {
@@ -88,13 +89,17 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
     return helper;
   }
 
-  private _onSigchld(callback: Callback<Watcher>): Watcher {
-    return this._keep(new SignalWatcher(this._core, 'SIGCHLD', callback)._beginAsHelper(this)).start();
+  /** A task that runs when the child `pid`, or with 0 any child, may have changed. */
+  private _onSigchld(pid: number, callback: Callback<Watcher>): Task {
+    const task = this._keep(new Task(this._core, this, this.priority, callback));
+    this._unlisten = listenForChild(pid, task);
+    if (this._tracesStops && !isLinux) task.again(POLL_SECONDS);
+    return task;
   }
 
   private _watchAll(): void {
     let place = endOfChanges();
-    const sigchld = this._onSigchld((helper, revents) => {
+    const sigchld = this._onSigchld(0, (helper, revents) => {
       if (revents !== NONE) observeAll();
       while (place.next !== null) {
         place = place.next;
@@ -124,9 +129,10 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
       look();
     };
     const hasExitWatcher = !child.hasEnded && this._tryExitWatcher(child.pid, onExit);
-    if (isOurs && (this._tracesStops || !hasExitWatcher)) this._onSigchld(look);
     if (hasExitWatcher && !this._tracesStops) return;
-    const looking = this._keep(new Task(this._core, this, this.priority, look));
+    const looking = isOurs
+      ? this._onSigchld(child.pid, look)
+      : this._keep(new Task(this._core, this, this.priority, look));
     if (!isOurs && !hasExitWatcher) looking.again(POLL_SECONDS);
     // The child may have changed already, and then no signal is to come.
     looking.runNext();
@@ -163,6 +169,8 @@ export class ChildWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   _disarm(): void {
+    this._unlisten?.();
+    this._unlisten = null;
     for (const helper of this._helpers) helper._stop();
     this._helpers.length = 0;
   }

@@ -273,3 +273,52 @@ test.skipIf(process.platform !== 'linux')("a thread's id is no process, and fire
   });
   expect(reports).toEqual([[true, null]]);
 });
+
+test.each([
+  ['pid 0', false],
+  ['each pid, with trace', true],
+])('among many children, a watcher of %s looks at few for each exit, and misses none', async (_name, isEach) => {
+  const [result] = await isolated(
+    ({ ev, report, input: isEach }) => {
+      const children = Array.from({ length: 100 }, () =>
+        require('node:child_process').spawn('sleep', ['1000'], { stdio: 'ignore' }),
+      );
+      // Each look at a child reads its `exitCode`.
+      let looks = 0;
+      for (const child of children) {
+        let code = null;
+        const get = () => {
+          looks++;
+          return code;
+        };
+        Object.defineProperty(child, 'exitCode', {
+          get,
+          set: (value) => {
+            code = value;
+          },
+        });
+      }
+      const loop = new ev.Loop();
+      const ended = new Set();
+      let oneByOne;
+      const onEnd = (watcher) => {
+        ended.add(watcher.rpid);
+        if (ended.size < 40) children[ended.size].kill();
+        if (ended.size === 40) oneByOne = { looks, ms: performance.now() - start };
+        if (ended.size === 40) for (const child of children.slice(40)) child.kill();
+        if (ended.size === children.length) loop.break();
+      };
+      for (const target of isEach ? children : [0]) loop.child(target, isEach, onEnd);
+      loop.run(ev.RUN_NOWAIT);
+      looks = 0;
+      const start = performance.now();
+      children[0].kill();
+      loop.run();
+      report({ ended: ended.size, ...oneByOne });
+    },
+    { input: isEach },
+  );
+  expect(result.ended).toBe(100);
+  // A sweep over all 100 comes at most every 2 ms.
+  expect(result.looks).toBeLessThan(40 * 10 + 100 * (result.ms / 2 + 1));
+});

@@ -59,7 +59,6 @@ test('a program gets its arguments as they are, its pipes, and is reaped', () =>
 test('a program that cannot be started throws at once, and leaves nothing behind', () => {
   const directory = newDirectory();
   fs.writeFileSync(`${directory}/plain`, '');
-  fs.writeFileSync(`${directory}/text`, 'echo no shell reads this\n', { mode: 0o755 });
   const loop = newLoop();
   const descriptors = trackDescriptors();
   const failure = (argv, options) => {
@@ -76,12 +75,34 @@ test('a program that cannot be started throws at once, and leaves nothing behind
     'no-such-program',
   ]);
   expect(failure(['plain'], { env: { PATH: `/none:${directory}` } })).toEqual(['EACCES', true, 'spawn', 'plain']);
-  expect(failure(['./text'], { cwd: directory })).toEqual(['ENOEXEC', true, 'spawn', './text']);
   expect(failure(['true'], { cwd: '/none' })).toEqual(['ENOENT', true, 'chdir', '/none']);
   expect(failure(['true', 'x'.repeat(4 << 20)])).toEqual(['E2BIG', true, 'spawn', 'true']);
   expect(failure(['true'], { stdio: ['pipe', 2 ** 30] })[0]).toBe('EBADF');
   expect(failure(['true'], { signal: AbortSignal.abort() })[0]).toBe('ABORT_ERR');
   expect([descriptors.opened(), loop.watchers()]).toEqual([[], []]);
+});
+
+test('a script with no #! line is run by the shell, with its arguments as they are', async () => {
+  const directory = newDirectory();
+  fs.writeFileSync(`${directory}/hook`, 'printf "%s|" "$0" "$@"\n', { mode: 0o755 });
+  expect(await outputOf(['hook', '$HOME; *', ''], { env: { PATH: directory } })).toBe(`${directory}/hook|$HOME; *||`);
+  expect(await outputOf(['./hook'], { cwd: directory })).toBe('./hook|');
+});
+
+test('the search goes on past entries of PATH that are of no use', async () => {
+  const directory = newDirectory();
+  fs.writeFileSync(`${directory}/echo`, '');
+  fs.mkdirSync(`${directory}/sub/echo`, { recursive: true });
+  fs.symlinkSync('loop', `${directory}/loop`);
+  const useless = [directory, `${directory}/sub`, `${directory}/echo`, `${directory}/loop`, `/${'x'.repeat(5000)}`];
+  expect(await outputOf(['echo', 'found'], { env: { PATH: [...useless, process.env.PATH].join(':') } })).toBe(
+    'found\n',
+  );
+});
+
+test('env counts inherited keys, as child_process does', async () => {
+  const env = Object.assign(Object.create({ A: 'inherited', B: 'hidden' }), { B: 'own' });
+  expect(await outputOf(['sh', '-c', 'echo $A $B'], { env })).toBe('inherited own\n');
 });
 
 test('bad input starts nothing', () => {
@@ -97,6 +118,8 @@ test('bad input starts nothing', () => {
   expect(start({ stdio: ['ipc'] })).toThrow(outOfRange('options.stdio[0]'));
   expect(start({ stdio: Array(1025).fill('ignore') })).toThrow(outOfRange('options.stdio'));
   expect(start({ pty: { columns: 80 } })).toThrow(wrongType('options.pty.rows'));
+  expect(start({ uid: 'nobody' })).toThrow(wrongType('options.uid'));
+  expect(start({ gid: -1 })).toThrow(outOfRange('options.gid'));
   expect(start({ priority: 'high' })).toThrow(wrongType('options.priority'));
   expect(start({ start: 0 })).toThrow(wrongType('options.start'));
   expect(start({}, 'callback')).toThrow(wrongType('callback'));
@@ -181,6 +204,46 @@ describe('a pty', () => {
   test("is the child's controlling terminal, of the given size", async () => {
     const script = 'test -t 0 -a -t 1 -a -t 2 && stty size </dev/tty';
     expect(await outputOf(['sh', '-c', script], { pty: { columns: 100, rows: 40 } })).toBe('40 100\r\n');
+  });
+
+  test('erases a whole UTF-8 character at a backspace', async () => {
+    const watcher = ev.spawn(['sh', '-c', 'head -n 1 | od -An -tx1'], { pty: { columns: 80, rows: 24 } }, null);
+    net.write(watcher.pty, Buffer.from('aé\x7f\n'));
+    expect(await readAll(watcher.pty)).toMatch(/\n\s*61\s+0a\s*$/);
+  });
+
+  test('ends a write that its program has left unread with EPIPE, after all of the output', async () => {
+    const reports = await isolated(({ ev, net, report }) => {
+      // On Linux the output fits in the terminal, but is more than FIONREAD counts.
+      const size = process.platform === 'linux' ? 6000 : 100;
+      const script = `stty -echo; echo ready; kill -STOP $$; head -c ${size} /dev/zero`;
+      const child = ev.spawn(['sh', '-c', script], { pty: { columns: 80, rows: 24 } }, null);
+      const terminal = new net.Handle(child.pty);
+      let received = 0;
+      terminal.on('error', ({ code }) => report([code, received === size]));
+      terminal.readLine(() => {
+        terminal.write('a pasted line\n'.repeat(20_000));
+        terminal.on('data', (chunk) => {
+          received += chunk.length;
+        });
+        // The handle's loop stands still until the program has ended.
+        const waiter = new ev.Loop();
+        waiter.child(child.pid, true, () => child.kill('SIGCONT'));
+        if (process.platform === 'linux') waiter.run();
+        else waiter.attach();
+      });
+    });
+    expect(reports).toEqual([['EPIPE', true]]);
+  });
+
+  test('that has hung up refuses a plain write that it has no room for', async () => {
+    const child = ev.spawn(['true'], { pty: { columns: 80, rows: 24 } }, null);
+    for await (const _ of child);
+    const fill = () => {
+      while (net.write(child.pty, Buffer.from('line\n'.repeat(1000))) >= 0);
+    };
+    expect(fill).toThrow(expect.objectContaining({ code: 'EPIPE' }));
+    net.close(child.pty);
   });
 
   test('can be resized, and turns Ctrl-C into a signal', async () => {

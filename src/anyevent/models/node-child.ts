@@ -1,6 +1,6 @@
 // Node reports the exit of a process only if it has a ChildProcess for it.
 import type { ChildProcess } from 'node:child_process';
-import { exists, runningChildren } from '../../base/processes.js';
+import { exists, runningChild, runningChildren } from '../../base/processes.js';
 import { statusOf } from '../../base/wait-status.js';
 import { unsupported } from '../checks.js';
 import type { Stoppable } from '../guard.js';
@@ -40,7 +40,7 @@ function watchAll(onExit: OnExit): Stoppable {
 export function watchChild(target: number | ChildProcess, onExit: OnExit): Stoppable {
   if (target === 0) return watchAll(onExit);
   if (typeof target !== 'number') return watchOne(target, onExit);
-  const child = runningChildren().find(({ pid }) => pid === target);
+  const child = runningChild(target);
   if (child !== undefined) return watchOne(child, onExit);
   if (!exists(target)) return soon(() => onExit(target, null));
   throw unsupported('node', `watch process ${target}: it finds no ChildProcess for it. Pass that in place of the pid`);

@@ -25,11 +25,15 @@ function placesOf({ argv: [file], environment }: Program): string[] {
   return (path ?? DEFAULT_PATH).split(':').map((directory) => `${directory || '.'}/${file}`);
 }
 
-/** The direction of the standard streams is known. Any other gets a socket, which goes both ways. */
-function openPipeFor(number: number): [ours: number, theirs: number] {
-  if (number > LAST_STANDARD_FD) return addon.socketpair();
-  const [reading, writing] = addon.pipe();
-  return number === 0 ? [writing, reading] : [reading, writing];
+let hasLaunched = false;
+
+/**
+ * The addon closes the pipes and terminals of a worker that is cut short. One that runs out of work has had its chance
+ * to close them, and may have passed them to another thread.
+ */
+function leaveStreamsToFinishedWorker(): void {
+  hasLaunched = true;
+  if (addon.isWorker()) process.on('beforeExit', () => addon.leaveChildStreamsOpen());
 }
 
 /** Throws if the program cannot be started, and then leaves nothing open. */
@@ -37,11 +41,12 @@ export function launch(program: Program): Launched {
   if (process.permission?.has('child') === false) {
     throw codedError('ERR_ACCESS_DENIED', 'Under the permission model, starting a program needs --allow-child-process');
   }
-  const { argv, environment, cwd, pty, detached } = program;
+  if (!hasLaunched) leaveStreamsToFinishedWorker();
+  const { argv, environment, cwd, pty, detached, uid = NONE, gid = NONE } = program;
+  const session = pty ? SESSION_TERMINAL : detached ? SESSION_NEW : SESSION_SAME;
   const pairs: [ours: number, theirs: number][] = [];
   const keep = (pair: [number, number]): [number, number] => {
     pairs.push(pair);
-    addon.setNonblocking(pair[1], false);
     return pair;
   };
   try {
@@ -49,7 +54,7 @@ export function launch(program: Program): Launched {
     if (pty && terminal) addon.resizePty(terminal[1], pty.columns, pty.rows);
     const ends = program.stdio.map((choice, number): [ours: number | null, theirs: number] => {
       if (terminal && number <= LAST_STANDARD_FD) return [null, terminal[1]];
-      return choice === 'pipe' ? keep(openPipeFor(number)) : [null, typeof choice === 'number' ? choice : NONE];
+      return choice === 'pipe' ? keep(addon.openChildPipe(number)) : [null, typeof choice === 'number' ? choice : NONE];
     });
     const pid = addon.spawn(
       packed(placesOf(program)),
@@ -57,8 +62,7 @@ export function launch(program: Program): Launched {
       packed(environment ?? []),
       environment === null,
       packed(cwd === undefined ? [] : [cwd]),
-      new Int32Array(ends.map((pair) => pair[1])),
-      pty ? SESSION_TERMINAL : detached ? SESSION_NEW : SESSION_SAME,
+      new Int32Array([session, uid, gid, ...ends.map((pair) => pair[1])]),
     );
     return { pid, stdio: ends.map(([ours]) => ours), pty: terminal?.[0] ?? null };
   } catch (error) {

@@ -1,6 +1,6 @@
 import { outOfRange, wrongChoice, wrongType } from '../../base/errors.js';
 import { checkOptions } from '../../base/options.js';
-import { checkArgv, checkEnvironment } from '../../base/processes.js';
+import { checkArgv, checkEnvironment, checkId } from '../../base/processes.js';
 import { checkBoolean, checkInteger, checkName, checkObject, MAX_INT32 } from '../../base/validate.js';
 import { addon } from '../../binding/addon.js';
 import { COMMON_OPTIONS, type WatcherOptions } from '../watcher.js';
@@ -26,6 +26,10 @@ export interface SpawnOptions<Data = unknown> extends WatcherOptions<Data> {
   stdio?: readonly StdioChoice[];
   /** Gives the child a terminal of its own in place of the first three, and so a new session. */
   pty?: PtySize;
+  /** The user that the child runs as, without supplementary groups. If that cannot be done, `spawn` throws. */
+  uid?: number;
+  /** The group that the child runs as, in the same way. `uid` alone does not change it. */
+  gid?: number;
 }
 
 /** @internal What is to be started, with all of it checked. */
@@ -37,9 +41,11 @@ export interface Program {
   readonly detached: boolean;
   readonly stdio: StdioChoice[];
   readonly pty: PtySize | undefined;
+  readonly uid: number | undefined;
+  readonly gid: number | undefined;
 }
 
-const KEYS = [...COMMON_OPTIONS, 'cwd', 'env', 'detached', 'stdio', 'pty'] as const;
+const KEYS = [...COMMON_OPTIONS, 'cwd', 'env', 'detached', 'stdio', 'pty', 'uid', 'gid'] as const;
 const MAX_STDIO = 1024;
 const STANDARD_STREAMS = 3;
 
@@ -80,7 +86,7 @@ export function checkStdio(stdio: readonly StdioChoice[]): StdioChoice[] {
 /** @internal */
 export function checkProgram(argv: readonly string[], options: SpawnOptions): Program {
   const checkedArgv = checkArgv(argv);
-  const { cwd, env = process.env, detached = false, stdio = [], pty } = checkOptions(options, KEYS);
+  const { cwd, env = process.env, detached = false, stdio = [], pty, uid, gid } = checkOptions(options, KEYS);
   return {
     argv: checkedArgv,
     environment: checkEnvironment('options.env', env),
@@ -88,5 +94,7 @@ export function checkProgram(argv: readonly string[], options: SpawnOptions): Pr
     detached: checkBoolean('options.detached', detached),
     stdio: checkStdio(stdio),
     pty: pty === undefined ? undefined : checkPtySize('options.pty', pty),
+    uid: checkId('options.uid', uid),
+    gid: checkId('options.gid', gid),
   };
 }
