@@ -1,5 +1,8 @@
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
+import { runCmd } from 'node-ev/anyevent';
 import { describe, expect, test } from 'vitest';
+import { outOfRange, wrongType } from '../support/modes.mjs';
 import { newDirectory } from '../support/resources.mjs';
 import { onModel } from './support.mjs';
 import { inWay, WAYS } from './ways.mjs';
@@ -106,6 +109,52 @@ describe.each(WAYS)('runCmd on the %s model, through %s', (model, way) => {
       leaked: [],
     });
   });
+
+  test('blames a directory that is missing, and not the program', async () => {
+    const result = await withRun(async ({ run }) => {
+      const { code, syscall, path, message } = await run(['true'], { cwd: '/no/such/place' });
+      return [code, syscall, path, message];
+    });
+    expect(result).toEqual(['ENOENT', 'chdir', '/no/such/place', expect.stringContaining('/no/such/place')]);
+  });
+
+  test('a timeout kills the command and its descendants, though they ignore SIGTERM', async () => {
+    const directory = newDirectory();
+    execFileSync('mkfifo', [`${directory}/fifo`]);
+    const result = await withRun(async ({ ae, get, codeOf, input }) => {
+      const fs = require('node:fs');
+      const script = `trap "" TERM; sh -c '(echo; exec sleep 1000) >"$0" & wait' "$0" & wait`;
+      const command = ae.runCmd(['sh', '-c', script, `${input}/fifo`], { timeout: 0.01 });
+      // These block, so the timer cannot fire before the last descendant runs.
+      const fifo = fs.openSync(`${input}/fifo`, 'r');
+      fs.readSync(fifo, Buffer.alloc(1));
+      const { code } = await get(command);
+      const afterwards = ae.detect() === 'custom' ? 'ESRCH' : codeOf(() => process.kill(command.pid, 0));
+      return [code, afterwards, fs.readSync(fifo, Buffer.alloc(1))];
+    }, directory);
+    expect(result).toEqual(['ETIMEDOUT', 'ESRCH', 0]);
+  });
+
+  test('a timeout covers the output, and holds nothing open after a result', async () => {
+    const result = await withRun(async ({ run }) => {
+      const endless = await run(['sh', '-c', '(while echo; do sleep 0.01; done) &'], { timeout: 0.05 });
+      return [endless.code, (await run(['true'], { timeout: 1000 })).exitCode];
+    });
+    expect(result).toEqual(['ETIMEDOUT', 0]);
+  });
+
+  test.skipIf(process.getuid() !== 0)('runs as the given user and group (needs root)', async () => {
+    const result = await withRun(async ({ run }) =>
+      String((await run(['sh', '-c', 'id -u; id -g'], { uid: 4002, gid: 4003, cwd: '/' })).stdout),
+    );
+    expect(result).toBe('4002\n4003\n');
+  });
+});
+
+test('refuses a bad uid, gid or timeout', () => {
+  expect(() => runCmd(['true'], { uid: 'root' })).toThrow(wrongType('uid'));
+  expect(() => runCmd(['true'], { gid: 1.5 })).toThrow(outOfRange('gid'));
+  expect(() => runCmd(['true'], { timeout: -1 })).toThrow(outOfRange('timeout'));
 });
 
 test('many commands at once each get their own status and output', async () => {

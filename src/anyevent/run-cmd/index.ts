@@ -2,15 +2,18 @@ import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { aborted, limitReached } from '../../base/errors.js';
 import { standardSignalName } from '../../base/processes.js';
+import { systemError } from '../../base/system-error.js';
 import type { LoopEntry } from '../../base/tracing.js';
 import { exitCodeOf, signalCodeOf } from '../../base/wait-status.js';
 import { type Condvar, condvar } from '../condvar.js';
 import { driver } from '../detect.js';
-import { guardOf } from '../guard.js';
+import { guardOf, workFor } from '../guard.js';
 import { postpone } from '../postpone.js';
+import { timer } from '../watchers.js';
+import { killTree } from './kill-tree.js';
 import { type Command, type CommandOptions, checkCommand } from './options.js';
 import { type Scope, type Stdio, streamedPipes, watchedPipes } from './pipes.js';
-import { explainSpawnFailure } from './spawn-failure.js';
+import { fromFileSystem } from './spawn-failure.js';
 import { type Started, startCommand } from './starters.js';
 
 /** How a command ended. */
@@ -32,6 +35,10 @@ export interface RunningCommand extends Condvar<CommandResult> {
 }
 
 const { O_RDONLY, O_WRONLY, O_CREAT, O_APPEND, O_TRUNC, O_NONBLOCK } = constants;
+/** How long a killed command is waited for. One that sleeps in the kernel, as on a dead mount, may never end. */
+const DYING_SECONDS = 1;
+/** How long the output of a command that has ended by itself may still take to be read, once its timeout is over. */
+const DRAINING_SECONDS = 0.1;
 
 /** One run of a command. */
 class Run implements Scope {
@@ -45,6 +52,8 @@ class Run implements Scope {
   private status: number | null = null;
   /** How many events are still to come: the exit, and the end of each output pipe. */
   private awaitedCount = 1;
+  /** 'killed' from the timeout until the exit. */
+  private phase: 'running' | 'killed' | 'exited' = 'running';
 
   constructor(command: Command) {
     this.command = command;
@@ -72,7 +81,7 @@ class Run implements Scope {
 
   readonly fail = (error: unknown): void => {
     if (this.result.ready) return;
-    this.child?.kill();
+    this.child?.kill('SIGTERM');
     this.release();
     this.result.croak(error);
   };
@@ -82,28 +91,53 @@ class Run implements Scope {
   }
 
   private start(): void {
-    const { signal } = this.command;
+    const { signal, timeout } = this.command;
     if (signal?.aborted) throw aborted(signal);
     const streams = [this.openInput(), this.openOutput('stdout'), this.openOutput('stderr')];
     const child = startCommand(
       this,
       this.command,
       streams.map((each) => each.forChild),
-      (status) => {
-        this.status = status;
-        this.arrive();
-      },
+      (status) => this.onExit(status),
     );
     if (child === null) {
-      postpone(() => this.result.ready || this.fail(explainSpawnFailure(this.command)));
+      postpone(() => this.result.ready || this.fail(fromFileSystem(this.command)));
       return;
     }
     this.child = child;
-    for (const stream of streams) stream.start?.(child.child);
+    for (const stream of streams) stream.start?.(child);
+    if (timeout > 0) this.after(timeout, () => this.timeOut(child));
     if (signal === undefined) return;
     const onAbort = (): void => this.fail(aborted(signal));
     signal.addEventListener('abort', onAbort);
     this.defer(() => signal.removeEventListener('abort', onAbort));
+  }
+
+  private after(seconds: number, cb: () => void): void {
+    const guard = workFor(this, timer({ after: seconds, cb }));
+    this.defer(() => guard.cancel());
+  }
+
+  private onExit(status: number | null): void {
+    if (this.phase === 'killed' && exitCodeOf(status) === null) this.failAsLate();
+    this.phase = 'exited';
+    this.status = status;
+    this.arrive();
+  }
+
+  /**
+   * The failure waits for the exit, so that whoever gets it finds the command gone. A command that had ended in time,
+   * while the loop was busy, still gives its result.
+   */
+  private timeOut(child: Started): void {
+    if (this.phase === 'running' && killTree(child)) this.phase = 'killed';
+    this.after(this.phase === 'killed' ? DYING_SECONDS : DRAINING_SECONDS, () => this.failAsLate());
+  }
+
+  private failAsLate(): void {
+    const { file, timeout } = this.command;
+    const message = `${file} has not finished within its timeout of ${timeout} s`;
+    this.fail(Object.assign(systemError('ETIMEDOUT', `spawn ${file}`), { message, path: file }));
   }
 
   private readonly arrive = (): void => {
@@ -168,6 +202,7 @@ class Run implements Scope {
  * Runs a program, with no shell. The condvar is sent when it has exited, with whatever status, and its
  * output has ended; that also happens inside a blocking `recv`. It croaks if the program cannot be started.
  * It also croaks, and the program gets `SIGTERM`, on an abort, too much output or a callback that throws.
+ * After its `timeout`, the program gets `SIGKILL`.
  */
 export function runCmd(argv: readonly string[], options: CommandOptions = {}): RunningCommand {
   const command = checkCommand(argv, options);

@@ -1,8 +1,15 @@
 import { constants as bufferLimits } from 'node:buffer';
 import { types } from 'node:util';
 import { wrongChoice, wrongType } from '../../base/errors.js';
-import { checkArgv, checkEnvironment } from '../../base/processes.js';
-import { checkAbortSignal, checkBoolean, checkInteger, checkName, MAX_INT32 } from '../../base/validate.js';
+import { checkArgv, checkEnvironment, checkId } from '../../base/processes.js';
+import {
+  checkAbortSignal,
+  checkBoolean,
+  checkDuration,
+  checkInteger,
+  checkName,
+  MAX_INT32,
+} from '../../base/validate.js';
 import { checkExactOptions } from '../checks.js';
 
 /** The bytes to send (a string as UTF-8), or where the command is to read from. */
@@ -24,6 +31,15 @@ export interface CommandOptions {
   env?: NodeJS.ProcessEnv;
   /** The most bytes that each `'buffer'` takes; more fails the command with `ERR_EV_LIMIT`. Default: 64 MiB. */
   maxBuffer?: number;
+  /** The user that the command runs as, without supplementary groups. If that cannot be done, it does not run. */
+  uid?: number;
+  /** The group that the command runs as, in the same way. `uid` alone does not change it. */
+  gid?: number;
+  /**
+   * After this many seconds the command and its descendants get `SIGKILL`, and it fails with `ETIMEDOUT`. Default: 0,
+   * never.
+   */
+  timeout?: number;
   /** Aborting fails the command with an `AbortError`. */
   signal?: AbortSignal;
 }
@@ -37,6 +53,7 @@ export interface Command extends CommandOptions {
   stdout: CommandOutput;
   stderr: CommandOutput;
   maxBuffer: number;
+  timeout: number;
 }
 
 const DEFAULT_MAX_BUFFER = 64 * 1024 * 1024;
@@ -68,7 +85,18 @@ function checkOutput(name: string, output: unknown): void {
 /** @internal */
 export function checkCommand(argv: readonly string[], options: CommandOptions): Command {
   const [file, ...args] = checkArgv(argv);
-  checkExactOptions(options, ['stdin', 'stdout', 'stderr', 'cwd', 'env', 'maxBuffer', 'signal']);
+  checkExactOptions(options, [
+    'stdin',
+    'stdout',
+    'stderr',
+    'cwd',
+    'env',
+    'uid',
+    'gid',
+    'maxBuffer',
+    'timeout',
+    'signal',
+  ]);
   const { stdin, stdout = 'buffer', stderr = 'buffer', cwd, env, maxBuffer = DEFAULT_MAX_BUFFER, signal } = options;
   checkInput(stdin);
   checkOutput('stdout', stdout);
@@ -77,5 +105,9 @@ export function checkCommand(argv: readonly string[], options: CommandOptions): 
   const environment = env === undefined ? undefined : checkEnvironment('env', env);
   checkInteger('maxBuffer', maxBuffer, 0, bufferLimits.MAX_LENGTH);
   if (signal !== undefined) checkAbortSignal('signal', signal);
-  return { file, args, stdin, stdout, stderr, cwd, env, environment, maxBuffer, signal };
+  const uid = checkId('uid', options.uid);
+  const gid = checkId('gid', options.gid);
+  const { timeout = 0 } = options;
+  checkDuration('timeout', timeout);
+  return { file, args, stdin, stdout, stderr, cwd, env, environment, uid, gid, maxBuffer, timeout, signal };
 }

@@ -1,8 +1,8 @@
-// Node says why a spawn failed only on its next tick, which does not come inside a blocking `recv`.
+// The error of a command that cannot be started. It is the same on every model, as far as the cause can be known.
 import { accessSync, constants, statSync } from 'node:fs';
-import { constants as system } from 'node:os';
 import { resolve } from 'node:path';
 import { codedError, errorCode } from '../../base/errors.js';
+import { systemError } from '../../base/system-error.js';
 import type { Command } from './options.js';
 
 const DEFAULT_PATH = '/usr/bin:/bin';
@@ -19,21 +19,50 @@ function obstacleAt(path: string, kind: 'isFile' | 'isDirectory'): Obstacle {
 }
 
 /** Follows the search of execvp(3). */
-function findObstacle({ file, cwd = '.', env = process.env }: Command): Obstacle {
+function obstacleToProgram({ file, cwd = '.', env = process.env }: Command): Obstacle {
   const directories = file.includes('/') ? [''] : (env.PATH ?? DEFAULT_PATH).split(':');
   const obstacles = directories.map((directory) => obstacleAt(resolve(cwd, directory, file), 'isFile'));
-  const atProgram = obstacles.includes(null) ? null : obstacles.includes('EACCES') ? 'EACCES' : 'ENOENT';
-  return obstacleAt(cwd, 'isDirectory') ?? atProgram;
+  return obstacles.includes(null) ? null : obstacles.includes('EACCES') ? 'EACCES' : 'ENOENT';
 }
 
-/** The error that Node would give, as far as the file system tells. */
-export function explainSpawnFailure(command: Command): Error {
-  const { file, args } = command;
-  const code = findObstacle(command);
-  if (code === null) {
-    const why = 'its interpreter cannot be run, or the system is short of processes or descriptors';
-    return codedError('ERR_ANYEVENT_SPAWN', `Cannot start ${file}: ${why}`);
-  }
-  const details = { errno: -system.errno[code], syscall: `spawn ${file}`, path: file, spawnargs: args };
-  return Object.assign(codedError(code, `spawn ${file} ${code}`), details);
+/** As `spawn` would throw it. */
+function failureAt(code: 'ENOENT' | 'EACCES' | 'ENOTDIR', syscall: string, path: string): Error {
+  const error = systemError(code, syscall);
+  return Object.assign(error, { message: `${error.message} '${path}'`, path });
+}
+
+/** Adds what an error of `child_process` has. */
+function asNodeHasIt(error: Error, { file, args }: Command): Error {
+  return Object.assign(error, { syscall: `spawn ${file}`, path: file, spawnargs: args });
+}
+
+function unexplained({ file }: Command, why: string, cause?: Error): Error {
+  return Object.assign(codedError('ERR_ANYEVENT_SPAWN', `Cannot start ${file}: ${why}`), cause && { cause });
+}
+
+/** For an error that `spawn` has thrown. */
+export function fromSpawn(error: NodeJS.ErrnoException, command: Command): Error {
+  if (error.syscall !== 'spawn') return error;
+  // The file system answers for this process, which says nothing of another user's permissions.
+  const hasOwnIds = command.uid === undefined && command.gid === undefined;
+  const blamesFile = error.code === 'ENOENT' || (error.code === 'EACCES' && hasOwnIds);
+  if (!blamesFile || obstacleToProgram(command) !== null) return asNodeHasIt(error, command);
+  return unexplained(command, `its interpreter cannot be run (${error.message})`, error);
+}
+
+/** For an error of `child_process`, which blames the program for a fault of the directory too. */
+export function fromNode(error: unknown, { cwd }: Command): unknown {
+  const code = errorCode(error);
+  if (code !== 'ENOENT' && code !== 'EACCES' && code !== 'ENOTDIR') return error;
+  return cwd !== undefined && obstacleAt(cwd, 'isDirectory') !== null ? failureAt(code, 'chdir', cwd) : error;
+}
+
+/** Node says why a spawn failed only on its next tick, which does not come inside a blocking `recv`. */
+export function fromFileSystem(command: Command): Error {
+  const { file, cwd = '.' } = command;
+  const atDirectory = obstacleAt(cwd, 'isDirectory');
+  if (atDirectory !== null) return failureAt(atDirectory, 'chdir', cwd);
+  const atProgram = obstacleToProgram(command);
+  if (atProgram !== null) return asNodeHasIt(failureAt(atProgram, 'spawn', file), command);
+  return unexplained(command, 'its interpreter cannot be run, or the system is short of processes or descriptors');
 }
