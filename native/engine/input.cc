@@ -128,6 +128,8 @@ bool Engine::serveReady(Lane& lane, Socket& socket) {
     } else if (result != -EAGAIN) {
       endInput(socket, Input::kOver, result);
       addRow(lane, socket, layout::ROW_INPUT_OVER, 0, socket.inputResult);
+      // Linux's select(2) reports a terminal's hang-up to readers only.
+      if (socket.backlog && !socket.stream.isStreamSocket()) writeBacklog(socket);
     }
   }
   if (socket.isMember()) update(socket);
