@@ -212,29 +212,35 @@ describe('a pty', () => {
     expect(await readAll(watcher.pty)).toMatch(/\n\s*61\s+0a\s*$/);
   });
 
-  test('ends a write that its program has left unread with EPIPE, after all of the output', async () => {
-    const reports = await isolated(({ ev, net, report }) => {
-      // On Linux the output fits in the terminal, but is more than FIONREAD counts.
-      const size = process.platform === 'linux' ? 6000 : 100;
-      const script = `stty -echo; echo ready; kill -STOP $$; head -c ${size} /dev/zero`;
-      const child = ev.spawn(['sh', '-c', script], { pty: { columns: 80, rows: 24 } }, null);
-      const terminal = new net.Handle(child.pty);
-      let received = 0;
-      terminal.on('error', ({ code }) => report([code, received === size]));
-      terminal.readLine(() => {
-        terminal.write('a pasted line\n'.repeat(20_000));
-        terminal.on('data', (chunk) => {
-          received += chunk.length;
-        });
-        // The handle's loop stands still until the program has ended.
-        const waiter = new ev.Loop();
-        waiter.child(child.pid, true, () => child.kill('SIGCONT'));
-        if (process.platform === 'linux') waiter.run();
-        else waiter.attach();
-      });
-    });
-    expect(reports).toEqual([['EPIPE', true]]);
-  });
+  test.each([ev.defaultLoop.backend, ev.BACKEND_SELECT])(
+    'fails a write that is left unread, after all of the output (backend %i)',
+    async (backend) => {
+      const reports = await isolated(
+        ({ ev, net, report, input }) => {
+          // On Linux the output fits in the terminal, but is more than FIONREAD counts.
+          const size = process.platform === 'linux' ? 6000 : 100;
+          const script = `stty -echo; echo ready; kill -STOP $$; head -c ${size} /dev/zero`;
+          const child = ev.spawn(['sh', '-c', script], { pty: { columns: 80, rows: 24 } }, null);
+          const terminal = new net.Handle(child.pty, { loop: new ev.Loop(input).attach() });
+          let received = 0;
+          terminal.on('error', ({ code }) => report([code, received === size]));
+          terminal.readLine(() => {
+            terminal.write('a pasted line\n'.repeat(20_000));
+            terminal.on('data', (chunk) => {
+              received += chunk.length;
+            });
+            // The handle's loop stands still until the program has ended.
+            const waiter = new ev.Loop();
+            waiter.child(child.pid, true, () => child.kill('SIGCONT'));
+            if (process.platform === 'linux') waiter.run();
+            else waiter.attach();
+          });
+        },
+        { input: backend },
+      );
+      expect(reports).toEqual([['EPIPE', true]]);
+    },
+  );
 
   test('that has hung up refuses a plain write that it has no room for', async () => {
     const child = ev.spawn(['true'], { pty: { columns: 80, rows: 24 } }, null);
