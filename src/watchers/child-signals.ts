@@ -5,14 +5,14 @@
 import { CHILD, MAXPRI } from '../base/constants.js';
 import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
-import { countRunning, observePid } from './child-table.js';
+import { countUnreaped, observePid } from './child-table.js';
 import { Task } from './helpers.js';
 import { SignalWatcher } from './signal.js';
 
 const ANY_CHILD = 0;
 /** Up to this many children, every signal has a sweep of its own. */
 const FEW_CHILDREN = 32;
-/** How long a sweep is put off, for each child. That is some twenty times as long as the sweep takes. */
+/** How long a sweep is put off, for each child. That is many times as long as the sweep takes. */
 const SECONDS_PER_CHILD = 40e-6;
 /** The addon remembers no more deliveries than this. */
 const REMEMBERED_SIGNALS = 256;
@@ -50,7 +50,7 @@ class ChildSignals {
     const end = addon.countChildSignals();
     const signals = Math.min((end - this.nextSignal) >>> 0, REMEMBERED_SIGNALS);
     this.nextSignal = end;
-    const children = this.tasks.size + (this.tasks.has(ANY_CHILD) ? countRunning() : 0);
+    const children = this.tasks.size + (this.tasks.has(ANY_CHILD) ? countUnreaped() : 0);
     // On a fake clock, a later sweep might never come.
     if (children <= FEW_CHILDREN || this.core.clock !== null) {
       this.sweep();

@@ -32,6 +32,8 @@ export interface Change {
 
 const running = new Map<number, Child>();
 const ended = new Map<number, Child>();
+/** The ended children that libuv has yet to reap. A blocking run can have more of them than `ended` remembers. */
+const zombies = new Map<number, Child>();
 /** Node announces a ChildProcess before it has a pid. */
 const announced: ChildProcess[] = [];
 let latestChange: Change = { pid: 0, status: null, isEnd: false, next: null };
@@ -50,7 +52,10 @@ function track(child: Child): Child {
 function adopt(process: ChildProcess): void {
   if (process.pid === undefined || statusOf(process) !== null || running.get(process.pid)?.process === process) return;
   const child = track(newChild(process.pid, process));
-  process.prependOnceListener('exit', () => observe(child));
+  process.prependOnceListener('exit', () => {
+    observe(child);
+    zombies.delete(child.pid);
+  });
 }
 
 function adoptAnnounced(): void {
@@ -87,7 +92,7 @@ export function findChild(target: number | ChildProcess): Child {
 
 /** A zombie that libuv has yet to reap still has its pid. */
 function hasPidBeenReused(child: Child): boolean {
-  return exists(child.pid) && (child.isOwn || peekChild(child.pid) !== child.status);
+  return (child.isOwn || peekChild(child.pid) !== child.status) && exists(child.pid);
 }
 
 export function trackOwn(pid: number): Child {
@@ -99,6 +104,7 @@ export function becomeChild(pid: number): void {
   Object.defineProperty(process, 'pid', { value: pid });
   running.clear();
   ended.clear();
+  zombies.clear();
   announced.length = 0;
 }
 
@@ -111,7 +117,9 @@ function record(child: Child, status: number | null): void {
   if (!child.hasEnded) return;
   running.delete(child.pid);
   // Without the ChildProcess, which may hold buffers.
-  ended.set(child.pid, { ...child, process: null });
+  const past = { ...child, process: null };
+  ended.set(child.pid, past);
+  if (child.process !== null && statusOf(child.process) === null) zombies.set(child.pid, past);
   if (ended.size > REMEMBERED_EXITS) ended.delete(ended.keys().next().value as number);
 }
 
@@ -153,8 +161,9 @@ function listedChildren(): number[] {
 export function observeAll(): void {
   catchUp();
   for (const pid of listedChildren()) {
-    const past = ended.get(pid);
-    if (!running.has(pid) && (past === undefined || hasPidBeenReused(past))) track(newChild(pid, null));
+    if (running.has(pid)) continue;
+    const past = ended.get(pid) ?? zombies.get(pid);
+    if (past === undefined || hasPidBeenReused(past)) track(newChild(pid, null));
   }
   for (const child of running.values()) observe(child);
 }
@@ -166,8 +175,9 @@ export function observePid(pid: number): void {
   if (child !== undefined) observe(child);
 }
 
-export function countRunning(): number {
-  return running.size;
+/** How many children `observeAll` has to look at. */
+export function countUnreaped(): number {
+  return running.size + zombies.size;
 }
 
 export function reapOwn(): void {
