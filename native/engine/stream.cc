@@ -7,7 +7,9 @@
 
 #include "native/base/errors.h"
 #include "native/net/descriptors.h"
+#include "native/net/hang_up.h"
 #include "native/net/transfer.h"
+#include "native/net/worker_descriptors.h"
 
 namespace nev {
 namespace {
@@ -22,6 +24,7 @@ Descriptor reopen(int fd) {
 
 Stream::Stream(int fd, bool isFresh) : fd_(fd), kind_(Kind::kStreamSocket) {
   if (isFresh) return;
+  WorkerDescriptors::forget(fd);
   const bool isStandard = fd <= STDERR_FILENO;
   int type = 0;
   socklen_t size = sizeof(type);
@@ -68,10 +71,12 @@ int Stream::write(const iovec* parts, int count) const {
     return transfer(!sys::kSendObeysDontWait, [&] { return sendPartsNow(fd_, parts, count); });
   }
   const auto writeFile = [&] { return sendResult(countOrErrno([&] { return writev(fd_, parts, count); })); };
-  return transfer(kind_ == Kind::kFile, writeFile);
+  const int result = transfer(kind_ == Kind::kFile, writeFile);
+  return result < 0 ? -writeError(fd_, -result) : result;
 }
 
 size_t Stream::countUnread() const {
+  if (kind_ > Kind::kOtherSocket && isHungUpMaster(fd_)) return kMostTerminalOutput;
   int count = 0;
   return ioctl(fd_, FIONREAD, &count) == 0 && count > 0 ? count : 0;
 }
