@@ -124,7 +124,7 @@ int sendUnixDatagram(int fd, Bytes bytes, Bytes path) {
     message.header.msg_name = &peer.any;
     message.header.msg_namelen = peer.size;
   }
-  return datagramResult(countOrErrno([&] { return sendmsg(fd, &message.header, MSG_DONTWAIT); }));
+  return datagramResult(countOrErrno([&] { return sys::sendMessage(fd, message.header); }));
 }
 
 // `{ count, path }`, where `count` may be a negated errno; or null if none waits.
