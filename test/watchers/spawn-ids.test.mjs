@@ -59,8 +59,14 @@ describe.skipIf(process.getuid() !== 0)('uid and gid (needs root)', () => {
       const directory = newDirectory();
       fs.chmodSync(directory, 0o700);
       fs.symlinkSync('/bin/sh', `${directory}/sh`);
-      const main = ({ ev, report, input }) => ev.spawn([input, '-c', 'exit 3'], ({ exitCode }) => report(exitCode));
-      const wrapper = ['setpriv', '--ruid=4002'];
+      fs.chownSync(directory, 4002, 4002);
+      const main = ({ ev, report, input }) => {
+        process.seteuid(4002);
+        ev.spawn([input, '-c', 'exit 3'], ({ exitCode }) => report(exitCode));
+        process.seteuid(0);
+      };
+      // The real user is then a root that may not enter the directory.
+      const wrapper = ['setpriv', '--bounding-set=-dac_override,-dac_read_search'];
       expect(await isolated(main, { input: `${directory}/sh`, wrapper })).toEqual([3]);
     },
   );
