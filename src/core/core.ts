@@ -10,6 +10,7 @@ import { resolveFlags } from './backends.js';
 import { Dispatcher } from './dispatcher.js';
 import type { FakeTime } from './fake-time.js';
 import { Insight } from './insight.js';
+import { OutsideWork } from './outside-work.js';
 import { PhaseList } from './phase-list.js';
 import { Preemption } from './preemption/preemption.js';
 import { runStack } from './run-stack.js';
@@ -57,6 +58,7 @@ export class Core {
   readonly preemption: Preemption = new Preemption(this);
   readonly dispatcher: Dispatcher = new Dispatcher(this);
   readonly runner: Runner = new Runner(this);
+  readonly outsideWork = new OutsideWork();
   /** Null on real time. */
   clock: FakeTime<Core> | null = null;
   keepsAsyncContext = false;

@@ -91,7 +91,10 @@ function newSubject(loop: Loop, host: string, cb?: unknown): Subject {
 }
 
 function start(loop: Loop, host: string, subject: Subject, settle: Settle<HostAddress[]>): void {
-  resolve(loop, checkHost('host', host), subject, 0, (error, hosts) => {
+  checkHost('host', host);
+  const endJob = loop._core.outsideWork.beginJob();
+  resolve(loop, host, subject, 0, (error, hosts) => {
+    endJob();
     const addresses = hosts?.map((each) => ({ host: each, family: familyOf(each) }));
     settle(error, addresses);
   });

@@ -90,7 +90,7 @@ class Connecting implements DialRequest {
       return;
     }
     // Otherwise a fake clock would jump to the timeout while the system looks up the name.
-    const release = path === undefined && this.lookup === undefined ? loop._core.clock?.hold() : undefined;
+    const release = path === undefined && this.lookup === undefined ? loop._core.outsideWork.beginJob() : undefined;
     const dialer = new Dialer(this, (error, fd) => {
       release?.();
       settle(error, fd);
