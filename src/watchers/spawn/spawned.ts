@@ -72,6 +72,7 @@ export class Spawned<Data> extends Reaping<Data> implements SpawnedWatcher<Data>
   readonly stdio: readonly (number | null)[];
   readonly pty: number | null;
   private readonly _file: string;
+  private _endCommand: (() => void) | undefined;
 
   /** `heir` reaps the child if the loop is destroyed first. Of `options`, only those of the watcher are read. */
   constructor(core: Core, heir: Core, program: Program, options: SpawnOptions<Data>, callback: Callback<never> | null) {
@@ -99,6 +100,16 @@ export class Spawned<Data> extends Reaping<Data> implements SpawnedWatcher<Data>
     const child = checkThis(this, Spawned, 'SpawnedWatcher')._child as Child;
     const signum = signal === 0 ? 0 : checkAnySignal(signal);
     return isUnreaped(child) && process.kill(child.pid, signum);
+  }
+
+  override _arm(): void {
+    super._arm();
+    this._endCommand = this._core.outsideWork.beginCommand();
+  }
+
+  override _disarm(): void {
+    this._endCommand?.();
+    super._disarm();
   }
 
   override get _type(): string {
