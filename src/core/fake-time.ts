@@ -15,8 +15,6 @@ export interface FakeTime<Core> {
   /** Call after the poll's callbacks. `wasQuiet` if it had no events but those of idle and check watchers. */
   afterPoll(core: Core, wasToBlock: boolean, wasQuiet: boolean): void;
   sleep(seconds: number): void;
-  /** Keeps time from jumping until the result is called. For short real work, such as a DNS look-up. */
-  hold(): () => void;
 }
 
 /** The fake clocks of this thread, the newest last. */

@@ -15,7 +15,10 @@ export interface FakeClockOptions {
   loop?: Loop;
   /** The wall clock's time, in seconds since the epoch. Default: the real time. */
   now?: number | Date;
-  /** Whenever the loop has nothing ready, time jumps to the next deadline. Default: false. */
+  /**
+   * Whenever the loop has nothing ready, time jumps to the next deadline. While a look-up or a call of anyevent's helper
+   * thread is out, and in the first second of a command, it passes as real time does. Default: false.
+   */
   auto?: boolean;
 }
 

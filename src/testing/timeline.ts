@@ -6,6 +6,7 @@ import type { Core } from '../core/core.js';
 import { type FakeTime, fakeClocks, snap } from '../core/fake-time.js';
 import { MAX_SECONDS } from '../watchers/periodic.js';
 import type { Watcher } from '../watchers/watcher.js';
+import { RealPace } from './real-pace.js';
 
 /** How many iterations in a row may have a timer due, without time passing. */
 const MAX_CHAIN = 100_000;
@@ -22,7 +23,10 @@ function canWake(watcher: Watcher): boolean {
   return !SELF_CONTAINED.includes(watcher._type) && owner?._type !== 'periodic';
 }
 
-/** The fake time of one loop and of those that it embeds. With `isAuto`, it jumps whenever they have nothing to do. */
+/**
+ * The fake time of one loop and of those that it embeds. With `isAuto`, it jumps whenever they have nothing to do,
+ * and passes as real time does while they have work out.
+ */
 export class Timeline implements FakeTime<Core> {
   motion: Motion = 'still';
   /** Whole at first, so that round delays give round times. */
@@ -36,7 +40,10 @@ export class Timeline implements FakeTime<Core> {
   /** The wall clock was last set to `wall` at `now`. */
   private setting: { wall: number; now: number };
   private chain = 0;
-  private holds = 0;
+  /** Set while time passes at its real speed, because work is out. */
+  private pace: RealPace | null = null;
+  /** What last showed that the loop can be woken. It saves searching all watchers before each poll. */
+  private waker: Watcher | undefined;
 
   /** Without `wall`, it goes on from the real time. */
   constructor(root: Core, wall: number | undefined, isAuto: boolean) {
@@ -122,15 +129,9 @@ export class Timeline implements FakeTime<Core> {
     this.moveTo(snap(this.now + Math.min(seconds, MAX_SECONDS - this.wall)));
   }
 
-  hold(): () => void {
-    let isHeld = true;
-    this.holds++;
-    return () => {
-      if (!isHeld) return;
-      isHeld = false;
-      this.holds--;
-      this.root.changed();
-    };
+  private get isWorkOut(): boolean {
+    for (const core of this.cores) if (core.outsideWork.isOut) return true;
+    return false;
   }
 
   beforePoll(core: Core, mayBlock: boolean): boolean {
@@ -138,8 +139,16 @@ export class Timeline implements FakeTime<Core> {
     if (core !== this.root && !mayBlock) return false;
     const deadline = this.nextDeadline();
     if (deadline <= this.now) this.countChain();
-    else if (mayBlock && !this.isAuto && Number.isFinite(deadline)) refuseEndlessWait(core);
-    return mayBlock && !(this.isAuto && this.holds === 0 && Number.isFinite(deadline));
+    else if (mayBlock && !this.isAuto && Number.isFinite(deadline)) this.refuseEndlessWait(core);
+    return mayBlock && !(this.isAuto && (Number.isFinite(deadline) || this.isWorkOut));
+  }
+
+  private refuseEndlessWait(core: Core): void {
+    if (this.waker?._core === core && this.waker._isActive()) return;
+    this.waker = (core.slots.owners() as Watcher[]).find(canWake);
+    if (this.waker !== undefined) return;
+    const remedy = 'Call advance(), or make the clock with { auto: true }';
+    throw wrongState(`The loop would wait for ever: it has only timers, and its fake clock stands still. ${remedy}`);
   }
 
   private countChain(): void {
@@ -153,17 +162,16 @@ export class Timeline implements FakeTime<Core> {
     if (this.motion === 'restored' || !core.isOpen || (core !== this.root && !wasToBlock)) return;
     this.quietPolls = wasQuiet ? this.quietPolls + 1 : 0;
     if (!this.isAuto || (this.motion !== 'still' && !wasToBlock)) return;
-    const deadline = this.holds === 0 ? this.nextDeadline() : Number.POSITIVE_INFINITY;
-    const goesOn = core.runner.breakHow === BREAK_CANCEL || !wasToBlock;
-    const mayJump = Number.isFinite(deadline) && goesOn && (core.slots.aliveCount > 0 || !wasToBlock);
-    core.channel.wantsIteration = mayJump || !wasQuiet;
-    this.isSeeking = mayJump && wasToBlock && wasQuiet;
-    if (mayJump && this.quietPolls >= QUIET_POLLS_BEFORE_JUMP) this.moveTo(deadline);
+    const deadline = this.nextDeadline();
+    this.pace = this.isWorkOut ? (this.pace ?? new RealPace()) : null;
+    const goesOn = !wasToBlock || (core.runner.breakHow === BREAK_CANCEL && core.slots.aliveCount > 0);
+    const mayMove = goesOn && (this.pace !== null || Number.isFinite(deadline));
+    core.channel.wantsIteration = mayMove || !wasQuiet;
+    this.isSeeking = mayMove && wasToBlock && wasQuiet;
+    if (!mayMove) return;
+    const isIdle = this.quietPolls >= QUIET_POLLS_BEFORE_JUMP;
+    if (this.pace !== null)
+      this.moveTo(Math.min(snap(this.now + this.pace.take(deadline - this.now, isIdle)), deadline));
+    else if (isIdle) this.moveTo(deadline);
   }
-}
-
-function refuseEndlessWait(core: Core): void {
-  if ((core.slots.owners() as Watcher[]).some(canWake)) return;
-  const remedy = 'Call advance(), or make the clock with { auto: true }';
-  throw wrongState(`The loop would wait for ever: it has only timers, and its fake clock stands still. ${remedy}`);
 }

@@ -249,9 +249,10 @@ describe('auto', () => {
           loop.timer(3600, 0, () => handle.end('answer\n'));
         });
         net.tcpConnect({ port: server.address().port, timeout: 7200, loop }, (error, handle) => {
-          log(error ?? loop.now());
+          const connected = loop.now();
+          log(error ?? connected < 60);
           handle.readLine((_, line) => {
-            log(`${line} ${loop.now()}`);
+            log(`${line} ${Math.round(loop.now() - connected)}`);
             handle.destroy();
             const idle = loop.idle(() => {});
             loop.periodic(0, 86_400, null, (periodic) => {
@@ -262,7 +263,7 @@ describe('auto', () => {
           });
         });
       },
-      [0, 'answer 3600', 86_400],
+      [true, 'answer 3600', 86_400],
     ));
 
   test('RUN_ONCE runs the next timer, and a break is not passed over', () => {
@@ -286,9 +287,50 @@ describe('auto', () => {
         codeOf(() => ae.condvar().recv({ timeout: 50 })),
         ae.time(),
       ];
-      return [...times, ae.forkCall(() => 'real').recv(), ae.time()];
+      return [...times, ae.forkCall(() => 'real').recv({ timeout: 3600 }), ae.time() > 250 && ae.time() < 310];
     });
-    expect(result).toEqual([100, 200, 'ETIMEDOUT', 250, 'real', 250]);
+    expect(result).toEqual([100, 200, 'ETIMEDOUT', 250, 'real', true]);
+  });
+
+  test("passes as real time does while a request is out, even one from before the clock's start", async () => {
+    const result = await onModel('ev', async ({ ae, ev, net, codeOf }) => {
+      const delays = [];
+      const server = net.tcpServer({ host: '127.0.0.1' }, (handle) => {
+        handle.unref().readLine((_, line) => {
+          if (line.includes('silent')) return;
+          const start = ev.now();
+          ev.timer(0.05, 0, () => delays.push((ev.now() - start).toFixed(6)) && handle.end('HTTP/1.1 204 OK\r\n\r\n'));
+        });
+      });
+      const ask = (path, options) => ae.httpRequest(`http://127.0.0.1:${server.address().port}/${path}`, options);
+      const early = ask('early');
+      require('node-ev/testing').fakeClock({ now: 0, auto: true });
+      const statuses = [early.recv({ timeout: 3600 }).status, (await ask('awaited')).status];
+      const controller = new AbortController();
+      statuses.push(codeOf(() => ask('silent', { signal: controller.signal }).recv({ timeout: 0.05 })));
+      controller.abort();
+      server.close();
+      return [statuses, delays, codeOf(() => ae.condvar().recv({ timeout: 86_400 }))];
+    });
+    expect(result).toEqual([[204, 204, 'ETIMEDOUT'], ['0.050000', '0.050000'], 'ETIMEDOUT']);
+  });
+
+  test('gives a command one second of real time before it jumps', async () => {
+    const result = await onModel('ev', ({ ae, ev, codeOf }) => {
+      require('node-ev/testing').fakeClock({ now: 0, auto: true });
+      const controller = new AbortController();
+      const start = performance.now();
+      // On a stalled machine a quick command may miss its second, but the jump never comes sooner.
+      const isFair = (outcome) => outcome !== 'ETIMEDOUT' || performance.now() - start >= 1000;
+      const exited = ae.condvar();
+      ev.spawn(['sleep', '0.02'], () => exited.send());
+      const waitFor = (pending) => isFair(codeOf(() => pending.recv({ timeout: 3600 })));
+      const outcomes = [waitFor(exited), waitFor(ae.runCmd(['sleep', '0.02']))];
+      const endless = codeOf(() => ae.runCmd(['sleep', '3600'], { signal: controller.signal }).recv({ timeout: 3600 }));
+      controller.abort();
+      return [...outcomes, endless, isFair(endless)];
+    });
+    expect(result).toEqual([true, true, 'ETIMEDOUT', true]);
   });
 });
 
