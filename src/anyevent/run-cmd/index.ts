@@ -1,5 +1,6 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { addAbortListener, removeAbortListener } from '../../base/abort.js';
 import { aborted, limitReached } from '../../base/errors.js';
 import { standardSignalName } from '../../base/processes.js';
 import type { LoopEntry } from '../../base/tracing.js';
@@ -99,11 +100,14 @@ class Run implements Scope {
       return;
     }
     this.child = child;
+    // The output may end later than the process, which is all that its watcher tells a fake clock of.
+    const endCommand = driver().loop?._core.outsideWork.beginCommand();
+    if (endCommand !== undefined) this.defer(endCommand);
     for (const stream of streams) stream.start?.(child.child);
     if (signal === undefined) return;
-    const onAbort = (): void => this.fail(aborted(signal));
-    signal.addEventListener('abort', onAbort);
-    this.defer(() => signal.removeEventListener('abort', onAbort));
+    const onAbort = { handleEvent: () => this.fail(aborted(signal)) };
+    addAbortListener(signal, onAbort);
+    this.defer(() => removeAbortListener(signal, onAbort));
   }
 
   private readonly arrive = (): void => {
