@@ -13,6 +13,7 @@ import { type Guard, guardOf, liveWatches, setTracing, Watch } from './guard.js'
 import { loadEv, loadNet, loadRepl, loadThreads } from './lazy.js';
 import { log } from './log.js';
 import { describeWatcher } from './models/ev-timer.js';
+import { listenTo } from './shared-listeners.js';
 
 export interface DebugShellOptions {
   /** Where to put the Unix socket. Nothing may be there yet. */
@@ -138,12 +139,12 @@ export function debugShell(options: DebugShellOptions): Guard {
       // The socket is gone already, or the process has dropped the privileges to remove it.
     }
   };
-  process.on('exit', removeSocket);
+  const offExit = listenTo(process, 'exit', removeSocket);
   const startedTracing = trace && !switchTracing(true);
 
   return guardOf(() => {
     if (startedTracing) switchTracing(false);
-    process.off('exit', removeSocket);
+    offExit();
     removeSocket();
     server.close();
     for (const socket of clients) socket.destroy();

@@ -58,6 +58,25 @@ test('a process that is gone ends its watcher with no status', async () => {
   expect(status).toEqual([null]);
 });
 
+test('many watchers of one signal or child all fire, through few listeners', async () => {
+  const result = await onModel('node', async ({ ae }) => {
+    const child = require('node:child_process').spawn('cat');
+    const kinds = [['signal', { signal: 'USR2' }], ...[child, child.pid, 0].map((pid) => ['child', { pid }])];
+    const watch = ([kind, options]) => {
+      const fired = ae.condvar();
+      const guard = ae[kind]({ ...options, cb: fired.send });
+      return fired.finally(() => guard.cancel());
+    };
+    const all = Array.from({ length: 20 }, () => kinds.map(watch)).flat();
+    const counts = () => [process.listenerCount('SIGUSR2'), child.listenerCount('exit')];
+    const before = counts();
+    process.kill(process.pid, 'SIGUSR2');
+    child.stdin.end();
+    return [before, (await Promise.all(all)).length, counts()];
+  });
+  expect(result).toEqual([[1, 2], 80, [0, 0]]);
+});
+
 test('a timer beyond the range of setTimeout fires on time', async () => {
   // A month passes on a clock of the test's own.
   const result = await onModel('node', ({ ae }) => {

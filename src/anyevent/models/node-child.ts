@@ -5,6 +5,7 @@ import { statusOf } from '../../base/wait-status.js';
 import { unsupported } from '../checks.js';
 import type { Stoppable } from '../guard.js';
 import { loadChannels } from '../lazy.js';
+import { listenTo } from '../shared-listeners.js';
 import { holdingProcess, soon } from './node-timers.js';
 
 type OnExit = (pid: number, status: number | null) => void;
@@ -12,11 +13,11 @@ type OnExit = (pid: number, status: number | null) => void;
 function watchOne(child: ChildProcess, onExit: OnExit): Stoppable {
   const report = (): void => onExit(child.pid as number, statusOf(child));
   if (statusOf(child) !== null) return soon(report);
-  child.once('exit', report);
-  return holdingProcess(() => child.off('exit', report));
+  return holdingProcess(listenTo(child, 'exit', report));
 }
 
-function watchAll(onExit: OnExit): Stoppable {
+/** Reports the exit of each child, present or future, until the result is called. */
+function followAll(onExit: OnExit): () => void {
   const watched = new Set<ChildProcess>();
   function report(this: ChildProcess): void {
     watched.delete(this);
@@ -31,16 +32,42 @@ function watchAll(onExit: OnExit): Stoppable {
 
   runningChildren().forEach(add);
   loadChannels().subscribe('child_process', onSpawn);
-  return holdingProcess(() => {
+  return () => {
     loadChannels().unsubscribe('child_process', onSpawn);
     for (const child of watched) child.off('exit', report).off('close', forget);
+  };
+}
+
+/** The watchers of every child share one `followAll`. */
+const watchersOfAll = new Set<OnExit>();
+let stopFollowing: (() => void) | undefined;
+
+function reportToAll(pid: number, status: number | null): void {
+  for (const onExit of [...watchersOfAll]) if (watchersOfAll.has(onExit)) onExit(pid, status);
+}
+
+function watchAll(onExit: OnExit): Stoppable {
+  if (watchersOfAll.size === 0) stopFollowing = followAll(reportToAll);
+  watchersOfAll.add(onExit);
+  return holdingProcess(() => {
+    if (watchersOfAll.delete(onExit) && watchersOfAll.size === 0) stopFollowing?.();
   });
+}
+
+/** The result of the last search, which goes through all of Node's handles and so is not repeated for each pid. */
+let childrenByPid = new Map<number | undefined, WeakRef<ChildProcess>>();
+
+function findRunningChild(pid: number): ChildProcess | undefined {
+  const known = childrenByPid.get(pid)?.deref();
+  if (known !== undefined && statusOf(known) === null) return known;
+  childrenByPid = new Map(runningChildren().map((child) => [child.pid, new WeakRef(child)]));
+  return childrenByPid.get(pid)?.deref();
 }
 
 export function watchChild(target: number | ChildProcess, onExit: OnExit): Stoppable {
   if (target === 0) return watchAll(onExit);
   if (typeof target !== 'number') return watchOne(target, onExit);
-  const child = runningChildren().find(({ pid }) => pid === target);
+  const child = findRunningChild(target);
   if (child !== undefined) return watchOne(child, onExit);
   if (!exists(target)) return soon(() => onExit(target, null));
   throw unsupported('node', `watch process ${target}: it finds no ChildProcess for it. Pass that in place of the pid`);

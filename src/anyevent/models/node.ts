@@ -4,6 +4,7 @@ import { unsupported } from '../checks.js';
 import type { Stoppable } from '../guard.js';
 import { loadThreads } from '../lazy.js';
 import { type Driver, realTime } from '../model.js';
+import { listenTo } from '../shared-listeners.js';
 import { watchChild } from './node-child.js';
 import { watchDescriptor } from './node-io.js';
 import { everyIteration, holdingProcess, NodeTimer } from './node-timers.js';
@@ -11,8 +12,7 @@ import { everyIteration, holdingProcess, NodeTimer } from './node-timers.js';
 function watchSignal(signal: string | number, onSignal: () => void): Stoppable {
   if (!loadThreads().isMainThread) throw unsupported('node', 'watch signals in a worker thread');
   if (!(signal in signalNumbers())) throw unsupported('node', `watch signal ${signal}: Node has no name for it`);
-  process.on(signal as NodeJS.Signals, onSignal);
-  return holdingProcess(() => process.off(signal as NodeJS.Signals, onSignal));
+  return holdingProcess(listenTo(process, String(signal), onSignal));
 }
 
 export const nodeDriver: Driver = {
