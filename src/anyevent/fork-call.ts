@@ -46,7 +46,7 @@ export function forkCall<Args extends unknown[], Result>(
   try {
     return askHelper('forkCall', message, { type: 'forkCall', callback: nameOf(fn) });
   } catch (cause) {
-    // An error with a string `code` is a failure to start the thread. Any other is a failure to clone `args`.
+    // An error with a string `code` is the loop's. Any other is a failure to clone `args`.
     if (typeof errorCode(cause) === 'string') throw cause;
     throw Object.assign(wrongType('args', 'values that structuredClone can copy', args), { cause });
   }

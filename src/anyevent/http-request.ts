@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
 import { types } from 'node:util';
+import { addAbortListener, removeAbortListener } from '../base/abort.js';
 import { aborted, limitReached, outOfRange, wrongType } from '../base/errors.js';
 import { nameOf } from '../base/tracing.js';
 import { checkAbortSignal, checkDuration, checkFunction, checkObject } from '../base/validate.js';
@@ -7,6 +8,7 @@ import { asBuffer, checkExactOptions, copyOfData } from './checks.js';
 import { Condvar, condvar } from './condvar.js';
 import { type Call, callHelper } from './helper-thread/index.js';
 import type { HttpHead, HttpMessage, HttpProgress, HttpStart } from './helper-thread/programs/http.js';
+import { currentClientSettings } from './http-settings.js';
 import { loadHttp } from './lazy.js';
 
 export interface HttpOptions {
@@ -22,7 +24,7 @@ export interface HttpOptions {
    * condvar or a promise, the next chunk waits for that.
    */
   onBody?: (chunk: Buffer, head: Omit<HttpResponse, 'body'>) => unknown;
-  /** Aborting fails the request with an `AbortError`. */
+  /** Aborting fails the request with an `AbortError`. `AbortSignal.timeout()` cannot end a `recv()`; `timeout` can. */
   signal?: AbortSignal;
 }
 
@@ -86,11 +88,12 @@ class Exchange {
     const { origin, pathname } = new URL(start.url);
     this.call = callHelper<HttpMessage, void, HttpProgress>('http', start, {
       entry: { type: 'httpRequest', callback: nameOf(onBody), url: origin + pathname },
+      timeout: start.timeout,
       onProgress: (progress) => this.inTurn(() => this.take(progress)),
       send: () => this.inTurn(() => this.succeed()),
       croak: (error) => this.inTurn(() => this.fail(error)),
     });
-    signal?.addEventListener('abort', this);
+    addAbortListener(signal, this);
   }
 
   /** This object is the signal's listener. */
@@ -148,7 +151,7 @@ class Exchange {
   private end(): boolean {
     if (this.state === 'over') return false;
     this.state = 'over';
-    this.signal?.removeEventListener('abort', this);
+    removeAbortListener(this.signal, this);
     this.call.steer({ kind: 'cancel' });
     this.call.forget();
     return true;
@@ -166,9 +169,10 @@ class Exchange {
 /**
  * Makes an HTTP or HTTPS request with Node's own client, also inside a blocking `recv`. The condvar gets the response
  * whatever its status, or croaks if there is no complete one. It follows no redirect, and decodes no content.
+ * Proxy, TLS and DNS settings are those that Node's client has at the time of the call.
  */
 export function httpRequest(url: string | URL, options: HttpOptions = {}): Condvar<HttpResponse> {
-  const { href } = checkUrl(url);
+  const { href, protocol } = checkUrl(url);
   checkExactOptions(options, ['method', 'headers', 'body', 'timeout', 'onBody', 'signal']);
   const { method = 'GET', headers = {}, body, timeout = 300, onBody, signal } = options;
   const start: HttpStart = {
@@ -178,6 +182,7 @@ export function httpRequest(url: string | URL, options: HttpOptions = {}): Condv
     headers: checkHeaders(headers),
     body: body === undefined ? undefined : copyOfData('body', body),
     timeout: checkDuration('timeout', timeout),
+    settings: currentClientSettings(protocol),
   };
   if (onBody !== undefined) checkFunction('onBody', onBody);
   if (signal === undefined || !checkAbortSignal('signal', signal).aborted)

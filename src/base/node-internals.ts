@@ -2,6 +2,7 @@
 // src/net/handle/stream-state.ts has. A new major version of Node is checked against these two files.
 import { AsyncLocalStorage, AsyncResource, executionAsyncResource } from 'node:async_hooks';
 import type { BlockList, Server, Socket } from 'node:net';
+import type { Worker } from 'node:worker_threads';
 
 // The process.
 
@@ -58,6 +59,40 @@ export const WRAPPER_LISTENER = 'ondata';
 export function currentWrapperOf(stream: object): object | null {
   const handle = executionAsyncResource() as Record<symbol, { stream?: unknown } | undefined>;
   return Object.getOwnPropertySymbols(handle).some((key) => handle[key]?.stream === stream) ? handle : null;
+}
+
+// The HTTP client.
+
+interface ProxyConfig {
+  /** Node 26 leaves the credentials out. */
+  readonly href: string;
+  /** The value of the Proxy-Authorization header. */
+  readonly auth?: string;
+  readonly bypassList: readonly string[];
+}
+
+/**
+ * The proxy that an `http.Agent` uses, as a value for the option `proxyEnv`. The agent's own option will not do: it is
+ * usually `process.env`, which may have changed since the agent read it.
+ */
+export function proxyEnvOf(agent: object): Record<string, string> | undefined {
+  const key = Object.getOwnPropertySymbols(agent).find(({ description }) => description === 'kProxyConfig');
+  const config = key && (Reflect.get(agent, key) as ProxyConfig | null);
+  if (!config) return undefined;
+  const url = new URL(config.href);
+  if (config.auth !== undefined) {
+    const [user, ...password] = Buffer.from(config.auth.slice('Basic '.length), 'base64').toString().split(':');
+    url.username = encodeURIComponent(user);
+    url.password = encodeURIComponent(password.join(':'));
+  }
+  return { http_proxy: url.href, https_proxy: url.href, no_proxy: config.bypassList.join() };
+}
+
+// Workers.
+
+/** Node fills in a worker's default limits right after the thread has opened the descriptors of its loop. */
+export function hasOpenedLoop(worker: Worker): boolean {
+  return (worker.resourceLimits?.maxOldGenerationSizeMb ?? 0) > 0;
 }
 
 // `net.Server`, and so the servers of HTTP, TLS and HTTP/2.

@@ -1,11 +1,12 @@
 import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
+import net from 'node:net';
 import { pipeline, Readable } from 'node:stream';
 import * as ae from 'node-ev/anyevent';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { outOfRange, wrongType } from '../support/modes.mjs';
-import { hasTool, newCertificate, newRefusingPort } from '../support/streams.mjs';
+import { destroyedAfterTest, hasTool, newCertificate, newRefusingPort } from '../support/streams.mjs';
 import { inWay, WAYS } from './ways.mjs';
 
 const HAS_OPENSSL = hasTool('openssl', 'version');
@@ -141,6 +142,20 @@ test.skipIf(!HAS_OPENSSL).each([WAYS[0], WAYS[3]])(
     expect(await inWay(way, main, await serve())).toEqual([2 ** 30, true]);
   },
 );
+
+test('a large upload arrives whole, and one that stalls, or a TLS handshake, times out', async () => {
+  const port = await listen(http.createServer(route));
+  const body = Buffer.alloc((1 << 20) + 1, 'abc');
+  expect((await ae.httpRequest(`http://127.0.0.1:${port}/echo`, { method: 'PUT', body })).body.equals(body)).toBe(true);
+  const deaf = net.createServer({ pauseOnConnect: true }, (socket) => void destroyedAfterTest(socket));
+  await once(deaf.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void deaf.close());
+  for (const protocol of ['http', 'https']) {
+    const options = { method: 'PUT', body: Buffer.alloc(16 << 20), timeout: 0.05 };
+    const request = ae.httpRequest(`${protocol}://127.0.0.1:${deaf.address().port}/`, options);
+    expect(await request.catch(({ code }) => code)).toBe('ETIMEDOUT');
+  }
+});
 
 test('bad input throws at once', () => {
   const request = (options) => () => ae.httpRequest('http://127.0.0.1:1/', options);

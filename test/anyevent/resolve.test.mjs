@@ -19,6 +19,7 @@ const RECORDS = {
 const server = udpSocket({ host: '127.0.0.1' }, (query, peer) => {
   const question = query.subarray(12, query.indexOf(0, 12) + 5);
   const type = question.at(-3);
+  if (question.includes('silent')) return;
   const isKnown = !question.includes('absent');
   const head = [query[0], query[1], 0x81, isKnown ? 0x80 : 0x83, 0, 1, 0, Number(isKnown), 0, 0, 0, 0];
   const record = isKnown ? [0xc0, 12, 0, type, 0, 1, 0, 0, 0, 60, 0, RECORDS[type].length, ...RECORDS[type]] : [];
@@ -46,9 +47,27 @@ test.each(WAYS)('on the %s model, through %s, records and errors are those of dn
   expect(await inWay(way, main, { input: { questions, servers } })).toEqual(expected);
 });
 
+test.each(WAYS)('on the %s model, through %s, a timeout or an abort leaves nothing running', async (...way) => {
+  const main = async ({ ae, get, trackDescriptors, input: { servers } }) => {
+    await get(ae.resolve('name.test', 'A', { servers }));
+    const descriptors = trackDescriptors();
+    const controller = new AbortController();
+    const ask = (options) => ae.resolve('silent.test', 'A', { servers, ...options });
+    const pending = ask({ signal: controller.signal });
+    const errors = [await get(ask({ timeout: 0.02 }))];
+    controller.abort();
+    errors.push(await get(pending), await get(ask({ signal: controller.signal })));
+    return [errors.map(({ code, syscall, name }) => `${code} ${syscall ?? name}`), await descriptors.settled()];
+  };
+  const errors = ['ETIMEDOUT queryA', 'ABORT_ERR AbortError', 'ABORT_ERR AbortError'];
+  expect(await inWay(way, main, { input: { servers } })).toEqual([errors, []]);
+});
+
 test('bad input throws at once', () => {
   expect(() => resolve(1, 'A', { servers })).toThrow(wrongType('name'));
   expect(() => resolve('name.test', 'mx', { servers })).toThrow(outOfRange('type'));
+  expect(() => resolve('name.test', 'A', { servers, timeout: -1 })).toThrow(outOfRange('timeout'));
+  expect(() => resolve('name.test', 'A', { servers, signal: {} })).toThrow(wrongType('signal'));
   for (const bad of [[], ['name.test'], ['127.0.0.1:0'], ['127.0.0.1:4294967296']]) {
     expect(() => resolve('name.test', 'A', { servers: bad })).toThrow(outOfRange('servers'));
   }

@@ -9,6 +9,8 @@ export interface HelperData {
   readonly wakeUp: WakeUp;
   /** The source text of programs/, from which the helper starts the workers of `forkCall`. */
   readonly programs: string;
+  /** One shared cell. Whoever first changes it from 0 decides: the helper that it runs, or the caller that it must not. */
+  readonly startClaim: Int32Array;
 }
 
 export type ServiceName = 'forkCall' | 'http' | 'files' | 'dns';
@@ -21,20 +23,34 @@ export interface Request {
 }
 
 /** Cloning an error drops its own properties, such as `code`, so they travel beside it. */
-export type Outcome = { value: unknown } | { error: unknown; properties: object };
+export interface Failure {
+  readonly error: unknown;
+  readonly properties: object;
+}
+
+export type Outcome = { value: unknown } | Failure;
 
 export type Reply =
   | { kind: 'started' }
+  | { kind: 'crashed'; failure: Failure }
   | { kind: 'output'; stream: 'stdout' | 'stderr'; chunk: Uint8Array }
   | { kind: 'progress'; id: number; value: unknown }
   | { kind: 'done'; id: number; outcome: Outcome };
+
+export interface IdleTimer {
+  start(): void;
+  /** Counts from now again, unless the timer is stopped. */
+  refresh(): void;
+  stop(): void;
+}
 
 /** What each service of the helper thread is given when it is created. */
 export interface Tools {
   readonly programs: string;
   reply(message: Reply, transfer?: ArrayBuffer[]): void;
   finish(id: number, outcome: Outcome): void;
-  failure(error: unknown): Outcome;
+  failure(error: unknown): Failure;
+  idleTimer(seconds: number, why: string, syscall: string, onTimeout: (error: Error) => void): IdleTimer;
 }
 
 /** Handles a message. A promise that it returns, or an error that it throws, becomes the outcome of the call. */

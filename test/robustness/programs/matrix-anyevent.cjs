@@ -36,7 +36,7 @@ function examplesFor(child) {
       `http://${REFUSING}/`,
       { method: 'PUT', headers: {}, body: 'x', timeout: 9, onBody: cb, signal: undefined },
     ],
-    resolve: ['name.test', 'A', { servers: [REFUSING] }],
+    resolve: ['name.test', 'A', { servers: [REFUSING], timeout: 9, signal: undefined }],
     'files.save': ['saved', 'data'],
     'files.mkdir': ['made', { mode: 0o700, recursive: true }],
     'files.rename': ['from', 'to'],

@@ -39,7 +39,7 @@ export async function workerMain(failure: Tools['failure']): Promise<void> {
 export function forkCallService({ programs, reply, finish, failure }: Tools): Service<ForkMessage> {
   const { Worker } = require('node:worker_threads') as typeof import('node:worker_threads');
   const workerProgram = `${programs}\nworkerMain(failure);`;
-  const queue: [id: number, job: Job][] = [];
+  const queue = new Map<number, Job>();
   let runningCount = 0;
   let maxForks = 0;
 
@@ -48,8 +48,15 @@ export function forkCallService({ programs, reply, finish, failure }: Tools): Se
     return { error, properties: { code: 'ERR_ANYEVENT_WORKER_EXIT', exitCode } };
   }
 
+  function setEnvironment(env: NodeJS.ProcessEnv): void {
+    for (const name of Object.keys(process.env)) if (env[name] === undefined) delete process.env[name];
+    for (const [name, value] of Object.entries(env)) if (value !== undefined) process.env[name] = value;
+  }
+
   function start(id: number, job: Job): void {
-    const worker = new Worker(workerProgram, { eval: true, workerData: job, env: job.env, stdout: true, stderr: true });
+    // The worker inherits the variables. Given as `env`, a NODE_OPTIONS with a process-wide flag would be refused.
+    setEnvironment(job.env);
+    const worker = new Worker(workerProgram, { eval: true, execArgv: [], workerData: job, stdout: true, stderr: true });
     let outcome: Outcome | undefined;
     runningCount++;
     for (const stream of ['stdout', 'stderr'] as const) {
@@ -71,8 +78,9 @@ export function forkCallService({ programs, reply, finish, failure }: Tools): Se
   }
 
   function startQueued(): void {
-    while (runningCount < maxForks && queue.length > 0) {
-      const [id, job] = queue.shift() as [number, Job];
+    for (const [id, job] of queue) {
+      if (runningCount >= maxForks) return;
+      queue.delete(id);
       try {
         start(id, job);
       } catch (error) {
@@ -83,7 +91,7 @@ export function forkCallService({ programs, reply, finish, failure }: Tools): Se
 
   return (id, message) => {
     maxForks = message.maxForks;
-    if (message.job !== undefined) queue.push([id, message.job]);
+    if (message.job !== undefined) queue.set(id, message.job);
     startQueued();
   };
 }

@@ -1,8 +1,8 @@
 // The files of this folder are joined and passed to threads as text, so each imports nothing but types.
-import type { HelperData, Outcome, Reply, Request, Service, ServiceName, Tools } from '../messages.js';
+import type { Failure, HelperData, Outcome, Reply, Request, Service, ServiceName, Tools } from '../messages.js';
 
 /** Prepares `error` for posting. A DOMException or a worker's uncaught error would not clone, so it is rebuilt. */
-export function failure(error: unknown): Outcome {
+export function failure(error: unknown): Failure {
   if (!(error instanceof Error)) return { error, properties: {} };
   const { name, message, stack } = error;
   const isCloneable = !(error instanceof DOMException) && require('node:util').types.isNativeError(error);
@@ -11,8 +11,12 @@ export function failure(error: unknown): Outcome {
   return { error: cloneable, properties: { name, ...Object.fromEntries(plain) } };
 }
 
-export function helperMain(makers: Record<ServiceName, (tools: Tools) => Service<never>>): void {
-  const { port, wakeUp, programs } = require('node:worker_threads').workerData as HelperData;
+export function helperMain(
+  makers: Record<ServiceName, (tools: Tools) => Service<never>>,
+  idleTimer: Tools['idleTimer'],
+): void {
+  const { port, wakeUp, programs, startClaim } = require('node:worker_threads').workerData as HelperData;
+  if (Atomics.exchange(startClaim, 0, 1) !== 0) return;
   const services: Partial<Record<ServiceName, Service<never>>> = {};
 
   function reply(message: Reply, transfer?: ArrayBuffer[]): void {
@@ -35,10 +39,18 @@ export function helperMain(makers: Record<ServiceName, (tools: Tools) => Service
     }
   }
 
+  // Node would tell only the caller's own loop of the thread's end, and that stands still in a blocking `recv`.
+  process.once('uncaughtException', (error) => {
+    port.removeAllListeners('message');
+    reply({ kind: 'crashed', failure: failure(error) });
+  });
+  // Loaded before any request is taken, since no reply can wake the caller without it.
+  if (wakeUp !== null && 'evPath' in wakeUp) require(wakeUp.evPath);
+
   port.on('message', ({ service, id, message }: Request) => {
     const fail = (error: unknown): void => finish(id, failure(error));
     try {
-      services[service] ??= makers[service]({ programs, reply, finish, failure });
+      services[service] ??= makers[service]({ programs, reply, finish, failure, idleTimer });
       services[service](id, message as never)?.then((value) => finish(id, { value }), fail);
     } catch (error) {
       fail(error);
