@@ -1,6 +1,6 @@
 // Node reports the exit of a process only if it has a ChildProcess for it.
 import type { ChildProcess } from 'node:child_process';
-import { exists, runningChildren } from '../../base/processes.js';
+import { exists, runningChild, runningChildren } from '../../base/processes.js';
 import { statusOf } from '../../base/wait-status.js';
 import { unsupported } from '../checks.js';
 import type { Stoppable } from '../guard.js';
@@ -54,20 +54,10 @@ function watchAll(onExit: OnExit): Stoppable {
   });
 }
 
-/** The result of the last search, which goes through all of Node's handles and so is not repeated for each pid. */
-let childrenByPid = new Map<number | undefined, WeakRef<ChildProcess>>();
-
-function findRunningChild(pid: number): ChildProcess | undefined {
-  const known = childrenByPid.get(pid)?.deref();
-  if (known !== undefined && statusOf(known) === null) return known;
-  childrenByPid = new Map(runningChildren().map((child) => [child.pid, new WeakRef(child)]));
-  return childrenByPid.get(pid)?.deref();
-}
-
 export function watchChild(target: number | ChildProcess, onExit: OnExit): Stoppable {
   if (target === 0) return watchAll(onExit);
   if (typeof target !== 'number') return watchOne(target, onExit);
-  const child = findRunningChild(target);
+  const child = runningChild(target);
   if (child !== undefined) return watchOne(child, onExit);
   if (!exists(target)) return soon(() => onExit(target, null));
   throw unsupported('node', `watch process ${target}: it finds no ChildProcess for it. Pass that in place of the pid`);
