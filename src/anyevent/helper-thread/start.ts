@@ -15,8 +15,8 @@ const SERVICES = `{
   dns: dnsService,
 }`;
 
-/** Those of a thread's libuv loop, and one to load the addon with. */
-const DESCRIPTORS_OF_A_THREAD = 6;
+/** Five for the thread's libuv loop, one to load the addon with, and two for the pipe that wakes a custom model. */
+const DESCRIPTORS_OF_A_THREAD = 8;
 
 /** The flags that Node's clients obey and that a program cannot read in another way. */
 const CLIENT_FLAG = /^--(insecure-http-parser|trace-tls|no-warnings|tls-keylog=.+)$/;

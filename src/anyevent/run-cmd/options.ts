@@ -40,7 +40,7 @@ export interface CommandOptions {
    * never.
    */
   timeout?: number;
-  /** Aborting fails the command with an `AbortError`. */
+  /** Aborting fails the command with an `AbortError`. `AbortSignal.timeout()` cannot end a `recv()`; `timeout` can. */
   signal?: AbortSignal;
 }
 
