@@ -1,9 +1,10 @@
 import { join } from 'node:path';
 import { Script } from 'node:vm';
-import { errorCode, wrongType } from '../base/errors.js';
+import { codedError, errorCode, wrongType } from '../base/errors.js';
+import { isForkedChild } from '../base/fork-event.js';
 import { nameOf } from '../base/tracing.js';
 import { checkFunction, checkInteger, MAX_INT32 } from '../base/validate.js';
-import type { Condvar } from './condvar.js';
+import { type Condvar, condvar } from './condvar.js';
 import { askHelper, tellHelper } from './helper-thread/index.js';
 import type { ForkMessage } from './helper-thread/programs/fork-call.js';
 
@@ -38,6 +39,12 @@ export function forkCall<Args extends unknown[], Result>(
   ...args: Args
 ): Condvar<Awaited<Result>> {
   const source = sourceOf(fn);
+  if (isForkedChild()) {
+    // The end of a worker waits for the tasks of V8's own threads, which the child lacks.
+    const refused = condvar<Awaited<Result>>();
+    refused.croak(codedError('ERR_ANYEVENT_UNSUPPORTED', 'forkCall cannot run in the child of forkProcess'));
+    return refused;
+  }
   const requireFrom = require.main?.filename ?? join(process.cwd(), 'forkCall');
   const message: ForkMessage = {
     maxForks: currentMaxForks(),

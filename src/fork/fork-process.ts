@@ -1,6 +1,6 @@
 import { writeSync } from 'node:fs';
 import { inspect } from 'node:util';
-import { FORKED } from '../base/fork-event.js';
+import { announceFork } from '../base/fork-event.js';
 import { checkFunction, checkInteger } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import { traceFile } from '../core/trace-file.js';
@@ -25,7 +25,7 @@ function runChild(main: () => unknown, pid: number): never {
       warnOfPendingWork();
       return exit(code ?? undefined);
     };
-    (process as NodeJS.EventEmitter).emit(FORKED);
+    announceFork();
     const result = main();
     warnOfPendingWork(result);
     exit(result);

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { newDirectory } from '../support/resources.mjs';
 import { hasTool } from '../support/streams.mjs';
-import { BLOCKING_MODELS, onModel } from './support.mjs';
+import { BLOCKING_MODELS, onModel, startOnModel } from './support.mjs';
 
 test.skipIf(!hasTool('prlimit')).each(BLOCKING_MODELS)(
   'on the %s model, a call fails for want of descriptors, and works when there are some (needs prlimit)',
@@ -58,7 +58,7 @@ test('of NODE_OPTIONS, a preload runs for forkCall but not in the helper, and no
 test.skipIf(process.platform !== 'linux').each(BLOCKING_MODELS)(
   'on the %s model, a forked child has a thread of its own, and no call of the parent (fork needs Linux)',
   async (model) => {
-    const main = ({ ae, ev, codeOf }) => {
+    const main = ({ ae, ev, codeOf, report }) => {
       ae.files.stat('/').recv();
       const inherited = ae.resolve('name.test', 'A', { servers: [server()], timeout: 0.05 });
       function server() {
@@ -66,14 +66,15 @@ test.skipIf(process.platform !== 'linux').each(BLOCKING_MODELS)(
         return `127.0.0.1:${socket.unref().address().port}`;
       }
       const pid = ev.forkProcess(() => {
-        const isRight = codeOf(() => inherited.recv()) === 'ERR_ANYEVENT_WORKER_EXIT';
-        return isRight && ae.files.stat('/').recv().isDirectory() ? 0 : 1;
+        const calls = [inherited, ae.forkCall(() => 1), ae.files.stat('/')];
+        report(calls.map((call) => codeOf(() => call.recv().isDirectory())));
       });
       const status = ae.condvar();
       ae.child({ pid, cb: (_, value) => status.send(value) });
       return [status.recv(), codeOf(() => inherited.recv())];
     };
-    expect(await onModel(model, main)).toEqual([0, 'ETIMEDOUT']);
+    const inChild = ['ERR_ANYEVENT_WORKER_EXIT', 'ERR_ANYEVENT_UNSUPPORTED', true];
+    expect((await startOnModel(model, main).finished).reports).toEqual([inChild, [0, 'ETIMEDOUT']]);
   },
 );
 

@@ -67,6 +67,12 @@ test('/dev/stdout can be saved to when it is a socket', async () => {
   expect(await isolated(main)).toEqual(['saved']);
 });
 
+test.skipIf(process.platform !== 'linux')('a setting in /proc can be saved (needs Linux)', async () => {
+  const main = ({ ae: { files } }) =>
+    files.save('/proc/self/comm', 'renamed').recv() ?? String(files.load('/proc/self/comm').recv());
+  expect(await onModel('ev', main)).toBe('renamed\n');
+});
+
 test('a relative path counts from the directory of the time of the call', async () => {
   const main = ({ ae: { files }, input }) => {
     const fs = require('node:fs');

@@ -1,7 +1,7 @@
 // One long-lived helper thread runs Node's asynchronous APIs, which stand still here during a blocking `recv`.
 import { types } from 'node:util';
 import type { MessagePort, Worker } from 'node:worker_threads';
-import { codedError } from '../../base/errors.js';
+import { codedError, errorCode } from '../../base/errors.js';
 import { FORKED } from '../../base/fork-event.js';
 import { systemError } from '../../base/system-error.js';
 import type { LoopEntry, Subject } from '../../base/tracing.js';
@@ -188,7 +188,9 @@ class Helper {
 
   private giveUp(error: unknown): void {
     if (this.state === 'gone') return;
-    this.abandon(error);
+    // When Node's loader runs out of descriptors, it blames the package that it could not read.
+    const isFromLoader = this.state === 'starting' && errorCode(error) !== 'ERR_WORKER_INIT_FAILED';
+    this.abandon((isFromLoader ? findObstacle(null) : null) ?? error);
     this.port.close();
     void this.thread.terminate();
   }

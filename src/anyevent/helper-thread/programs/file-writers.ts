@@ -80,12 +80,13 @@ export function fileWriters(): FileWriters {
   async function overwrite(file: FileHandle, data: Uint8Array): Promise<void> {
     const { size } = await file.stat();
     try {
-      await writeAll(file.fd, data.subarray(size), size);
+      // The files of /proc, whose size is 0, take no position.
+      await writeAll(file.fd, data.subarray(size), size === 0 ? null : size);
     } catch (error) {
       await file.truncate(size).catch(() => {});
       throw error;
     }
-    await writeAll(file.fd, data.subarray(0, size), 0);
+    await writeAll(file.fd, data.subarray(0, size));
     if (data.length < size) await file.truncate(data.length);
     await unless(CANNOT_SYNC, file.sync());
   }
