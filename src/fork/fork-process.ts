@@ -1,6 +1,7 @@
 import { writeSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { runExitActions } from '../base/at-exit.js';
+import { announceFork } from '../base/fork-event.js';
 import { checkFunction, checkInteger } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import { traceFile } from '../core/trace-file.js';
@@ -26,6 +27,7 @@ function runChild(main: () => unknown, pid: number): never {
       warnOfPendingWork();
       return exit(code ?? undefined);
     };
+    announceFork();
     const result = main();
     warnOfPendingWork(result);
     exit(result);
