@@ -1,4 +1,5 @@
-// Variants: `node`; `ev`, attached; `again`, which pushes back by `again()`; `collect`, with Node's precision of 1 ms.
+// Variants: `node`; `ev`, attached; `again`, which pushes back by `again()`; `collect`, with Node's precision of 1 ms;
+// `floor`, whose deadlines are bare objects.
 // With `-context` after it, the program runs in an AsyncLocalStorage, and its timers carry the store.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { statSync, watch } from 'node:fs';
@@ -40,6 +41,41 @@ function evWaits(): Waits<TimerWatcher> {
   };
 }
 
-const start = () => runProgram(variant.startsWith('node') ? waitTasks(nodeWaits) : waitTasks(evWaits()));
+interface BareTimer {
+  time: number;
+  readonly place: number;
+  readonly callback: () => void;
+}
+
+/** The least that a timer costs which knows its remaining time after a stop: an object, and two reads of the clock. */
+function bareDeadlines(): Pick<Waits<BareTimer>, 'start' | 'stop'> {
+  const all: (BareTimer | null)[] = Array(1024).fill(null);
+  const { bigint } = process.hrtime;
+  const whole = new BigInt64Array(1);
+  const halves = new Uint32Array(whole.buffer);
+  const now = (): number => {
+    whole[0] = bigint();
+    return (halves[1] * 2 ** 32 + halves[0]) / 1e6;
+  };
+  let place = 0;
+  return {
+    start(milliseconds, callback) {
+      place = (place + 1) % all.length;
+      const timer = { time: now() + milliseconds, place, callback };
+      all[place] = timer;
+      return timer;
+    },
+    stop(timer) {
+      all[timer.place] = null;
+      timer.time -= now();
+    },
+  };
+}
+
+function start(): void {
+  if (variant === 'floor') runProgram(waitTasks(bareDeadlines() as Waits<BareTimer>));
+  else runProgram(variant.startsWith('node') ? waitTasks(nodeWaits) : waitTasks(evWaits()));
+}
+
 if (hasContext) new AsyncLocalStorage().run('a request', start);
 else start();

@@ -11,7 +11,11 @@ export const overhead: Workload = {
   contenders: [...BOTH_MODES, 'ev-context', 'anyevent-ev', 'anyevent-node', 'node', 'floor', 'c', 'perl'],
   baseline: ['node'],
   metrics: [...PHASES, { name: 'memory', unit: 'bytes' }],
-  targets: [...TARGETS, atMost(120, 'memory', 'at most 120 bytes a timer')],
+  targets: [
+    ...TARGETS,
+    timesAsFast(0.9, 'Node', ['node'], ['ev-context']),
+    atMost(120, 'memory', 'at most 120 bytes a timer'),
+  ],
   turnSeconds: 0.7,
   rounds: 5,
   plan(conditions) {

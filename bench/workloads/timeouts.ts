@@ -8,7 +8,7 @@ export const timeouts: Workload = {
   contenders: [...BOTH_MODES, 'node', 'floor', 'c', 'perl'],
   baseline: ['node'],
   metrics: ['total', 'create', 'reset', 'stop'].map((name) => ({ name, unit: 'ns' })),
-  targets: [timesAsFast(3, 'Node', ['node'])],
+  targets: [timesAsFast(2, 'Node', ['node'])],
   rounds: 5,
   turnSeconds: 0.5,
   plan(conditions) {

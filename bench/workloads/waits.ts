@@ -16,14 +16,15 @@ interface Race {
   factors: Record<string, number>;
   /** Default: `node-waits`. */
   peer?: string;
+  floor?: string;
   quickSize?: [tasks: number, steps: number];
 }
 
-function race({ name, task = name, size, describe, factors, peer = 'node-waits', quickSize }: Race): Workload {
+function race({ name, task = name, size, describe, factors, peer = 'node-waits', floor, quickSize }: Race): Workload {
   const targets = Object.entries(factors).map(([each, factor]): Target => timesAsFast(factor, 'Node', [peer], [each]));
   return {
     name,
-    contenders: [...Object.keys(factors), peer],
+    contenders: [...Object.keys(factors), peer, ...(floor === undefined ? [] : [floor])],
     baseline: [peer],
     metrics: [{ name: 'cpu', unit: 'ns' }],
     targets,
@@ -45,6 +46,7 @@ export const WAITS: Workload[] = [
     size: [200, 7500],
     describe: (tasks) => `A 5 s deadline around each of ${tasks} operations in flight`,
     factors: { 'ev-waits': 1.2 },
+    floor: 'floor-waits',
   }),
   race({
     name: 'deadline-lone',
