@@ -17,22 +17,24 @@ export type Settle<T> = (error: Error | null, value?: T) => void;
 /** A limit, so that a callback which always asks again does not starve the loop. */
 const CALLS_PER_ITERATION = 1024;
 
-interface Call {
+/** @internal A call that a loop is to make. */
+export interface Call {
   /** What the call is counted and timed for. */
   readonly subject: Subject;
-  readonly call: () => void;
+  /** For the queue that it is in. */
+  next: Call | null;
+  make(): unknown;
 }
 
-const callAlone = (call: () => void): unknown => call();
+const make = (call: Call): unknown => call.make();
 
 /** Calls in order of arrival, each as an event of its own, so that one may throw or run the loop. */
 class CallQueue {
   private readonly loop: Loop;
   /** Makes the calls. Once an iteration's `share` of calls is used up, it waits for the next poll. */
   private readonly task: Task;
-  private arriving: Call[] = [];
-  /** The next one last. */
-  private due: Call[] = [];
+  private first: Call | null = null;
+  private last: Call | null = null;
   private iteration = -1;
   private share = 0;
   private readonly level: number;
@@ -43,11 +45,13 @@ class CallQueue {
     this.level = priority - MINPRI;
     this.task = new Task(core, null, priority, () => this.callAll()).ref();
     if (loop !== defaultLoop) new CleanupWatcher(core, () => this.handOn())._beginAsHelper(null, priority).start();
-    core.insight.holders.add(() => [...this.due, ...this.arriving].map(({ subject }) => subject));
+    core.insight.holders.add(() => this.subjects());
   }
 
   add(call: Call): void {
-    this.arriving.push(call);
+    if (this.last === null) this.first = call;
+    else this.last.next = call;
+    this.last = call;
     if (!this.isNext) this.schedule();
   }
 
@@ -70,11 +74,9 @@ class CallQueue {
     const { dispatcher } = this.loop._core;
     // The task stays pending meanwhile, so that the other calls survive an exception, and come first in a nested run.
     if (!this.isEmpty) this.schedule();
-    while (!this.isEmpty) {
-      if (this.due.length === 0) [this.due, this.arriving] = [this.arriving.reverse(), this.due];
-      const { subject, call } = this.due.pop() as Call;
+    for (let call = this.take(); call !== null; call = this.take()) {
       if (--this.share <= 0) this.task.stop().start();
-      dispatcher.call(this.task, subject, callAlone, call);
+      dispatcher.call(this.task, call.subject, make, call);
       if (this.isEmpty) break;
       dispatcher.preemptBetweenCalls(this.level);
       if (!this.isNext) return;
@@ -83,36 +85,58 @@ class CallQueue {
   }
 
   private get isEmpty(): boolean {
-    return this.due.length + this.arriving.length === 0;
+    return this.first === null;
+  }
+
+  private take(): Call | null {
+    const call = this.first;
+    if (call === null) return null;
+    this.first = call.next;
+    call.next = null;
+    if (this.first === null) this.last = null;
+    return call;
+  }
+
+  private subjects(): Subject[] {
+    const subjects: Subject[] = [];
+    for (let call = this.first; call !== null; call = call.next) subjects.push(call.subject);
+    return subjects;
   }
 
   handOn(): void {
-    for (const call of [...this.due.splice(0).reverse(), ...this.arriving.splice(0)]) callWithoutLoop(call);
+    for (let call = this.take(); call !== null; call = this.take()) callWithoutLoop(call);
   }
 }
 
-/** By priority. */
-const queues = new WeakMap<Loop, Map<number, CallQueue>>();
+/** By level. */
+const queues = new WeakMap<Loop, (CallQueue | undefined)[]>();
 
 /** A destroyed loop's calls are still made: by the default loop if possible, so that a blocking `recv` sees them. */
-function callWithoutLoop({ subject, call }: Call): void {
-  if (defaultLoop._core.isOpen && defaultLoop.attached) callFromLoop(defaultLoop, subject, call);
-  else afterThisCall(call);
+function callWithoutLoop(call: Call): void {
+  if (defaultLoop._core.isOpen && defaultLoop.attached) queueCall(defaultLoop, call, 0);
+  else afterThisCall(() => call.make());
 }
 
-/** @internal Has `loop` call `call` soon, and holds it open until then. */
-export function callFromLoop(loop: Loop, subject: Subject, call: () => void, priority: number = 0): void {
-  let queue = queues.get(loop)?.get(priority);
+/** @internal Has `loop` make the call soon, and holds it open until then. */
+export function queueCall(loop: Loop, call: Call, priority: number): void {
+  const level = priority - MINPRI;
+  const byLevel = queues.get(loop) ?? [];
+  let queue = byLevel[level];
   if (loop._core.isDestroyed || loop._core.isDestroying) {
     queue?.handOn();
-    callWithoutLoop({ subject, call });
+    callWithoutLoop(call);
     return;
   }
   if (queue === undefined) {
-    queue = new CallQueue(loop, priority);
-    queues.set(loop, (queues.get(loop) ?? new Map()).set(priority, queue));
+    queue = byLevel[level] = new CallQueue(loop, priority);
+    queues.set(loop, byLevel);
   }
-  queue.add({ subject, call });
+  queue.add(call);
+}
+
+/** @internal `queueCall` for a function. */
+export function callFromLoop(loop: Loop, subject: Subject, call: () => void, priority: number = 0): void {
+  queueCall(loop, { subject, next: null, make: call }, priority);
 }
 
 /** @internal Checks a callback, and gives it the caller's async context if the loop keeps those. */

@@ -6,13 +6,14 @@ import { nameOf } from '../../base/tracing.js';
 import type { StreamKind } from '../../binding/net.js';
 import { runStack } from '../../core/run-stack.js';
 import { Task } from '../../watchers/helpers.js';
-import { callFromLoop, type Settle } from '../callbacks.js';
+import type { Settle } from '../callbacks.js';
 import type { Framing } from '../frames/framings.js';
 import { FrameReader, type FrameSource } from '../frames/reader.js';
 import type { Drains } from './drains.js';
 import type { HandleSettings } from './handle-options.js';
 import { HeldFailure } from './held-failure.js';
 import { InputBuffer } from './input-buffer.js';
+import { OwedCalls } from './owed-calls.js';
 import { readableState } from './stream-state.js';
 import { soon } from './stream-ticks.js';
 import { type Done, ignore, type Transport } from './transport.js';
@@ -59,8 +60,7 @@ export class HandleState implements WireOwner, FrameSource {
   private reader: 'frames' | 'stream' = 'frames';
   private frames: FrameReader | null = null;
   private closing: Task | null = null;
-  private owedCalls = 0;
-  private callPriority = 0;
+  private owedCalls: OwedCalls | null = null;
 
   constructor(fd: number, settings: HandleSettings, { readable, writable, isSocket }: StreamKind) {
     const wire = new Wire(settings, fd, isSocket, this);
@@ -202,14 +202,10 @@ export class HandleState implements WireOwner, FrameSource {
     });
   }
 
-  /** Has the loop call `call` at the handle's priority. A new priority waits for the calls of the old one. */
-  callInOrder(call: () => void): void {
-    if (this.owedCalls++ === 0) this.callPriority = this.wire.priority;
-    const pay = (): unknown => {
-      this.owedCalls--;
-      return call();
-    };
-    callFromLoop(this.settings.loop, this.wire, pay, this.callPriority);
+  /** Has the loop call `callback(error, value)`, after those given earlier. */
+  callInOrder<T>(callback: Settle<T>, error: Error | null = null, value?: T): void {
+    this.owedCalls ??= new OwedCalls(this.wire);
+    this.owedCalls.add(callback, error, value);
   }
 
   write(pieces: Piece[], done: Done): void {

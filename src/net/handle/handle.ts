@@ -3,6 +3,7 @@ import { wrongState } from '../../base/errors.js';
 import { showTrace } from '../../base/tracing.js';
 import { checkFd, checkFunction, checkInteger, checkObject, checkPriority } from '../../base/validate.js';
 import { type StreamKind, streamAddon } from '../../binding/net.js';
+import { runStack } from '../../core/run-stack.js';
 import type { Loop } from '../../loop/loop.js';
 import { adoptCallback, type ResultCallback, type Settle } from '../callbacks.js';
 import { checkThisInMembers } from '../check-this.js';
@@ -145,11 +146,12 @@ export class Handle extends SocketStream {
     if (line === null) return this.#read('readLine(cb)', () => LINE, cb);
     if (state.wire.isEncrypted) warnIfBlocked(loop, 'TLS');
     if (callback === null) {
-      warnIfBlocked(loop, 'readLine(cb)');
+      // Watching for a run that begins later takes a second promise, which costs as much as the rest of the read.
+      if (runStack.isBlocking) warnIfBlocked(loop, 'readLine(cb)');
       return Promise.resolve(line);
     }
     state.frameCallback = cb;
-    return state.callInOrder(() => callback(null, line));
+    return state.callInOrder(callback, null, line);
   }
 
   /** Exactly `size` bytes, or `null` if the input has ended. */
@@ -284,7 +286,7 @@ export class Handle extends SocketStream {
     if (state.wire.isEncrypted) warnIfBlocked(loop, 'TLS');
     if (cb === undefined) return promised(loop, form, start);
     const callback = adoptCallback(loop, cb);
-    return start((error, value) => state.callInOrder(() => callback(error, value)));
+    return start((error, value) => state.callInOrder(callback, error, value));
   }
 
   #read<T>(form: Form, framingFor: (limit: number) => Framing<T>, cb: ResultCallback<T> | undefined): unknown {
