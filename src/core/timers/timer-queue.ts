@@ -73,16 +73,17 @@ export class TimerQueue {
     this.insert(timer);
   }
 
-  /** `add` for a timer that is in the queue already. */
+  /** `add` for a timer that is in the queue already. It goes to the heap, where a move to a later time costs one store. */
   move(timer: Timer, delay: number): void {
     this.setDeadline(delay);
     const place = timer._place as number;
-    if (place < 0) {
-      this.heap.move(~place, this.deadline);
-    } else {
-      this.sorted.remove(place, timer);
-      this.insert(timer);
-    }
+    if (place < 0) this.heap.move(~place, this.deadline);
+    else this.moveToHeap(timer, place);
+  }
+
+  private moveToHeap(timer: Timer, place: number): void {
+    this.sorted.remove(place, timer);
+    this.heap.add(timer, this.deadline);
   }
 
   /** Puts back the timer that was taken out last. The libev timer is pending meanwhile, and so need not move. */
@@ -103,17 +104,19 @@ export class TimerQueue {
   }
 
   private insert(timer: Timer): void {
+    if (!this.sorted.append(timer, this.deadline)) this.insertOutOfOrder(timer);
+  }
+
+  private insertOutOfOrder(timer: Timer): void {
     const { sorted, heap, deadline } = this;
-    if (sorted.append(timer, deadline)) return;
     heap.add(timer, deadline);
     if (sorted.length <= SHORT_LIST) sorted.drain((each, own) => heap.add(each, own));
   }
 
+  /** The libev timer stays set: the next timer is likely to be due later, and then needs no call of the addon. */
   remove(timer: Timer, place: number): void {
-    const { sorted, heap } = this;
-    if (place >= 0) sorted.remove(place, timer);
-    else heap.remove(~place, timer);
-    if (sorted.size + heap.deadlines.size === 0) this.syncLibevTimer();
+    if (place >= 0) this.sorted.remove(place, timer);
+    else this.heap.remove(~place, timer);
   }
 
   /** Call before a wait, so that the deadline of a stopped or postponed timer does not end it. */
@@ -130,7 +133,6 @@ export class TimerQueue {
     // Both are asked, because after a suspension libev may round the deadline differently.
     if (this.libevTime >= passedTime && !slots.isPending(this.id)) return;
     slots.enqueue(this.id, TIMER);
-    if (this.libevTime !== NEVER && this.libevTime !== LONG_AGO) slots.countLibevTimer(-1);
     this.libevTime = LONG_AGO;
     this.expiredAt = passedTime;
     this.pollTime = this.channel.runningTime;
@@ -181,7 +183,6 @@ export class TimerQueue {
     const { host, channel } = this;
     if (time === NEVER) channel.stopTimer(this.id);
     else channel.startTimer(this.id, time);
-    host.slots.countLibevTimer(Number(time !== NEVER) - Number(this.libevTime !== NEVER));
     this.libevTime = time;
     host.changed();
   }
