@@ -15,10 +15,10 @@ function linesOf(name: string, isAscii: boolean): Workload {
       timesAsFast(1, "readline's 'line'", ['node-line-event'], ['ev-line-callback']),
     ],
     rounds: 3,
-    turnSeconds: 0.7,
+    turnSeconds: 1,
     plan({ isQuick }) {
-      const count = isQuick ? 2000 : isAscii ? 600_000 : 400_000;
-      const parameters = { count, warmup: isQuick ? 0 : count, characters: CHARACTERS, ascii: Number(isAscii) };
+      const count = isQuick ? 2000 : isAscii ? 1_500_000 : 800_000;
+      const parameters = { count, warmup: isQuick ? 0 : 400_000, characters: CHARACTERS, ascii: Number(isAscii) };
       const text = isAscii ? 'ASCII' : 'UTF-8 with accents';
       return {
         description: `${formatCount(count)} lines of ${CHARACTERS} characters of ${text}, from a loopback socket`,

@@ -52,7 +52,7 @@ class CallQueue {
     if (this.last === null) this.first = call;
     else this.last.next = call;
     this.last = call;
-    if (!this.isNext) this.schedule();
+    if (!this.isScheduled) this.schedule();
   }
 
   private schedule(): void {
@@ -62,6 +62,10 @@ class CallQueue {
     // The started task holds the loop open.
     this.task.start();
     if (this.share > 0) this.task.runNext();
+  }
+
+  private get isScheduled(): boolean {
+    return this.task._core.slots.isPending(this.task._id);
   }
 
   /** Whether the task is what the loop would run next. */
