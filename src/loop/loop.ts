@@ -43,7 +43,7 @@ import { type StatOptions, StatWatcher } from '../watchers/stat.js';
 import { Timeouts, type TimeoutsOptions } from '../watchers/timeouts.js';
 import { type TimerOptions, TimerWatcher } from '../watchers/timer.js';
 import type { Callback, Watcher, WatcherOptions } from '../watchers/watcher.js';
-import { Once, startWait, type WaitOptions } from './once.js';
+import { startOnce, startWait, type WaitOptions } from './once.js';
 
 type LoopClass = Loop;
 
@@ -316,12 +316,12 @@ export class Loop {
   once(fd: DescriptorLike | null, events: number, timeout: number | null, callback: (revents: number) => void): void {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ fd, events, timeout }, callback);
-    new Once(core, checkFunction('callback', callback)).start(fd, events, timeout);
+    startOnce(core, fd, events, timeout, checkFunction('callback', callback));
   }
 
   /** `once` as a promise of the events. It rejects if `signal` aborts or the loop is destroyed. */
   wait(options: WaitOptions): Promise<number> {
-    return new Promise((resolve, reject) => startWait(Loop.#use(this), options, resolve, reject));
+    return new Promise((resolve) => startWait(Loop.#use(this), options, resolve));
   }
 
   /**

@@ -2,7 +2,7 @@ import { type AbortListener, addAbortListener, removeAbortListener } from '../ba
 import { READ, TIMER, WRITE } from '../base/constants.js';
 import { aborted, loopDestroyed, wrongType } from '../base/errors.js';
 import { checkOptions } from '../base/options.js';
-import { type LoopEntry, nameOf, type Subject, type Trace } from '../base/tracing.js';
+import { type LoopEntry, nameOf } from '../base/tracing.js';
 import { checkAbortSignal, checkDelay } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
@@ -28,95 +28,106 @@ export interface WaitOptions {
 
 const WAIT_OPTIONS = ['fd', 'events', 'timeout', 'signal', 'priority', 'keepalive'] as const;
 
-/** The callback of both watchers of a `Once`. */
-function onEvent(watcher: Watcher, revents: number): void {
-  (watcher._owner as Once).finish(watcher, revents);
+type Action = (revents: number) => void;
+
+function onTimer(timer: Watcher, revents: number): unknown {
+  const once = timer as Once;
+  return callWith(once.action, once.finish(revents));
 }
 
-/** @internal One call of `once`: an io watcher, a timer or both. The first event stops them. */
-export class Once implements Subject {
-  declare _trace?: Trace;
-  declare protected readonly core: Core;
-  declare private readonly callback: (revents: number) => void;
+/**
+ * One call of `once`. It is its own timer, since for many short waits the collector's work on a second object is much
+ * of the cost. Without a timeout, that timer is never started.
+ */
+class Once extends TimerWatcher {
+  declare readonly action: Action;
   declare private io: IoWatcher | null;
-  declare private timer: TimerWatcher | null;
 
-  constructor(core: Core, callback: (revents: number) => void) {
-    this.core = core;
-    this.callback = callback;
-    this.io = null;
-    this.timer = null;
+  static {
+    // The timer is in `loop.watchers()`, and the program knows no class but the timer's.
+    Once.prototype.constructor = TimerWatcher;
   }
 
   /** As in libev, a negative timeout is none. */
-  start(fd: WaitOptions['fd'], events: number, timeout: WaitOptions['timeout'], options?: WatcherOptions): void {
-    const { core } = this;
-    const io = fd === null || fd === undefined ? null : new IoWatcher(core, fd, events, onEvent);
-    const hasTimeout = timeout !== null && timeout !== undefined && checkDelay('timeout', timeout) >= 0;
-    if (io === null && !hasTimeout) throw wrongType('timeout', 'zero or more seconds when there is no "fd"', timeout);
-    core.insight.made(this);
-    if (io !== null) this.io = io._workFor(this)._begin(options);
+  constructor(core: Core, timeout: number, action: Action, options: WatcherOptions | undefined) {
+    super(core, timeout, 0, onTimer, timeout >= 0 ? options : { ...options, start: false });
+    this.action = action;
+    this.io = null;
+  }
+
+  watch(io: IoWatcher, options: WatcherOptions | undefined): void {
+    io.callback = (_, revents) => this._core.dispatcher.call(io, this, callWith, this.action, this.finish(revents));
     try {
-      if (hasTimeout) this.timer = new TimerWatcher(core, timeout, 0, onEvent, options)._workFor(this);
+      // The owner is no watcher, so that `io` is not hidden.
+      this.io = io._workFor({ _owner: this, _entry: () => this._entry() })._begin(options);
     } catch (error) {
-      this.stop();
+      this.end();
       throw error;
     }
   }
 
-  finish(first: Watcher, revents: number): void {
-    const { io, timer } = this;
+  /** Returns the events of both watchers. */
+  finish(revents: number): number {
+    const { io } = this;
     let all = revents;
-    if (io !== null && timer !== null) {
-      all |= io._clearPending() | timer._clearPending();
+    if (io !== null) {
+      all |= io._clearPending() | this._clearPending();
       // The last poll may have left out an event that came in time: it reports only so many.
       if (all === TIMER) all |= addon.readiness(io.fd, io.events & (READ | WRITE));
     }
-    this.stop();
-    this.core.dispatcher.call(first, this, callWith, this.callback, all);
+    this.end();
+    return all;
   }
 
-  protected stop(): void {
+  protected end(): void {
     this.io?._stop();
-    this.timer?._stop();
+    this._stop();
   }
 
-  _entry(): LoopEntry {
-    const { repeat, ...settings } = { repeat: 0, ...this.io?._describe(), ...this.timer?._describe() };
-    return { type: 'once', callback: nameOf(this.callback), ...settings };
+  override _entry(): LoopEntry {
+    const timing = (this._after ?? 0) >= 0 ? { remaining: this.remaining } : {};
+    return { type: 'once', callback: nameOf(this.action), ...this.io?._describe(), ...timing };
   }
 }
 
-/** One call of `wait`. Its callback resolves the promise. */
+/** One call of `wait`. Its action resolves the promise. */
 class Wait extends Once implements Waiting, AbortListener {
   declare previous: Waiting | null;
   declare next: Waiting | null;
-  declare private readonly reject: (error: Error) => void;
   declare private readonly signal: AbortSignal | undefined;
 
-  constructor(core: Core, resolve: (revents: number) => void, reject: (error: Error) => void, signal?: AbortSignal) {
-    super(core, resolve);
+  static {
+    Wait.prototype.constructor = TimerWatcher;
+  }
+
+  constructor(core: Core, timeout: number, resolve: Action, options?: WatcherOptions, signal?: AbortSignal) {
+    super(core, timeout, resolve, options);
     this.previous = null;
     this.next = null;
-    this.reject = reject;
     this.signal = signal;
+    core.waits.add(this);
+    addAbortListener(signal, this);
   }
 
   /** The signal has aborted. */
   handleEvent(): void {
-    this.stop();
-    this.reject(aborted(this.signal as AbortSignal));
+    this.fail(aborted(this.signal as AbortSignal));
   }
 
   loopEnded(): void {
-    this.stop();
-    this.reject(loopDestroyed());
+    this.fail(loopDestroyed());
   }
 
-  protected override stop(): void {
-    this.core.waits.remove(this);
+  /** Goes through `resolve`, so that `reject` need not be kept. */
+  private fail(error: Error): void {
+    this.end();
+    (this.action as (result: unknown) => void)(Promise.reject(error));
+  }
+
+  protected override end(): void {
+    this._core.waits.remove(this);
     removeAbortListener(this.signal, this);
-    super.stop();
+    super.end();
   }
 
   override _entry(): LoopEntry {
@@ -124,23 +135,37 @@ class Wait extends Once implements Waiting, AbortListener {
   }
 }
 
-/** @internal Throws for bad options, which inside a promise's executor rejects that promise. */
-export function startWait(
+function ioFor(core: Core, fd: WaitOptions['fd'], events: number): IoWatcher | null {
+  return fd === null || fd === undefined ? null : new IoWatcher(core, fd, events, null);
+}
+
+/** Negative for none. */
+function checkTimeout(timeout: WaitOptions['timeout'], io: IoWatcher | null): number {
+  const seconds = checkDelay('timeout', timeout ?? -1);
+  if (seconds < 0 && io === null) throw wrongType('timeout', 'zero or more seconds when there is no "fd"', timeout);
+  return seconds;
+}
+
+/** @internal */
+export function startOnce(
   core: Core,
-  options: WaitOptions,
-  resolve: (revents: number) => void,
-  reject: (error: Error) => void,
+  fd: WaitOptions['fd'],
+  events: number,
+  timeout: number | null,
+  action: Action,
 ): void {
+  const io = ioFor(core, fd, events);
+  const once = new Once(core, checkTimeout(timeout, io), action, undefined);
+  if (io !== null) once.watch(io, undefined);
+}
+
+/** @internal Throws for bad options, which inside a promise's executor rejects that promise. */
+export function startWait(core: Core, options: WaitOptions, resolve: Action): void {
   const { fd, events = READ, timeout, signal, priority, keepalive } = checkOptions(options, WAIT_OPTIONS);
   if (signal !== undefined && checkAbortSignal('options.signal', signal).aborted) throw aborted(signal);
   if (core.isDestroying) throw loopDestroyed();
-  const wait = new Wait(core, resolve, reject, signal);
-  wait.start(
-    fd,
-    events,
-    timeout,
-    priority === undefined && keepalive === undefined ? undefined : { priority, keepalive },
-  );
-  core.waits.add(wait);
-  addAbortListener(signal, wait);
+  const io = ioFor(core, fd, events);
+  const settings = priority === undefined && keepalive === undefined ? undefined : { priority, keepalive };
+  const wait = new Wait(core, checkTimeout(timeout, io), resolve, settings, signal);
+  if (io !== null) wait.watch(io, settings);
 }

@@ -30,7 +30,8 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   // In these three fields null stands for zero. For a field that only ever holds numbers, V8 allocates a box in every timer.
   /** @internal While the timer is QUEUED, its place in the queue. Otherwise the delay of its next start. */
   declare _place: number | null;
-  declare private _after: number | null;
+  /** @internal */
+  declare protected _after: number | null;
   declare private _repeat: number | null;
   declare private _missed: number;
 

@@ -83,29 +83,34 @@ export class DeadlineHeap {
     if (capacity > LARGEST_KEPT && this.end * 8 < capacity) this.resize(Math.max(this.end * 2, LARGEST_KEPT));
   }
 
-  private isBefore(a: number, b: number): boolean {
-    const { times, ints } = this;
-    return (
-      times[a * 2] < times[b * 2] ||
-      (times[a * 2] === times[b * 2] && ((ints[a * 4 + ORDER] - ints[b * 4 + ORDER]) | 0) < 0)
-    );
-  }
-
-  /** Sifts an entry down. Place 0, which is not part of the heap, holds the entry meanwhile. */
+  /** Sifts an entry down. */
   private sink(start: number): void {
-    const { end } = this;
+    const { times, ints, end } = this;
+    const time = times[start * 2];
+    const order = ints[start * 4 + ORDER];
+    const key = ints[start * 4 + KEY];
     let place = start;
-    this.move(place, 0);
     for (let first = firstChildOf(place); first < end; first = firstChildOf(place)) {
       let least = first;
+      let leastTime = times[first * 2];
       for (let child = first + 1; child < first + 4 && child < end; child++) {
-        if (this.isBefore(child, least)) least = child;
+        const childTime = times[child * 2];
+        if (childTime > leastTime || (childTime === leastTime && this.isNewer(child, ints[least * 4 + ORDER])))
+          continue;
+        least = child;
+        leastTime = childTime;
       }
-      if (!this.isBefore(least, 0)) break;
+      if (leastTime > time || (leastTime === time && this.isNewer(least, order))) break;
       this.move(least, place);
       place = least;
     }
-    this.move(0, place);
+    times[place * 2] = time;
+    ints[place * 4 + ORDER] = order;
+    ints[place * 4 + KEY] = key;
+  }
+
+  private isNewer(place: number, order: number): boolean {
+    return ((this.ints[place * 4 + ORDER] - order) | 0) >= 0;
   }
 
   private move(from: number, to: number): void {
