@@ -3,9 +3,12 @@ import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { defineConfig } from 'rolldown';
 import { transformSync } from 'rolldown/utils';
 
+/** Windows has backslashes in its paths, and the patterns here have slashes. */
+const withSlashes = (path) => path.replaceAll('\\', '/');
+
 /** Every TypeScript file below `directory` as an entry, under its own name. */
 function programsIn(directory) {
-  const files = readdirSync(directory, { recursive: true });
+  const files = readdirSync(directory, { recursive: true }).map(withSlashes);
   const names = files.filter((file) => file.endsWith('.ts')).map((file) => `${directory}/${file.slice(0, -3)}`);
   return Object.fromEntries(names.map((name) => [name, `${name}.ts`]));
 }
@@ -67,18 +70,18 @@ const REQUIRE_CHECK = `try {
   throw Object.assign(new Error(message, { cause }), { code: "ERR_EV_PLATFORM" });
 }`;
 
-const intro = ({ facadeModuleId }) => (/\/src\/(\w+\/)*index\.ts$/.test(facadeModuleId) ? REQUIRE_CHECK : '');
+const intro = ({ facadeModuleId }) =>
+  /\/src\/(\w+\/)*index\.ts$/.test(withSlashes(facadeModuleId ?? '')) ? REQUIRE_CHECK : '';
 
 function bundle(input, chunkFileNames) {
   return {
     input,
     platform: 'node',
+    logLevel: 'warn',
     tsconfig: false,
     plugins: [wrappers],
     external: (id) =>
-      /^(node:|(node-gyp-build|express|fastify|ioredis|socket\.io|ws)$|node-ev($|\/)|\.\/register-joining\.js$)/.test(
-        id,
-      ),
+      /^(node:|(express|fastify|ioredis|socket\.io|ws)$|node-ev($|\/)|\.\/register-joining\.js$)/.test(id),
     transform: { target: 'node20', define },
     optimization: { inlineConst: { mode: 'all', pass: 2 } },
     output: { dir: 'dist', format: 'cjs', strict: true, chunkFileNames, comments: false, intro },
@@ -106,7 +109,8 @@ const emptyEntries = {
 function library(input) {
   const shared = Object.fromEntries(SHARED.map(({ name }) => [name, `\0${name}`]));
   const config = bundle({ ...input, ...shared }, '[name].js');
-  const output = { ...config.output, codeSplitting: { groups: SHARED } };
+  const groups = SHARED.map(({ name, test }) => ({ name, test: (id) => test.test(withSlashes(id)) }));
+  const output = { ...config.output, codeSplitting: { groups } };
   return { ...config, plugins: [wrappers, emptyEntries, stamp], preserveEntrySignatures: 'allow-extension', output };
 }
 

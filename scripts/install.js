@@ -1,15 +1,15 @@
-// npm's install step: keeps the prebuilt addon if it loads, and otherwise compiles one. If that fails, a project that
+// The install step: keeps the prebuilt addon if it loads, and otherwise compiles one. If that fails, a project that
 // merely depends on node-ev still installs.
 const { spawnSync } = require('node:child_process');
 const { existsSync, rmSync, writeFileSync } = require('node:fs');
+const path = require('node:path');
+const { isOnlyToPack, rebuildCommand } = require('./managers.js');
 
 const platform = `${process.platform}-${process.arch}`;
 const isVerbose = ['verbose', 'silly'].includes(process.env.npm_config_loglevel);
-// npm installs a git dependency twice: first as a project of its own, only to pack it, and that binary is dropped.
-const isOnlyToPack = process.env._PACOTE_NO_PREPARE_ !== undefined && process.env.INIT_CWD === process.cwd();
 const isFromSource = process.env.npm_config_build_from_source === 'true';
 const mustSucceed = isFromSource || (existsSync('.git') && !isOnlyToPack);
-/** src/binding/load.ts gives its text as the reason. */
+/** src/binding/load.ts gives its text as the reason and the remedy. */
 const FAILURE_FILE = 'build-failure.txt';
 const CONSEQUENCE =
   'node-ev is installed without its addon: only node-ev/anyevent works, and node-ev/register does nothing.';
@@ -19,6 +19,7 @@ const NOISE = /^gyp (info|http|ERR! (?!stack \w*Error)).*|^Traceback.*(\n .*)*/g
 
 /** What the log of a failed build looks like, and what is then missing. */
 const REMEDIES = [
+  [/^spawnSync node-gyp ENOENT/, 'Install node-gyp.'],
   [/Could not find any Python/, 'Install Python 3.'],
   [/uv\.h'?:? (No such file|file not found)/, "This Node has a shared libuv: install libuv's headers."],
   [/unrecognized command.line option .-std=|invalid value 'gnu\+\+/, 'Install a newer compiler, with C++17.'],
@@ -48,20 +49,34 @@ function fail(reason, log = []) {
   if (mustSucceed) process.exit(1);
   console.error(`Warning: ${CONSEQUENCE}`);
   tellTerminal(`Warning: ${reason} ${CONSEQUENCE}`);
-  if (process.platform !== 'win32') writeFileSync(FAILURE_FILE, reason);
+  if (process.platform !== 'win32')
+    writeFileSync(FAILURE_FILE, `${reason}\nWhen that is mended, run "${rebuildCommand}".`);
   process.exit(0);
 }
 
-function runNode(...args) {
-  const { status, stdout, stderr } = spawnSync(process.execPath, args, { encoding: 'utf8', maxBuffer: Infinity });
-  return { hasFailed: status !== 0, stdout, log: stderr.trim() };
+function run(command, ...args) {
+  const { status, stdout, stderr, error } = spawnSync(command, args, { encoding: 'utf8', maxBuffer: Infinity });
+  return { hasFailed: status !== 0, stdout: stdout ?? '', log: error?.message ?? stderr.trim() };
+}
+
+const runNode = (...args) => run(process.execPath, ...args);
+
+/** A project's own node-gyp, else the package manager's, else npm's: Yarn has none. */
+function runNodeGyp(...args) {
+  const program = 'node_modules/node-gyp/bin/node-gyp.js';
+  const ofProject = module.paths.map((modules) => path.join(modules, '..', program));
+  const ofNpm = path.join(process.execPath, '../../lib/node_modules/npm', program);
+  const found = [...ofProject, process.env.npm_config_node_gyp, ofNpm].find(
+    (file) => file?.endsWith('.js') && existsSync(file),
+  );
+  return found === undefined ? run('node-gyp', ...args) : runNode(found, ...args);
 }
 
 function hasWorkingBinary() {
   // In a clone, a binary that loads may still be of an older commit.
   if (existsSync('.git') && existsSync('build/Release')) return false;
   if (isFromSource) return false;
-  return !runNode('-e', "require('node-gyp-build')('.')").hasFailed;
+  return !runNode('dist/index.js').hasFailed;
 }
 
 /** Before gyp does it, which would bury the reason in its log. */
@@ -72,11 +87,10 @@ function fetchLibev() {
 
 function compile() {
   require('./local-headers.js');
-  process.env.npm_config_build_from_source = 'true';
   // node-gyp would compile one file at a time.
   process.env.JOBS ??= 'max';
   console.log(`Compiling node-ev for ${platform}.`);
-  const { hasFailed, stdout, log } = runNode(require.resolve('node-gyp-build/bin.js'));
+  const { hasFailed, stdout, log } = runNodeGyp('rebuild');
   if (isVerbose) console.error(`${stdout}${log}`);
   if (!hasFailed) return;
   const [, remedy] = REMEDIES.find(([symptom]) => symptom.test(log)) ?? [];

@@ -1,11 +1,12 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { createRequire } from 'node:module';
+import { dirname, join, resolve } from 'node:path';
 import { codedError, errorCode } from '../base/errors.js';
 
 /** Set by the bundler: the name of an empty file in dist/, made from a hash of the addon's sources. */
 declare const ADDON_STAMP: string;
 
-/** node-gyp-build looks for this file to tell musl from glibc. */
+/** Tells musl from glibc, unless the variable LIBC does. */
 const ALPINE_MARK = '/etc/alpine-release';
 
 const platform = `${process.platform}-${process.arch}`;
@@ -42,6 +43,18 @@ function findPackage(): string {
   throw unusable(`This bundle holds another version of node-ev than ${installed}. Build the bundle again.`);
 }
 
+/** A binary that was compiled here comes before a prebuild. The variables have the meaning that they have for other addons. */
+function findBinary(): string {
+  const { NODE_EV_PREBUILD, PREBUILDS_ONLY, LIBC } = process.env;
+  const own = findPackage();
+  const directory = NODE_EV_PREBUILD ? resolve(NODE_EV_PREBUILD) : own;
+  const compiled = PREBUILDS_ONLY ? [] : ['Release', 'Debug'].map((kind) => `${directory}/build/${kind}/node_ev.node`);
+  const found = compiled.find(existsSync);
+  if (found !== undefined) return found;
+  const tag = process.platform === 'linux' ? `.${LIBC || (existsSync(ALPINE_MARK) ? 'musl' : 'glibc')}` : '';
+  return `${directory}/prebuilds/${platform}/node-ev${tag}.node`;
+}
+
 /** What scripts/install.js has left. */
 function whyNotBuilt(): string | null {
   try {
@@ -56,8 +69,8 @@ function explain(cause: unknown): Error {
   if (code === 'ERR_EV_PLATFORM') return cause as Error;
   if (code !== 'ERR_ACCESS_DENIED' && code !== 'ERR_DLOPEN_DISABLED') {
     const reason = whyNotBuilt();
-    if (reason !== null) return unusable(`${reason}\nWhen that is mended, run "npm rebuild node-ev".`, cause);
-    const remedy = '"npm rebuild node-ev" or "pnpm approve-builds" builds one with a C++17 compiler';
+    if (reason !== null) return unusable(reason, cause);
+    const remedy = 'allow its install script, then "npm rebuild node-ev" or "pnpm rebuild node-ev" compiles one';
     return unusable(`node-ev has no working binary for ${platform}; ${remedy}.`, cause);
   }
   if (process.permission === undefined) return unusable('node-ev is an addon: run Node without --no-addons.', cause);
@@ -69,7 +82,9 @@ function explain(cause: unknown): Error {
 export function loadAddon<Addon>(): Addon {
   checkPlatform();
   try {
-    return require('node-gyp-build')(findPackage());
+    const binary = findBinary();
+    // A bundler would take a plain `require` for its own business.
+    return createRequire(binary)(binary);
   } catch (cause) {
     throw explain(cause);
   }

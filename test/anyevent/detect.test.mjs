@@ -72,7 +72,6 @@ test('a copy of the package without its binary falls back on the node model', as
     fs.cpSync(path.join(ROOT, from), path.join(cwd, 'node_modules', to), { recursive: true, dereference: true });
   install('package.json', 'node-ev/package.json');
   install('dist', 'node-ev/dist');
-  install('node_modules/node-gyp-build', 'node-gyp-build');
   fs.writeFileSync(
     path.join(cwd, 'main.mjs'),
     `import { readSync } from 'node:fs';

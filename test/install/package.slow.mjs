@@ -4,7 +4,8 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { tool } from '../../scripts/tools.js';
 import { ROOT } from '../support/isolated.mjs';
 import { lines, run, toolOfRepository } from './commands.mjs';
-import { directory, FROM_SOURCE, installOffline, installPrebuild, NO_NETWORK, newProject } from './projects.mjs';
+import { withNpm, withPnpm, withYarn } from './git.mjs';
+import { FROM_SOURCE, installOffline, installPrebuild, NO_NETWORK, tarball } from './projects.mjs';
 
 /** Every project has a space in its path. conda-forge's Node has a shared libuv. */
 async function fromSource() {
@@ -21,27 +22,12 @@ async function fromSource() {
   return { cwd };
 }
 
-/** A repository that holds the working tree as it is now, committed or not. */
-async function snapshotRepository() {
-  const repository = directory('repository');
-  const git = (...args) => run(['git', `--git-dir=${repository}`, `--work-tree=${ROOT}`, ...args]);
-  await run(['git', 'init', '--bare', repository]);
-  await git('add', '--all');
-  await git('-c', 'user.name=test', '-c', 'user.email=test@localhost', 'commit', '--no-gpg-sign', '-m', 'Snapshot');
-  return repository;
-}
-
-async function fromGit() {
-  const url = `git+file://${await snapshotRepository()}`;
-  const cwd = newProject(url);
-  await run(['npm', 'install', '--prefer-offline', url], { cwd });
-  return { cwd };
-}
-
 describe.each([
   ['its prebuild, with no compiler', installPrebuild, /node-ev\/prebuilds\//],
   ['source, with no network and a shared libuv', fromSource, /node-ev\/build\/Release\//],
-  ['a git URL', fromGit, /node-ev\/build\/Release\//],
+  ['a git URL, by npm', withNpm, /node-ev\/build\/Release\//],
+  ['a git URL, by pnpm, after a failed compile', withPnpm, /node-ev\/build\/Release\//],
+  ['a git URL, by Yarn, after a failed compile', withYarn, /node-ev\/build\/Release\//],
 ])('installed from %s', (_, install, binary) => {
   let project;
   let typeErrors;
@@ -59,6 +45,13 @@ describe.each([
   test('loads the binary that it should', async () => {
     const source = "require('node-ev'), Object.keys(require.cache).filter((file) => file.endsWith('.node')).join()";
     expect(await run(['node', '-p', source], project)).toMatch(binary);
+  });
+
+  test("has the tarball's files, and no tests", async () => {
+    const packed = lines(await run(['tar', '-tzf', tarball])).map((file) => file.slice('package/'.length));
+    const has = (file) => fs.existsSync(path.join(project.cwd, 'node_modules/node-ev', file));
+    expect(packed.filter((file) => !file.startsWith('prebuilds/') && !has(file))).toEqual([]);
+    expect(has('test')).toBe(false);
   });
 
   test('compiles in strict TypeScript', () => {
@@ -81,7 +74,9 @@ describe.each([
   });
 
   test('runs npx node-ev bench', async () => {
-    const bench = ['npx', '--offline', 'node-ev', 'bench', '--quick', '--workload', 'overhead'];
+    // The first also compiles the contender in C, which takes seconds.
+    const workload = install === installPrebuild ? 'overhead' : 'load';
+    const bench = ['npx', '--offline', 'node-ev', 'bench', '--quick', '--workload', workload];
     expect(await run(bench, project)).toMatch(/^.*node-ev.*\d+(\.\d+)?.*\d+(\.\d+)?/m);
   });
 });

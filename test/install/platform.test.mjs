@@ -3,6 +3,7 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { isolated, launch, ROOT } from '../support/isolated.mjs';
 import { HAS_LINUX_CALLS } from '../support/system.mjs';
+import { manifest } from './commands.mjs';
 import { scratchDirectories } from './support.mjs';
 
 const directory = scratchDirectories();
@@ -25,6 +26,7 @@ async function loadingError(platform, options) {
 }
 
 const INSTALL = "require('./scripts/install.js')";
+const PREPACK = "require('./scripts/prepack.js')";
 
 test('installing on Windows warns, and says why', async () => {
   const { code, stderr } = await withoutBinary('win32', INSTALL);
@@ -38,6 +40,34 @@ test('installing on Windows fails in a checkout, and when a build was asked for'
   for (const options of [{ cwd }, { env: { npm_config_build_from_source: 'true' } }]) {
     expect(await withoutBinary('win32', INSTALL, options)).toMatchObject({ code: 1, stderr: `${UNSUPPORTED}\n` });
   }
+});
+
+test('the scripts that an install from git runs use nothing that cmd.exe lacks', () => {
+  const expand = (name) => manifest.scripts[name].replace(/npm run ([\w:]+)/g, (_, next) => expand(next));
+  const commands = ['install', 'prepare', 'prepack'].flatMap((name) => expand(name).split(' && '));
+  expect(commands.filter((command) => !/^(node|tsc)( [\w./-]+)+$/.test(command))).toEqual([]);
+});
+
+test.for([
+  ['npm', 'clone', (cwd) => ({ _PACOTE_NO_PREPARE_: 'url', INIT_CWD: cwd })],
+  ['pnpm', 'clone', (cwd) => ({ npm_execpath: 'npm-cli.js', PNPM_SCRIPT_SRC_DIR: cwd })],
+  ['Yarn 1', `hash.${'0'.repeat(40)}.prepare`, () => ({})],
+  ['Yarn 4', 'xfs-0123abcd', () => ({ npm_execpath: 'npm-cli.js', BERRY_BIN_FOLDER: 'bin' })],
+])('the clone that %s only packs is not failed by Windows, or for want of libev', async ([, name, variables]) => {
+  const cwd = path.join(directory('temporary'), name);
+  fs.mkdirSync(path.join(cwd, '.git'), { recursive: true });
+  const options = { cwd, env: { ...variables(cwd), LIBEV_TARBALL: '/absent.tar.gz' } };
+  expect(await withoutBinary('win32', INSTALL, options)).toMatchObject({ code: 0 });
+  fs.rmSync(path.join(cwd, 'libev/upstream'), { recursive: true });
+  for (const script of ['scripts/install.js', 'scripts/prepack.js']) {
+    expect(await launch(process.execPath, [script], options).finished).toMatchObject({ code: 0 });
+  }
+});
+
+test('no tarball is made without libev', async () => {
+  const source = `require('node:fs').rmSync('libev/upstream', { recursive: true }); ${PREPACK}`;
+  const outcome = await withoutBinary(process.platform, source, { env: { LIBEV_TARBALL: '/absent.tar.gz' } });
+  expect(outcome).toMatchObject({ code: 1, stderr: expect.stringMatching(/^Could not get libev/) });
 });
 
 test('on Windows, loading throws the reason and the remedy, anyevent runs on Node, and the flag stays off', async () => {

@@ -16,7 +16,7 @@ export const NO_NETWORK = process.platform === 'linux' ? ['unshare', '--map-root
 /** An empty project. npm wants the install scripts of a dependency to be allowed. */
 export function newProject(allowed) {
   const cwd = directory('my project');
-  const allowScripts = { [allowed]: true };
+  const allowScripts = allowed && { [allowed]: true };
   fs.writeFileSync(path.join(cwd, 'package.json'), JSON.stringify({ private: true, allowScripts }));
   return cwd;
 }

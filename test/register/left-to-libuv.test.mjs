@@ -114,7 +114,7 @@ test('a CPU profile gives no native function the name of another', async (contex
     const { profile } = await session.post('Profiler.stop');
     const callers = new Set(profile.nodes.map(({ callFrame }) => callFrame.functionName));
     report(callers.has('flushHeldOf'));
-    const natives = Object.keys(require('node-gyp-build')('.'));
+    const natives = Object.keys(Object.values(require.cache).find(({ id }) => id.endsWith('.node')).exports);
     report([...callers].filter((name) => natives.includes(name) && /inotify|loop|fork|socket|watcher/i.test(name)));
     process.exit();
   };
