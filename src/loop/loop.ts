@@ -66,13 +66,18 @@ export interface LoopStats {
 }
 
 /**
- * The last arguments of each factory's first overload. Without the `data` option, `data` may be undefined in the
- * callback, whatever `Data` is. The returned watcher keeps `Data`, since a program may set `data` on it.
+ * The last arguments of each factory's first overload, for a program that sets `data` later. Its callback reads `data` as
+ * `Data`, and may also clear it.
  */
-type WithoutData<W, Options = WatcherOptions> = [
-  callback: Callback<W> | null,
+type WithoutData<W, Data, Options = WatcherOptions> = [
+  callback: Callback<W & Clearable<Data>> | null,
   options?: Options & { data?: undefined },
 ];
+
+interface Clearable<Data> {
+  get data(): Data;
+  set data(data: Data | undefined);
+}
 
 type AnyCallback = Callback<never> | null;
 
@@ -436,7 +441,7 @@ export class Loop {
   io<Data = unknown>(
     fd: DescriptorLike,
     events: number,
-    ...rest: WithoutData<IoWatcher<Data | undefined>>
+    ...rest: WithoutData<IoWatcher<Data | undefined>, Data>
   ): IoWatcher<Data>;
   /** Watches a descriptor for any of `READ`, `WRITE` and `PRI`. */
   io<Data = unknown>(
@@ -455,7 +460,7 @@ export class Loop {
   timer<Data = unknown>(
     after: number,
     repeat: number,
-    ...rest: WithoutData<TimerWatcher<Data | undefined>, TimerOptions>
+    ...rest: WithoutData<TimerWatcher<Data | undefined>, Data, TimerOptions>
   ): TimerWatcher<Data>;
   /** Fires after `after` seconds, then every `repeat` seconds unless that is 0. */
   timer<Data = unknown>(
@@ -483,7 +488,7 @@ export class Loop {
     at: number | Date,
     interval: number,
     reschedule: Reschedule<PeriodicWatcher<Data>> | null,
-    ...rest: WithoutData<PeriodicWatcher<Data | undefined>, PeriodicOptions>
+    ...rest: WithoutData<PeriodicWatcher<Data | undefined>, Data, PeriodicOptions>
   ): PeriodicWatcher<Data>;
   /** Fires by the wall clock: once at `at`, at every `at + n * interval`, or when `reschedule` says. */
   periodic<Data = unknown>(
@@ -508,7 +513,7 @@ export class Loop {
   /** @hidden */
   signal<Data = unknown, Name extends string = string>(
     signal: Spelled<Name>,
-    ...rest: WithoutData<SignalWatcher<Data | undefined>>
+    ...rest: WithoutData<SignalWatcher<Data | undefined>, Data>
   ): SignalWatcher<Data>;
   /** Watches for a signal, given by name or number. */
   signal<Data = unknown, Name extends string = string>(
@@ -526,7 +531,7 @@ export class Loop {
   child<Data = unknown>(
     pid: number | ChildProcess,
     trace: boolean,
-    ...rest: WithoutData<ChildWatcher<Data | undefined>>
+    ...rest: WithoutData<ChildWatcher<Data | undefined>, Data>
   ): ChildWatcher<Data>;
   /** Watches for the end of a process, or with pid 0 of any child. `trace` adds stops and continues. */
   child<Data = unknown>(
@@ -573,7 +578,7 @@ export class Loop {
   stat<Data = unknown>(
     path: PathLike,
     interval: number,
-    ...rest: WithoutData<StatWatcher<Data | undefined>, StatOptions>
+    ...rest: WithoutData<StatWatcher<Data | undefined>, Data, StatOptions>
   ): StatWatcher<Data>;
   /** Watches the attributes of a path, polling every `interval` seconds where it has to. */
   stat<Data = unknown>(
@@ -589,7 +594,7 @@ export class Loop {
   }
 
   /** @hidden */
-  idle<Data = unknown>(...rest: WithoutData<IdleWatcher<Data | undefined>>): IdleWatcher<Data>;
+  idle<Data = unknown>(...rest: WithoutData<IdleWatcher<Data | undefined>, Data>): IdleWatcher<Data>;
   /** Fires whenever the loop has nothing else to do. */
   idle<Data = unknown>(callback: Callback<IdleWatcher<Data>> | null, options?: WatcherOptions<Data>): IdleWatcher<Data>;
   idle(callback: AnyCallback, options?: WatcherOptions): IdleWatcher {
@@ -597,7 +602,7 @@ export class Loop {
   }
 
   /** @hidden */
-  prepare<Data = unknown>(...rest: WithoutData<PrepareWatcher<Data | undefined>>): PrepareWatcher<Data>;
+  prepare<Data = unknown>(...rest: WithoutData<PrepareWatcher<Data | undefined>, Data>): PrepareWatcher<Data>;
   /** Fires right before each wait. */
   prepare<Data = unknown>(
     callback: Callback<PrepareWatcher<Data>> | null,
@@ -608,7 +613,7 @@ export class Loop {
   }
 
   /** @hidden */
-  check<Data = unknown>(...rest: WithoutData<CheckWatcher<Data | undefined>>): CheckWatcher<Data>;
+  check<Data = unknown>(...rest: WithoutData<CheckWatcher<Data | undefined>, Data>): CheckWatcher<Data>;
   /** Fires right after each wait. */
   check<Data = unknown>(
     callback: Callback<CheckWatcher<Data>> | null,
@@ -619,7 +624,7 @@ export class Loop {
   }
 
   /** @hidden */
-  fork<Data = unknown>(...rest: WithoutData<ForkWatcher<Data | undefined>>): ForkWatcher<Data>;
+  fork<Data = unknown>(...rest: WithoutData<ForkWatcher<Data | undefined>, Data>): ForkWatcher<Data>;
   /** Fires in the child, in the first iteration after a fork. */
   fork<Data = unknown>(callback: Callback<ForkWatcher<Data>> | null, options?: WatcherOptions<Data>): ForkWatcher<Data>;
   fork(callback: AnyCallback, options?: WatcherOptions): ForkWatcher {
@@ -627,7 +632,7 @@ export class Loop {
   }
 
   /** @hidden */
-  cleanup<Data = unknown>(...rest: WithoutData<CleanupWatcher<Data | undefined>>): CleanupWatcher<Data>;
+  cleanup<Data = unknown>(...rest: WithoutData<CleanupWatcher<Data | undefined>, Data>): CleanupWatcher<Data>;
   /** Fires when the loop is destroyed. */
   cleanup<Data = unknown>(
     callback: Callback<CleanupWatcher<Data>> | null,
@@ -638,7 +643,10 @@ export class Loop {
   }
 
   /** @hidden */
-  embed<Data = unknown>(otherLoop: Loop, ...rest: WithoutData<EmbedWatcher<Data | undefined>>): EmbedWatcher<Data>;
+  embed<Data = unknown>(
+    otherLoop: Loop,
+    ...rest: WithoutData<EmbedWatcher<Data | undefined>, Data>
+  ): EmbedWatcher<Data>;
   /** Runs another loop inside this one. Without a callback it sweeps that loop by itself. */
   embed<Data = unknown>(
     otherLoop: Loop,
@@ -650,7 +658,7 @@ export class Loop {
   }
 
   /** @hidden */
-  async<Data = unknown>(...rest: WithoutData<AsyncWatcher<Data | undefined>>): AsyncWatcher<Data>;
+  async<Data = unknown>(...rest: WithoutData<AsyncWatcher<Data | undefined>, Data>): AsyncWatcher<Data>;
   /** Fires when any thread sends to it. */
   async<Data = unknown>(
     callback: Callback<AsyncWatcher<Data>> | null,
