@@ -32,9 +32,13 @@ export const forward = <Name extends string>(name: Name) => ev.signal(name, null
 
 type Job = { id: number };
 // @ts-expect-error
-ev.timer<Job>(1, 0, (each) => each.data.id);
+ev.timer(1, 0, (each) => each.data.id);
 // @ts-expect-error
-ev.idle<Job>((each) => each.data.id, { priority: 1 });
+ev.idle<Job>((each) => each.data.name, { priority: 1 });
+// @ts-expect-error
+ev.idle<Job | undefined>((each) => each.data.id);
+// @ts-expect-error
+ev.idle<Job>((each) => (each.data = 1));
 ev.timer<Job>(1, 0, (each) => each.data.id, { data: { id: 1 } });
 ev.timer(1, 0, (each) => each.data.id, { data: { id: 1 } });
 declare const options: ev.WatcherOptions<Job>;
