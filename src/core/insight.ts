@@ -39,7 +39,7 @@ export class Insight {
 
   private updateMonitor(): void {
     const isNeeded = this.hasTraced || this.timing.onSlow !== null || traceFile !== null;
-    if (isNeeded && this.monitor === null) this.timing.beginSeries();
+    if (isNeeded && this.monitor === null) this.timing.reset();
     this.monitor = isNeeded ? this.timing : null;
     this.channel.setIntervening('timing', isNeeded);
   }

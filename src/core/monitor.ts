@@ -20,25 +20,44 @@ export class Monitor {
   slowThreshold = 0.1;
   /** The subject whose callback is running. */
   subject: Subject | null = null;
-  private start = realTime();
+  private start = 0;
+
+  /** Call when timing is turned on. */
+  reset(): void {
+    this.subject = null;
+    this.restart();
+  }
 
   /** Call before a series of callbacks, and give the result to `endSeries`. */
   beginSeries(): Lap | null {
     const { subject, start } = this;
-    this.subject = null;
-    this.start = realTime();
-    if (traceFile !== null) traceFile.endCallback = () => this.lap();
-    return subject === null ? null : { subject, start };
+    this.reset();
+    const interrupted = subject === null ? null : { subject, start };
+    traceFile?.series.push(() => {
+      this.lap();
+      this.resume(interrupted);
+    });
+    return interrupted;
   }
 
   endSeries(interrupted: Lap | null): void {
+    traceFile?.series.pop();
+    this.resume(interrupted);
+  }
+
+  private resume(interrupted: Lap | null): void {
     this.subject = interrupted?.subject ?? null;
     if (interrupted !== null) this.start = interrupted.start;
   }
 
   /** Call between two callbacks, after work that belongs to neither. */
   skip(): void {
+    this.restart();
+  }
+
+  private restart(): void {
     this.start = realTime();
+    if (traceFile !== null) traceFile.lastActive = this.start;
   }
 
   /** Call after a callback. */
@@ -46,7 +65,7 @@ export class Monitor {
     const { subject: called, start } = this;
     if (called === null) return;
     this.subject = null;
-    this.start = realTime();
+    this.restart();
     const seconds = this.start - start;
     if (
       seconds > this.slowThreshold ||
@@ -74,14 +93,13 @@ export class Monitor {
     const entry = entryOf(subject);
     traceFile?.addCallback(entry, start, seconds);
     if (isSlow) onSlow(entry, seconds);
-    this.start = realTime();
+    this.restart();
   }
 
   /** Call after a poll that has waited, or that Node has waited for. */
   noteWait(): void {
     if (traceFile === null || this.subject !== null) return;
-    const { start } = this;
-    this.start = realTime();
-    traceFile.addWait(start, this.start - start);
+    traceFile.addWait(realTime());
+    this.restart();
   }
 }

@@ -1,4 +1,5 @@
 import { closeSync, constants, lstatSync, openSync, renameSync, unlinkSync, writeSync } from 'node:fs';
+import { realProcess } from '../base/defer.js';
 import { isExiting } from '../base/node-internals.js';
 import type { LoopEntry } from '../base/tracing.js';
 import { warnOnce } from '../base/warnings.js';
@@ -15,10 +16,15 @@ const { O_WRONLY, O_CREAT, O_EXCL } = constants;
 /**
  * A thread's waits and callbacks in the Trace Event format. Each write closes the JSON, and the next overwrites that
  * closing, so the file is valid whenever the process dies.
+ *
+ * Two events of a thread must nest or be apart. So a wait is the thread's, not a loop's: it begins when any loop was
+ * last at work.
  */
 class TraceFile {
-  /** Records the callback that is running, if any. */
-  endCallback: (() => void) | null = null;
+  /** For each series of callbacks that is under way, the innermost last: what records its running callback. */
+  readonly series: (() => void)[] = [];
+  /** The latest time at which a loop began or ended a callback or a wait. */
+  lastActive = 0;
   private readonly setting: string;
   private readonly threadId: number = require('node:worker_threads').threadId;
   private pid = process.pid;
@@ -33,7 +39,7 @@ class TraceFile {
   constructor(setting: string) {
     this.setting = require('node:path').resolve(setting.replaceAll('$$', '\0'));
     this.path = this.nameFile();
-    process.on('exit', () => this.end());
+    realProcess().on('exit', () => this.end());
   }
 
   addCallback(
@@ -49,13 +55,13 @@ class TraceFile {
     );
   }
 
-  addWait(start: number, seconds: number): void {
-    this.add({ name: 'wait', cat: 'wait' }, start, seconds);
+  addWait(end: number): void {
+    this.add({ name: 'wait', cat: 'wait' }, this.lastActive, end - this.lastActive);
   }
 
-  /** Call when the process ends, which may be in the middle of a callback. */
+  /** Call when the process ends, which may be in the middle of callbacks. */
   end(): void {
-    this.endCallback?.();
+    for (const endCallback of this.series.toReversed()) endCallback();
     this.flush();
   }
 
@@ -114,7 +120,15 @@ class TraceFile {
   }
 }
 
+/** Copies of the package in one thread, as Jest makes, share the file. Change the number along with the class's public members. */
+function sharedFile(setting: string): TraceFile {
+  const key = Symbol.for(`node-ev: trace file 1: ${setting}`);
+  const holder = realProcess();
+  if (!(key in holder)) Object.defineProperty(holder, key, { value: new TraceFile(setting) });
+  return Reflect.get(holder, key);
+}
+
 const setting = process.env.NODE_EV_TRACE_FILE;
 
 /** @internal */
-export const traceFile: TraceFile | null = setting ? new TraceFile(setting) : null;
+export const traceFile: TraceFile | null = setting ? sharedFile(setting) : null;

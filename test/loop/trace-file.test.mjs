@@ -40,6 +40,66 @@ test.for(
   for (const [i, { ts }] of events.slice(1).entries()) expect(ts).toBeGreaterThanOrEqual(events[i].ts + events[i].dur);
 });
 
+/** The pairs of events that overlap, though neither holds the other. */
+function crossings(events) {
+  const end = ({ ts, dur }) => ts + dur;
+  return events.flatMap((a) =>
+    events.filter((b) => a.ts < b.ts && b.ts < end(a) && end(a) < end(b)).map((b) => [a, b]),
+  );
+}
+
+test.for(['attached', 'embedded', 'nested', 'of another copy', 'preempting'])(
+  'the events of two loops nest or are apart: one is %s',
+  async (input) => {
+    const { eventsOf } = await trace(({ ev, input: how }) => {
+      if (how === 'of another copy')
+        for (const file of Object.keys(require.cache)) if (file.endsWith('.js')) delete require.cache[file];
+      const other = how === 'of another copy' ? require('node-ev').defaultLoop : new ev.Loop();
+      if (how === 'attached' || how === 'preempting') other.attach();
+      if (how === 'preempting') other.preemptInterval = 0.0001;
+      if (how === 'embedded') ev.embed(other).unref();
+      const left = { first: 5, second: 5 };
+      const work = (name, timer) => {
+        ev.sleep(0.0005);
+        if (--left[name] === 0) timer.stop();
+      };
+      ev.timer(0.001, 0.002, function first(timer) {
+        if (how === 'nested') other.run(ev.RUN_ONCE);
+        if (how === 'preempting') other.preempt();
+        work('first', timer);
+      });
+      const second = (timer) => work('second', timer);
+      other.timer(0.002, 0.002, second, { priority: 1 });
+      // An embed watcher that holds nothing open would let the process end first.
+      ev.timer(0.001, 0.001, function last(timer) {
+        if (left.second === 0) timer.stop();
+      });
+    }, input);
+    const events = eventsOf();
+    const counts = ['timer first', 'timer second'].map(
+      (name) => namesOf(events).filter((each) => each === name).length,
+    );
+    expect([counts, crossings(events)]).toEqual([[5, 5], []]);
+    const callbacks = events.filter(({ cat }) => cat === 'callback');
+    const holdsCallback = (wait) =>
+      callbacks.some(({ ts, dur }) => dur > 0 && ts >= wait.ts && ts + dur <= wait.ts + wait.dur);
+    expect(events.filter(({ cat }) => cat === 'wait').filter(holdsCallback)).toEqual([]);
+  },
+);
+
+test('an exit ends the running callback of every loop', async () => {
+  const { eventsOf } = await trace(({ ev }) => {
+    ev.timer(0, 0, function outer() {
+      const other = new ev.Loop();
+      other.timer(0, 0, function inner() {
+        process.exit();
+      });
+      other.run();
+    });
+  });
+  expect(namesOf(eventsOf())).toEqual(['timer inner', 'timer outer']);
+});
+
 test('is bounded, keeps the latest events, and is valid after SIGKILL', async () => {
   const { eventsOf, directory } = await trace(({ ev }) => {
     let count = 0;

@@ -1,5 +1,6 @@
 // The first release: every name that it exports, and every member and option.
 import type { ChildProcess } from 'node:child_process';
+import { lookup } from 'node:dns';
 import type { PathLike, Stats } from 'node:fs';
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
@@ -232,7 +233,7 @@ export async function handles(loop: ev.Loop) {
   is<Promise<unknown>>(handle.readJson());
   handle.on('timeout', () => handle.destroySoon());
 
-  const target: net.TcpConnectOptions = { ...options, host: text, port: 1, path: text, signal };
+  const target: net.TcpConnectOptions = { ...options, host: text, port: 1, path: text, signal, lookup };
   is<net.Handle[]>([await net.tcpConnect(target)], await Promise.all([target].map(net.tcpConnect)));
   const settings: net.TcpServerOptions = { ...options, port: 0, onError: (error) => is<Error>(error) };
   using server: net.TcpServer = net.tcpServer(settings, (each) => is<net.Handle>(each));
