@@ -92,10 +92,12 @@ function bundle(input, chunkFileNames) {
  * What several entries share, in few chunks, since each file adds to the time of loading. A mere chunk exports
  * through getters, which are slow to load and which V8 cannot inline. An entry exports plain properties, so each of
  * these starts as an empty entry that may gain exports.
+ *
+ * They also keep the public entries small: Node's `import` scans an entry's whole text for the names of its exports.
  */
 const SHARED = [
   { name: 'core', test: /^\0core$|src\/(?!net\/|testing\/|register\/|binding\/(net|engine-link|copy)|index\.ts)/ },
-  { name: 'sockets', test: /^\0sockets$|src\/(net\/engine\/|binding\/(net|engine-link|copy))/ },
+  { name: 'sockets', test: /^\0sockets$|src\/(net\/(?!index\.ts)|binding\/(net|engine-link|copy))/ },
 ];
 const isEmptyEntry = (id) => SHARED.some(({ name }) => id === `\0${name}`);
 
@@ -105,13 +107,26 @@ const emptyEntries = {
   load: (id) => (isEmptyEntry(id) ? '' : null),
 };
 
+/** Has each shared chunk taken from the code cache, just ahead of its `require`. */
+const preloading = {
+  name: 'preloading',
+  renderChunk(code) {
+    return code.replace(/^const \w+ = require\("\.\/(.*)"\);$/gm, 'require("./code-cache.js").preload("$1");\n$&');
+  },
+};
+
 /** The entries that need the addon. */
 function library(input) {
   const shared = Object.fromEntries(SHARED.map(({ name }) => [name, `\0${name}`]));
   const config = bundle({ ...input, ...shared }, '[name].js');
   const groups = SHARED.map(({ name, test }) => ({ name, test: (id) => test.test(withSlashes(id)) }));
   const output = { ...config.output, codeSplitting: { groups } };
-  return { ...config, plugins: [wrappers, emptyEntries, stamp], preserveEntrySignatures: 'allow-extension', output };
+  return {
+    ...config,
+    plugins: [wrappers, emptyEntries, preloading, stamp],
+    preserveEntrySignatures: 'allow-extension',
+    output,
+  };
 }
 
 rmSync('dist', { recursive: true, force: true });
@@ -119,6 +134,7 @@ rmSync('dist', { recursive: true, force: true });
 // The library is bundled: it loads several times faster than forty files, and constants are inlined.
 export default defineConfig([
   library({ index: 'src/index.ts', net: 'src/net/index.ts', testing: 'src/testing/index.ts' }),
+  bundle({ 'code-cache': 'src/base/code-cache.ts' }, 'code-cache-[name].js'),
   // Apart, because they must load without the addon.
   bundle({ anyevent: 'src/anyevent/index.ts' }, 'anyevent-[name].js'),
   bundle({ register: 'src/register/index.ts' }, 'register-[name].js'),

@@ -110,3 +110,4 @@ if (!hasWorkingBinary()) {
   fetchLibev();
   if (!isOnlyToPack) compile();
 }
+runNode('scripts/cache-code.js');

@@ -88,7 +88,8 @@ function proveThatItCanFail(name, directory) {
     const { status, output } = runNode(name, directory, args, { env: { ...process.env, CANARY_FAULT: fault } });
     if (status === 0 || !output.includes(expected)) throw new Error(`A planted "${expected}" was missed.\n${output}`);
   }
-  const tellBinary = "require('node-ev'); console.error(Object.keys(require.cache).find((file) => file.endsWith('.node')))";
+  const tellBinary =
+    "require('node-ev'); console.error(Object.keys(require.cache).find((file) => file.endsWith('.node')))";
   const loaded = runNode(name, directory, ['-e', tellBinary]).output;
   if (!loaded.startsWith(directory)) throw new Error(`The tests would load another addon: ${loaded}`);
 }

@@ -54,6 +54,10 @@ describe.each([
     expect(has('test')).toBe(false);
   });
 
+  test('has saved its bytecode', () => {
+    expect(fs.readdirSync(path.join(project.cwd, 'node_modules/node-ev/dist'))).toContain('core.js.cache');
+  });
+
   test('compiles in strict TypeScript', () => {
     expect(typeErrors).toBe('');
   });
@@ -75,8 +79,8 @@ describe.each([
 
   test('runs npx node-ev bench', async () => {
     // The first also compiles the contender in C, which takes seconds.
-    const workload = install === installPrebuild ? 'overhead' : 'load';
-    const bench = ['npx', '--offline', 'node-ev', 'bench', '--quick', '--workload', workload];
+    const workload = install === installPrebuild ? ['overhead'] : ['load', '--contender', 'ev-require'];
+    const bench = ['npx', '--offline', 'node-ev', 'bench', '--quick', '--workload', ...workload];
     expect(await run(bench, project)).toMatch(/^.*node-ev.*\d+(\.\d+)?.*\d+(\.\d+)?/m);
   });
 });

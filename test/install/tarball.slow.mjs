@@ -30,7 +30,7 @@ test('it holds nothing that a user has no need of', () => {
     /^(include|libev|native)\/.*\.(c|cc|h|gyp|gypi|map)$/,
     /^libev\/(pin\.json|vendor\.js|upstream\/LICENSE)$/,
     /^prebuilds\/.*\.node$/,
-    /^(scripts\/(install|layout-header|local-headers|managers)\.js|src\/binding\/layout\.ts)$/,
+    /^(scripts\/(cache-code|install|layout-header|local-headers|managers)\.js|src\/binding\/layout\.ts)$/,
     /^bench\/.*\.(c|h|pl)$/,
   ];
   expect(contents.filter((file) => !needed.some((pattern) => pattern.test(file)))).toEqual([]);
