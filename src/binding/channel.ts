@@ -24,7 +24,7 @@ export class Channel {
     const buffer = new ArrayBuffer(layout.HEADER_BYTES + layout.COMMAND_CAPACITY * layout.COMMAND_BYTES);
     this.ints = new Int32Array(buffer);
     this.doubles = new Float64Array(buffer);
-    this.nextInnerDeadline = Number.POSITIVE_INFINITY;
+    this.forgetInners();
   }
 
   /** Node calls `turn` in `scope` while the loop is attached: to iterate, or to prepare for a wait. */
@@ -193,13 +193,29 @@ export class Channel {
     return this.ints[layout.WAIT_GENERATION];
   }
 
-  /** When the first timer of the parked loop is due. */
-  get nextDeadline(): number {
-    return this.isSuspended ? Number.POSITIVE_INFINITY : this.doubles[layout.NEXT_DEADLINE];
+  get spinTime(): number {
+    return this.doubles[layout.SPIN_TIME];
   }
 
-  set nextInnerDeadline(time: number) {
-    this.doubles[layout.NEXT_INNER_DEADLINE] = time;
+  set spinTime(seconds: number) {
+    this.doubles[layout.SPIN_TIME] = seconds;
+  }
+
+  /** Undoes every `waitForInner`. */
+  forgetInners(): void {
+    this.doubles[layout.NEXT_INNER_DEADLINE] = Number.POSITIVE_INFINITY;
+    this.doubles[layout.INNER_SPIN_FROM] = Number.POSITIVE_INFINITY;
+    this.doubles[layout.INNER_SPIN_UNTIL] = 0;
+  }
+
+  /** Has this loop's wait follow the first deadline, and the spins, of a parked loop that it embeds. */
+  waitForInner(inner: Channel): void {
+    if (inner.isSuspended) return;
+    const own = this.doubles;
+    const theirs = inner.doubles;
+    own[layout.NEXT_INNER_DEADLINE] = Math.min(own[layout.NEXT_INNER_DEADLINE], theirs[layout.NEXT_DEADLINE]);
+    own[layout.INNER_SPIN_FROM] = Math.min(own[layout.INNER_SPIN_FROM], theirs[layout.SPIN_FROM]);
+    own[layout.INNER_SPIN_UNTIL] = Math.max(own[layout.INNER_SPIN_UNTIL], theirs[layout.SPIN_UNTIL]);
   }
 
   /** True once for each fork. */

@@ -201,12 +201,11 @@ export class Core {
   /** Call before the loop polls, and before Node or an outer loop waits on its behalf. */
   beforePoll(): void {
     const { inners } = this;
-    let deadline = Number.POSITIVE_INFINITY;
+    this.channel.forgetInners();
     for (let i = 0; i < inners.length; i++) {
       inners[i].park();
-      deadline = Math.min(deadline, inners[i].inner.channel.nextDeadline);
+      this.channel.waitForInner(inners[i].inner.channel);
     }
-    this.channel.nextInnerDeadline = deadline;
     this.timers.syncLibevTimers();
   }
 
