@@ -6,10 +6,10 @@
 
 #include <cstdint>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "native/base/pinned.h"
-#include "native/loop/answer_wait.h"
 #include "native/loop/checkpoints.h"
 #include "native/loop/driver.h"
 
@@ -38,7 +38,9 @@ class Environment : Pinned {
   double longestSleep() const;
   bool isTerminating() const { return isWorker_ && !canRunJs(); }
   bool canRunJs() const;
-  AnswerWait& answerWait() { return answerWait_; }
+  // The thread has woken another, so the next of its loops to wait spins for the answer.
+  void expectAnswer() { expectsAnswer_ = true; }
+  bool takeExpectsAnswer() { return std::exchange(expectsAnswer_, false); }
   Checkpoints& checkpoints() { return checkpoints_; }
 
   // JavaScript names a loop by an id, so that no pointer can dangle there.
@@ -83,9 +85,9 @@ class Environment : Pinned {
   Environment* older_ = nullptr;
   std::vector<std::unique_ptr<Loop>> loops_;
   std::vector<uint32_t> freeLoopIds_;
-  AnswerWait answerWait_;
   Checkpoints checkpoints_{env_};
   int openLinks_ = 0;
+  bool expectsAnswer_ = false;
   bool isWorker_ = false;
   bool isShuttingDown_ = false;
   bool isForkedChild_ = false;

@@ -28,7 +28,7 @@ void flush(Loop& /*loop*/) {}
 void iterate(Loop& loop, bool mayBlock) { loop.iterate(mayBlock); }
 void setPreemptible(Loop& loop, bool isPreemptible) { loop.setPreemptible(isPreemptible); }
 void lookAbove(Loop& loop, int level) { loop.lookAbove(level); }
-double park(Loop& loop) { return loop.park(); }
+double park(Loop& loop) { return loop.park(Host::kOuterLoop); }
 void invokeOwnWatcher(Loop& loop, uint32_t id, int revents) { loop.invokeOwnWatcher(id, revents); }
 void stopWatcher(Loop& loop, uint32_t id) { loop.stop(id); }
 void letGoIfUnwatched(Loop& loop, int fd) { loop.letGoIfUnwatched(fd); }

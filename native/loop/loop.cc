@@ -21,7 +21,7 @@ Loop::Loop(Environment& environment, unsigned flags, Napi::ArrayBuffer header, N
       // EVFLAG_FORKCHECK is left to `detectFork`, so that libev never replaces its descriptors by itself.
       ev_(openEvLoop(flags & ~EVFLAG_FORKCHECK)),
       waiter_(
-          environment, ev(), Usage(shared_), (flags & EVFLAG_NOTIMERFD) == 0, [this] { return hasEvents(); },
+          environment, ev(), shared_, (flags & EVFLAG_NOTIMERFD) == 0, [this] { return hasEvents(); },
           [this] {
             ++shared_[layout::WAIT_GENERATION];
             if (link_) link_->unwatch();
@@ -121,7 +121,10 @@ void Loop::collect() {
 }
 
 inline void Loop::accept(ev_watcher* watcher, int revents) {
-  wasBusy_ |= revents != EV_CHECK;
+  if (revents != EV_CHECK) {
+    wasBusy_ = true;
+    waiter_.spin().noteEvent();
+  }
   const uint32_t id = watcher->id;
   if (id == 0) {
     auto* io = reinterpret_cast<ev_io*>(watcher);
@@ -172,11 +175,11 @@ void Loop::lookAbove(int level) {
   evx_feed_above(ev(), level + EV_MINPRI);
 }
 
-double Loop::park() {
+double Loop::park(Host host) {
   if (evx_needs_renewal(ev())) renew();
   if (engine_) engine_->flush();
   if (urgentDescriptors_) urgentDescriptors_->noteChanges();
-  const double delay = waiter_.park();
+  const double delay = waiter_.park(host);
   shared_[layout::WAIT_FD] = waiter_.descriptor();
   shared_.time(layout::NEXT_DEADLINE) = std::min(waiter_.wakeUpTime(), shared_.time(layout::NEXT_INNER_DEADLINE));
   return hasWork() || shared_[layout::WANTS_ITERATION] != 0 ? 0 : delay;

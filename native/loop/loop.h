@@ -64,7 +64,7 @@ class Loop : Pinned {
   // For preemption: makes the ready watchers of the levels above `level` pending, without waiting.
   void lookAbove(int level);
   // Prepares the loop for Node, or an outer loop, to wait on its descriptor. See Waiter::park.
-  double park();
+  double park(Host host);
   // Whether the loop has had any event, other than those of check watchers, since the last call.
   bool takeBusy() { return std::exchange(wasBusy_, false); }
   // Whether the next iteration is sure to have events.

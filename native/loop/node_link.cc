@@ -61,30 +61,40 @@ std::array<uv_handle_t*, 6> NodeLink::lastingHandles() {
 
 void NodeLink::inIdlePhase() {
   if (awaited_ == Awaited::kIdlePhase) awaited_ = Awaited::kNothing;
-  turn(Awaited::kIdlePhase);
+  if (!isParked()) turn(Awaited::kIdlePhase);
 }
 
 void NodeLink::beforeNodeWaits() {
   if (awaited_ == Awaited::kPreparePhase) awaited_ = Awaited::kCheckPhase;
-  if (isOverdue()) turn(Awaited::kIdlePhase);
+  const bool takesTurn = isOverdue();
+  if (takesTurn) turn(Awaited::kIdlePhase);
   if (loop_ == nullptr) return;
   checkForLoss();
-  if (loop_->shared()[layout::LINK] == layout::LINK_TOUCHED) parkOrRecover();
+  const bool isTouched = loop_->shared()[layout::LINK] == layout::LINK_TOUCHED;
+  if (isTouched) parkOrRecover();
+  if (loop_ == nullptr) return;
+  // The turn may have queued writes in a loop whose prepare handle has run already.
+  if (takesTurn || (isTouched && loop_->waiter().spin().continuesAt(evx_clock()))) keepNodeAwake();
 }
 
 void NodeLink::afterNodeWaited() {
-  if (awaited_ != Awaited::kCheckPhase && !isOverdue()) return;
+  const bool isDue = awaited_ == Awaited::kCheckPhase || isOverdue() || (uv_is_active(base(&soon_)) != 0 && spin());
+  if (!isDue) return;
   if (awaited_ == Awaited::kCheckPhase) awaited_ = Awaited::kNothing;
   turn(Awaited::kPreparePhase);
+}
+
+bool NodeLink::isParked() const {
+  const int link = loop_->shared()[layout::LINK];
+  return link == layout::LINK_PARKED || link == layout::LINK_TOUCHED;
 }
 
 // A deadline that passes during a long phase of Node's is announced only by the next poll, behind all sockets that
 // became ready meanwhile. Node's own timers do not wait for those, so the link reads the clock around each poll.
 bool NodeLink::isOverdue() const {
   const SharedMemory& shared = loop_->shared();
-  const bool isParked = shared[layout::LINK] == layout::LINK_PARKED || shared[layout::LINK] == layout::LINK_TOUCHED;
   const double deadline = shared.time(layout::NEXT_DEADLINE);
-  return isParked && shared[layout::SUSPENDED] == 0 && !std::isinf(deadline) && deadline < evx_clock();
+  return isParked() && shared[layout::SUSPENDED] == 0 && !std::isinf(deadline) && deadline < evx_clock();
 }
 
 // Whatever ran in Node may have closed our descriptors. A process that is asleep is not woken to look.
@@ -107,7 +117,7 @@ void NodeLink::wake() {
   hold(isHolding);
   loop_->driver().keep(true);
   loop_->shared()[layout::LINK] = isHolding ? layout::LINK_WOKEN_HOLDING : layout::LINK_WOKEN_LOOSE;
-  uv_idle_start(&soon_, [](uv_idle_t* handle) { linkOf(handle).inIdlePhase(); });
+  keepNodeAwake();
 }
 
 void NodeLink::touch() {
@@ -132,7 +142,7 @@ void NodeLink::turn(Awaited ifBusy) {
   while (!environment_.isTerminating()) {
     Usage(loop_->shared()).beginBusy(now);
     if (!runAndPark(end)) awaited_ = ifBusy;
-    if (loop_ == nullptr || !awaitAnswer()) return;
+    if (loop_ == nullptr || !spin()) return;
     now = evx_clock();
     if (now >= end) return wake();
   }
@@ -194,19 +204,34 @@ void NodeLink::park() {
     return restFor(INFINITY);
   }
   loop_->catchUp();
-  const double delay = loop_->park();
+  const double delay = loop_->park(Host::kNode);
   loop_->publish();
   if (delay <= 0) return wake();
   restFor(watch(loop_->waiter().descriptor()) ? delay : std::min(delay, kBlindPollInterval));
 }
 
-// Returns whether the parked loop has work again. Any work of Node's ends the wait too.
-bool NodeLink::awaitAnswer() {
+// Spins for one slice, if a spin is due and Node has nothing to do. Node then gets an iteration in which it does not
+// sleep, and the next slice follows its poll. Returns whether the parked loop has work again.
+bool NodeLink::spin() {
+  const SharedMemory& shared = loop_->shared();
+  if (shared[layout::LINK] != layout::LINK_PARKED) return false;
+  uv_idle_stop(&soon_);
+  if (shared[layout::SUSPENDED] != 0) return false;
+  Spin& spin = loop_->waiter().spin();
+  const double now = evx_clock();
+  if (environment_.takeExpectsAnswer()) spin.expectAnswer(now);
+  if (!spin.continuesAt(now)) return false;
   const uv_loop_t* nodeLoop = environment_.nodeLoop();
-  if (!environment_.answerWait().takeDue() || poll_ == nullptr || uv_backend_timeout(nodeLoop) == 0) return false;
+  const bool nodeHasWork = uv_backend_timeout(nodeLoop) == 0;
+  keepNodeAwake();
+  if (nodeHasWork) return false;
   std::array<pollfd, 2> waits{{{loop_->waiter().descriptor(), POLLIN, 0}, {uv_backend_fd(nodeLoop), POLLIN, 0}}};
-  environment_.answerWait().poll(loop_->ev(), INFINITY, [&] { return ::poll(waits.data(), waits.size(), 0) != 0; });
-  return waits[0].revents == POLLIN || evx_expect_wakeup(loop_->ev());
+  spin.poll(now, shared.time(layout::NEXT_DEADLINE), [&] { return ::poll(waits.data(), waits.size(), 0) != 0; });
+  return waits[0].revents == POLLIN || evx_expect_wakeup(loop_->ev()) || isOverdue();
+}
+
+void NodeLink::keepNodeAwake() {
+  uv_idle_start(&soon_, [](uv_idle_t* handle) { linkOf(handle).inIdlePhase(); });
 }
 
 void NodeLink::restFor(double delay) {

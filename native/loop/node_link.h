@@ -46,6 +46,7 @@ class NodeLink : Pinned {
   void beforeNodeWaits();
   void afterNodeWaited();
   void checkForLoss();
+  bool isParked() const;
   bool isOverdue() const;
   // `ifBusy` is the phase to wait for if the turn uses up its time.
   void turn(Awaited ifBusy);
@@ -53,7 +54,8 @@ class NodeLink : Pinned {
   bool runIterations(double end);
   void park();
   void parkOrRecover();
-  bool awaitAnswer();
+  bool spin();
+  void keepNodeAwake();
   void restFor(double delay);
   bool watch(int fd);
   void hold(bool isHolding);
@@ -65,6 +67,7 @@ class NodeLink : Pinned {
   Loop* loop_;
   // Never signalled. It is always active, so referencing it alone decides whether the process stays.
   uv_async_t anchor_{};
+  // Gives a woken loop its turn. While the loop is parked, it only keeps Node from sleeping.
   uv_idle_t soon_{};
   uv_timer_t later_{};
   uv_prepare_t beforeWait_{};

@@ -20,11 +20,12 @@ Waiter& waiterOf(struct ev_loop* loop) { return *static_cast<Waiter*>(ev_userdat
 
 }  // namespace
 
-Waiter::Waiter(Environment& environment, struct ev_loop* loop, Usage usage, bool wantsAlarm,
+Waiter::Waiter(Environment& environment, struct ev_loop* loop, const SharedMemory& shared, bool wantsAlarm,
                std::function<bool()> hasEvents, std::function<void()> beforeDescriptorCloses)
     : environment_(environment),
       loop_(loop),
-      usage_(usage),
+      usage_(shared),
+      spin_(loop, shared),
       hasEvents_(std::move(hasEvents)),
       beforeDescriptorCloses_(std::move(beforeDescriptorCloses)),
       descriptors_(loop),
@@ -143,22 +144,12 @@ void Waiter::wait(double timeout) {
   double now = ioCollectInterval_ > 0 ? evx_clock() : evx_real_now(loop_);
   const double deadline = now + timeout;
   const double firstSleep = std::min(kLossCheckInterval, environment_.longestSleep());
-  if (environment_.answerWait().takeDue()) {
-    const auto findsWork = [this] {
-      pollBackend(0);
-      return hasWork();
-    };
-    if (environment_.answerWait().poll(loop_, timeout, findsWork)) return;
-    now = evx_clock();
-    if (now > deadline) return;
-  }
+  // libev also limits a wait that has no timer to end it, and that limit is no deadline to spin for.
+  spin_.plan(now, std::max(deadline, evx_next_deadline(loop_)));
+  if (environment_.takeExpectsAnswer()) spin_.expectAnswer(now);
   for (bool isChecked = false;;) {
-    const double sleep = std::min(deadline - now, isChecked ? environment_.longestSleep() : firstSleep);
-    if (alarm_) setAlarm(now + sleep, now);
     reclaimSigint();
-    // The alarm ends the wait. The backend's own timeout is only a fallback, and so is set later.
-    pollBackend(alarm_ ? sleep + kLossCheckInterval : sleep);
-    if (hasWork()) return;
+    if (spinOrSleep(now, deadline, isChecked ? environment_.longestSleep() : firstSleep)) return;
     now = evx_clock();
     if (!isChecked && now >= nextLossCheck_) {
       if (findLoss()) return;
@@ -168,6 +159,21 @@ void Waiter::wait(double timeout) {
     evx_apply_changes(loop_);
     if (hasWork()) return pollBackend(0);
   }
+}
+
+// Returns whether the loop has work.
+bool Waiter::spinOrSleep(double now, double deadline, double longestSleep) {
+  if (spin_.continuesAt(now)) {
+    return spin_.poll(now, deadline, [this] {
+      pollBackend(0);
+      return hasWork();
+    });
+  }
+  const double sleep = std::min(std::min(deadline, spin_.startTime()) - now, longestSleep);
+  if (alarm_) setAlarm(now + sleep, now);
+  // The alarm ends the wait. The backend's own timeout is only a fallback, and so is set later.
+  pollBackend(alarm_ ? sleep + kLossCheckInterval : sleep);
+  return hasWork();
 }
 
 void Waiter::pollBackend(double timeout) {
@@ -181,9 +187,9 @@ void Waiter::pollBackend(double timeout) {
   if (evx_withdraw_event(loop_, reinterpret_cast<ev_watcher*>(&alarmWatcher_))) alarmHasRung_ = true;
 }
 
-double Waiter::park() {
+double Waiter::park(Host host) {
   // This comes first: an expired alarm stays readable, and would count as work, until it is set again.
-  const double delay = scheduleWakeUp();
+  const double delay = scheduleWakeUp(host);
   // Not on linuxaio and io_uring: they only queue a change for the next poll, and by then the descriptor may be closed.
   if (!evx_holds_files(loop_)) evx_apply_changes(loop_);
   evx_submit_changes(loop_);
@@ -194,14 +200,19 @@ double Waiter::park() {
   return isBlind ? std::min(delay, kBlindPollInterval) : delay;
 }
 
-double Waiter::scheduleWakeUp() {
+double Waiter::scheduleWakeUp(Host host) {
   const double now = evx_clock();
   const double fakeDelay = evx_is_fake(loop_) && evx_fake_delay(loop_) <= 0 ? 0 : kNever;
   const double delay =
       evx_is_fake(loop_) ? fakeDelay : std::max(evx_next_deadline(loop_) - now, timeoutCollectInterval_);
   wakeUpTime_ = now + delay;
-  if (delay <= 0 || !alarm_) return delay;
-  setAlarm(wakeUpTime_, now);
+  spin_.plan(now, wakeUpTime_);
+  if (delay <= 0) return delay;
+  // An outer loop wakes for the spin by itself, and learns of the deadline through the alarm.
+  double time = wakeUpTime_;
+  if (host == Host::kNode) time = spin_.startTime() <= now ? kNever : std::min(time, spin_.startTime());
+  if (!alarm_) return time - now;
+  setAlarm(time, now);
   return kNever;
 }
 

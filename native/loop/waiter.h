@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <memory>
 
@@ -12,9 +13,13 @@
 #include "native/loop/mirror.h"
 #include "native/loop/private_descriptors.h"
 #include "native/loop/silent_files.h"
+#include "native/loop/spin.h"
 #include "native/loop/usage.h"
 
 namespace nev {
+
+// Who waits for a parked loop.
+enum class Host : uint8_t { kNode, kOuterLoop };
 
 // How a loop waits: inside libev with sub-millisecond deadlines, or parked behind one descriptor
 // that Node or another loop watches. It sits between libev and its backend.
@@ -22,7 +27,7 @@ class Waiter : Pinned {
  public:
   // `hasEvents` is called before each sleep, and reports pending events that libev does not know of.
   // `beforeDescriptorCloses` is called while `descriptor()` is still open, so that whoever watches it can stop.
-  Waiter(Environment& environment, struct ev_loop* loop, Usage usage, bool wantsAlarm, std::function<bool()> hasEvents,
+  Waiter(Environment& environment, struct ev_loop* loop, const SharedMemory& shared, bool wantsAlarm, std::function<bool()> hasEvents,
          std::function<void()> beforeDescriptorCloses);
   ~Waiter();
 
@@ -30,8 +35,10 @@ class Waiter : Pinned {
   void runOnce(bool mayBlock, EngineHooks* engine);
 
   // Call before waiting for `descriptor()`. Returns how long that wait may last, in seconds: infinity if every event
-  // will make the descriptor readable, zero if the loop has work now.
-  double park();
+  // will make the descriptor readable, zero if the loop has work now. Once the spin ahead of a deadline has
+  // begun, nothing announces that deadline to Node: its link has to watch the clock.
+  double park(Host host);
+  Spin& spin() { return spin_; }
   // When the first timer is due, on the real clock, as `park` last found it.
   double wakeUpTime() const { return wakeUpTime_; }
   // Opens `descriptor()` ahead of the first `park`.
@@ -73,12 +80,13 @@ class Waiter : Pinned {
   bool abandonLost();
   void hookBackend();
   void wait(double timeout);
+  bool spinOrSleep(double now, double deadline, double longestSleep);
   void pollBackend(double timeout);
   bool canSkipPoll() const;
   bool hasEngineWork() const { return engine_ != nullptr && engine_->hasWork(); }
   bool hasWork() const;
-  // Sets the alarm to the next deadline and returns infinity. With no alarm, or a due deadline, returns the delay.
-  double scheduleWakeUp();
+  // Sets the alarm to the next wake-up and returns infinity. With no alarm, or a due deadline, returns the delay.
+  double scheduleWakeUp(Host host);
   bool parkMirror();
   void dropMirror();
   void openAlarm();
@@ -87,6 +95,7 @@ class Waiter : Pinned {
   Environment& environment_;
   struct ev_loop* loop_;
   Usage usage_;
+  Spin spin_;
   // When the wait of this iteration began; 0 if it had none.
   double waitStart_ = 0;
   double wakeUpTime_ = 0;

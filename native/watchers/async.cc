@@ -49,7 +49,7 @@ bool sendAsync(Environment& environment, double handle) {
   if (found == asyncTable().end()) return false;
   const Loop& loop = found->second->loop();
   ev_async_send(loop.ev(), found->second->get());
-  if (!loop.belongsTo(environment)) environment.answerWait().expect();
+  if (!loop.belongsTo(environment)) environment.expectAnswer();
   return true;
 }
 

@@ -61,7 +61,14 @@ export const IDLE_TIME = 21;
 /** When a parked loop's first timer is due, counting the loops that it embeds; and when the first of theirs is. */
 export const NEXT_DEADLINE = 22;
 export const NEXT_INNER_DEADLINE = 23;
-export const HEADER_BYTES = 192;
+export const SPIN_TIME = 24;
+/** A waiting loop spins until one time, after an event, and from another, ahead of a deadline. See native/loop/spin.h. */
+export const SPIN_UNTIL = 25;
+export const SPIN_FROM = 26;
+/** The latest SPIN_UNTIL and the earliest SPIN_FROM of the loops that it embeds. */
+export const INNER_SPIN_UNTIL = 27;
+export const INNER_SPIN_FROM = 28;
+export const HEADER_BYTES = 232;
 
 /** Node need not hear of changes: the loop is detached, or is about to be parked anyway. */
 export const LINK_QUIET = 0;

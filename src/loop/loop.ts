@@ -285,6 +285,21 @@ export class Loop {
     return Loop.#look(this).preemption.preempt();
   }
 
+  /**
+   * The loop polls without sleeping for this many seconds after an event, and for as long ahead of a deadline. That
+   * trades CPU for latency. Node's own work does not wait for a spin, and an idle loop still sleeps. It has no effect on
+   * a fake clock. Default: 0.
+   */
+  get spinTime(): number {
+    return checkThis(this, LOOP)._core.channel.spinTime;
+  }
+
+  set spinTime(seconds: number) {
+    const core = Loop.#use(this);
+    core.channel.spinTime = checkDuration('spinTime', seconds);
+    core.changed();
+  }
+
   /** The least time between two polls of a blocking `run`, to handle more events in each. Up to 60 seconds. */
   get ioCollectInterval(): number {
     return checkThis(this, LOOP)._ioCollectInterval;
