@@ -1,4 +1,5 @@
-// Streams of node-ev/net on the default loop, attached. Variants: `plain` and `autocork`.
+// Streams of node-ev/net on the default loop, attached. Variants: `plain`, `autocork` and `spin`.
+import { defaultLoop } from 'node-ev';
 import { type Handle, tcpConnect, tcpServer } from 'node-ev/net';
 import { httpTask } from '../tasks/http.js';
 import { nodeDriver, runProgram, variant } from '../tasks/program.js';
@@ -6,6 +7,7 @@ import { remoteTask } from '../tasks/remote.js';
 import { LOOPBACK, type Tcp, tcpTasks } from '../tasks/tcp.js';
 
 const autocork = variant === 'autocork';
+if (variant === 'spin') defaultLoop.spinTime = 0.0001;
 
 async function listen(onHandle: (handle: Handle) => void): Promise<number> {
   return tcpServer({ host: LOOPBACK, autocork }, onHandle).address().port as number;

@@ -3,7 +3,18 @@ import type { Workload } from '../harness/types.js';
 import { formatCount } from '../report/tables.js';
 import { withWarmUp } from './jobs.js';
 
-const MICROSECONDS = 250;
+const SPINNING = ['ev-spin-blocking', 'ev-spin-attached'];
+
+function timerChain(microseconds: number, fullCount: number): Workload['plan'] {
+  return ({ isQuick }) => {
+    const count = isQuick ? 20 : fullCount;
+    const parameters = { ...withWarmUp(count), microseconds };
+    return {
+      description: `A timer of ${formatCount(microseconds)} µs, ${formatCount(count)} times in a row`,
+      jobs: [{ task: 'precision', parameters, work: { fired: count } }],
+    };
+  };
+}
 
 export const precision: Workload = {
   name: 'precision',
@@ -23,12 +34,17 @@ export const precision: Workload = {
   // One round is a median already.
   rounds: 1,
   turnSeconds: 1.7,
-  plan({ isQuick }) {
-    const count = isQuick ? 20 : 2000;
-    const parameters = { ...withWarmUp(count), microseconds: MICROSECONDS };
-    return {
-      description: `A timer of ${MICROSECONDS} µs, ${formatCount(count)} times in a row`,
-      jobs: [{ task: 'precision', parameters, work: { fired: count } }],
-    };
-  },
+  plan: timerChain(250, 2000),
+};
+
+export const spinning: Workload = {
+  ...precision,
+  name: 'spin',
+  contenders: [...SPINNING, ...BOTH_MODES, 'node'],
+  targets: [
+    { ...never('early'), contenders: SPINNING },
+    atMost(5, 'lateness', 'median lateness at most 5 µs', SPINNING),
+    atMost(25, 'cpu', 'at most 25% of a core', SPINNING),
+  ],
+  plan: timerChain(1000, 1500),
 };

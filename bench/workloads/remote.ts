@@ -35,5 +35,11 @@ export const remoteEcho = remote(
   [],
   [...BATCHES, 'ev-attached', 'ev-handle', 'ev-autocork', 'bun'],
 );
-export const loneRequest = remote('lone-request', 1, 64, HANDLES, [...BATCHES, 'ev-attached', 'bun']);
+
+const lone = remote('lone-request', 1, 64, HANDLES, ['ev-handle-spin', ...BATCHES, 'ev-attached', 'bun']);
+export const loneRequest: Workload = {
+  ...lone,
+  targets: [...lone.targets, timesAsFast(1.3, 'Node', ['node'], ['ev-handle-spin'])],
+};
+
 export const largeMessages = remote('large-messages', 1, 1 << 20, HANDLES, []);

@@ -5,7 +5,11 @@ import { Routes } from '../tasks/sequences.js';
 import { withLongWarmUp } from './jobs.js';
 
 const METRICS = ['request', 'setup'].map((name) => ({ name, unit: 'ns' }));
-const TARGETS = [closeToC(1.15), closeToC(1.1, ['ev-batch'], ['c', 'c-uring'])];
+const TARGETS = [
+  closeToC(1.15, ['ev-blocking']),
+  shareOf(1.1, 'request', 'ev-blocking', 'within 1.1x of the blocking loop', ['ev-attached']),
+  closeToC(1.1, ['ev-batch'], ['c', 'c-uring']),
+];
 /** For a contender's standard streams and the inner workings of its loops. */
 const SPARE_DESCRIPTORS = 48;
 
@@ -33,7 +37,7 @@ export function serverJob(pairs: number, tokens: number, requests: number): Job 
   return { task: 'server', parameters: { pairs, tokens, ...withLongWarmUp(hops) }, work };
 }
 
-function planServer(wantedPairs: number, wantedTokens: number, conditions: Conditions): Plan {
+export function planServer(wantedPairs: number, wantedTokens: number, conditions: Conditions): Plan {
   const pairs = pairsThatFit(wantedPairs, conditions);
   const tokens = Math.min(wantedTokens, Math.floor(pairs / 2));
   const cut = pairs < wantedPairs ? ` (cut from ${formatCount(wantedPairs)} to fit the descriptor limit)` : '';
