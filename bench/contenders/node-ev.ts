@@ -1,5 +1,5 @@
 // Variants: `blocking` in run(), `attached` to Node's loop, and attached with `context` for AsyncLocalStorage.
-// With `urgent-` before it, the loop preempts; with `on-slow-`, it times its callbacks.
+// With `urgent-` before it, the loop preempts; with `on-slow-`, it times its callbacks; with `spin-`, it spins.
 import { isMainThread } from 'node:worker_threads';
 import {
   type AsyncHandle,
@@ -30,6 +30,7 @@ const { read, write } = net;
 const isBlocking = variant.endsWith('blocking');
 if (variant.startsWith('urgent')) loop.preemptInterval = 0.0001;
 if (variant.startsWith('on-slow')) loop.onSlow = () => {};
+if (variant.startsWith('spin')) loop.spinTime = 0.0001;
 loop.asyncContext = variant === 'context';
 
 const blockingDriver: Driver = {

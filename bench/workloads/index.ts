@@ -1,5 +1,6 @@
 import type { Workload } from '../harness/types.js';
 import { APPS, churn, HOLDS, PACED } from './apps.js';
+import { embed } from './embed.js';
 import { garbage } from './garbage.js';
 import { http } from './http.js';
 import { idle } from './idle.js';
@@ -8,7 +9,7 @@ import { keyed, keyedScaling } from './keyed.js';
 import { load } from './load.js';
 import { overhead, steady } from './overhead.js';
 import { OVERLOADS } from './overload.js';
-import { precision } from './precision.js';
+import { precision, spinning } from './precision.js';
 import { largeMessages, loneRequest, remoteEcho } from './remote.js';
 import { reuse } from './reuse.js';
 import { scaling } from './scaling.js';
@@ -25,6 +26,7 @@ export const WORKLOADS: Workload[] = [
   ...OVERLOADS,
   urgent,
   precision,
+  spinning,
   ...WAITS,
   overhead,
   steady,
@@ -33,6 +35,7 @@ export const WORKLOADS: Workload[] = [
   largeServer,
   smallServer,
   slowWatch,
+  embed,
   wakeUp,
   idle,
   spawn,
@@ -83,6 +86,7 @@ export const SHORT_RUN: Workload[] = [
   narrowed('keyed', keyed.contenders, 5),
   narrowed('large-server', SERVERS, 3),
   narrowed('small-server', SERVERS, 5),
+  narrowed('embed', ['ev-embedded-attached', 'ev-select-attached', 'ev-best-attached', 'node-onread']),
   narrowed('wake-up', LOOPS, 5),
   narrowed('spawn', LOOPS, 3),
   narrowed('connect', STREAMS, 3),
