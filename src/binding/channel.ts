@@ -201,6 +201,10 @@ export class Channel {
     this.doubles[layout.SPIN_TIME] = seconds;
   }
 
+  set runGoesOn(value: boolean) {
+    this.doubles[layout.RUN_GOES_ON] = Number(value);
+  }
+
   /** Undoes every `waitForInner`. */
   forgetInners(): void {
     this.doubles[layout.NEXT_INNER_DEADLINE] = Number.POSITIVE_INFINITY;

@@ -54,6 +54,7 @@ export class Runner {
         this.flushWrites();
         if (this.breakHow !== BREAK_CANCEL || !core.isOpen) break;
         this.refuseIfSuspended();
+        core.channel.runGoesOn = mode === 0;
         this.poll((mode & RUN_NOWAIT) === 0 && slots.aliveCount > 0);
         this.flushWrites();
       } while ((mode === 0 || core.clock?.isSeeking) && this.breakHow === BREAK_CANCEL && slots.aliveCount > 0);
