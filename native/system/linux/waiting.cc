@@ -90,8 +90,10 @@ void setAlarm(int alarm, double seconds) {
 
 // libev treats a file that epoll refuses as always ready, so epoll covers everything. libkqueue does not do that.
 Coverage coverageOf(int fd) {
+  // Asked once, since libev makes a system call for the answer.
+  static const bool hasKqueue = (ev_supported_backends() & EVBACKEND_KQUEUE) != 0;
   struct stat status {};
-  if ((ev_supported_backends() & EVBACKEND_KQUEUE) == 0 || fstat(fd, &status) < 0) return Coverage::kFull;
+  if (!hasKqueue || fstat(fd, &status) < 0) return Coverage::kFull;
   return S_ISREG(status.st_mode) || (S_ISCHR(status.st_mode) && isatty(fd) == 0) ? Coverage::kNone : Coverage::kFull;
 }
 
