@@ -118,6 +118,7 @@ export const CONTENDERS: Contender[] = [
   contender('node-onread', 'Node onread', nodeProgram('node'), 'onread'),
   contender('node-writesync', 'Node onread, writeSync', nodeProgram('node'), 'writesync'),
   contender('floor', 'bare objects', nodeProgram('floor')),
+  contender('busy-wait', 'a bare busy wait', nodeProgram('busy-wait')),
   contender('bun', 'Bun.listen', bunProgram('bun')),
   contender('ev-c', 'node-ev C API', cAddon),
   contender('c', 'C libev', libev),
