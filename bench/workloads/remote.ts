@@ -36,7 +36,13 @@ export const remoteEcho = remote(
   [...BATCHES, 'ev-attached', 'ev-handle', 'ev-autocork', 'bun'],
 );
 
-const lone = remote('lone-request', 1, 64, HANDLES, ['ev-handle-spin', ...BATCHES, 'ev-attached', 'bun']);
+const lone = remote('lone-request', 1, 64, HANDLES, [
+  'ev-handle-spin',
+  'ev-spin-attached',
+  ...BATCHES,
+  'ev-attached',
+  'bun',
+]);
 export const loneRequest: Workload = {
   ...lone,
   targets: [...lone.targets, timesAsFast(1.3, 'Node', ['node'], ['ev-handle-spin'])],
