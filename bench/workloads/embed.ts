@@ -19,5 +19,5 @@ export const embed: Workload = {
   ]),
   rounds: 3,
   turnSeconds: 0.7,
-  plan: (conditions) => planServer(conditions.isQuick ? 50 : 3000, 20, conditions),
+  plan: (conditions) => planServer(conditions.isQuick ? 50 : 3000, 20, conditions, 18_000),
 };

@@ -37,13 +37,13 @@ export function serverJob(pairs: number, tokens: number, requests: number): Job 
   return { task: 'server', parameters: { pairs, tokens, ...withLongWarmUp(hops) }, work };
 }
 
-export function planServer(wantedPairs: number, wantedTokens: number, conditions: Conditions): Plan {
+export function planServer(wantedPairs: number, wantedTokens: number, conditions: Conditions, requests = 60_000): Plan {
   const pairs = pairsThatFit(wantedPairs, conditions);
   const tokens = Math.min(wantedTokens, Math.floor(pairs / 2));
   const cut = pairs < wantedPairs ? ` (cut from ${formatCount(wantedPairs)} to fit the descriptor limit)` : '';
   return {
     description: `${tokens} tokens pass through ${formatCount(pairs)} socket pairs${cut}; each read resets a timeout`,
-    jobs: [serverJob(pairs, tokens, conditions.isQuick ? 1000 : 60_000)],
+    jobs: [serverJob(pairs, tokens, conditions.isQuick ? 1000 : requests)],
   };
 }
 

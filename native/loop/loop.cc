@@ -123,7 +123,7 @@ void Loop::collect() {
 inline void Loop::accept(ev_watcher* watcher, int revents) {
   if (revents != EV_CHECK) {
     wasBusy_ = true;
-    waiter_.spin().noteEvent();
+    waiter_.spin().noteEvent(revents);
   }
   const uint32_t id = watcher->id;
   if (id == 0) {
@@ -161,6 +161,15 @@ void Loop::iterate(bool mayBlock) {
   }
   if (urgentDescriptors_) urgentDescriptors_->noteChanges();
   waiter_.runOnce(mayBlock, engine_.get());
+  if (!evx_is_fake(ev()) && evx_now(ev()) >= waiter_.spin().startTime() && ev_pending_count(ev()) == 0) warmUpTimers();
+}
+
+// After a sleep the processor's caches are cold, and the way to a timer's callback takes about twice as long. So when a
+// deadline is near, JavaScript is sent to look for expired timers. It finds none, as after a timer was pushed back.
+void Loop::warmUpTimers() {
+  for (const ev_timer& timer : timers_) {
+    if (timer.active != 0) shared_.enqueue(timer.id, EV_TIMER);
+  }
 }
 
 void Loop::setPreemptible(bool isPreemptible) {

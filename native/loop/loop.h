@@ -135,6 +135,7 @@ class Loop : Pinned {
   template <typename Visit>
   void forEachWatcherOf(int fd, Visit visit);
   bool hasEvents() const;
+  void warmUpTimers();
   void applyCommands();
   void apply(const Command& command);
   void collect();

@@ -16,9 +16,11 @@ namespace {
 
 // A busy loop keeps the thread this long, in seconds, before Node gets an iteration of its own.
 constexpr double kTurnBudget = 200e-6;
-// After this many busy turns, or iterations of a blocking run, Node stops watching the loop's
-// descriptor, which otherwise makes the kernel pass on every event.
+// After enough busy turns, or iterations of a blocking run, Node stops watching the loop's descriptor, which otherwise
+// makes the kernel pass on every event. To watch it again, Linux visits every descriptor in the loop's epoll set, which
+// takes milliseconds among thousands. So the more descriptors there are, the more rounds must have passed.
 constexpr int kRoundsBeforeStandBy = 16;
+constexpr int kRoundsPerDescriptor = 4;
 constexpr double kLongestTimerMs = 1e9;
 
 template <typename Handle>
@@ -226,8 +228,14 @@ bool NodeLink::spin() {
   keepNodeAwake();
   if (nodeHasWork) return false;
   std::array<pollfd, 2> waits{{{loop_->waiter().descriptor(), POLLIN, 0}, {uv_backend_fd(nodeLoop), POLLIN, 0}}};
-  spin.poll(now, shared.time(layout::NEXT_DEADLINE), [&] { return ::poll(waits.data(), waits.size(), 0) != 0; });
-  return waits[0].revents == POLLIN || evx_expect_wakeup(loop_->ev()) || isOverdue();
+  // Entering JavaScript takes microseconds, so the last slice before a deadline is spun inside the turn.
+  const double deadline = shared.time(layout::NEXT_DEADLINE);
+  const double lastSlice = deadline - Spin::kSlice;
+  spin.poll(now, lastSlice, [&] { return ::poll(waits.data(), waits.size(), 0) != 0; });
+  if (waits[0].revents == POLLIN || evx_expect_wakeup(loop_->ev())) return true;
+  if (waits[1].revents != 0 || evx_clock() < lastSlice) return false;
+  loop_->waiter().pollUntil(deadline);
+  return true;
 }
 
 void NodeLink::keepNodeAwake() {
@@ -270,7 +278,11 @@ bool NodeLink::watch(int fd) {
 }
 
 void NodeLink::standBy() {
-  if (poll_ != nullptr && ++unparkedRounds_ > kRoundsBeforeStandBy) unwatch();
+  if (poll_ == nullptr || ++unparkedRounds_ % kRoundsBeforeStandBy != 0) return;
+  // Any other loop may be embedded in this one.
+  int descriptors = 0;
+  Environment::forEachLoop([&](const Loop& loop) { descriptors = std::max(descriptors, evx_fd_limit(loop.ev())); });
+  if (unparkedRounds_ / kRoundsPerDescriptor >= descriptors) unwatch();
 }
 
 void NodeLink::unwatch() {

@@ -18,16 +18,20 @@ namespace nev {
 // - briefly after its thread has woken another, which may answer at once. That gets rarer if the answers come too late.
 class Spin {
  public:
+  // Between two slices the caller does what no poll would show: Node's other phases, or the check for a worker's end.
+  static constexpr double kSlice = 10e-6;
+
   Spin(struct ev_loop* loop, const SharedMemory& shared) : loop_(loop), shared_(shared) {
     shared_.time(layout::SPIN_FROM) = INFINITY;
   }
 
-  void noteEvent() { hasNewEvent_ = true; }
+  void noteEvent(int revents) { newEvents_ |= revents; }
 
   // Call before each wait. `deadline` is that of the loop's first timer, or infinity.
   void plan(double now, double deadline) {
-    if (std::exchange(hasNewEvent_, false)) {
-      lastEventTime_ = now;
+    if (const int events = std::exchange(newEvents_, 0); events != 0) {
+      // In a loop that has nothing but timers, polling after one of them could find nothing.
+      if (events != EV_TIMER || shared_[layout::WATCHER_COUNT] > evx_timer_count(loop_)) lastEventTime_ = now;
       if (std::exchange(answer_, Answer::kNone) == Answer::kAwaited) backoff_.succeeded();
     }
     // Spinning does not advance a fake clock.
@@ -46,6 +50,12 @@ class Spin {
 
   // When the spin ahead of the next deadline begins; infinity if there is none. A sleep must end by then.
   double startTime() const { return shared_.time(layout::SPIN_FROM); }
+
+  // When a blocking wait from `now` until `deadline` returns. If the run goes on anyway, that is where the spin begins,
+  // so that there is an iteration for Loop::warmUpTimers.
+  double endOfWait(double now, double deadline) const {
+    return shared_.time(layout::RUN_GOES_ON) != 0 && now < startTime() ? std::min(startTime(), deadline) : deadline;
+  }
 
   // Whether the loop should spin at `now`.
   bool continuesAt(double now) {
@@ -79,12 +89,10 @@ class Spin {
   };
 
   static constexpr double kAnswerTime = 50e-6;
-  // Between two slices the caller does what no poll would show: Node's other phases, or the check for a worker's end.
-  static constexpr double kSlice = 10e-6;
 
   struct ev_loop* loop_;
   const SharedMemory& shared_;
-  bool hasNewEvent_ = false;
+  int newEvents_ = 0;
   // When the loop was done with its last event's callbacks.
   double lastEventTime_ = -INFINITY;
   Answer answer_ = Answer::kNone;

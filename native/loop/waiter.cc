@@ -120,6 +120,8 @@ void Waiter::onPoll(struct ev_loop* loop, double timeout) {
   if (timeout > 0) {
     // Waiting does not advance a fake clock, so libev's timeout does not apply.
     self.wait(evx_is_fake(loop) ? kLongestAlarm : timeout);
+  } else if (now < self.pollEnd_) {
+    self.spinUntil(now, std::exchange(self.pollEnd_, 0));
   } else if (!self.canSkipPoll()) {
     self.pollBackend(0);
   }
@@ -147,6 +149,7 @@ void Waiter::wait(double timeout) {
   // libev also limits a wait that has no timer to end it, and that limit is no deadline to spin for.
   spin_.plan(now, std::max(deadline, evx_next_deadline(loop_)));
   if (environment_.takeExpectsAnswer()) spin_.expectAnswer(now);
+  const double end = spin_.endOfWait(now, deadline);
   for (bool isChecked = false;;) {
     reclaimSigint();
     if (spinOrSleep(now, deadline, isChecked ? environment_.longestSleep() : firstSleep)) return;
@@ -155,20 +158,22 @@ void Waiter::wait(double timeout) {
       if (findLoss()) return;
       isChecked = true;
     }
-    if (now > deadline || environment_.isTerminating()) return;
+    if (now > end || environment_.isTerminating()) return;
     evx_apply_changes(loop_);
     if (hasWork()) return pollBackend(0);
   }
 }
 
-// Returns whether the loop has work.
+// Both return whether the loop has work.
+bool Waiter::spinUntil(double now, double deadline) {
+  return spin_.poll(now, deadline, [this] {
+    pollBackend(0);
+    return hasWork();
+  });
+}
+
 bool Waiter::spinOrSleep(double now, double deadline, double longestSleep) {
-  if (spin_.continuesAt(now)) {
-    return spin_.poll(now, deadline, [this] {
-      pollBackend(0);
-      return hasWork();
-    });
-  }
+  if (spin_.continuesAt(now)) return spinUntil(now, deadline);
   const double sleep = std::min(std::min(deadline, spin_.startTime()) - now, longestSleep);
   if (alarm_) setAlarm(now + sleep, now);
   // The alarm ends the wait. The backend's own timeout is only a fallback, and so is set later.

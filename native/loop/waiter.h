@@ -27,8 +27,8 @@ class Waiter : Pinned {
  public:
   // `hasEvents` is called before each sleep, and reports pending events that libev does not know of.
   // `beforeDescriptorCloses` is called while `descriptor()` is still open, so that whoever watches it can stop.
-  Waiter(Environment& environment, struct ev_loop* loop, const SharedMemory& shared, bool wantsAlarm, std::function<bool()> hasEvents,
-         std::function<void()> beforeDescriptorCloses);
+  Waiter(Environment& environment, struct ev_loop* loop, const SharedMemory& shared, bool wantsAlarm,
+         std::function<bool()> hasEvents, std::function<void()> beforeDescriptorCloses);
   ~Waiter();
 
   // `engine` may be null.
@@ -38,6 +38,8 @@ class Waiter : Pinned {
   // will make the descriptor readable, zero if the loop has work now. Once the spin ahead of a deadline has
   // begun, nothing announces that deadline to Node: its link has to watch the clock.
   double park(Host host);
+  // Has the next poll spin until `deadline`, for one slice at most, even if the iteration may not block.
+  void pollUntil(double deadline) { pollEnd_ = deadline; }
   Spin& spin() { return spin_; }
   // When the first timer is due, on the real clock, as `park` last found it.
   double wakeUpTime() const { return wakeUpTime_; }
@@ -80,6 +82,7 @@ class Waiter : Pinned {
   bool abandonLost();
   void hookBackend();
   void wait(double timeout);
+  bool spinUntil(double now, double deadline);
   bool spinOrSleep(double now, double deadline, double longestSleep);
   void pollBackend(double timeout);
   bool canSkipPoll() const;
@@ -99,6 +102,7 @@ class Waiter : Pinned {
   // When the wait of this iteration began; 0 if it had none.
   double waitStart_ = 0;
   double wakeUpTime_ = 0;
+  double pollEnd_ = 0;
   std::function<bool()> hasEvents_;
   std::function<void()> beforeDescriptorCloses_;
   EngineHooks* engine_ = nullptr;

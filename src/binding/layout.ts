@@ -68,7 +68,9 @@ export const SPIN_FROM = 26;
 /** The latest SPIN_UNTIL and the earliest SPIN_FROM of the loops that it embeds. */
 export const INNER_SPIN_UNTIL = 27;
 export const INNER_SPIN_FROM = 28;
-export const HEADER_BYTES = 232;
+/** 1 if the run that is polling will iterate again, so that the program does not notice a wait that ends early. */
+export const RUN_GOES_ON = 29;
+export const HEADER_BYTES = 240;
 
 /** Node need not hear of changes: the loop is detached, or is about to be parked anyway. */
 export const LINK_QUIET = 0;

@@ -35,6 +35,7 @@ async function showSituations({ mode, flags, owner }) {
     'a far deadline': (loop) => loop.timer(2 * LONG, 0, ignore),
     'a deadline that comes near': (loop) => loop.timer(LONG + 0.01, 0, ignore),
     'an event': (loop) => causeEvent(loop),
+    'a timer, beside a descriptor': (loop) => loop.timer(0, 0, ignore),
     'an event that is past': (loop, spinner) => {
       spinner.spinTime = 0.002;
       causeEvent(loop);
@@ -86,6 +87,7 @@ const EXPECTED = {
   'a far deadline': 'sleeps',
   'a deadline that comes near': 'spins',
   'an event': 'spins',
+  'a timer, beside a descriptor': 'spins',
   'an event that is past': 'sleeps',
   'turned off': 'sleeps',
   'a fake clock': 'sleeps',
@@ -146,7 +148,15 @@ function runTimers({ ev, loop, log }) {
 
 test('every timer fires, and none early', () => expectInEveryMode(runTimers, [{ early: 0 }]));
 
-test('also in a loop that has no alarm', () => {
+test('RUN_ONCE waits through the spin for its timer', () => {
+  const loop = newLoop();
+  loop.spinTime = 0.001;
+  const timer = loop.timer(0.005, 0, () => {});
+  loop.run(ev.RUN_ONCE);
+  expect(timer.active).toBe(false);
+});
+
+test('no timer is early in a loop that has no alarm', () => {
   const FLAG_NOTIMERFD = 0x800000;
   const options = { modes: ['attached', 'blocking'], env: { LIBEV_FLAGS: `${FLAG_NOTIMERFD}` } };
   return expectInEveryMode(runTimers, [{ early: 0 }], options);
