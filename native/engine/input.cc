@@ -128,6 +128,8 @@ bool Engine::serveReady(Lane& lane, Socket& socket) {
     } else if (result != -EAGAIN) {
       endInput(socket, Input::kOver, result);
       addRow(lane, socket, layout::ROW_INPUT_OVER, 0, socket.inputResult);
+      // Linux's select(2) reports a terminal's hang-up to readers only.
+      if (socket.backlog && !socket.stream.isStreamSocket()) writeBacklog(socket);
     }
   }
   if (socket.isMember()) update(socket);
@@ -174,7 +176,9 @@ std::string Engine::withdraw(Socket& socket, int nextRow, bool takesUnread) {
       bytes.append(input_.get() + row->offset, row->length);
     }
   }
-  for (const Item& item : lane.queue) {
+  // The queue can have an item for every socket, so it is searched only when there is something to find.
+  for (auto each = lane.queue.begin(); socket.queuedBuffers > 0 && each != lane.queue.end(); ++each) {
+    const Item& item = *each;
     if (item.socket != socket.number || item.generation != socket.generation || item.kind != Item::kReceived) continue;
     bytes.append(ring_.buffer(item.buffer) + item.start, item.end - item.start);
   }

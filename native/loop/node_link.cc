@@ -242,10 +242,14 @@ void NodeLink::keepNodeAwake() {
   uv_idle_start(&soon_, [](uv_idle_t* handle) { linkOf(handle).inIdlePhase(); });
 }
 
-void NodeLink::restFor(double delay) {
+void NodeLink::updateHolds() {
   hold(loop_->shared().holdsProcess());
   // Nothing can come of a loop with no watchers, unless the program still has it.
   loop_->driver().keep(loop_->shared()[layout::WATCHER_COUNT] > 0);
+}
+
+void NodeLink::restFor(double delay) {
+  updateHolds();
   loop_->shared()[layout::LINK] = layout::LINK_PARKED;
   uv_idle_stop(&soon_);
   if (std::isinf(delay)) {

@@ -63,7 +63,7 @@ void Waiter::onModify(struct ev_loop* loop, int fd, int oldEvents, int newEvents
 }
 
 void Waiter::modifyKqueue(int fd, int oldEvents, int newEvents) {
-  insideLibev([&] { newEvents = silentFiles_.watch(fd, newEvents); });
+  insideLibev([&] { newEvents = silentFiles_.watch(loop_, fd, newEvents); });
   // libkqueue cannot add a filter twice, and does not notice a descriptor that was closed.
   if (sys::kIsLinux) backend_.modify(loop_, fd, std::exchange(oldEvents, 0), 0);
   backend_.modify(loop_, fd, oldEvents, newEvents);
@@ -275,9 +275,10 @@ void Waiter::openAlarm() {
 }
 
 // An alarm that is set too early is left alone: a server pushes its next timeout back on every
-// request, and one needless wake-up is cheaper than a system call for each.
+// request, and one needless wake-up is cheaper than a system call for each. One whose time has passed is not trusted:
+// it may have stood still while the machine slept.
 void Waiter::setAlarm(double deadline, double now) {
-  if (!alarmHasRung_ && alarmTime_ <= deadline) return;
+  if (!alarmHasRung_ && now <= alarmTime_ && alarmTime_ <= deadline) return;
   sys::setAlarm(alarm_.get(), deadline == kNever ? kNever : std::clamp(deadline - now, 0.0, kLongestAlarm));
   alarmTime_ = deadline;
   alarmHasRung_ = false;

@@ -6,13 +6,14 @@ import { nameOf } from '../../base/tracing.js';
 import type { StreamKind } from '../../binding/net.js';
 import { runStack } from '../../core/run-stack.js';
 import { Task } from '../../watchers/helpers.js';
-import { callFromLoop, type Settle } from '../callbacks.js';
+import type { Settle } from '../callbacks.js';
 import type { Framing } from '../frames/framings.js';
 import { FrameReader, type FrameSource } from '../frames/reader.js';
 import type { Drains } from './drains.js';
 import type { HandleSettings } from './handle-options.js';
 import { HeldFailure } from './held-failure.js';
 import { InputBuffer } from './input-buffer.js';
+import { OwedCalls } from './owed-calls.js';
 import { readableState } from './stream-state.js';
 import { soon } from './stream-ticks.js';
 import { type Done, ignore, type Transport } from './transport.js';
@@ -59,8 +60,7 @@ export class HandleState implements WireOwner, FrameSource {
   private reader: 'frames' | 'stream' = 'frames';
   private frames: FrameReader | null = null;
   private closing: Task | null = null;
-  private owedCalls = 0;
-  private callPriority = 0;
+  private owedCalls: OwedCalls | null = null;
 
   constructor(fd: number, settings: HandleSettings, { readable, writable, isSocket }: StreamKind) {
     const wire = new Wire(settings, fd, isSocket, this);
@@ -97,9 +97,9 @@ export class HandleState implements WireOwner, FrameSource {
 
   /** A stream that has asked for more does not ask again before it gets some. */
   private get hasRoom(): boolean {
-    const { readableLength, readableHighWaterMark } = this.stream;
-    if (readableLength < readableHighWaterMark || readableLength === 0) return true;
-    return this.input.length === 0 && readableState(this.stream).reading;
+    const { length, highWaterMark, reading } = readableState(this.stream);
+    const unread = length + this.input.length;
+    return unread < highWaterMark || unread === 0 || (this.input.length === 0 && reading);
   }
 
   receive(chunk: Buffer | null): boolean {
@@ -134,6 +134,24 @@ export class HandleState implements WireOwner, FrameSource {
     this.deliver();
     if (this.hasRoom) this.transport.resume();
     this.heldFailure?.noteProgress();
+  }
+
+  /** The next line, if it is there and taking it calls for none of the other work of `readFrame`. Otherwise null. */
+  takeReadyLine(): string | null {
+    const { frames } = this;
+    if (frames === null || frames.isWaiting || this.phase !== 'open' || this.reader !== 'frames') return null;
+    const { length, decoder, flowing, ended, readableListening } = readableState(this.stream);
+    if (length > 0 || decoder !== null || flowing === true || ended || readableListening) return null;
+    const line = frames.linesAhead.take();
+    if (line !== null && this.hasRoom) this.transport.resume();
+    return line;
+  }
+
+  /** Call after the program has put bytes back into the stream. */
+  onUnshifted(): void {
+    if (!this.isFrameAwaited || readableState(this.stream).length === 0) return;
+    this.frames?.rewind();
+    this.deliver();
   }
 
   /** Gives the input to the framed reads that wait, and what they leave to the stream if that is in use. */
@@ -184,14 +202,10 @@ export class HandleState implements WireOwner, FrameSource {
     });
   }
 
-  /** Has the loop call `call` at the handle's priority. A new priority waits for the calls of the old one. */
-  callInOrder(call: () => void): void {
-    if (this.owedCalls++ === 0) this.callPriority = this.wire.priority;
-    const pay = (): unknown => {
-      this.owedCalls--;
-      return call();
-    };
-    callFromLoop(this.settings.loop, this.wire, pay, this.callPriority);
+  /** Has the loop call `callback(error, value)`, after those given earlier. */
+  callInOrder<T>(callback: Settle<T>, error: Error | null = null, value?: T): void {
+    this.owedCalls ??= new OwedCalls(this.wire);
+    this.owedCalls.add(callback, error, value);
   }
 
   write(pieces: Piece[], done: Done): void {

@@ -3,11 +3,12 @@ import { wrongState } from '../../base/errors.js';
 import { showTrace } from '../../base/tracing.js';
 import { checkFd, checkFunction, checkInteger, checkObject, checkPriority } from '../../base/validate.js';
 import { type StreamKind, streamAddon } from '../../binding/net.js';
+import { runStack } from '../../core/run-stack.js';
 import type { Loop } from '../../loop/loop.js';
 import { adoptCallback, type ResultCallback, type Settle } from '../callbacks.js';
 import { checkThisInMembers } from '../check-this.js';
 import { DelimitedFraming } from '../frames/delimited.js';
-import { chunkOf, encodeJson, type Framing, JsonFraming, LINE } from '../frames/framings.js';
+import { ChunkFraming, encodeJson, type Framing, JsonFraming, LINE } from '../frames/framings.js';
 import {
   checkPrefix,
   encodeNetstring,
@@ -138,7 +139,19 @@ export class Handle extends SocketStream {
   /** The same as a promise. */
   readLine(): Promise<string | null>;
   readLine(cb?: ResultCallback<string | null>): unknown {
-    return this.#read('readLine(cb)', () => LINE, cb);
+    const state = this.#state;
+    const { loop } = state.settings;
+    const callback = cb === undefined ? null : adoptCallback(loop, cb);
+    const line = state.takeReadyLine();
+    if (line === null) return this.#read('readLine(cb)', () => LINE, cb);
+    if (state.wire.isEncrypted) warnIfBlocked(loop, 'TLS');
+    if (callback === null) {
+      // Watching for a run that begins later takes a second promise, which costs as much as the rest of the read.
+      if (runStack.isBlocking) warnIfBlocked(loop, 'readLine(cb)');
+      return Promise.resolve(line);
+    }
+    state.frameCallback = cb;
+    return state.callInOrder(callback, null, line);
   }
 
   /** Exactly `size` bytes, or `null` if the input has ended. */
@@ -146,7 +159,7 @@ export class Handle extends SocketStream {
   /** The same as a promise. */
   readChunk(size: number): Promise<Buffer | null>;
   readChunk(size: number, cb?: ResultCallback<Buffer | null>): unknown {
-    return this.#read('readChunk(size, cb)', (limit) => chunkOf(checkInteger('size', size, 0, limit)), cb);
+    return this.#read('readChunk(size, cb)', (limit) => new ChunkFraming(checkInteger('size', size, 0, limit)), cb);
   }
 
   /** The next JSON value, with or without white space between values; `undefined` if the input has ended. */
@@ -273,7 +286,7 @@ export class Handle extends SocketStream {
     if (state.wire.isEncrypted) warnIfBlocked(loop, 'TLS');
     if (cb === undefined) return promised(loop, form, start);
     const callback = adoptCallback(loop, cb);
-    return start((error, value) => state.callInOrder(() => callback(error, value)));
+    return start((error, value) => state.callInOrder(callback, error, value));
   }
 
   #read<T>(form: Form, framingFor: (limit: number) => Framing<T>, cb: ResultCallback<T> | undefined): unknown {

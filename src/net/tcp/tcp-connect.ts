@@ -26,7 +26,10 @@ export interface TcpConnectOptions extends HandleOptions, Origin {
    * `net.connect`, the handle emits `'timeout'` when it is idle this long, and stays open. Default: 0, no limit.
    */
   timeout?: number;
-  /** Gives up connecting. It has no effect on the handle. */
+  /**
+   * Gives up connecting. It has no effect on the handle. `AbortSignal.timeout()` is Node's timer, and so cannot
+   * end a blocking run: use `timeout`.
+   */
   signal?: AbortSignal;
   /** Looks up a name, as `dns.lookup` does. Default: that for a promise, and this module's `lookup` for a callback. */
   lookup?: LookupFunction;
@@ -90,7 +93,7 @@ class Connecting implements DialRequest {
       return;
     }
     // Otherwise a fake clock would jump to the timeout while the system looks up the name.
-    const release = path === undefined && this.lookup === undefined ? loop._core.clock?.hold() : undefined;
+    const release = path === undefined && this.lookup === undefined ? loop._core.outsideWork.beginJob() : undefined;
     const dialer = new Dialer(this, (error, fd) => {
       release?.();
       settle(error, fd);
