@@ -35,5 +35,17 @@ export const remoteEcho = remote(
   [],
   [...BATCHES, 'ev-attached', 'ev-handle', 'ev-autocork', 'bun'],
 );
-export const loneRequest = remote('lone-request', 1, 64, HANDLES, [...BATCHES, 'ev-attached', 'bun']);
+
+const lone = remote('lone-request', 1, 64, HANDLES, [
+  'ev-handle-spin',
+  'ev-spin-attached',
+  ...BATCHES,
+  'ev-attached',
+  'bun',
+]);
+export const loneRequest: Workload = {
+  ...lone,
+  targets: [...lone.targets, timesAsFast(1.3, 'Node', ['node'], ['ev-handle-spin'])],
+};
+
 export const largeMessages = remote('large-messages', 1, 1 << 20, HANDLES, []);
