@@ -7,6 +7,7 @@ import {
   lossesTable,
   overloadTable,
   pacedTable,
+  waitsTable,
 } from './overview.js';
 import { skipNotes, summaryOf, type Table, tablesOf } from './tables.js';
 
@@ -39,6 +40,7 @@ const REGIONS: Record<string, (report: Report) => string> = {
   paced: (report) => formatTable(pacedTable(report)),
   losses: (report) => formatTable(lossesTable(report)),
   apps: (report) => formatTable(appsTable(report)),
+  waits: (report) => formatTable(waitsTable(report)),
   choices: (report) => formatTable(choicesTable(report)),
 };
 

@@ -51,6 +51,39 @@ export function pacedTable({ workloads }: Report): Table {
   return [['program', 'Node', 'with the flag', 'cork()'], ...rows];
 }
 
+type Wait = [need: string, workload: string, contender?: string, floor?: string];
+
+const WAITS: Wait[] = [
+  ['a 5 s deadline around each of 200 operations in flight', 'deadline', undefined, 'floor-waits'],
+  ['a 5 s deadline around one operation at a time', 'deadline-lone'],
+  ['the 200 with asyncContext, in an AsyncLocalStorage', 'deadline-context'],
+  ['pushing back one of 10,000 timeouts, by refresh()', 'push-back'],
+  ['the same by again()', 'push-back', 'ev-waits-again'],
+  ['5,000 tasks that await wait(), against timers/promises', 'sleep'],
+  ['the same with a timeoutCollectInterval of 1 ms', 'sleep', 'ev-waits-collect'],
+  ['the same with an AbortSignal each', 'abortable'],
+  ['5,000 chains of once(), against setTimeout', 'once'],
+  ['the chains with a timeoutCollectInterval of 1 ms', 'once', 'ev-waits-collect'],
+  ['for await over timers, against timers/promises', 'for-await'],
+  ["await readLine(), against readline's for await", 'lines'],
+  ['the same with text that is not ASCII', 'lines-utf8'],
+  ["readLine(callback), against readline's 'line'", 'lines-callback'],
+  ['a signal, against process.on', 'signal'],
+  ['a write to a watched file, against fs.watch and statSync', 'stat'],
+];
+
+/** Without a name, the workload's first contender. */
+const speedOfWait = (result: Result | undefined, name?: string) => speedOf(result, name ?? result?.rows[0].contender);
+
+/** The ways in which an async program waits, each against its counterpart in Node. */
+export function waitsTable(report: Report): Table {
+  const rows = WAITS.flatMap(([need, workload, contender, floor]) => {
+    const result = find(report, workload);
+    return result ? [[need, speedOfWait(result, contender), speedOf(result, floor), workload]] : [];
+  });
+  return [['with', 'attached', 'floor', 'workload'], ...rows];
+}
+
 type Choice = [need: string, workload: string, attached: string, blocking?: string, floor?: string];
 
 const MODES = ['ev-attached', 'ev-blocking'] as const;
@@ -58,6 +91,7 @@ const MODES = ['ev-attached', 'ev-blocking'] as const;
 const CHOICES: Choice[] = [
   ['10,000 timers that fire at once', 'steady', ...MODES, 'floor'],
   ['400,000 timers that fire at once', 'overhead', ...MODES, 'floor'],
+  ['the 400,000 with asyncContext', 'overhead', 'ev-context'],
   ['the 10,000 through node-ev/anyevent', 'steady', 'anyevent-ev'],
   ['the 400,000 through node-ev/anyevent', 'overhead', 'anyevent-ev'],
   ['timers that are reset and stopped', 'timeouts', ...MODES, 'floor'],
@@ -65,11 +99,15 @@ const CHOICES: Choice[] = [
   ['io watchers and timers, thousands of sockets', 'large-server', ...MODES, 'c'],
   ['io watchers and timers, a few sockets', 'small-server', ...MODES, 'c'],
   ['the same with onSlow', 'on-slow', '', 'ev-on-slow'],
+  ['3,000 sockets in an epoll loop, embedded in select', 'embed', 'ev-embedded-attached', 'ev-embedded-blocking'],
+  ['the same on select alone', 'embed', 'ev-select-attached', 'ev-select-blocking'],
+  ['the same on epoll alone', 'embed', 'ev-best-attached', 'ev-best-blocking'],
   ['Batch and timeouts(), thousands of sockets', 'large-server', 'ev-batch', undefined, 'c-uring'],
   ['the same without io_uring', 'large-server', 'ev-batch-plain', undefined, 'c'],
   ['Batch and timeouts(), a few sockets', 'small-server', 'ev-batch', undefined, 'c-uring'],
   ['Handle, 64 connections', 'remote-echo', 'ev-handle'],
   ['Handle, one request at a time', 'lone-request', 'ev-handle'],
+  ['the same with a spinTime of 100 µs', 'lone-request', 'ev-handle-spin'],
   ['Handle, messages of 1 MiB', 'large-messages', 'ev-handle'],
   ['Handle, a connection for each request', 'connect', 'ev-handle'],
   ['node:http over Handle with autocork', 'http', 'ev-autocork'],
@@ -93,11 +131,17 @@ type Cost = [what: string, workload: string, metric: string, attached: string, b
 
 const PREEMPTING = ['ev-urgent-attached', 'ev-urgent-blocking'] as const;
 
+const SPINNING = ['ev-spin-attached', 'ev-spin-blocking'] as const;
+
 const COSTS: Cost[] = [
   ['an urgent 1 ms timer beside 500 busy sockets: p99 lateness', 'urgent', 'tick', ...PREEMPTING, 'ev-calm'],
   ["an urgent socket's answer there: p99", 'urgent', 'answer', ...PREEMPTING, 'ev-calm'],
   ['one of those busy requests, with its 100 µs of work', 'urgent', 'request', ...PREEMPTING],
   ['a 250 µs timer: median lateness', 'precision', 'lateness', ...MODES],
+  ['a 1 ms timer with a spinTime of 100 µs: median lateness', 'spin', 'lateness', ...SPINNING, 'busy-wait'],
+  ['its share of a core', 'spin', 'cpu', ...SPINNING, 'busy-wait'],
+  ["require('node-ev')", 'load', 'load', 'ev-require', '', 'floor-require'],
+  ["then require('node-ev/net')", 'load', 'net', 'ev-require', '', 'floor-require'],
   ['the memory of a timer', 'overhead', 'memory', ...MODES, 'floor'],
   ['the memory of a key of timeouts()', 'keyed', 'memory', 'ev-keyed', ''],
   ['the memory of an idle socket of a Batch', 'idle-sockets', 'memory', 'ev-batch', ''],
@@ -147,16 +191,23 @@ function serviceRows(report: Report): Table {
   ];
 }
 
+/** The everyday uses, won or lost: a workload, and its contender unless that is the first. */
 const HEADLINES = [
-  'steady',
-  'overhead',
-  'timeouts',
-  'keyed',
-  'large-server',
-  'remote-echo',
-  'lone-request',
-  'udp-peers',
-  'spawn',
+  'deadline',
+  'push-back',
+  'sleep',
+  'lines',
+  'steady ev-attached',
+  'timeouts ev-attached',
+  'keyed ev-keyed',
+  'large-server ev-attached',
+  'embed ev-embedded-attached',
+  'embed ev-select-attached',
+  'remote-echo ev-handle',
+  'lone-request ev-handle',
+  'lone-request ev-handle-spin',
+  'udp-peers ev-udp-attached',
+  'spawn ev-attached',
 ];
 
 /** For the README. */
@@ -167,9 +218,9 @@ export function headlineTable(report: Report): Table {
       return [what, `${ours}; Node: ${nodes}`];
     },
   );
-  const speeds = CHOICES.filter(
-    ([, workload, attached]) => HEADLINES.includes(workload) && !/anyevent|plain/.test(attached),
-  ).map(([need, workload, attached]) => [need, speedOf(find(report, workload), attached)]);
+  const speeds = [...WAITS, ...CHOICES]
+    .filter(([, workload, contender]) => HEADLINES.includes(contender ? `${workload} ${contender}` : workload))
+    .map(([need, workload, contender]) => [need, speedOfWait(find(report, workload), contender)]);
   return [['', 'node-ev against Node'], ...serviceRows(report), ...costs, ...speeds];
 }
 

@@ -84,6 +84,7 @@ export const SHORT_RUN: Workload[] = [
   narrowed('service', ['ev-preempt', 'node-overloaded', 'node-gate-1'], 3),
   narrowed('urgent', urgent.contenders, 3),
   narrowed('precision', LOOPS),
+  ...['deadline', 'push-back', 'sleep'].map((name) => narrowed(name, ['ev-waits', 'node-waits'], 3)),
   ...['overhead', 'steady', 'timeouts'].map((name) => narrowed(name, TIMERS)),
   narrowed('keyed', keyed.contenders, 5),
   narrowed('large-server', SERVERS, 3),

@@ -4,16 +4,19 @@ import { formatCount } from '../report/tables.js';
 
 const CHARACTERS = 64;
 
-function linesOf(name: string, isAscii: boolean): Workload {
+const FORMS = {
+  await: { ours: 'ev-line-await', peer: 'node-line-await', peerText: "readline's for await" },
+  callback: { ours: 'ev-line-callback', peer: 'node-line-event', peerText: "readline's 'line'" },
+};
+
+function linesOf(name: string, form: keyof typeof FORMS, isAscii: boolean): Workload {
+  const { ours, peer, peerText } = FORMS[form];
   return {
     name,
-    contenders: ['ev-line-await', 'ev-line-callback', 'node-line-await', 'node-line-event'],
-    baseline: ['node-line-await'],
+    contenders: [ours, peer],
+    baseline: [peer],
     metrics: [{ name: 'cpu', unit: 'ns' }],
-    targets: [
-      timesAsFast(1, "readline's for await", ['node-line-await'], ['ev-line-await']),
-      timesAsFast(1, "readline's 'line'", ['node-line-event'], ['ev-line-callback']),
-    ],
+    targets: [timesAsFast(1, peerText, [peer], [ours])],
     rounds: 3,
     turnSeconds: 1,
     plan({ isQuick }) {
@@ -28,4 +31,8 @@ function linesOf(name: string, isAscii: boolean): Workload {
   };
 }
 
-export const LINES: Workload[] = [linesOf('lines', true), linesOf('lines-utf8', false)];
+export const LINES: Workload[] = [
+  linesOf('lines', 'await', true),
+  linesOf('lines-callback', 'callback', true),
+  linesOf('lines-utf8', 'await', false),
+];

@@ -275,10 +275,13 @@ void Waiter::openAlarm() {
 }
 
 // An alarm that is set too early is left alone: a server pushes its next timeout back on every
-// request, and one needless wake-up is cheaper than a system call for each. One whose time has passed is not trusted:
-// it may have stood still while the machine slept.
+// request, and one needless wake-up is cheaper than a system call for each. One whose time has passed may have
+// stood still while the machine slept, so it is set to ring at once. A later time would put off an event that is due.
 void Waiter::setAlarm(double deadline, double now) {
-  if (!alarmHasRung_ && now <= alarmTime_ && alarmTime_ <= deadline) return;
+  if (!alarmHasRung_ && alarmTime_ <= deadline) {
+    if (now <= alarmTime_) return;
+    deadline = now;
+  }
   sys::setAlarm(alarm_.get(), deadline == kNever ? kNever : std::clamp(deadline - now, 0.0, kLongestAlarm));
   alarmTime_ = deadline;
   alarmHasRung_ = false;
