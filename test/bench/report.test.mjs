@@ -94,7 +94,7 @@ test('the losses are the missed targets, and what is slower than Node', () => {
   const workloads = [judged(largeServer, 'request', samples)];
   const lines = replaceFigures('<!-- losses:begin --><!-- losses:end -->', { workloads }).split('\n');
   expect(lines.filter((line) => line.includes('large-server'))).toEqual([
-    '| large-server | ev-attached | within 1.15x of C | 1.30x |',
+    '| large-server | ev-attached | within 1.1x of the blocking loop | 1.30x |',
     '| large-server | ev-batch-plain | as fast as Node | 0.50x |',
   ]);
 });
