@@ -70,8 +70,6 @@ double evx_next_multiple(struct ev_loop* loop, const ev_periodic* periodic) {
   return copy.at;
 }
 
-int evx_timer_count(struct ev_loop* loop) { return timercnt; }
-
 double evx_next_deadline(struct ev_loop* loop) {
   double deadline = timercnt ? ANHE_at(timers[HEAP0]) : INFINITY;
   if (periodiccnt) {

@@ -47,7 +47,6 @@ double evx_loop_wall_clock(struct ev_loop* loop);
 void evx_timer_schedule(struct ev_loop* loop, ev_timer* timer, double at);
 /* The time that libev would give a periodic for its offset and interval. */
 double evx_next_multiple(struct ev_loop* loop, const ev_periodic* periodic);
-int evx_timer_count(struct ev_loop* loop);
 /* When the next timer or periodic is due; infinity if none is. */
 double evx_next_deadline(struct ev_loop* loop);
 /* Does an iteration's work for the timers, periodics and async watchers above `priority` alone. */

@@ -31,7 +31,7 @@ class Spin {
   void plan(double now, double deadline) {
     if (const int events = std::exchange(newEvents_, 0); events != 0) {
       // In a loop that has nothing but timers, polling after one of them could find nothing.
-      if (events != EV_TIMER || shared_[layout::WATCHER_COUNT] > evx_timer_count(loop_)) lastEventTime_ = now;
+      if (events != EV_TIMER || !hasOnlyTimers()) lastEventTime_ = now;
       if (std::exchange(answer_, Answer::kNone) == Answer::kAwaited) backoff_.succeeded();
     }
     // Spinning does not advance a fake clock.
@@ -87,6 +87,11 @@ class Spin {
     // A poll has found nothing.
     kAwaited,
   };
+
+  // All keepalive timers count as one watcher. So do all other timers, and a loop with both kinds is not recognised.
+  bool hasOnlyTimers() const {
+    return shared_[layout::WATCHER_COUNT] <= (std::isinf(evx_next_deadline(loop_)) ? 0 : 1);
+  }
 
   static constexpr double kAnswerTime = 50e-6;
 
