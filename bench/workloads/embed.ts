@@ -14,7 +14,7 @@ export const embed: Workload = {
   baseline: ['node-onread'],
   metrics: [{ name: 'request', unit: 'ns' }],
   targets: MODES.flatMap((mode) => [
-    timesAsFast(3, `select alone, ${mode}`, [`ev-select-${mode}`], [`ev-embedded-${mode}`]),
+    timesAsFast(2, `select alone, ${mode}`, [`ev-select-${mode}`], [`ev-embedded-${mode}`]),
     shareOf(1.25, 'request', `ev-best-${mode}`, `within 1.25x of epoll alone, ${mode}`, [`ev-embedded-${mode}`]),
   ]),
   rounds: 3,

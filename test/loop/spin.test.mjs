@@ -49,7 +49,8 @@ async function showSituations({ mode, flags, owner }) {
   };
   for (const [name, setUp] of Object.entries(situations)) {
     const outer = new ev.Loop(flags);
-    const loop = owner === undefined ? outer : new ev.Loop();
+    const loop =
+      owner === undefined ? outer : new ev.Loop(ev.embeddableBackends() & (ev.BACKEND_KQUEUE | ev.BACKEND_EPOLL));
     if (loop !== outer) outer.embed(loop);
     const spinner = owner === 'inner' ? loop : outer;
     setUp(loop, Object.assign(spinner, { spinTime: LONG }), outer);
@@ -121,8 +122,9 @@ describe.skipIf(process.platform !== 'linux').each(['attached', 'blocking'])('%s
 });
 
 /** Each delay is shorter or longer than the spin. The timers are in `loop`, and then in a loop inside it. */
-function runTimers({ ev, loop, log }) {
-  const inner = new ev.Loop();
+function runTimers({ ev, loop, log, input: flags = 0 }) {
+  const backend = ev.embeddableBackends() & (ev.BACKEND_KQUEUE | ev.BACKEND_EPOLL);
+  const inner = new ev.Loop(backend | ev.FLAG_NOENV | flags);
   const embed = loop.embed(inner);
   const plans = [loop, inner].flatMap((owner) =>
     [loop, inner].flatMap((spinner) => [0, 0.00005, 0.0004, 0.0005, 0.002].map((after) => ({ owner, spinner, after }))),
@@ -158,7 +160,7 @@ test('RUN_ONCE waits through the spin for its timer', () => {
 
 test('no timer is early in a loop that has no alarm', () => {
   const FLAG_NOTIMERFD = 0x800000;
-  const options = { modes: ['attached', 'blocking'], env: { LIBEV_FLAGS: `${FLAG_NOTIMERFD}` } };
+  const options = { input: FLAG_NOTIMERFD, modes: ['attached', 'blocking'], env: { LIBEV_FLAGS: `${FLAG_NOTIMERFD}` } };
   return expectInEveryMode(runTimers, [{ early: 0 }], options);
 });
 
