@@ -3,9 +3,12 @@ import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { defineConfig } from 'rolldown';
 import { transformSync } from 'rolldown/utils';
 
+/** Windows has backslashes in its paths, and the patterns here have slashes. */
+const withSlashes = (path) => path.replaceAll('\\', '/');
+
 /** Every TypeScript file below `directory` as an entry, under its own name. */
 function programsIn(directory) {
-  const files = readdirSync(directory, { recursive: true });
+  const files = readdirSync(directory, { recursive: true }).map(withSlashes);
   const names = files.filter((file) => file.endsWith('.ts')).map((file) => `${directory}/${file.slice(0, -3)}`);
   return Object.fromEntries(names.map((name) => [name, `${name}.ts`]));
 }
@@ -67,18 +70,18 @@ const REQUIRE_CHECK = `try {
   throw Object.assign(new Error(message, { cause }), { code: "ERR_EV_PLATFORM" });
 }`;
 
-const intro = ({ facadeModuleId }) => (/\/src\/(\w+\/)*index\.ts$/.test(facadeModuleId) ? REQUIRE_CHECK : '');
+const intro = ({ facadeModuleId }) =>
+  /\/src\/(\w+\/)*index\.ts$/.test(withSlashes(facadeModuleId ?? '')) ? REQUIRE_CHECK : '';
 
 function bundle(input, chunkFileNames) {
   return {
     input,
     platform: 'node',
+    logLevel: 'warn',
     tsconfig: false,
     plugins: [wrappers],
     external: (id) =>
-      /^(node:|(node-gyp-build|express|fastify|ioredis|socket\.io|ws)$|node-ev($|\/)|\.\/register-joining\.js$)/.test(
-        id,
-      ),
+      /^(node:|(express|fastify|ioredis|socket\.io|ws)$|node-ev($|\/)|\.\/register-joining\.js$)/.test(id),
     transform: { target: 'node20', define },
     optimization: { inlineConst: { mode: 'all', pass: 2 } },
     output: { dir: 'dist', format: 'cjs', strict: true, chunkFileNames, comments: false, intro },
@@ -89,10 +92,12 @@ function bundle(input, chunkFileNames) {
  * What several entries share, in few chunks, since each file adds to the time of loading. A mere chunk exports
  * through getters, which are slow to load and which V8 cannot inline. An entry exports plain properties, so each of
  * these starts as an empty entry that may gain exports.
+ *
+ * They also keep the public entries small: Node's `import` scans an entry's whole text for the names of its exports.
  */
 const SHARED = [
   { name: 'core', test: /^\0core$|src\/(?!net\/|testing\/|register\/|binding\/(net|engine-link|copy)|index\.ts)/ },
-  { name: 'sockets', test: /^\0sockets$|src\/(net\/engine\/|binding\/(net|engine-link|copy))/ },
+  { name: 'sockets', test: /^\0sockets$|src\/(net\/(?!index\.ts)|binding\/(net|engine-link|copy))/ },
 ];
 const isEmptyEntry = (id) => SHARED.some(({ name }) => id === `\0${name}`);
 
@@ -102,12 +107,26 @@ const emptyEntries = {
   load: (id) => (isEmptyEntry(id) ? '' : null),
 };
 
+/** Has each shared chunk taken from the code cache, just ahead of its `require`. */
+const preloading = {
+  name: 'preloading',
+  renderChunk(code) {
+    return code.replace(/^const \w+ = require\("\.\/(.*)"\);$/gm, 'require("./code-cache.js").preload("$1");\n$&');
+  },
+};
+
 /** The entries that need the addon. */
 function library(input) {
   const shared = Object.fromEntries(SHARED.map(({ name }) => [name, `\0${name}`]));
   const config = bundle({ ...input, ...shared }, '[name].js');
-  const output = { ...config.output, codeSplitting: { groups: SHARED } };
-  return { ...config, plugins: [wrappers, emptyEntries, stamp], preserveEntrySignatures: 'allow-extension', output };
+  const groups = SHARED.map(({ name, test }) => ({ name, test: (id) => test.test(withSlashes(id)) }));
+  const output = { ...config.output, codeSplitting: { groups } };
+  return {
+    ...config,
+    plugins: [wrappers, emptyEntries, preloading, stamp],
+    preserveEntrySignatures: 'allow-extension',
+    output,
+  };
 }
 
 rmSync('dist', { recursive: true, force: true });
@@ -115,6 +134,7 @@ rmSync('dist', { recursive: true, force: true });
 // The library is bundled: it loads several times faster than forty files, and constants are inlined.
 export default defineConfig([
   library({ index: 'src/index.ts', net: 'src/net/index.ts', testing: 'src/testing/index.ts' }),
+  bundle({ 'code-cache': 'src/base/code-cache.ts' }, 'code-cache-[name].js'),
   // Apart, because they must load without the addon.
   bundle({ anyevent: 'src/anyevent/index.ts' }, 'anyevent-[name].js'),
   bundle({ register: 'src/register/index.ts' }, 'register-[name].js'),

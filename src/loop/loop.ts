@@ -43,7 +43,7 @@ import { type StatOptions, StatWatcher } from '../watchers/stat.js';
 import { Timeouts, type TimeoutsOptions } from '../watchers/timeouts.js';
 import { type TimerOptions, TimerWatcher } from '../watchers/timer.js';
 import type { Callback, Watcher, WatcherOptions } from '../watchers/watcher.js';
-import { Once, startWait, type WaitOptions } from './once.js';
+import { startOnce, startWait, type WaitOptions } from './once.js';
 
 type LoopClass = Loop;
 
@@ -66,13 +66,18 @@ export interface LoopStats {
 }
 
 /**
- * The last arguments of each factory's first overload. Without the `data` option, `data` may be undefined in the
- * callback, whatever `Data` is. The returned watcher keeps `Data`, since a program may set `data` on it.
+ * The last arguments of each factory's first overload, for a program that sets `data` later. Its callback reads `data` as
+ * `Data`, and may also clear it.
  */
-type WithoutData<W, Options = WatcherOptions> = [
-  callback: Callback<W> | null,
+type WithoutData<W, Data, Options = WatcherOptions> = [
+  callback: Callback<W & Clearable<Data>> | null,
   options?: Options & { data?: undefined },
 ];
+
+interface Clearable<Data> {
+  get data(): Data;
+  set data(data: Data | undefined);
+}
 
 type AnyCallback = Callback<never> | null;
 
@@ -331,12 +336,12 @@ export class Loop {
   once(fd: DescriptorLike | null, events: number, timeout: number | null, callback: (revents: number) => void): void {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ fd, events, timeout }, callback);
-    new Once(core, checkFunction('callback', callback)).start(fd, events, timeout);
+    startOnce(core, fd, events, timeout, checkFunction('callback', callback));
   }
 
   /** `once` as a promise of the events. It rejects if `signal` aborts or the loop is destroyed. */
   wait(options: WaitOptions): Promise<number> {
-    return new Promise((resolve, reject) => startWait(Loop.#use(this), options, resolve, reject));
+    return new Promise((resolve) => startWait(Loop.#use(this), options, resolve));
   }
 
   /**
@@ -451,7 +456,7 @@ export class Loop {
   io<Data = unknown>(
     fd: DescriptorLike,
     events: number,
-    ...rest: WithoutData<IoWatcher<Data | undefined>>
+    ...rest: WithoutData<IoWatcher<Data | undefined>, Data>
   ): IoWatcher<Data>;
   /** Watches a descriptor for any of `READ`, `WRITE` and `PRI`. */
   io<Data = unknown>(
@@ -470,7 +475,7 @@ export class Loop {
   timer<Data = unknown>(
     after: number,
     repeat: number,
-    ...rest: WithoutData<TimerWatcher<Data | undefined>, TimerOptions>
+    ...rest: WithoutData<TimerWatcher<Data | undefined>, Data, TimerOptions>
   ): TimerWatcher<Data>;
   /** Fires after `after` seconds, then every `repeat` seconds unless that is 0. */
   timer<Data = unknown>(
@@ -498,7 +503,7 @@ export class Loop {
     at: number | Date,
     interval: number,
     reschedule: Reschedule<PeriodicWatcher<Data>> | null,
-    ...rest: WithoutData<PeriodicWatcher<Data | undefined>, PeriodicOptions>
+    ...rest: WithoutData<PeriodicWatcher<Data | undefined>, Data, PeriodicOptions>
   ): PeriodicWatcher<Data>;
   /** Fires by the wall clock: once at `at`, at every `at + n * interval`, or when `reschedule` says. */
   periodic<Data = unknown>(
@@ -523,7 +528,7 @@ export class Loop {
   /** @hidden */
   signal<Data = unknown, Name extends string = string>(
     signal: Spelled<Name>,
-    ...rest: WithoutData<SignalWatcher<Data | undefined>>
+    ...rest: WithoutData<SignalWatcher<Data | undefined>, Data>
   ): SignalWatcher<Data>;
   /** Watches for a signal, given by name or number. */
   signal<Data = unknown, Name extends string = string>(
@@ -541,7 +546,7 @@ export class Loop {
   child<Data = unknown>(
     pid: number | ChildProcess,
     trace: boolean,
-    ...rest: WithoutData<ChildWatcher<Data | undefined>>
+    ...rest: WithoutData<ChildWatcher<Data | undefined>, Data>
   ): ChildWatcher<Data>;
   /** Watches for the end of a process, or with pid 0 of any child. `trace` adds stops and continues. */
   child<Data = unknown>(
@@ -588,7 +593,7 @@ export class Loop {
   stat<Data = unknown>(
     path: PathLike,
     interval: number,
-    ...rest: WithoutData<StatWatcher<Data | undefined>, StatOptions>
+    ...rest: WithoutData<StatWatcher<Data | undefined>, Data, StatOptions>
   ): StatWatcher<Data>;
   /** Watches the attributes of a path, polling every `interval` seconds where it has to. */
   stat<Data = unknown>(
@@ -604,7 +609,7 @@ export class Loop {
   }
 
   /** @hidden */
-  idle<Data = unknown>(...rest: WithoutData<IdleWatcher<Data | undefined>>): IdleWatcher<Data>;
+  idle<Data = unknown>(...rest: WithoutData<IdleWatcher<Data | undefined>, Data>): IdleWatcher<Data>;
   /** Fires whenever the loop has nothing else to do. */
   idle<Data = unknown>(callback: Callback<IdleWatcher<Data>> | null, options?: WatcherOptions<Data>): IdleWatcher<Data>;
   idle(callback: AnyCallback, options?: WatcherOptions): IdleWatcher {
@@ -612,7 +617,7 @@ export class Loop {
   }
 
   /** @hidden */
-  prepare<Data = unknown>(...rest: WithoutData<PrepareWatcher<Data | undefined>>): PrepareWatcher<Data>;
+  prepare<Data = unknown>(...rest: WithoutData<PrepareWatcher<Data | undefined>, Data>): PrepareWatcher<Data>;
   /** Fires right before each wait. */
   prepare<Data = unknown>(
     callback: Callback<PrepareWatcher<Data>> | null,
@@ -623,7 +628,7 @@ export class Loop {
   }
 
   /** @hidden */
-  check<Data = unknown>(...rest: WithoutData<CheckWatcher<Data | undefined>>): CheckWatcher<Data>;
+  check<Data = unknown>(...rest: WithoutData<CheckWatcher<Data | undefined>, Data>): CheckWatcher<Data>;
   /** Fires right after each wait. */
   check<Data = unknown>(
     callback: Callback<CheckWatcher<Data>> | null,
@@ -634,7 +639,7 @@ export class Loop {
   }
 
   /** @hidden */
-  fork<Data = unknown>(...rest: WithoutData<ForkWatcher<Data | undefined>>): ForkWatcher<Data>;
+  fork<Data = unknown>(...rest: WithoutData<ForkWatcher<Data | undefined>, Data>): ForkWatcher<Data>;
   /** Fires in the child, in the first iteration after a fork. */
   fork<Data = unknown>(callback: Callback<ForkWatcher<Data>> | null, options?: WatcherOptions<Data>): ForkWatcher<Data>;
   fork(callback: AnyCallback, options?: WatcherOptions): ForkWatcher {
@@ -642,7 +647,7 @@ export class Loop {
   }
 
   /** @hidden */
-  cleanup<Data = unknown>(...rest: WithoutData<CleanupWatcher<Data | undefined>>): CleanupWatcher<Data>;
+  cleanup<Data = unknown>(...rest: WithoutData<CleanupWatcher<Data | undefined>, Data>): CleanupWatcher<Data>;
   /** Fires when the loop is destroyed. */
   cleanup<Data = unknown>(
     callback: Callback<CleanupWatcher<Data>> | null,
@@ -653,7 +658,10 @@ export class Loop {
   }
 
   /** @hidden */
-  embed<Data = unknown>(otherLoop: Loop, ...rest: WithoutData<EmbedWatcher<Data | undefined>>): EmbedWatcher<Data>;
+  embed<Data = unknown>(
+    otherLoop: Loop,
+    ...rest: WithoutData<EmbedWatcher<Data | undefined>, Data>
+  ): EmbedWatcher<Data>;
   /** Runs another loop inside this one. Without a callback it sweeps that loop by itself. */
   embed<Data = unknown>(
     otherLoop: Loop,
@@ -665,7 +673,7 @@ export class Loop {
   }
 
   /** @hidden */
-  async<Data = unknown>(...rest: WithoutData<AsyncWatcher<Data | undefined>>): AsyncWatcher<Data>;
+  async<Data = unknown>(...rest: WithoutData<AsyncWatcher<Data | undefined>, Data>): AsyncWatcher<Data>;
   /** Fires when any thread sends to it. */
   async<Data = unknown>(
     callback: Callback<AsyncWatcher<Data>> | null,
