@@ -105,10 +105,10 @@ class Loop : Pinned {
   void attach();
   void detach();
   void wake();
-  // Asks for the loop to be parked again before Node waits. For changes, such as the engine's, that need no turn.
   void updateHolds() {
     if (link_) link_->updateHolds();
   }
+  // Asks for the loop to be parked again before Node waits. For changes, such as the engine's, that need no turn.
   void touch() {
     const int link = shared_[layout::LINK];
     if (link == layout::LINK_PARKED || link == layout::LINK_WOKEN_LOOSE) link_->touch();
