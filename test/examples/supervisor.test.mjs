@@ -112,8 +112,11 @@ test.each([['false'], ['/no/such/program']])('on a fake clock, it backs off from
   let expected = 0;
   for (let failures = 0; failures < 16; failures++) {
     const [, time, delay] = (await next(/^([\d.]+) .*the next starts in (.*) s$/)).map(Number);
-    expect([time, delay]).toEqual([expected, Math.min(0.5 * 2 ** failures, 3600)]);
-    expected += delay;
+    expect(delay).toBe(Math.min(0.5 * 2 ** failures, 3600));
+    // While the command runs, fake time passes as real time does, for a second at most.
+    expect(time - expected).toBeGreaterThan(-1e-5);
+    expect(time - expected).toBeLessThan(1.01);
+    expected = time + delay;
   }
 });
 

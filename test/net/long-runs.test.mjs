@@ -199,8 +199,8 @@ test('a long run warns once of a pipe to or from another kind of stream, and of 
     if (input === 'to' || input === 'unpiped') a.pipe(other);
     if (input === 'unpiped') a.unpipe(other);
     await new Promise(setImmediate);
-    // The last timer is started after the first second, so that no stall can put it ahead of the warning.
-    ev.timer(1.01, 0, () => ev.timer(0.01, 0, null));
+    // The second is counted inside the run, and another timer follows it, so that no stall ends the run before the warning.
+    ev.timer(0, 0, () => ev.timer(1.01, 0, () => ev.timer(0.01, 0, null)));
     ev.run();
   };
   const inputs = ['to', 'from', 'unpiped', 'handles'];

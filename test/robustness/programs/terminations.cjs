@@ -5,11 +5,10 @@ const vm = require('node:vm');
 const ev = require('node-ev');
 const net = require('node-ev/net');
 const { trackDescriptors } = require('../../support/descriptors.cjs');
-const { FAR, SETTINGS, answer, idleChild, newInnerLoop } = require('./common.cjs');
+const { SETTINGS, answer, idleChild, newInnerLoop } = require('./common.cjs');
 const { countRightEvents, lifeOf } = require('./life.cjs');
 
 const BYSTANDERS = ['prepare', 'check', 'fork', 'cleanup'];
-const FIRST_CAPACITY = 252;
 
 const NEVER_NOTIFIED = new Int32Array(new SharedArrayBuffer(4));
 
@@ -68,8 +67,9 @@ function terminateAt(call, action) {
 /** The steps to interrupt: a watcher's life, or the start that makes the loop's tables grow. */
 function stepsOf(loop, kind, own) {
   if (kind !== 'growth') return lifeOf(loop, kind, own);
-  for (let i = BYSTANDERS.length; i < FIRST_CAPACITY; i++) loop.timer(FAR, 0, noop);
-  return [() => loop.timer(FAR, 0, noop)];
+  const { slots } = loop._core;
+  while (slots.nextId < slots.endId) loop.cleanup(noop);
+  return [() => loop.cleanup(noop)];
 }
 
 answer(async ({ kind }) => {
