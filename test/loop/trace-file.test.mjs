@@ -54,7 +54,8 @@ test.for(['attached', 'embedded', 'nested', 'of another copy', 'preempting'])(
     const { eventsOf } = await trace(({ ev, input: how }) => {
       if (how === 'of another copy')
         for (const file of Object.keys(require.cache)) if (file.endsWith('.js')) delete require.cache[file];
-      const other = how === 'of another copy' ? require('node-ev').defaultLoop : new ev.Loop();
+      const backend = ev.embeddableBackends() & (ev.BACKEND_EPOLL | ev.BACKEND_KQUEUE);
+      const other = how === 'of another copy' ? require('node-ev').defaultLoop : new ev.Loop(backend);
       if (how === 'attached' || how === 'preempting') other.attach();
       if (how === 'preempting') other.preemptInterval = 0.0001;
       if (how === 'embedded') ev.embed(other).unref();
