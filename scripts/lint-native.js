@@ -17,6 +17,9 @@ const files = execFileSync('git', ['ls-files', '--cached', '--others', '--exclud
 /** What only macOS and the BSDs compile is checked as `npm run test:bsd` builds it. */
 const BSD_FLAGS = ['-Itest/bsd/include', '-DTCP_KEEPALIVE=TCP_KEEPIDLE', '-DSO_LINGER_SEC=SO_LINGER'];
 
+/** The analyzer follows a third as many paths in each function as by default, which would take minutes longer. */
+const ANALYZER_FLAGS = ['-Xclang', '-analyzer-config', '-Xclang', 'max-nodes=75000'];
+
 /** clang's analyzer looks into included .cc files only if the name of the main file has this word in it. */
 function asUnifiedSource(unit) {
   const copy = `build/UnifiedSource-${path.basename(unit)}`;
@@ -38,6 +41,7 @@ function tidy(file) {
     ...addonFlags(file),
     ...(/\bbsd\//.test(file) ? BSD_FLAGS : []),
     '-fno-caret-diagnostics',
+    ...ANALYZER_FLAGS,
     ...systemHeaders('build/generated'),
     ...language,
   ];
