@@ -10,6 +10,9 @@ const LINUX_TESTS = ['test/register/**', 'test/bench/**'];
 /** Those that use a `Batch`, which has io_uring by default. */
 const BATCH_TESTS = ['test/net/{batch,engine-*,failures}.test.mjs'];
 
+/** vitest does not pass its `--exclude=PATTERN` on to projects. */
+const EXCLUDED = process.argv.flatMap((argument) => /^--exclude=(.+)/.exec(argument)?.[1] ?? []);
+
 /** Settings for one set of test files. Tests use the built package, as its users do. */
 export function project(test) {
   const alias = [
@@ -22,7 +25,8 @@ export function project(test) {
   const common = { pool: 'forks', execArgv, testTimeout: 60_000, server: { deps: { external: [/\/dist\//] } } };
   // No test needs them, and parsing them doubles the time that each of many processes takes to start.
   const env = { NODE_EXTRA_CA_CERTS: '', ...test.env };
-  return { resolve: { alias }, test: { ...common, ...test, env } };
+  const exclude = [...(test.exclude ?? []), ...EXCLUDED];
+  return { resolve: { alias }, test: { ...common, ...test, env, exclude } };
 }
 
 const projects = [

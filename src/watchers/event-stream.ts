@@ -9,7 +9,9 @@ const DONE: IteratorResult<number> = Object.freeze({ value: undefined, done: tru
 
 /** The async iterator of a watcher. It holds one mask at most: unread events merge, as pending ones do. */
 export class EventStream implements AsyncIterableIterator<number> {
-  readonly #readers: Reader[] = [];
+  /** The calls of `next` that wait, from `#firstReader` on. `shift` would copy a long array each time. */
+  #readers: Reader[] = [];
+  #firstReader = 0;
   readonly #onDemand: () => void;
   readonly #onLeave: () => void;
   #unread: number | null = null;
@@ -27,16 +29,25 @@ export class EventStream implements AsyncIterableIterator<number> {
 
   push(revents: number): void {
     if (this.#hasEnded) return;
-    const reader = this.#readers.shift();
+    const reader = this.#takeReader();
     if (reader === undefined) this.#unread = (this.#unread ?? 0) | revents;
     else reader.resolve({ value: revents, done: false });
+  }
+
+  #takeReader(): Reader | undefined {
+    const reader = this.#readers[this.#firstReader];
+    if (reader !== undefined && ++this.#firstReader * 2 >= this.#readers.length) {
+      this.#readers = this.#readers.slice(this.#firstReader);
+      this.#firstReader = 0;
+    }
+    return reader;
   }
 
   /** With `abortedBy`, the consumer gets an AbortError instead of what is unread. */
   end(abortedBy?: AbortSignal): void {
     if (this.#hasEnded) return;
     this.#hasEnded = true;
-    const readers = this.#readers.splice(0);
+    const readers = this.#readers.splice(this.#firstReader);
     if (abortedBy !== undefined) {
       this.#unread = null;
       if (readers.length > 0) readers.shift()?.reject(aborted(abortedBy));

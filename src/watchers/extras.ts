@@ -28,7 +28,8 @@ export class Extras {
   private readonly watcher: Holder;
   private readonly signal: AbortSignal | undefined;
   private readonly context: CallbackInContext | null;
-  private streams: EventStream[] = [];
+  /** Made by the first `for await`. */
+  private streams: Set<EventStream> | null = null;
   private isPaused = false;
 
   constructor(watcher: Holder, signal: AbortSignal | undefined, context: CallbackInContext | null) {
@@ -56,7 +57,7 @@ export class Extras {
   released(): void {
     removeAbortListener(this.signal, this);
     // Deferred: the last event may not have been delivered yet, and a restart also releases the watcher.
-    if (this.streams.length > 0) afterThisCall(() => this.endStreamsIfStopped());
+    if (this.streams?.size) afterThisCall(() => this.endStreamsIfStopped());
   }
 
   setCallback(callback: Callback | null): void {
@@ -67,7 +68,7 @@ export class Extras {
   deliver(watcher: Holder, revents: number): unknown {
     const { streams } = this;
     const callback = this.callback as ((watcher: Holder, revents: number) => void) | null;
-    for (let i = 0; i < streams.length; i++) streams[i].push(revents);
+    if (streams !== null) for (const stream of streams) stream.push(revents);
     if (callback === null) return this.pauseIfUnread();
     const { context } = this;
     return context === null
@@ -79,11 +80,12 @@ export class Extras {
     const stream: EventStream = new EventStream(
       () => this.resume(),
       () => {
-        this.streams = this.streams.filter((each) => each !== stream);
+        this.streams?.delete(stream);
         this.watcher._stop();
       },
     );
-    this.streams.push(stream);
+    this.streams ??= new Set();
+    this.streams.add(stream);
     this.resume();
     this.endStreamsIfStopped();
     return stream;
@@ -91,15 +93,16 @@ export class Extras {
 
   private endStreamsIfStopped(): void {
     if (this.watcher._isInUse()) return;
-    for (const stream of this.streams) stream.end(this.isAborted ? this.signal : undefined);
-    this.streams = [];
+    for (const stream of this.streams ?? []) stream.end(this.isAborted ? this.signal : undefined);
+    this.streams = null;
   }
 
   /** Disarms the watcher while every consumer has an unread event. A readable descriptor would otherwise spin the loop. */
   private pauseIfUnread(): void {
     const { watcher, streams } = this;
     if (this.isPaused || !watcher._isLevelTriggered() || !watcher._isActive()) return;
-    if (streams.length === 0 || !streams.every((stream) => stream.hasUnread)) return;
+    if (!streams?.size) return;
+    for (const stream of streams) if (!stream.hasUnread) return;
     this.isPaused = true;
     watcher._disarm(watcher._id);
   }

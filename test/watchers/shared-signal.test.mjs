@@ -32,3 +32,18 @@ test('the listener goes with the last of them, and returns with the next', () =>
   controller.abort();
   expect([counts, first.active]).toEqual([[1, 0, 1], false]);
 });
+
+test('calls of next() that wait together are served in order, and an abort fails the first that is left', async () => {
+  const controller = new AbortController();
+  const timer = newLoop().timer(1000, 0, null, { signal: controller.signal });
+  const events = timer[Symbol.asyncIterator]();
+  const results = Array.from({ length: 7 }, () =>
+    events.next().then(
+      ({ value }) => value,
+      (error) => error.name,
+    ),
+  );
+  for (const revents of [1, 2, 3, 4, 5]) timer.invoke(revents);
+  controller.abort();
+  expect(await Promise.all(results)).toEqual([1, 2, 3, 4, 5, 'AbortError', undefined]);
+});
