@@ -7,7 +7,6 @@ import {
   type IoWatcher,
   MAXPRI,
   READ,
-  RUN_NOWAIT,
   sendAsync,
   type TimerWatcher,
   WRITE,
@@ -16,14 +15,15 @@ import * as net from 'node-ev/net';
 import { idleTask, type Repeat } from '../tasks/idle.js';
 import { type Keyed, keyedTasks } from '../tasks/keyed.js';
 import { type MakeTimer, precisionTask } from '../tasks/precision.js';
-import { type Driver, nodeDriver, runProgram, variant } from '../tasks/program.js';
+import { nodeDriver, runProgram, variant } from '../tasks/program.js';
 import { remoteTask } from '../tasks/remote.js';
-import { READ_BYTES, type Sockets, serverTasks, TIMEOUT_SECONDS } from '../tasks/server.js';
+import { READ_BYTES, serverTasks } from '../tasks/server.js';
 import { type Spawn, spawnTask } from '../tasks/spawn.js';
 import { LOOPBACK, type Tcp, tcpTasks } from '../tasks/tcp.js';
 import { type Timeouts, timeoutsTask, timerTasks } from '../tasks/timers.js';
 import { urgentTask } from '../tasks/urgent.js';
 import { answerWakeUps, type Line, wakeUpTask } from '../tasks/wake-up.js';
+import { blockingDriver, socketsOn } from './on-loop.js';
 
 const loop = defaultLoop;
 const { read, write } = net;
@@ -33,13 +33,6 @@ if (variant.startsWith('on-slow')) loop.onSlow = () => {};
 if (variant.startsWith('spin')) loop.spinTime = 0.0001;
 loop.asyncContext = variant === 'context';
 
-const blockingDriver: Driver = {
-  async until(start) {
-    start(() => loop.break());
-    loop.run();
-  },
-  turn: async () => loop.run(RUN_NOWAIT),
-};
 const driver = isBlocking ? blockingDriver : nodeDriver;
 
 const timers: Timeouts<TimerWatcher> = {
@@ -58,18 +51,7 @@ function openKeyed(): Keyed {
 
 const input = Buffer.alloc(READ_BYTES);
 
-const sockets: Sockets<number> = {
-  serve(fd, pair, onToken, onTimeout) {
-    const timeout = loop.timer(TIMEOUT_SECONDS, TIMEOUT_SECONDS, onTimeout);
-    loop.io(fd, READ, () => {
-      const length = read(fd, input);
-      timeout.again();
-      for (let i = 0; i < length; i++) onToken(pair, input[i]);
-    });
-  },
-  writer: (fd) => fd,
-  write: (fd, bytes) => write(fd, bytes),
-};
+const sockets = socketsOn(loop);
 
 function echoOn(fd: number, priority: number): void {
   const onReadable = (watcher: IoWatcher) => {
