@@ -22,7 +22,9 @@ export function project(test) {
   ];
   // A sanitizer's larger frames would fill V8's stack before the limit on nested runs is reached.
   const execArgv = process.env.NODE_EV_SANITIZER ? ['--stack-size=2000'] : [];
-  const common = { pool: 'forks', execArgv, testTimeout: 60_000, server: { deps: { external: [/\/dist\//] } } };
+  // Hooks delete directories and end processes, which on a busy machine can take as long as a test.
+  const timeouts = { testTimeout: 60_000, hookTimeout: 60_000 };
+  const common = { pool: 'forks', execArgv, ...timeouts, server: { deps: { external: [/\/dist\//] } } };
   // No test needs them, and parsing them doubles the time that each of many processes takes to start.
   const env = { NODE_EXTRA_CA_CERTS: '', ...test.env };
   const exclude = [...(test.exclude ?? []), ...EXCLUDED];

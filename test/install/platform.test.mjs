@@ -11,8 +11,9 @@ const UNSUPPORTED = `node-ev does not support win32-${process.arch}: it needs Li
 
 /** Runs `source` in a copy of the package that has no binary, on a pretended platform. */
 function withoutBinary(platform, source, { cwd = directory('package'), env } = {}) {
+  const filter = (file) => !/^dist\/(types|bench|examples)$/.test(path.relative(ROOT, file));
   for (const name of ['package.json', 'dist', 'scripts', 'libev']) {
-    fs.cpSync(path.join(ROOT, name), path.join(cwd, name), { recursive: true });
+    fs.cpSync(path.join(ROOT, name), path.join(cwd, name), { recursive: true, filter });
   }
   fs.rmSync(path.join(cwd, 'node_modules'), { force: true });
   fs.symlinkSync(path.join(ROOT, 'node_modules'), path.join(cwd, 'node_modules'));
