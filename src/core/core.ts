@@ -16,8 +16,7 @@ import { Preemption } from './preemption/preemption.js';
 import { type Caller, Runner } from './runner.js';
 import { Timers } from './timers/timers.js';
 import { warnIfNeverDriven } from './undriven.js';
-import type { Dispatched, Loop } from './upper-layers.js';
-import { WaitList } from './wait-list.js';
+import type { Dispatched, Loop, Waiting } from './upper-layers.js';
 
 /** One loop running inside another. */
 export interface Embedding {
@@ -49,7 +48,8 @@ export class Core {
   readonly prepares = new PhaseList(PREPARE);
   readonly forks = new PhaseList(FORK);
   readonly cleanups = new PhaseList(CLEANUP);
-  readonly waits = new WaitList();
+  /** The promises that wait for the loop, except those whose own timer is running. */
+  readonly waits = new Set<Waiting>();
   /** The loops inside this one, and those that it is inside. */
   readonly inners: Embedding[] = [];
   readonly outers: Embedding[] = [];
@@ -78,9 +78,9 @@ export class Core {
     return this.state === 'open' || this.state === 'destroying';
   }
 
-  /** Whether a new watcher needs nothing but to be started. */
+  /** Whether a new watcher can skip the checks and the tracing of `_begin`. */
   get makesPlainWatchers(): boolean {
-    return this.state === 'open' && !this.keepsAsyncContext && !this.insight.isTracing;
+    return this.state === 'open' && !this.insight.isTracing;
   }
 
   get isDestroying(): boolean {
@@ -233,7 +233,7 @@ export class Core {
 
   private fireCleanups(errors: unknown[]): void {
     this.preemption.turnOff();
-    this.waits.endAll();
+    for (const waiting of new Set([...this.watchers(), ...this.waits])) waiting._loopEnds?.();
     this.dispatcher.dropPending();
     this.cleanups.feedAll();
     // The tries are limited, since at the limit of the stack a dispatch fails without having run anything.

@@ -1,8 +1,13 @@
 // What the core knows of the layers above it, which it may not import.
 import type { Subject } from '../base/tracing.js';
 
+/** What may have a promise to reject when its loop is destroyed. */
+export interface Waiting {
+  _loopEnds?(): void;
+}
+
 /** A watcher, as far as the core drives it. */
-export interface Dispatched extends Subject {
+export interface Dispatched extends Subject, Waiting {
   _isActive(): boolean;
   _feed(revents: number): void;
   /** Returns the callback's result. */

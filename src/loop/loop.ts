@@ -487,7 +487,7 @@ export class Loop {
   timer(after: number, repeat: number, callback: AnyCallback, options?: TimerOptions): TimerWatcher {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ after, repeat }, callback);
-    return new TimerWatcher(core, after, repeat, callback, options);
+    return new TimerWatcher(core, callback)._beginTimer(after, repeat, options);
   }
 
   /** Many timeouts under one callback, which gets the key of each that expires. */

@@ -7,7 +7,6 @@ import { checkAbortSignal, checkDelay } from '../base/validate.js';
 import { addon } from '../binding/addon.js';
 import type { Core } from '../core/core.js';
 import { callWith } from '../core/dispatcher.js';
-import type { Waiting } from '../core/wait-list.js';
 import { type DescriptorLike, IoWatcher } from '../watchers/io.js';
 import { TimerWatcher } from '../watchers/timer.js';
 import type { Watcher, WatcherOptions } from '../watchers/watcher.js';
@@ -48,14 +47,19 @@ class Once extends TimerWatcher {
     Once.prototype.constructor = TimerWatcher;
   }
 
-  /** As in libev, a negative timeout is none. */
-  constructor(core: Core, timeout: number, action: Action, options: WatcherOptions | undefined) {
-    super(core, timeout, 0, onTimer, timeout >= 0 ? options : { ...options, start: false });
+  constructor(core: Core, action: Action) {
+    super(core, onTimer);
     this.action = action;
     this.io = null;
   }
 
-  watch(io: IoWatcher, options: WatcherOptions | undefined): void {
+  /** As in libev, a negative timeout is none. */
+  begin(timeout: number, io: IoWatcher | null, options: WatcherOptions | undefined): void {
+    this._beginTimer(timeout, 0, timeout >= 0 ? options : { ...options, start: false });
+    if (io !== null) this.watch(io, options);
+  }
+
+  protected watch(io: IoWatcher, options: WatcherOptions | undefined): void {
     io.callback = (_, revents) => this._core.dispatcher.call(io, this, callWith, this.action, this.finish(revents));
     try {
       // The owner is no watcher, so that `io` is not hidden.
@@ -81,7 +85,7 @@ class Once extends TimerWatcher {
 
   protected end(): void {
     this.io?._stop();
-    this._stop();
+    super._stop();
   }
 
   override _entry(): LoopEntry {
@@ -91,22 +95,27 @@ class Once extends TimerWatcher {
 }
 
 /** One call of `wait`. Its action resolves the promise. */
-class Wait extends Once implements Waiting, AbortListener {
-  declare previous: Waiting | null;
-  declare next: Waiting | null;
+class Wait extends Once implements AbortListener {
   declare private readonly signal: AbortSignal | undefined;
 
   static {
     Wait.prototype.constructor = TimerWatcher;
   }
 
-  constructor(core: Core, timeout: number, resolve: Action, options?: WatcherOptions, signal?: AbortSignal) {
-    super(core, timeout, resolve, options);
-    this.previous = null;
-    this.next = null;
+  constructor(core: Core, resolve: Action, signal: AbortSignal | undefined) {
+    super(core, resolve);
     this.signal = signal;
-    core.waits.add(this);
-    addAbortListener(signal, this);
+  }
+
+  protected override watch(io: IoWatcher, options: WatcherOptions | undefined): void {
+    this._core.waits.add(this);
+    super.watch(io, options);
+  }
+
+  /** The program has found the timer in `loop.watchers()`. The promise still has to learn of the loop's end. */
+  override _stop(): void {
+    if (this._isInUse()) this._core.waits.add(this);
+    super._stop();
   }
 
   /** The signal has aborted. */
@@ -114,7 +123,7 @@ class Wait extends Once implements Waiting, AbortListener {
     this.fail(aborted(this.signal as AbortSignal));
   }
 
-  loopEnded(): void {
+  _loopEnds(): void {
     this.fail(loopDestroyed());
   }
 
@@ -125,9 +134,10 @@ class Wait extends Once implements Waiting, AbortListener {
   }
 
   protected override end(): void {
-    this._core.waits.remove(this);
+    const { waits } = this._core;
     removeAbortListener(this.signal, this);
     super.end();
+    if (waits.size > 0) waits.delete(this);
   }
 
   override _entry(): LoopEntry {
@@ -155,8 +165,7 @@ export function startOnce(
   action: Action,
 ): void {
   const io = ioFor(core, fd, events);
-  const once = new Once(core, checkTimeout(timeout, io), action, undefined);
-  if (io !== null) once.watch(io, undefined);
+  new Once(core, action).begin(checkTimeout(timeout, io), io, undefined);
 }
 
 /** @internal Throws for bad options, which inside a promise's executor rejects that promise. */
@@ -166,6 +175,7 @@ export function startWait(core: Core, options: WaitOptions, resolve: Action): vo
   if (core.isDestroying) throw loopDestroyed();
   const io = ioFor(core, fd, events);
   const settings = priority === undefined && keepalive === undefined ? undefined : { priority, keepalive };
-  const wait = new Wait(core, checkTimeout(timeout, io), resolve, settings, signal);
-  if (io !== null) wait.watch(io, settings);
+  const wait = new Wait(core, resolve, signal);
+  wait.begin(checkTimeout(timeout, io), io, settings);
+  addAbortListener(signal, wait);
 }

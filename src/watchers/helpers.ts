@@ -17,8 +17,8 @@ export class Task extends TimerWatcher {
 
   /** `owner` decides whether the task is hidden: see `Subject._owner`. */
   constructor(core: Core, owner: Subject | null, priority: number, callback: Callback<Task> | null) {
-    super(core, 0, 0, callback as Callback<TimerWatcher> | null, { start: false, keepalive: false, priority });
-    this._workFor(owner);
+    super(core, callback as Callback<TimerWatcher> | null);
+    this._beginTimer(0, 0, { start: false, keepalive: false, priority })._workFor(owner);
   }
 
   /** Runs before the next poll, ahead of the watchers of its priority that are pending now. */

@@ -41,8 +41,8 @@ export class Timeouts {
   constructor(core: Core, callback: (key: number) => void, options: TimeoutsOptions, owner?: Watcher) {
     this.#core = core;
     this.#callback = callback;
-    this.#timer = new TimerWatcher(core, 0, 0, (_, revents) => this.#expire(revents), { ...options, start: false });
-    this.#timer._workFor(owner ?? this);
+    this.#timer = new TimerWatcher(core, (_, revents) => this.#expire(revents));
+    this.#timer._beginTimer(0, 0, { ...options, start: false })._workFor(owner ?? this);
     core.insight.made(this);
     showTrace(this, this);
   }
@@ -62,8 +62,7 @@ export class Timeouts {
     const core = checkThis(this, TIMEOUTS).#core.ensureOpen();
     checkKey(key);
     const delay = checkDelay('seconds', seconds) > 0 ? seconds : 0;
-    core.channel.setTimeBase();
-    const time = core.channel.runningTime + delay;
+    const time = core.channel.timerTime() + delay;
     const deadline = core.channel.isFake ? snap(time) : time;
     const isEarlier = this.#liveDeadlines().set(key, deadline, core.channel.nextOrder());
     if (isEarlier && deadline < this.#timerDeadline) this.#schedule(key);
@@ -88,8 +87,7 @@ export class Timeouts {
   /** Seconds until the key expires, or `undefined` if it is not set. */
   remaining(key: number): number | undefined {
     if (!checkThis(this, TIMEOUTS).#liveDeadlines().has(checkKey(key))) return undefined;
-    this.#core.channel.setTimeBase();
-    const left = this.#deadlines.timeOf(key) - this.#core.channel.runningTime;
+    const left = this.#deadlines.timeOf(key) - this.#core.channel.timerTime();
     return this.#core.channel.isFake ? snap(left) : left;
   }
 
@@ -126,13 +124,13 @@ export class Timeouts {
   /** Moves the timer to the first key. A fake clock would otherwise stop at a deadline that no key has any more. */
   #correctTimer(): void {
     const first = this.#deadlines.first();
-    if (this.#deadlines.firstTime !== this.#timerDeadline && !this.#timer._isPending()) this.#schedule(first);
+    if (this.#deadlines.earliest.time !== this.#timerDeadline && !this.#timer._isPending()) this.#schedule(first);
   }
 
   /** Valid after a call of `#deadlines.first()`. */
   get #isFirstDue(): boolean {
-    const { firstTime, firstOrder } = this.#deadlines;
-    return firstTime < this.#expiredAt && !(this.#core.channel.isFake && ((firstOrder - this.#expiredOrder) | 0) > 0);
+    const { time, order } = this.#deadlines.earliest;
+    return time < this.#expiredAt && !(this.#core.channel.isFake && ((order - this.#expiredOrder) | 0) > 0);
   }
 
   /** Deletes the keys if the timer was stopped from outside: with its loop, or through `loop.watchers()`. */
@@ -148,8 +146,7 @@ export class Timeouts {
 
   #schedule(key: number): void {
     const earliest = this.#deadlines.timeOf(key);
-    this.#core.channel.setTimeBase();
-    this.#timer.set(earliest - this.#core.channel.runningTime, 0).start();
+    this.#timer.set(earliest - this.#core.channel.timerTime(), 0).start();
     this.#timerDeadline = earliest;
   }
 

@@ -35,21 +35,12 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   declare private _repeat: number | null;
   declare private _missed: number;
 
-  /** @internal Unlike the other kinds it calls `_begin` itself, so that a plain timer can skip that. */
-  constructor(
-    core: Core,
-    after: number,
-    repeat: number,
-    callback: Callback<TimerWatcher<Data>> | null,
-    options?: TimerOptions<Data>,
-  ) {
+  /** @internal Its maker then calls `_beginTimer`. V8 builds the object far faster if it can inline the constructor. */
+  constructor(core: Core, callback: Callback<TimerWatcher<Data>> | null) {
     super(core, callback);
     this._place = null;
-    this._after = after || null;
-    this._repeat = repeat || null;
-    const isValid = typeof callback === 'function' && Number.isFinite(after) && Number.isFinite(repeat) && repeat >= 0;
-    if (isValid && options === undefined && core.makesPlainWatchers) this._activate(after);
-    else this._checkAndBegin(after, repeat, options);
+    this._after = null;
+    this._repeat = null;
   }
 
   static {
@@ -123,10 +114,18 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     return this;
   }
 
-  private _checkAndBegin(after: number, repeat: number, options: TimerOptions<Data> | undefined): void {
-    this._place = checkDelay('after', after);
-    checkDuration('repeat', repeat);
-    this._begin(options);
+  /** @internal `_begin` with the times, and a short way for a timer without options. */
+  _beginTimer(after: number, repeat: number, options?: TimerOptions<Data>): this {
+    this._after = checkDelay('after', after) || null;
+    this._repeat = checkDuration('repeat', repeat) || null;
+    const core = this._core;
+    if (options !== undefined || typeof this._handler !== 'function' || !core.makesPlainWatchers) {
+      this._place = after;
+      return this._begin(options);
+    }
+    if (core.keepsAsyncContext) this._keepAsyncContext();
+    this._activate(after);
+    return this;
   }
 
   /** The timer's queue, if the timer is in it and has no id for a pending event. It may have expired there. */
@@ -306,7 +305,7 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     if ((this._state & KEEPS_PHASE) !== 0) {
       this._missed = late > repeat ? Math.round((late - (late % repeat)) / repeat) : 0;
     }
-    queue.repeat(this, this._nextDeadline(queue.taken.time, queue.pollTime, repeat));
+    queue.repeat(this, this._nextDeadline(queue.taken.time, queue.pollTime, repeat), repeat);
   }
 
   /** @internal */

@@ -53,8 +53,8 @@ export abstract class Watcher<Data = unknown> {
   declare readonly _core: Core;
   /** @internal From the lowest bit up: the watcher's traits (see slots.ts), two bits for a timer's flags, and its id. */
   declare protected _state: number;
-  /** The callback; or, to spare a field, the object that holds the callback and what else this watcher needs. */
-  declare private _handler: Callback<never> | CallbackInContext | Extras | null;
+  /** @internal The callback; or, to spare a field, the object that holds the callback and what else this watcher needs. */
+  declare protected _handler: Callback<never> | CallbackInContext | Extras | null;
   /** @internal */
   declare _owner?: Subject | null;
   /** @internal */
@@ -249,7 +249,7 @@ export abstract class Watcher<Data = unknown> {
   }
 
   /** @internal Call once, while the watcher is being made. */
-  private _keepAsyncContext(): void {
+  protected _keepAsyncContext(): void {
     this._handler = new CallbackInContext(this._handler as Callback<never> | null);
   }
 

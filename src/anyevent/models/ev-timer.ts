@@ -18,8 +18,8 @@ export function bareTimers(): (after: number, interval: number, callback: () => 
 
   class BareTimer extends ev.TimerWatcher implements Guard {
     // Spelled out, since the default constructor passes its arguments in an array.
-    constructor(after: number, interval: number, callback: () => void) {
-      super(core, after, interval, callback);
+    constructor(callback: () => void) {
+      super(core, callback);
     }
 
     static override _isInstance(value: object): boolean {
@@ -45,5 +45,6 @@ export function bareTimers(): (after: number, interval: number, callback: () => 
     }
   }
 
-  return (after, interval, callback) => (core.keepsAsyncContext ? null : new BareTimer(after, interval, callback));
+  return (after, interval, callback) =>
+    core.keepsAsyncContext ? null : new BareTimer(callback)._beginTimer(after, interval);
 }

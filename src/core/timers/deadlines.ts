@@ -1,3 +1,4 @@
+import { Deadline, NEVER } from './deadline.js';
 import { DeadlineHeap } from './deadline-heap.js';
 
 const PAGE_BITS = 10;
@@ -12,8 +13,6 @@ const ORDER = 2;
 const QUEUED_ORDER = 3;
 
 export const NO_KEY = -1;
-/** The first value of a field that holds times. Starting as an integer, it would make V8 change its layout later. */
-export const ANY_DOUBLE = 0.5;
 
 class Page {
   size = 0;
@@ -27,9 +26,8 @@ class Page {
  */
 export class Deadlines {
   size = 0;
-  /** The deadline and the order of the key that `first` returned last. */
-  firstTime = ANY_DOUBLE;
-  firstOrder = 0;
+  /** The deadline of the key that `first` returned last. Its time is NEVER if there was none. */
+  readonly earliest = new Deadline();
   /** The records, by key. A page is dropped when its last key is deleted. */
   private pages: (Page | undefined)[] = [];
   private sparePage: Page | undefined;
@@ -102,13 +100,14 @@ export class Deadlines {
   /** The key with the earliest deadline, or NO_KEY. */
   first(): number {
     if (this.isChanging) this.repair();
+    const { heap, earliest } = this;
+    earliest.time = NEVER;
     if (this.size === 0) return NO_KEY;
     this.isChanging = true;
     this.settleHeap();
     this.isChanging = false;
-    const { heap } = this;
-    this.firstTime = heap.firstTime;
-    this.firstOrder = heap.firstOrder;
+    earliest.time = heap.firstTime;
+    earliest.order = heap.firstOrder;
     return heap.firstKey;
   }
 

@@ -1,6 +1,6 @@
 import type { Timer } from '../upper-layers.js';
+import type { Deadline } from './deadline.js';
 import { Deadlines, NO_KEY } from './deadlines.js';
-import type { Deadline } from './sorted-timers.js';
 
 const PAGE_BITS = 12;
 const PAGE_SIZE = 1 << PAGE_BITS;
@@ -52,20 +52,17 @@ export class TimerHeap {
     this.pages.length = 1;
   }
 
-  /** Infinity if it is empty. */
-  firstTime(): number {
+  /** The earliest deadline, whose time is NEVER if there is no timer. */
+  findFirst(): Deadline {
     this.firstKey = this.deadlines.first();
-    return this.firstKey === NO_KEY ? Number.POSITIVE_INFINITY : this.deadlines.firstTime;
+    return this.deadlines.earliest;
   }
 
-  startsBefore(time: number, order: number): boolean {
-    const first = this.firstTime();
-    return first < time || (first === time && ((this.deadlines.firstOrder - order) | 0) < 0);
-  }
-
-  /** Call `firstTime` or `startsBefore` first. */
-  shift(): Timer {
+  /** Call after `findFirst`. Copies the timer's deadline to `taken`. */
+  takeFirst(taken: Deadline): Timer {
     const key = this.firstKey;
+    taken.time = this.deadlines.earliest.time;
+    taken.order = this.deadlines.earliest.order;
     const timer = this.pages[key >> PAGE_BITS][key & PAGE_MASK] as Timer;
     this.deadlines.deleteFirst();
     this.recycle(key);

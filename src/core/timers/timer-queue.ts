@@ -4,14 +4,9 @@ import { FIRST_TIMERS_ID } from '../../binding/layout.js';
 import type { SlotTable } from '../../binding/slots.js';
 import { snap } from '../fake-time.js';
 import type { Dispatched, Timer } from '../upper-layers.js';
-import { ANY_DOUBLE } from './deadlines.js';
-import { Deadline, SortedTimers } from './sorted-timers.js';
+import { ANY_DOUBLE, Deadline, LONG_AGO, NEVER } from './deadline.js';
 import { TimerHeap } from './timer-heap.js';
-
-const NEVER = Number.POSITIVE_INFINITY;
-const LONG_AGO = Number.NEGATIVE_INFINITY;
-/** A sorted list this short moves to the heap when it refuses a deadline. Otherwise one far deadline would block it. */
-const SHORT_LIST = 16;
+import { TimerLists } from './timer-lists.js';
 
 /** What a queue needs of its loop's core. */
 export interface QueueHost {
@@ -24,8 +19,8 @@ export interface QueueHost {
  * The timers of one priority level. libev has a single timer for them all, set to the first deadline. While that timer
  * is pending, it holds the place of all expired timers in the pending list. So a timer needs no id and no native memory.
  *
- * Timers of one delay arrive in the order of their deadlines, and go in a plain list. The others go in a heap. A timer's
- * `_place` is its index in the list, or the complement of its key in the heap. Times are on the channel's `runningTime`.
+ * A timer is in one of the lists, and its `_place` is then not negative, or in the heap. Times are on the channel's
+ * `runningTime`.
  */
 export class TimerQueue {
   /** The id of the libev timer. */
@@ -43,8 +38,10 @@ export class TimerQueue {
   private readonly channel: Channel;
   /** The deadline of the timer that is being added or moved. */
   private readonly deadline = new Deadline();
-  private readonly sorted = new SortedTimers();
   private readonly heap = new TimerHeap();
+  private readonly lists = new TimerLists(this.heap);
+  /** No timer of the lists has expired before this time, and so those of the heap need no comparison with them. */
+  private heapTurnEnd = LONG_AGO;
   /** What the libev timer is set to, which is never later than the first deadline. LONG_AGO while it is pending. */
   private libevTime = NEVER;
 
@@ -55,12 +52,12 @@ export class TimerQueue {
   }
 
   list(): Timer[] {
-    return [...this.sorted.list(), ...this.heap.list()];
+    return [...this.lists.list(), ...this.heap.list()];
   }
 
   timeOf(timer: Timer): number {
     const place = timer._place as number;
-    return place >= 0 ? this.sorted.timeOf(place) : this.heap.deadlines.timeOf(~place);
+    return place >= 0 ? this.lists.timeOf(place) : this.heap.deadlines.timeOf(~place);
   }
 
   hasExpired(timer: Timer): boolean {
@@ -79,7 +76,7 @@ export class TimerQueue {
 
   add(timer: Timer, delay: number): void {
     this.setDeadline(delay);
-    this.insert(timer);
+    this.lists.add(timer, this.deadline, delay);
   }
 
   /** `add` for a timer that is in the queue already. It goes to the heap, where a move to a later time costs one store. */
@@ -91,15 +88,15 @@ export class TimerQueue {
   }
 
   private moveToHeap(timer: Timer, place: number): void {
-    this.sorted.remove(place, timer);
+    this.lists.remove(place, timer);
     this.heap.add(timer, this.deadline);
   }
 
   /** Puts back the timer that was taken out last. The libev timer is pending meanwhile, and so need not move. */
-  repeat(timer: Timer, time: number): void {
+  repeat(timer: Timer, time: number, interval: number): void {
     this.deadline.time = this.channel.isFake ? Math.max(snap(time), this.expiredAt) : time;
     this.deadline.order = this.taken.order;
-    this.insert(timer);
+    this.lists.add(timer, this.deadline, interval);
   }
 
   private setDeadline(delay: number): void {
@@ -119,27 +116,18 @@ export class TimerQueue {
     deadline.time = time;
   }
 
-  private insert(timer: Timer): void {
-    if (!this.sorted.append(timer, this.deadline)) this.insertOutOfOrder(timer);
-  }
-
-  private insertOutOfOrder(timer: Timer): void {
-    const { sorted, heap, deadline } = this;
-    heap.add(timer, deadline);
-    if (sorted.length <= SHORT_LIST) sorted.drain((each, own) => heap.add(each, own));
-  }
-
   /** The libev timer stays set: the next timer is likely to be due later, and then needs no call of the addon. */
   remove(timer: Timer): void {
     const place = timer._place as number;
-    if (place >= 0) this.sorted.remove(place, timer);
+    if (place >= 0) this.lists.remove(place, timer);
     else this.heap.remove(~place, timer);
   }
 
   /** Call before a wait, so that the deadline of a stopped or postponed timer does not end it. */
   syncLibevTimer(): void {
     if (this.libevTime === LONG_AGO) return;
-    const time = Math.min(this.sorted.firstTime(), this.heap.firstTime());
+    this.lists.findFirst();
+    const time = Math.min(this.lists.first.time, this.heap.findFirst().time);
     if (time !== this.libevTime) this.setLibevTimer(time);
   }
 
@@ -152,6 +140,7 @@ export class TimerQueue {
     slots.enqueue(this.id, TIMER);
     this.libevTime = LONG_AGO;
     this.expiredAt = passedTime;
+    this.endTurns();
     this.pollTime = this.channel.runningTime;
   }
 
@@ -162,6 +151,7 @@ export class TimerQueue {
       onFed?.(timer);
     }
     this.expiredAt = LONG_AGO;
+    this.endTurns();
   }
 
   /** Call while the libev timer is pending. Returns the timer to fire next, or null after the last. */
@@ -172,28 +162,34 @@ export class TimerQueue {
   /** Takes the libev timer off the pending list, and sets it to the next deadline. */
   private endExpiry(): null {
     this.expiredAt = LONG_AGO;
+    this.endTurns();
     this.host.slots.dequeue(this.id);
     if (this.libevTime === LONG_AGO) this.libevTime = NEVER;
     this.syncLibevTimer();
     return null;
   }
 
+  /** A list or the heap gives timers until another may have an earlier one. No new deadline is before `expiredAt`. */
   private takeExpired(): Timer | null {
-    const { sorted, heap, taken } = this;
-    const time = sorted.firstTime();
-    if (heap.deadlines.size > 0 && heap.startsBefore(time, sorted.firstOrder)) return this.takeExpiredFromHeap();
-    if (time >= this.expiredAt) return null;
-    taken.time = time;
-    taken.order = sorted.firstOrder;
-    return sorted.shift();
+    return this.lists.takeInTurn(this.taken) ?? this.takeExpiredFromAny();
   }
 
-  /** A method of its own, so that `takeExpired` stays small enough for V8 to inline. */
-  private takeExpiredFromHeap(): Timer | null {
-    const { heap, taken } = this;
-    taken.time = heap.deadlines.firstTime;
-    taken.order = heap.deadlines.firstOrder;
-    return taken.time < this.expiredAt ? heap.shift() : null;
+  private takeExpiredFromAny(): Timer | null {
+    const { lists, heap, taken, expiredAt } = this;
+    const inHeap = heap.findFirst();
+    if (inHeap.time < this.heapTurnEnd) return heap.takeFirst(taken);
+    lists.findFirst();
+    const inLists = lists.first;
+    if (inLists.isBefore(inHeap)) {
+      lists.turnEnd = Math.min(lists.secondTime, inHeap.time, expiredAt);
+      return inLists.time < expiredAt ? lists.takeFirst(taken) : null;
+    }
+    this.heapTurnEnd = Math.min(inLists.time, expiredAt);
+    return inHeap.time < expiredAt ? heap.takeFirst(taken) : null;
+  }
+
+  private endTurns(): void {
+    this.lists.turnEnd = this.heapTurnEnd = LONG_AGO;
   }
 
   private setLibevTimer(time: number): void {
