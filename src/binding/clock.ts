@@ -7,7 +7,7 @@ const halves = new Uint32Array(whole.buffer);
 /** Node's monotonic time. Going through typed arrays, optimised code allocates no BigInt. */
 export function nodeTime(): number {
   whole[0] = nanoseconds();
-  return (halves[1] * 2 ** 32 + halves[0]) / 1e9;
+  return (halves[1] * 2 ** 32 + halves[0]) * 1e-9;
 }
 
 function agreesWithLibev(): boolean {

@@ -41,7 +41,7 @@ import { checkProgram, checkStdio, type Program, type SpawnOptions } from '../wa
 import { Spawned, type SpawnedWatcher } from '../watchers/spawn/spawned.js';
 import { type StatOptions, StatWatcher } from '../watchers/stat.js';
 import { Timeouts, type TimeoutsOptions } from '../watchers/timeouts.js';
-import { type TimerOptions, TimerWatcher } from '../watchers/timer.js';
+import { NewTimer, type TimerOptions, type TimerWatcher } from '../watchers/timer.js';
 import type { Callback, Watcher, WatcherOptions } from '../watchers/watcher.js';
 import { startOnce, startWait, type WaitOptions } from './once.js';
 
@@ -487,7 +487,7 @@ export class Loop {
   timer(after: number, repeat: number, callback: AnyCallback, options?: TimerOptions): TimerWatcher {
     const core = Loop.#use(this);
     if (typeof callback !== 'function') checkCallbackPlace({ after, repeat }, callback);
-    return new TimerWatcher(core, callback)._beginTimer(after, repeat, options);
+    return new NewTimer(core, callback)._beginTimer(after, repeat, options);
   }
 
   /** Many timeouts under one callback, which gets the key of each that expires. */

@@ -4,7 +4,7 @@ import { checkBoolean, checkDelay, checkDuration, checkThis } from '../base/vali
 import { traits } from '../binding/slots.js';
 import type { Core } from '../core/core.js';
 import type { TimerQueue } from '../core/timers/timer-queue.js';
-import { type Callback, COMMON_OPTIONS, Watcher, type WatcherOptions } from './watcher.js';
+import { type Callback, COMMON_OPTIONS, DEFAULT_TRAITS, Watcher, type WatcherOptions } from './watcher.js';
 
 /** The last argument of `timer`. */
 export interface TimerOptions<Data = unknown> extends WatcherOptions<Data> {
@@ -35,7 +35,7 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
   declare private _repeat: number | null;
   declare private _missed: number;
 
-  /** @internal Its maker then calls `_beginTimer`. V8 builds the object far faster if it can inline the constructor. */
+  /** @internal Its maker then calls `_beginTimer`. `setTimerFields` must set the same fields. */
   constructor(core: Core, callback: Callback<TimerWatcher<Data>> | null) {
     super(core, callback);
     this._place = null;
@@ -116,16 +116,20 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal `_begin` with the times, and a short way for a timer without options. */
   _beginTimer(after: number, repeat: number, options?: TimerOptions<Data>): this {
-    this._after = checkDelay('after', after) || null;
-    this._repeat = checkDuration('repeat', repeat) || null;
     const core = this._core;
-    if (options !== undefined || typeof this._handler !== 'function' || !core.makesPlainWatchers) {
-      this._place = after;
-      return this._begin(options);
-    }
+    this._after = after || null;
+    this._repeat = repeat || null;
+    const isValid = typeof this._handler === 'function' && Number.isFinite(after) && Number.isFinite(repeat) && repeat >= 0;
+    if (!isValid || options !== undefined || !core.makesPlainWatchers) return this._checkAndBegin(after, repeat, options);
     if (core.keepsAsyncContext) this._keepAsyncContext();
     this._activate(after);
     return this;
+  }
+
+  private _checkAndBegin(after: number, repeat: number, options: TimerOptions<Data> | undefined): this {
+    this._place = checkDelay('after', after);
+    checkDuration('repeat', repeat);
+    return this._begin(options);
   }
 
   /** The timer's queue, if the timer is in it and has no id for a pending event. It may have expired there. */
@@ -223,19 +227,22 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
 
   /** @internal */
   override _stop(): void {
-    if (!this._isInUse()) return;
-    const queue = this._queueIfNotFed;
-    if (queue === null || queue.hasExpired(this)) this._stopInAnyState();
-    else this._leave(queue, queue.timeLeft(this));
+    const state = this._state;
+    const core = this._core;
+    if ((state & ~SETTINGS) !== QUEUED || !core.timers.queue(traits.level(state)).pause(this)) {
+      if (state > SETTINGS) this._stopInAnyState();
+      return;
+    }
+    this._state = state & SETTINGS;
+    core.slots.removeTimer(traits.isKeepalive(state));
+    if (typeof this._handler !== 'function') this._extras?.released();
   }
 
   private _stopInAnyState(): void {
     if (this._id !== 0) this._clearPending();
-    if ((this._state & QUEUED) !== 0) this._leave(this._queue, this._timeLeft());
-  }
-
-  private _leave(queue: TimerQueue, timeLeft: number): void {
-    queue.remove(this);
+    if ((this._state & QUEUED) === 0) return;
+    const timeLeft = this._timeLeft();
+    this._queue.remove(this);
     this._deactivate(timeLeft);
     this._extras?.released();
   }
@@ -327,3 +334,19 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
 
 /** For `checkThis`, which is faster with a constant. */
 const TIMER_WATCHER = TimerWatcher;
+
+function setTimerFields(this: Record<string, unknown>, core: Core, callback: unknown): void {
+  this._core = core;
+  this._state = DEFAULT_TRAITS;
+  this._handler = callback;
+  this._place = null;
+  this._after = null;
+  this._repeat = null;
+}
+setTimerFields.prototype = TimerWatcher.prototype;
+
+/**
+ * @internal Makes a `TimerWatcher` without a call of `super`. V8 does not optimise that call inside an async function or a
+ * `try`, where it takes a tenth of the time of a deadline.
+ */
+export const NewTimer = setTimerFields as unknown as typeof TimerWatcher;

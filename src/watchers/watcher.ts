@@ -39,7 +39,8 @@ export interface WatcherOptions<Data = unknown> {
 export const COMMON_OPTIONS = ['start', 'priority', 'keepalive', 'data', 'signal'] as const;
 
 const ID_SHIFT = 6;
-const DEFAULT_TRAITS = traits.withKeepalive(traits.withLevel(0, -MINPRI), true);
+/** @internal */
+export const DEFAULT_TRAITS = traits.withKeepalive(traits.withLevel(0, -MINPRI), true);
 
 /**
  * What all watchers have in common. A `Loop`'s factories make them.

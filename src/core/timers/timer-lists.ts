@@ -26,6 +26,8 @@ class Page {
   end = 0;
   size = 0;
   list = 0;
+  /** The last deadline, if `append` may follow it. NEVER while the page is empty or full. */
+  openFrom = NEVER;
   previous: Page | null = null;
   next: Page | null = null;
 }
@@ -76,16 +78,16 @@ export class TimerLists {
     return this.pages[place >> PAGE_BITS].times[place & PAGE_MASK];
   }
 
+  /** For a timer whose order is the newest. */
   add(timer: Timer, deadline: Deadline, delay: number): void {
-    const list = ((delay * 1e6 + 0.5) >>> 0) % LISTS;
-    const page = this.lastPages[list];
-    const { end } = page;
-    if (end > 0 && end < PAGE_SIZE && mayFollow(page, deadline)) append(page, timer, deadline);
-    else this.addWithCare(timer, deadline, delay, list);
+    const page = this.lastPages[listFor(delay)];
+    if (deadline.time >= page.openFrom) append(page, timer, deadline);
+    else this.insert(timer, deadline, delay);
   }
 
-  /** The list is empty, its last page is full, or its last deadline is later. */
-  private addWithCare(timer: Timer, deadline: Deadline, delay: number, list: number): void {
+  /** `add` for a timer of any order. */
+  insert(timer: Timer, deadline: Deadline, delay: number): void {
+    const list = listFor(delay);
     let page = this.lastPages[list];
     if (page.size > 0 && !mayFollow(page, deadline) && !this.givesWay(list, delay)) {
       this.heap.add(timer, deadline);
@@ -205,6 +207,7 @@ export class TimerLists {
   private release(page: Page): void {
     const { previous, next, list } = page;
     page.start = page.end = page.size = 0;
+    page.openFrom = NEVER;
     if (previous === null && next === null) return;
     if (previous === null) this.firstPages[list] = next as Page;
     else previous.next = next;
@@ -239,6 +242,8 @@ export class TimerLists {
   }
 }
 
+const listFor = (delay: number): number => ((delay * 1e6 + 0.5) >>> 0) % LISTS;
+
 /** It calls nothing, so a terminated script cannot leave it half done. */
 function append(page: Page, timer: Timer, { time, order }: Deadline): void {
   const at = page.end++;
@@ -246,12 +251,14 @@ function append(page: Page, timer: Timer, { time, order }: Deadline): void {
   page.orders[at] = order;
   page.timers[at] = timer;
   page.size++;
+  page.openFrom = at < PAGE_MASK ? time : NEVER;
   timer._place = page.firstPlace + at;
 }
 
-function mayFollow({ times, orders, end }: Page, { time, order }: Deadline): boolean {
-  const isNewer = ((order - orders[end - 1]) | 0) > 0;
-  return time >= times[end - 1] && (isNewer || time > times[end - 1]);
+function mayFollow(page: Page, deadline: Deadline): boolean {
+  const last = page.times[page.end - 1];
+  const isNewer = ((deadline.order - page.orders[page.end - 1]) | 0) > 0;
+  return deadline.time >= last && (isNewer || deadline.time > last);
 }
 
 /** Returns the index of the page's first timer, or its `end`. */

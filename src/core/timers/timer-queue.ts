@@ -96,7 +96,7 @@ export class TimerQueue {
   repeat(timer: Timer, time: number, interval: number): void {
     this.deadline.time = this.channel.isFake ? Math.max(snap(time), this.expiredAt) : time;
     this.deadline.order = this.taken.order;
-    this.lists.add(timer, this.deadline, interval);
+    this.lists.insert(timer, this.deadline, interval);
   }
 
   private setDeadline(delay: number): void {
@@ -121,6 +121,19 @@ export class TimerQueue {
     const place = timer._place as number;
     if (place >= 0) this.lists.remove(place, timer);
     else this.heap.remove(~place, timer);
+  }
+
+  /** `remove`, which leaves `timeLeft` in the timer's `_place`. Returns false, and does nothing, if it has expired. */
+  pause(timer: Timer): boolean {
+    const { channel } = this;
+    const place = timer._place as number;
+    const now = channel.timerTime();
+    const time = place >= 0 ? this.lists.timeOf(place) : this.heap.deadlines.timeOf(~place);
+    if (time < this.expiredAt || channel.isFake) return false;
+    if (place >= 0) this.lists.remove(place, timer);
+    else this.heap.remove(~place, timer);
+    timer._place = time - now;
+    return true;
   }
 
   /** Call before a wait, so that the deadline of a stopped or postponed timer does not end it. */
