@@ -2,6 +2,7 @@
 import ev from 'node-ev';
 import net from 'node-ev/net';
 import { describe, expect, test } from 'vitest';
+import { newFakeLoop } from '../support/clock.mjs';
 import { isolated } from '../support/isolated.mjs';
 import { expectInEveryMode, wrongType } from '../support/modes.mjs';
 import { newLoop, newSocketPair } from '../support/resources.mjs';
@@ -127,6 +128,26 @@ describe('an urgent watcher that is always ready', () => {
       { input: { work, floods: FLOODS } },
     );
     expect(reports).toEqual(FLOODS.map((flood) => [flood, true]));
+  });
+
+  // The clock moves only in `sleep`. Each of the other callbacks takes a little over a tenth of a millisecond.
+  test.each([
+    ['the interval', 0.001, 2],
+    ['a tenth of its time', 0.005, 5],
+    ['five intervals at most', 0.5, 10],
+  ])('leaves the other work %s, after a callback of %d s', (_, seconds, served) => {
+    const { loop } = newFakeLoop();
+    loop.preemptInterval = 0.0002;
+    let order = '';
+    const work = (mark, time) => () => {
+      order += mark;
+      ev.sleep(time);
+    };
+    const [fd] = newSocketPair();
+    loop.io(fd, ev.WRITE, work('!', seconds), { priority: 2 });
+    for (let i = 0; i < 3 * served + 1; i++) loop.timer(-1, 0, work('.', 0.000101));
+    loop.run(ev.RUN_NOWAIT);
+    expect(order).toBe(`${`!${'.'.repeat(served)}`.repeat(3)}!.`);
   });
 
   test.each(WORK)('and works %s never keeps a block of continuations from ending', (work) =>

@@ -25,6 +25,11 @@ export interface PreemptionHost extends RunningLoop {
   lookAbove(level: number): void;
 }
 
+/** After urgent callbacks, the other work gets this share of the time that they took, if that is more than the interval. */
+const SHARE_OF_URGENT_TIME = 0.1;
+/** The share is at most this many intervals. */
+const LONGEST_SHARE = 5;
+
 /** An outer loop that is running this one, and the level of its embed watcher. */
 interface Sweep {
   readonly outer: Preemption;
@@ -220,11 +225,13 @@ export class Preemption implements Looker {
     }
   }
 
-  /** Gives the less urgent work a whole interval, however long the urgent callbacks took. */
+  /** Gives the less urgent work a whole interval or more. Long urgent callbacks would otherwise leave it next to nothing. */
   private restartInterval(): void {
     const { channel } = this.core;
     channel.countFromClock();
-    this.nextLook = channel.timeBase + this.interval;
+    const urgentTime = channel.timeBase - (this.nextLook - this.interval);
+    const share = Math.min(urgentTime * SHARE_OF_URGENT_TIME, this.interval * LONGEST_SHARE);
+    this.nextLook = channel.timeBase + Math.max(this.interval, share);
   }
 
   /** Sends the corked writes of higher levels now, so that they do not wait for the callbacks of `level`. */
