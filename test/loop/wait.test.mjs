@@ -46,6 +46,17 @@ test('destroying the loop rejects it, also one that a cleanup watcher begins', a
   expect(outcomes.map(({ reason }) => reason.code)).toEqual(['ERR_EV_DESTROYED', 'ERR_EV_DESTROYED']);
 });
 
+test('destroying the loop rejects a wait for a descriptor, and one whose watcher the program has stopped', async () => {
+  const loop = newLoop();
+  const [fd] = newSocketPair();
+  const waits = [loop.wait({ timeout: 1000 }), loop.wait({ fd })];
+  for (const watcher of loop.watchers()) watcher.stop();
+  waits.push(loop.wait({ fd }), loop.wait({ fd, timeout: 1000 }), loop.wait({ timeout: 1000 }));
+  loop.destroy();
+  const outcomes = await Promise.allSettled(waits);
+  expect(outcomes.map(({ reason }) => reason.code)).toEqual(Array(5).fill('ERR_EV_DESTROYED'));
+});
+
 test.each([[undefined], [{}], [{ timeout: '1' }], [{ fd: 'stdin' }], [{ timeout: 1, signal: {} }]])(
   'wait(%j) rejects with a TypeError',
   async (options) => {
