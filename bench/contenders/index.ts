@@ -97,6 +97,7 @@ export const CONTENDERS: Contender[] = [
   contender('ev-waits-collect', 'collecting for 1 ms', nodeProgram('waits'), 'collect'),
   contender('ev-waits-context', 'node-ev asyncContext', nodeProgram('waits'), 'ev-context'),
   contender('floor-waits', 'bare objects', nodeProgram('waits'), 'floor'),
+  contender('floor-waits-context', 'bare objects', nodeProgram('waits'), 'floor-context'),
   contender('node-waits', 'Node', nodeProgram('waits'), 'node'),
   contender('node-waits-context', 'Node', nodeProgram('waits'), 'node-context'),
   contender('ev-require', 'node-ev', nodeProgram('require')),

@@ -1,7 +1,7 @@
 // Variants: `node`; `ev`, attached; `again`, which pushes back by `again()`; `collect`, with Node's precision of 1 ms;
-// `floor`, whose deadlines are bare objects.
+// `floor`, whose timers are bare objects that never fire.
 // With `-context` after it, the program runs in an AsyncLocalStorage, and its timers carry the store.
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { statSync, watch } from 'node:fs';
 import * as promises from 'node:timers/promises';
 import type { TimerWatcher } from 'node-ev';
@@ -43,12 +43,14 @@ function evWaits(): Waits<TimerWatcher> {
 
 interface BareTimer {
   time: number;
+  readonly delay: number;
   readonly place: number;
   readonly callback: () => void;
+  readonly context: AsyncResource | null;
 }
 
-/** The least that a timer costs which knows its remaining time after a stop: an object, and two reads of the clock. */
-function bareDeadlines(): Pick<Waits<BareTimer>, 'start' | 'stop'> {
+/** The least that a timer costs which knows its remaining time after a stop: an object, and the clock for each call. */
+function bareTimers(): Pick<Waits<BareTimer>, 'start' | 'startTimeout' | 'reset' | 'stop'> {
   const all: (BareTimer | null)[] = Array(1024).fill(null);
   const { bigint } = process.hrtime;
   const whole = new BigInt64Array(1);
@@ -58,12 +60,18 @@ function bareDeadlines(): Pick<Waits<BareTimer>, 'start' | 'stop'> {
     return (halves[1] * 2 ** 32 + halves[0]) / 1e6;
   };
   let place = 0;
+  const start = (delay: number, callback: () => void): BareTimer => {
+    place = (place + 1) % all.length;
+    const context = hasContext ? new AsyncResource('timer') : null;
+    const timer = { time: now() + delay, delay, place, callback, context };
+    all[place] = timer;
+    return timer;
+  };
   return {
-    start(milliseconds, callback) {
-      place = (place + 1) % all.length;
-      const timer = { time: now() + milliseconds, place, callback };
-      all[place] = timer;
-      return timer;
+    start,
+    startTimeout: start,
+    reset(timer) {
+      timer.time = now() + timer.delay;
     },
     stop(timer) {
       all[timer.place] = null;
@@ -73,7 +81,7 @@ function bareDeadlines(): Pick<Waits<BareTimer>, 'start' | 'stop'> {
 }
 
 function start(): void {
-  if (variant === 'floor') runProgram(waitTasks(bareDeadlines() as Waits<BareTimer>));
+  if (variant.startsWith('floor')) runProgram(waitTasks(bareTimers() as Waits<BareTimer>));
   else runProgram(variant.startsWith('node') ? waitTasks(nodeWaits) : waitTasks(evWaits()));
 }
 

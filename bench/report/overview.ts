@@ -55,10 +55,10 @@ type Wait = [need: string, workload: string, contender?: string, floor?: string]
 
 const WAITS: Wait[] = [
   ['a 5 s deadline around each of 200 operations in flight', 'deadline', undefined, 'floor-waits'],
-  ['a 5 s deadline around one operation at a time', 'deadline-lone'],
-  ['the 200 with asyncContext, in an AsyncLocalStorage', 'deadline-context'],
-  ['pushing back one of 10,000 timeouts, by refresh()', 'push-back'],
-  ['the same by again()', 'push-back', 'ev-waits-again'],
+  ['a 5 s deadline around one operation at a time', 'deadline-lone', undefined, 'floor-waits'],
+  ['the 200 with asyncContext, in an AsyncLocalStorage', 'deadline-context', undefined, 'floor-waits-context'],
+  ['pushing back one of 10,000 timeouts, by refresh()', 'push-back', undefined, 'floor-waits'],
+  ['the same by again()', 'push-back', 'ev-waits-again', 'floor-waits'],
   ['5,000 tasks that await wait(), against timers/promises', 'sleep'],
   ['the same with a timeoutCollectInterval of 1 ms', 'sleep', 'ev-waits-collect'],
   ['the same with an AbortSignal each', 'abortable'],

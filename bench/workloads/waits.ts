@@ -29,11 +29,12 @@ function race({ name, task = name, size, describe, factors, peer = 'node-waits',
     metrics: [{ name: 'cpu', unit: 'ns' }],
     targets,
     rounds: 5,
-    turnSeconds: 0.6,
+    turnSeconds: 0.9,
     plan({ isQuick }) {
       const [tasks, steps] = isQuick ? (quickSize ?? [Math.min(size[0], QUICK_TASKS), QUICK_STEPS]) : size;
       const count = tasks * steps;
-      const parameters = { tasks, count, warmup: isQuick ? 0 : Math.ceil(count / 3) };
+      // After a shorter warm-up, much of the measured time is V8 compiling.
+      const parameters = { tasks, count, warmup: isQuick ? 0 : count };
       return { description: describe(formatCount(tasks)), jobs: [{ task, parameters, work: { done: count } }] };
     },
   };
@@ -54,6 +55,7 @@ export const WAITS: Workload[] = [
     size: [1, 120_000],
     describe: () => 'A 5 s deadline around one operation at a time',
     factors: { 'ev-waits': 1 },
+    floor: 'floor-waits',
   }),
   race({
     name: 'deadline-context',
@@ -62,6 +64,7 @@ export const WAITS: Workload[] = [
     describe: (tasks) => `A 5 s deadline around each of ${tasks} operations in flight, in an AsyncLocalStorage`,
     factors: { 'ev-waits-context': 0.9 },
     peer: 'node-waits-context',
+    floor: 'floor-waits-context',
   }),
   race({
     name: 'push-back',
@@ -69,6 +72,7 @@ export const WAITS: Workload[] = [
     quickSize: [200, 2],
     describe: (tasks) => `Pushing back one of ${tasks} idle timeouts`,
     factors: { 'ev-waits': 1.2, 'ev-waits-again': 1.2 },
+    floor: 'floor-waits',
   }),
   race({
     name: 'sleep',

@@ -119,8 +119,10 @@ export class TimerWatcher<Data = unknown> extends Watcher<Data> {
     const core = this._core;
     this._after = after || null;
     this._repeat = repeat || null;
-    const isValid = typeof this._handler === 'function' && Number.isFinite(after) && Number.isFinite(repeat) && repeat >= 0;
-    if (!isValid || options !== undefined || !core.makesPlainWatchers) return this._checkAndBegin(after, repeat, options);
+    const isValid =
+      typeof this._handler === 'function' && Number.isFinite(after) && Number.isFinite(repeat) && repeat >= 0;
+    if (!isValid || options !== undefined || !core.makesPlainWatchers)
+      return this._checkAndBegin(after, repeat, options);
     if (core.keepsAsyncContext) this._keepAsyncContext();
     this._activate(after);
     return this;
