@@ -26,7 +26,12 @@ interface Interest {
 type Interests = Map<string | null, Set<Interest>>;
 
 const notifiers = new WeakMap<Core, PathNotifier>();
-let landing: Buffer | undefined;
+let landing: ReturnType<typeof newLanding> | undefined;
+
+function newLanding(): { bytes: Buffer; fields: Int32Array } {
+  const bytes = Buffer.allocUnsafeSlow(16 * 1024);
+  return { bytes, fields: new Int32Array(bytes.buffer) };
+}
 
 /** A loop's inotify watches. It feeds a listener when one of its places may have changed. */
 export class PathNotifier {
@@ -136,13 +141,18 @@ export class PathNotifier {
   }
 
   private read(fd: number): void {
-    landing ??= Buffer.allocUnsafeSlow(16 * 1024);
-    const size = addon.read(fd, landing);
+    landing ??= newLanding();
+    const { bytes, fields } = landing;
+    const size = addon.read(fd, bytes);
     for (let at = 0; at < size; ) {
-      const [watch, events, , length] = new Int32Array(landing.buffer, at, HEADER_INTS);
-      at += HEADER_BYTES + length;
+      const header = at / 4;
+      const watch = fields[header];
+      const events = fields[header + 1];
+      const nameAt = at + HEADER_BYTES;
+      at = nameAt + fields[header + HEADER_INTS - 1];
       if ((events & OVERFLOW) !== 0) this.feedAll();
-      else this.announce(watch, events, landing.toString('latin1', at - length, at).replace(/\0+$/, ''));
+      else
+        this.announce(watch, events, at === nameAt ? '' : bytes.toString('latin1', nameAt, bytes.indexOf(0, nameAt)));
     }
   }
 
