@@ -112,8 +112,8 @@ export class TimerQueue {
     const time = this.channel.isFake ? snap(deadline.time) : deadline.time;
     // Otherwise the new timer would count as expired, and fire without waiting for a poll.
     if (time < this.expiredAt) this.feedExpired();
-    if (time < this.libevTime) this.setLibevTimer(time);
     deadline.time = time;
+    if (time < this.libevTime) this.setLibevTimer(deadline);
   }
 
   /** The libev timer stays set: the next timer is likely to be due later, and then needs no call of the addon. */
@@ -140,8 +140,9 @@ export class TimerQueue {
   syncLibevTimer(): void {
     if (this.libevTime === LONG_AGO) return;
     this.lists.findFirst();
-    const time = Math.min(this.lists.first.time, this.heap.findFirst().time);
-    if (time !== this.libevTime) this.setLibevTimer(time);
+    const inHeap = this.heap.findFirst();
+    const first = this.lists.first.time < inHeap.time ? this.lists.first : inHeap;
+    if (first.time !== this.libevTime) this.setLibevTimer(first);
   }
 
   /** Call after a poll, with the loop's time as the time base. */
@@ -205,7 +206,7 @@ export class TimerQueue {
     this.lists.turnEnd = this.heapTurnEnd = LONG_AGO;
   }
 
-  private setLibevTimer(time: number): void {
+  private setLibevTimer({ time }: Deadline): void {
     const { host, channel } = this;
     if (time === NEVER) channel.stopTimer(this.id);
     else channel.startTimer(this.id, time);
