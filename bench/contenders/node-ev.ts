@@ -50,13 +50,15 @@ function openKeyed(): Keyed {
 }
 
 const input = Buffer.alloc(READ_BYTES);
+/** As much as Node reads at once, so that a backlog of requests takes no more iterations here than there. */
+const echoInput = Buffer.alloc(64 * 1024);
 
 const sockets = socketsOn(loop);
 
 function echoOn(fd: number, priority: number): void {
   const onReadable = (watcher: IoWatcher) => {
-    const length = read(fd, input);
-    if (length > 0) write(fd, input, 0, length);
+    const length = read(fd, echoInput);
+    if (length > 0) write(fd, echoInput, 0, length);
     else if (length === 0) hangUp(watcher);
   };
   loop.io(fd, READ, onReadable, { priority });
