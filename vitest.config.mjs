@@ -3,6 +3,7 @@ import { defineConfig } from 'vitest/config';
 
 const built = (name) => fileURLToPath(new URL(`dist/${name}.js`, import.meta.url));
 const report = process.env.NODE_EV_TEST_REPORT;
+const timeout = Number(process.env.NODE_EV_TEST_TIMEOUT ?? 60_000);
 
 const ALL_TESTS = ['test/**/*.test.mjs'];
 /** The flag stays off on other systems, and the benchmark is made for Linux. */
@@ -23,7 +24,7 @@ export function project(test) {
   // A sanitizer's larger frames would fill V8's stack before the limit on nested runs is reached.
   const execArgv = process.env.NODE_EV_SANITIZER ? ['--stack-size=2000'] : [];
   // Hooks delete directories and end processes, which on a busy machine can take as long as a test.
-  const timeouts = { testTimeout: 60_000, hookTimeout: 60_000 };
+  const timeouts = { testTimeout: timeout, hookTimeout: timeout };
   const common = { pool: 'forks', execArgv, ...timeouts, server: { deps: { external: [/\/dist\//] } } };
   // No test needs them, and parsing them doubles the time that each of many processes takes to start.
   const env = { NODE_EXTRA_CA_CERTS: '', ...test.env };

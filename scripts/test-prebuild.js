@@ -7,6 +7,8 @@ const { tool, zig } = require('./tools.js');
 
 const ROOT = path.join(__dirname, '..');
 const VITEST = path.join(ROOT, 'node_modules/vitest/vitest.mjs');
+/** The emulator is some ten times slower than the machine. */
+const EMULATED_TIMEOUT_MS = 300_000;
 
 /**
  * vitest itself stays on this machine's Node. It and the tests start Node by `process.execPath`,
@@ -17,13 +19,15 @@ function emulated(node) {
   const command = 'exec qemu-aarch64 -L /usr/aarch64-linux-gnu "$(dirname "$0")/node" "$@"';
   fs.writeFileSync(wrapper, `#!/bin/sh\n${command}\n`, { mode: 0o755 });
   fs.writeFileSync(preload, "process.execPath = __filename.slice(0, -'.js'.length);\n");
+  // Optimised and stripped like the prebuild. With other settings, zig would compile its C++ library again.
+  const flags = '-target aarch64-linux-gnu.2.28 -fno-sanitize=all -O3 -s';
   const [CC, CXX] = ['cc', 'c++'].map((driver) => {
-    const compile = `exec ${JSON.stringify(zig())} ${driver} -target aarch64-linux-gnu.2.28 -fno-sanitize=all "$@"`;
+    const compile = `exec ${JSON.stringify(zig())} ${driver} "$@" ${flags}`;
     fs.writeFileSync(`${node}-${driver}`, `#!/bin/sh\n${compile}\n`, { mode: 0o755 });
     return `${node}-${driver}`;
   });
   const NODE_OPTIONS = `--require ${JSON.stringify(preload)}`;
-  return { node: process.execPath, env: { NODE_OPTIONS, CC, CXX } };
+  return { node: process.execPath, env: { NODE_OPTIONS, CC, CXX, NODE_EV_TEST_TIMEOUT: String(EMULATED_TIMEOUT_MS) } };
 }
 
 const [name, ...args] = process.argv.slice(2);

@@ -12,7 +12,7 @@ permissions:
 jobs:
   checks:
     runs-on: ubuntu-24.04
-    timeout-minutes: 30
+    timeout-minutes: 60
     # Root in Debian 12, which .ci/run is written for. The option permits a network namespace and setarch.
     container:
       image: node:20-bookworm
@@ -21,7 +21,7 @@ jobs:
       - uses: actions/checkout@v4
       - uses: mamba-org/setup-micromamba@v2
       - run: git config --global --add safe.directory "$PWD"
-      - run: bash .ci/run
+      - run: bash .ci/run --all
 
   # Node 20 runs on macOS 10.15, but 15 is the oldest that GitHub has.
   macos:
