@@ -11,6 +11,7 @@ import { realTime } from '../../binding/clock.js';
 import type { Core } from '../../core/core.js';
 import { runStack } from '../../core/run-stack.js';
 import { inBlockingRuns } from '../blocking-task.js';
+import { type Listed, TickList } from './tick-list.js';
 import type { Wire } from './wire.js';
 
 type Action = (...args: never[]) => unknown;
@@ -32,13 +33,16 @@ let deadline: number | null = null;
 let isInLoopsTick = false;
 
 /** The ticks that a run keeps waiting, the oldest first: those queued during it, and its loop's from before it. */
-const blocked = new Set<Tick>();
+const blocked = new TickList<Tick>();
 /** The other ticks. A run of one loop must not call the listeners of another loop's handles unasked. */
-const unblocked = new Set<Tick>();
-/** The start of a run moves those here, so that many short runs do not each search them all. No set is empty. */
-const unblockedByLoop = new Map<Core, Set<Tick>>();
+const unblocked = new TickList<Tick>();
+/** The start of a run moves those here, so that many short runs do not each search them all. No list is empty. */
+const unblockedByLoop = new Map<Core, TickList<Tick>>();
 
-class Tick implements Subject {
+class Tick implements Subject, Listed<Tick> {
+  list: TickList<Tick> | null = null;
+  previous: Tick | null = null;
+  next: Tick | null = null;
   readonly _owner: Wire;
   private readonly isStreamCode: boolean;
   private readonly action: Action;
@@ -49,7 +53,7 @@ class Tick implements Subject {
     this.isStreamCode = isStreamCode;
     this.action = handle._context === null ? action : AsyncResource.bind(action as () => void, 'EVWATCHER');
     this.args = args;
-    (runStack.isBlocking ? blocked : unblocked).add(this);
+    (runStack.isBlocking ? blocked : unblocked).append(this);
   }
 
   _entry(): LoopEntry {
@@ -58,19 +62,14 @@ class Tick implements Subject {
 
   /** Node and a loop may both come to a tick. The later of them finds nothing to do. */
   run(): void {
-    if (!unblocked.delete(this) && !blocked.delete(this) && !deleteByLoop(this)) return;
+    const { list } = this;
+    if (list === null) return;
+    list.remove(this);
+    if (list.size === 0 && list !== blocked && list !== unblocked) unblockedByLoop.delete(this._owner.loop._core);
     // A script that was terminated inside stream code has left its handle as the owner.
     setOwner(null);
     callAs(this.isStreamCode ? this._owner : null, this.action, undefined, this.args);
   }
-}
-
-function deleteByLoop(tick: Tick): boolean {
-  const core = tick._owner.loop._core;
-  const ticks = unblockedByLoop.get(core);
-  if (!ticks?.delete(tick)) return false;
-  if (ticks.size === 0) unblockedByLoop.delete(core);
-  return true;
 }
 
 function runTick(tick: Tick): void {
@@ -136,19 +135,21 @@ function onNodesTurn(): void {
   deadline = null;
   if (!wereTakenOver) return;
   for (const ticks of [blocked, ...unblockedByLoop.values(), unblocked]) {
-    for (const tick of ticks) nodeProcess.nextTick(runTick, tick);
+    for (let tick = ticks.first; tick !== null; tick = tick.next) nodeProcess.nextTick(runTick, tick);
   }
 }
 
 runStack.blockingListeners.push(() => {
   if (!runStack.isBlocking || unblocked.size + unblockedByLoop.size === 0) return;
-  for (const tick of unblocked) {
-    const core = tick._owner.loop._core;
-    unblockedByLoop.set(core, (unblockedByLoop.get(core) ?? new Set<Tick>()).add(tick));
+  while (unblocked.first !== null) {
+    const core = unblocked.first._owner.loop._core;
+    const ticks = unblockedByLoop.get(core) ?? new TickList<Tick>();
+    unblockedByLoop.set(core, ticks);
+    ticks.append(unblocked.first);
   }
-  unblocked.clear();
   for (const core of (runStack.blocking as Core).withInners()) {
-    for (const tick of unblockedByLoop.get(core) ?? []) blocked.add(tick);
+    const ticks = unblockedByLoop.get(core);
+    while (ticks?.first) blocked.append(ticks.first);
     unblockedByLoop.delete(core);
   }
 });
@@ -170,7 +171,7 @@ const review = inBlockingRuns({
     runner = 'loop';
     isInLoopsTick = true;
     try {
-      for (const tick of blocked) core.dispatcher.call(task, tick, tick.run);
+      while (blocked.first !== null) core.dispatcher.call(task, blocked.first, blocked.first.run);
     } finally {
       isInLoopsTick = wasInLoopsTick;
       // After an exception, the other ticks are still waiting.
