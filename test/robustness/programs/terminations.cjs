@@ -20,8 +20,9 @@ let callsLeft = 0;
 function countCall() {
   if (--callsLeft !== 0) return;
   process.kill(process.pid, 'SIGINT');
-  // The termination ends this wait.
-  Atomics.wait(NEVER_NOTIFIED, 0, 0);
+  // The termination ends this loop. One endless wait would not do: V8 may have put the termination off, and then acts
+  // on it only when JavaScript runs again.
+  for (;;) Atomics.wait(NEVER_NOTIFIED, 0, 0, 10);
 }
 
 /** Makes the methods and accessors of an object's classes count their calls. */
