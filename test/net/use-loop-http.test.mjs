@@ -11,6 +11,7 @@ import fastify from 'fastify';
 import net from 'node-ev/net';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { isolated } from '../support/isolated.mjs';
+import { withStoppableClock } from '../support/preload.mjs';
 import {
   destroyedAfterTest,
   event,
@@ -182,17 +183,16 @@ describe('http', () => {
     expect((await accepted).timeout).toBeGreaterThanOrEqual(60_000);
   });
 
-  test.each([false, true])('a request is accepted and answered with no tick, autocork %s', async (autocork) => {
+  test.for([false, true])('a request is accepted and answered with no tick, autocork %s', async (autocork, context) => {
     const main = async ({ ev, net, report, input }) => {
       const server = require('node:http').createServer((request, response) => response.end(`${request.url} is well`));
       net.useLoop(server, { priority: 2, autocork: input }).listen(0, '127.0.0.1');
       await require('node:events').once(server, 'listening');
       let ticks = 0;
       process.nextTick(() => ticks++);
-      // Fails the test well before a long run would begin to do the ticks of handles itself.
-      let iterations = 0;
-      const spinning = ev.idle(() => ++iterations === 1000 && ev.break());
-      net.tcpConnect(server.address(), (_, client) => {
+      // A long run would do the ticks of handles itself. While the clock stands still, no run becomes long.
+      process.env.CLOCK_STOPPED_AT = process.hrtime.bigint();
+      net.tcpConnect({ host: '127.0.0.1', port: server.address().port }, (_, client) => {
         client.write('GET /health HTTP/1.1\r\nHost: a\r\n\r\n');
         client.on('data', (bytes) => {
           report({ body: String(bytes).split('\r\n\r\n')[1], ticks });
@@ -201,10 +201,11 @@ describe('http', () => {
         });
       });
       ev.run();
-      spinning.stop();
+      process.env.CLOCK_STOPPED_AT = '';
       server.close();
     };
-    expect(await isolated(main, { input: autocork })).toEqual([{ body: '/health is well', ticks: 0 }]);
+    const env = withStoppableClock(context);
+    expect(await isolated(main, { input: autocork, env })).toEqual([{ body: '/health is well', ticks: 0 }]);
   });
 
   test('an urgent server answers from the middle of a block of promise continuations', async () => {
